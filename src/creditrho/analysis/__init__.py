@@ -1,0 +1,1 @@
+"""Functions of a fit, computed draw by draw."""

@@ -1,0 +1,1 @@
+"""The estimators of the papers, as a yardstick for the posterior."""

@@ -1,0 +1,5 @@
+"""The `creditrho` command."""
+
+from creditrho.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,49 @@
+"""The command group: it finds subcommands, and turns errors and warnings into messages."""
+
+import importlib
+import warnings
+from typing import Any
+
+import click
+
+from creditrho.errors import CreditRhoWarning, InputError, SamplingError
+
+BAD_INPUT = 2
+FAILED_DIAGNOSTICS = 3
+
+# Each is a module of this package with a `command`, which imports heavy libraries only when run.
+COMMANDS = ("read", "fit", "classical", "compare", "forecast", "capital", "report")
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"creditrho.cli.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", CreditRhoWarning)
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except (InputError, SamplingError) as error:
+                click.echo(f"Error: {error}", err=True)
+                ctx.exit(BAD_INPUT if isinstance(error, InputError) else 1)
+
+
+@click.group(cls=_Commands, name="creditrho")
+@click.version_option(package_name="creditrho")
+def main() -> None:
+    """PD and asset correlation from default histories, with credible intervals.
+
+    Tables go to standard output; progress and warnings to standard error. Exit status: 0 done,
+    2 bad input, 3 results written but some sector failed its diagnostics.
+    """

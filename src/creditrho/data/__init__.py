@@ -1,0 +1,1 @@
+"""Histories, macro series and the files they come in."""

@@ -1,0 +1,138 @@
+"""A default history: rates or counts, by period and sector."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from creditrho.errors import InputError, unknown_name
+
+type Frequency = Literal["Y", "Q", "M"]
+type Horizon = Literal["year", "period", "assumed"]
+
+PERIODS_PER_YEAR: dict[str, int] = {"Y": 1, "Q": 4, "M": 12}
+FREQUENCY_NAMES: dict[str, str] = {"Y": "yearly", "Q": "quarterly", "M": "monthly"}
+MIN_PERIODS = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History:
+    """Default rates, and counts where known. Make one with `read`.
+
+    The frames have one column per sector and a gapless, ascending PeriodIndex named "period";
+    a missing value is NaN. Rates are fractions.
+    """
+
+    rates: pd.DataFrame
+    defaults: pd.DataFrame | None = None
+    obligors: pd.DataFrame | None = None
+    #: The unit the source was read in: "fraction", "percent", "bp" or "counts".
+    unit: str = "fraction"
+    #: What a rate covers: a "year", one shorter "period", or a year "assumed" for want of a word.
+    horizon: Horizon = "year"
+    source: str = ""
+    #: What the reader decided or changed, in plain sentences.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def sectors(self) -> list[str]:
+        return list(self.rates.columns)
+
+    @property
+    def periods(self) -> pd.PeriodIndex:
+        return self.rates.index
+
+    @property
+    def frequency(self) -> Frequency:
+        return self.periods.freqstr[0]
+
+    @property
+    def has_counts(self) -> bool:
+        return self.defaults is not None
+
+    def select(
+        self,
+        sectors: str | Sequence[str] | None = None,
+        *,
+        start: str | int | pd.Period | None = None,
+        end: str | int | pd.Period | None = None,
+    ) -> Self:
+        """The history of some sectors, or from `start` to `end` inclusive."""
+        if sectors is None:
+            sectors = self.sectors
+        names = list(dict.fromkeys([sectors] if isinstance(sectors, str) else sectors))
+        for name in names:
+            if name not in self.rates.columns:
+                raise unknown_name("sector", name, self.sectors)
+        rows = window_mask(self.periods, start, end)
+
+        def cut(frame: pd.DataFrame | None) -> pd.DataFrame | None:
+            return None if frame is None else frame.loc[rows, names]
+
+        return replace(
+            self, rates=cut(self.rates), defaults=cut(self.defaults), obligors=cut(self.obligors)
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per observation: period, sector, rate, defaults, obligors."""
+        column, row = np.nonzero(self.rates.notna().to_numpy().T)
+
+        def counts(frame: pd.DataFrame | None) -> pd.Series:
+            values = np.full(len(row), np.nan) if frame is None else frame.to_numpy()[row, column]
+            return pd.Series(values).astype("Int64")
+
+        return pd.DataFrame(
+            {
+                "period": self.periods.astype(str)[row],
+                "sector": self.rates.columns[column],
+                "rate": self.rates.to_numpy()[row, column],
+                "defaults": counts(self.defaults),
+                "obligors": counts(self.obligors),
+            }
+        )
+
+    def digest(self) -> str:
+        """SHA-256 of the observations, whatever file they came from."""
+        text = self.to_frame().to_csv(index=False, lineterminator="\n")
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def __repr__(self) -> str:
+        shown = ", ".join(self.sectors[:10]) + (", ..." if len(self.sectors) > 10 else "")
+        lines = [
+            f"History of {FREQUENCY_NAMES[self.frequency]} "
+            f"{'counts' if self.has_counts else 'rates'}, {self.periods[0]} to {self.periods[-1]}",
+            f"Sectors ({len(self.sectors)}): {shown}",
+            *self.notes,
+        ]
+        return "\n".join(lines)
+
+
+def window_mask(
+    periods: pd.PeriodIndex,
+    start: str | int | pd.Period | None,
+    end: str | int | pd.Period | None,
+) -> np.ndarray:
+    """Which periods lie from `start` to `end`. A year stands for all its quarters or months."""
+
+    def edge(value: object, how: str) -> pd.Period:
+        try:
+            return pd.Period(str(value)).asfreq(periods.freq, how=how)
+        except ValueError as error:
+            raise InputError(
+                f"{how} is {value!r}, which is no period. Write it like {periods[0]}."
+            ) from error
+
+    mask = np.ones(len(periods), dtype=bool)
+    if start is not None:
+        mask &= periods >= edge(start, "start")
+    if end is not None:
+        mask &= periods <= edge(end, "end")
+    if not mask.any():
+        raise InputError(
+            f"No period lies between start={start} and end={end}. "
+            f"Choose a window within {periods[0]} to {periods[-1]}."
+        )
+    return mask

@@ -1,0 +1,61 @@
+"""Covariate terms, written `column:level|diff|growth:lag`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from creditrho.errors import InputError, unknown_name
+
+TRANSFORMS = ("level", "diff", "growth")
+
+
+@dataclass(frozen=True)
+class Term:
+    """A macro column, transformed and lagged."""
+
+    column: str
+    transform: str
+    lag: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        pieces = [piece.strip() for piece in str(text).rsplit(":", 2)]
+        if len(pieces) != 3 or not pieces[0] or not pieces[2].isdecimal():
+            raise InputError(
+                f"Covariate {text!r} is not a term. Write column:level|diff|growth:lag with a "
+                "lag of 0 or more, as in gdp:growth:4."
+            )
+        if pieces[1] not in TRANSFORMS:
+            raise unknown_name(f"transform in {text!r}:", pieces[1], TRANSFORMS)
+        return cls(pieces[0], pieces[1], int(pieces[2]))
+
+    def __str__(self) -> str:
+        return f"{self.column}:{self.transform}:{self.lag}"
+
+    def values(self, macro: pd.DataFrame, periods: pd.PeriodIndex) -> np.ndarray:
+        """The term in each period, looked up by date; NaN where the series does not reach."""
+        if self.column not in macro.columns:
+            raise unknown_name(f"macro column in {str(self)!r}:", self.column, macro.columns)
+        series = macro[self.column]
+        current = series.reindex(periods - self.lag).to_numpy(dtype=float)
+        if self.transform == "level":
+            return current
+        previous = series.reindex(periods - self.lag - 1).to_numpy(dtype=float)
+        if self.transform == "diff":
+            return current - previous
+        if (previous == 0).any():
+            raise InputError(
+                f"Covariate {self} divides by zero: {self.column!r} is 0 in "
+                f"{(periods - self.lag - 1)[previous == 0][0]}. Use diff or level instead."
+            )
+        return current / previous - 1
+
+
+def term_values(terms: Sequence[str], macro: pd.DataFrame, periods: pd.PeriodIndex) -> pd.DataFrame:
+    """One column per term. `macro` must have the frequency of `periods`."""
+    return pd.DataFrame(
+        {term: Term.parse(term).values(macro, periods) for term in terms}, index=periods
+    )

@@ -1,0 +1,52 @@
+"""The errors and warnings that creditrho raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Data, a model or an option cannot be used. The message gives place, cause and remedy."""
+
+
+class SamplingError(RuntimeError):
+    """The sampler produced no draws."""
+
+
+class CreditRhoWarning(UserWarning):
+    """Base of every warning below."""
+
+
+class DataWarning(CreditRhoWarning):
+    """Part of the data was left out, or something was assumed about it."""
+
+
+class ConvergenceWarning(CreditRhoWarning):
+    """A fit missed its diagnostics, so its intervals cannot be trusted."""
+
+
+class AutocorrelationWarning(CreditRhoWarning):
+    """The factor is autocorrelated although the model takes it as independent."""
+
+
+class PriorDominatedWarning(CreditRhoWarning):
+    """The data say little about a parameter: its posterior is mostly prior."""
+
+
+class RunawayWarning(CreditRhoWarning):
+    """The correlation recursion ran away towards 1 on some simulated paths."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[object]) -> InputError:
+    """The error for a name that matches nothing, with the nearest one suggested."""
+    names = [str(each) for each in known]
+    by_lower_case = {each.lower(): each for each in names}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed}.")
+
+
+def check_level(level: float, name: str = "level") -> None:
+    """Refuse a probability level outside (0, 1)."""
+    if not 0 < level < 1:
+        raise InputError(f"{name} is {level}, but must lie between 0 and 1: write 95% as 0.95.")

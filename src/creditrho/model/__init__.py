@@ -1,0 +1,1 @@
+"""What a model is: its parts, its priors and its PyMC graph."""

@@ -1,0 +1,1 @@
+"""Vasicek and Basel formulas in NumPy and SciPy, broadcast over posterior draws."""

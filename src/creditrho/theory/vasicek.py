@@ -1,0 +1,34 @@
+"""The Vasicek distribution of a large pool's default rate."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr, ndtri
+
+type Array = NDArray[np.float64]
+
+
+def conditional_probit(threshold: ArrayLike, rho: ArrayLike, factor: ArrayLike) -> Array:
+    """Φ⁻¹ of the PD in a period with this factor. A low factor is a bad period."""
+    return (threshold - np.sqrt(rho) * factor) / np.sqrt(1 - np.asarray(rho))
+
+
+def implied_factor(threshold: ArrayLike, rho: ArrayLike, probit: ArrayLike) -> Array:
+    """The factor at which the conditional PD is Φ(probit)."""
+    return (threshold - np.sqrt(1 - np.asarray(rho)) * probit) / np.sqrt(rho)
+
+
+def logpdf(rate: ArrayLike, pd: ArrayLike, rho: ArrayLike) -> Array:
+    """Log density of a default rate inside (0, 1)."""
+    probit, correlation = ndtri(rate), np.asarray(rho)
+    factor = implied_factor(ndtri(pd), correlation, probit)
+    return 0.5 * (np.log((1 - correlation) / correlation) + probit**2 - factor**2)
+
+
+def cdf(rate: ArrayLike, pd: ArrayLike, rho: ArrayLike) -> Array:
+    """Probability that the default rate is at most `rate`."""
+    return ndtr(-implied_factor(ndtri(pd), rho, ndtri(np.clip(rate, 0, 1))))
+
+
+def quantile(level: ArrayLike, pd: ArrayLike, rho: ArrayLike) -> Array:
+    """The default rate that is not exceeded with probability `level`."""
+    return ndtr(conditional_probit(ndtri(pd), rho, -ndtri(level)))
