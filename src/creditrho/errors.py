@@ -36,14 +36,19 @@ class RunawayWarning(CreditRhoWarning):
     """The correlation recursion ran away towards 1 on some simulated paths."""
 
 
+def list_names(names: Iterable[object], most: int = 8) -> str:
+    """Names joined by commas, cut short where there are many."""
+    every = [str(name) for name in names]
+    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
+
+
 def unknown_name(kind: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that matches nothing, with the nearest one suggested."""
     names = [str(each) for each in known]
     by_lower_case = {each.lower(): each for each in names}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
     hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
-    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
-    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed}.")
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {list_names(names, 20)}.")
 
 
 def check_level(level: float, name: str = "level") -> None:

@@ -8,7 +8,7 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
-from creditrho.errors import InputError, unknown_name
+from creditrho.errors import InputError, list_names, unknown_name
 
 type Frequency = Literal["Y", "Q", "M"]
 type Horizon = Literal["year", "period", "assumed"]
@@ -100,11 +100,10 @@ class History:
         return hashlib.sha256(text.encode()).hexdigest()
 
     def __repr__(self) -> str:
-        shown = ", ".join(self.sectors[:10]) + (", ..." if len(self.sectors) > 10 else "")
         lines = [
             f"History of {FREQUENCY_NAMES[self.frequency]} "
             f"{'counts' if self.has_counts else 'rates'}, {self.periods[0]} to {self.periods[-1]}",
-            f"Sectors ({len(self.sectors)}): {shown}",
+            f"Sectors ({len(self.sectors)}): {list_names(self.sectors)}",
             *self.notes,
         ]
         return "\n".join(lines)

@@ -1,0 +1,82 @@
+"""Write the simulated example files beside this script: python data/simulate.py
+
+Nothing in them is observed. The six sectors have the length, mean rate and exposure weights of
+Table 1 in Lee, Yang and Cho (2021), and the macro series dip when US recessions did.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import creditrho as cr
+
+HERE = Path(__file__).parent
+SEED = 2021
+PERIODS = pd.period_range("1990Q1", "2019Q3", name="quarter")
+TERMS = ("gdp:growth:4", "hpi:growth:4")
+MODEL = cr.Model(threshold=cr.Macro(TERMS), correlation=cr.Recursive(window=2))
+
+# Mean rate, resting rho, the two slopes, alpha1, alpha2; then class, LGD and weight in the book.
+SECTORS = {
+    "mortgages": (0.0045, 0.040, -12, -18, 0.3, 0.03, "mortgage", 0.20, 0.46),
+    "business": (0.0108, 0.014, -24, -3, 0.3, 0.045, "corporate", 0.45, 0.23),
+    "credit_cards": (0.0546, 0.006, -12, -3, 0.2, 0.05, "qrre", 0.80, 0.09),
+    "individuals": (0.0159, 0.005, -10, -3, 0.3, 0.055, "other_retail", 0.55, 0.13),
+    "rest": (0.0059, 0.016, -20, -6, 0.2, 0.025, "other_retail", 0.50, 0.06),
+    "leases": (0.0059, 0.011, -20, -2, 0.3, 0.02, "corporate", 0.40, 0.03),
+}
+
+
+def macro_series(rng: np.random.Generator) -> pd.DataFrame:
+    quarters = pd.period_range("1987Q1", PERIODS[-1], name="quarter")
+
+    def dip(centre: str, width: float) -> np.ndarray:
+        return np.exp(-0.5 * ((quarters.asi8 - pd.Period(centre).ordinal) / width) ** 2)
+
+    def noise(sd: float) -> np.ndarray:
+        return np.convolve(rng.normal(0, sd, len(quarters)), [0.5, 0.7, 0.5], mode="same")
+
+    slump = 0.6 * dip("1990Q4", 2) + 0.55 * dip("2001Q2", 2.5) + dip("2008Q4", 2.5)
+    housing = 0.013 - 0.032 * dip("2009Q2", 6) + 0.008 * dip("2004Q4", 5) + noise(0.003)
+    return pd.DataFrame(
+        {
+            "gdp": 100 * np.cumprod(1.008 - 0.022 * slump + noise(0.003)),
+            "hpi": 100 * np.cumprod(1 + housing),
+            "unemployment": 4.5
+            + pd.Series(slump).ewm(alpha=0.12).mean().to_numpy() * 10
+            + noise(0.1),
+            "prime": 6 + np.cumsum(noise(0.12) - 0.3 * (slump - slump.mean())),
+        },
+        index=quarters,
+    ).round(3)
+
+
+def write(name: str, title: str, table: pd.DataFrame, index: bool = True) -> None:
+    text = f"# Simulated by data/simulate.py. {title}\n" + table.to_csv(index=index)
+    (HERE / name).write_text(text, encoding="utf-8")
+
+
+def main() -> None:
+    macro = macro_series(np.random.default_rng(SEED))
+    names = ["pd", "rho", *(f"beta[{term}]" for term in TERMS), "alpha1", "alpha2"]
+    truth = {sector: dict(zip(names, row, strict=False)) for sector, row in SECTORS.items()}
+    targets = pd.Series({sector: row[0] for sector, row in SECTORS.items()})
+    # The PD at the covariates' means is below the mean rate: adjust it until the means agree.
+    for _ in range(20):
+        rates = MODEL.simulate(truth, PERIODS, macro=macro, seed=SEED).rates
+        for sector in truth:
+            truth[sector]["pd"] *= targets[sector] / rates[sector].mean()
+    write("simulated_macro.csv", "Quarterly macro series.", macro)
+    percent = (100 * rates).round(4).rename_axis("quarter")
+    write("simulated_quarterly.csv", "Annualised charge-off rates in percent.", percent)
+    book = pd.DataFrame(
+        [(sector, row[6], round(1000 * row[8]), row[7], row[0]) for sector, row in SECTORS.items()],
+        columns=["sector", "exposure_class", "ead", "lgd", "pd"],
+    )
+    obligors = [20_000, 150, 50_000, 10_000, 2_000, 300]
+    write("simulated_book.csv", "A loan book.", book.assign(obligors=obligors), index=False)
+
+
+if __name__ == "__main__":
+    main()

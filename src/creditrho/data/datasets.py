@@ -1,0 +1,85 @@
+"""Data to start with: bundled examples, and the Federal Reserve's series from FRED."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from creditrho.data.fred import quarterly_series
+from creditrho.data.history import History
+from creditrho.data.macro import read_macro
+from creditrho.data.reading import read
+from creditrho.errors import unknown_name
+
+__all__ = ["moodys", "quarterly", "quarterly_macro", "us_charge_offs", "us_macro"]
+
+_CHARGE_OFFS = {
+    "mortgages": "CORSFRMACBS",
+    "commercial_real_estate": "CORCREXFACBS",
+    "farmland": "CORFLACBS",
+    "credit_cards": "CORCCACBS",
+    "other_consumer": "COROCLACBS",
+    "leases": "CORLFRACBS",
+    "business": "CORBLACBS",
+    "agricultural": "CORLAGACBS",
+}
+_MACRO = {
+    "gdp": "GDPC1",
+    "hpi": "USSTHPI",
+    "cpi": "CPIAUCSL",
+    "unemployment": "UNRATE",
+    "debt_service": "TDSP",
+    "treasury_1y": "GS1",
+    "treasury_10y": "GS10",
+    "tbill_3m": "TB3MS",
+    "prime": "MPRIME",
+}
+
+
+def moodys() -> History:
+    """Yearly default rates of seven grades, 1970–2001 (Moody's Investors Service, 2002)."""
+    return read("example:moodys")
+
+
+def quarterly() -> History:
+    """Simulated annualised charge-off rates of six sectors over 119 quarters."""
+    return read("example:quarterly")
+
+
+def quarterly_macro() -> pd.DataFrame:
+    """The simulated macro series that drive `quarterly`."""
+    return read_macro("example:macro")
+
+
+def us_charge_offs(
+    sectors: Sequence[str] | None = None, *, refresh: bool = False, timeout: float = 30.0
+) -> History:
+    """US commercial banks' net charge-off rates: quarterly, annualised, seasonally adjusted.
+
+    The Federal Reserve Board publishes them. Downloads are cached for a week unless `refresh` is
+    set; `timeout` is in seconds per series.
+    """
+    history = read(_fetch(_CHARGE_OFFS, sectors, refresh, timeout), unit="percent", horizon="year")
+    return replace(history, source="Federal Reserve Board charge-off rates, from FRED")
+
+
+def us_macro(
+    columns: Sequence[str] | None = None, *, refresh: bool = False, timeout: float = 30.0
+) -> pd.DataFrame:
+    """Quarterly means of the US macro series that Lee's models use, from FRED.
+
+    `debt_service` (TDSP) changed method and now starts in 2005: a model that uses it loses the
+    periods before, and says so.
+    """
+    return _fetch(_MACRO, columns, refresh, timeout)
+
+
+def _fetch(
+    ids: dict[str, str], names: Sequence[str] | None, refresh: bool, timeout: float
+) -> pd.DataFrame:
+    wanted = [names] if isinstance(names, str) else list(names or ids)
+    for name in wanted:
+        if name not in ids:
+            raise unknown_name("series", name, ids)
+    series = {name: quarterly_series(ids[name], refresh, timeout) for name in wanted}
+    return pd.DataFrame(series).sort_index()

@@ -1,0 +1,1 @@
+"""The steps from a file to columns of periods and numbers, which every kind of input shares."""

@@ -1,0 +1,117 @@
+"""One cell as a date, a month, a quarter or a year."""
+
+import calendar
+import datetime
+import re
+from functools import lru_cache
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+FIRST_YEAR, LAST_YEAR = 1800, 2200
+
+_MONTHS = {
+    name: number
+    for number, full in enumerate(
+        "january february march april may june july august september october november december".split(),  # noqa: SIM905
+        start=1,
+    )
+    for name in (full, full[:3], full[:4])
+}
+
+
+class Date(NamedTuple):
+    """`style` is "Y", "Q" or "M" where the cell names such a period, and otherwise
+
+    "month": a month that may stand for its quarter or year, as in 1991-03;
+    "day": a full date; "either": a full date whose month and day may be swapped;
+    "index": a numbered part of a year, as in 1991:3.
+    """
+
+    style: str
+    year: int
+    month: int = 1
+    day: int = 1
+
+    def is_valid(self) -> bool:
+        known = FIRST_YEAR <= self.year <= LAST_YEAR and 1 <= self.month <= 12
+        return known and 1 <= self.day <= calendar.monthrange(self.year, self.month)[1]
+
+    def swapped(self) -> "Date":
+        return self._replace(month=self.day, day=self.month) if self.style == "either" else self
+
+
+_YEAR, _ANY_YEAR, _GAP = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)", r"[\s:/._,-]*"
+_DAY, _MONTH, _NAME = r"(?P<day>\d\d?)", r"(?P<month>\d\d?)", r"(?P<name>[a-z]{3,9})"
+_QUARTER = r"(?P<quarter>[1-4])"
+_TIME = r"(?:[t ]\s*\d\d?:\d\d.*)?"
+_SPELLINGS = [
+    (style, re.compile(pattern))
+    for style, pattern in (
+        ("Y", rf"(?:fy|cy)?\s*{_YEAR}(?:[.,]0+)?"),
+        ("Q", rf"{_ANY_YEAR}{_GAP}(?:q|qtr|t){_GAP}0?{_QUARTER}"),
+        ("Q", rf"{_YEAR}{_GAP}{_QUARTER}q"),
+        ("Q", rf"(?:q|qtr|t){_QUARTER}{_GAP}{_ANY_YEAR}"),
+        ("Q", rf"{_QUARTER}[qt]{_GAP}{_ANY_YEAR}"),
+        ("M", rf"{_YEAR}{_GAP}m{_MONTH}"),
+        ("index", rf"{_YEAR}:{_MONTH}"),
+        ("month", rf"{_YEAR}[-/]{_MONTH}"),
+        ("month", rf"{_YEAR}\.?(?P<month>\d\d)"),
+        ("month", rf"{_MONTH}[-/]{_YEAR}"),
+        ("month", r"(?P<month>0[1-9]|1[012])\.(?P<year>(?:19|20)\d\d)"),
+        ("month", rf"{_NAME}{_GAP}{_ANY_YEAR}"),
+        ("month", rf"{_YEAR}{_GAP}{_NAME}"),
+        ("day", rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}{_TIME}"),
+        ("day", rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)"),
+        ("day", rf"{_DAY}\. ?{_MONTH}\. ?{_ANY_YEAR}{_TIME}"),
+        ("day", rf"{_DAY}{_GAP}{_NAME}{_GAP}{_ANY_YEAR}{_TIME}"),
+        ("day", rf"{_NAME}{_GAP}{_DAY}[\s,/-]+{_ANY_YEAR}{_TIME}"),
+        ("either", rf"{_MONTH}[-/]{_DAY}[-/]{_ANY_YEAR}{_TIME}"),
+    )
+]
+
+
+def parse_date(cell: object) -> Date | None:
+    if isinstance(cell, str):
+        return _parse_text(cell) if 4 <= len(cell) <= 40 else None
+    if isinstance(cell, pd.Period):
+        end = cell.asfreq("D", how="end")
+        style = cell.freqstr[0] if cell.freqstr[0] in "YQM" else "day"
+        return Date(style, end.year, end.month, end.day if style == "day" else 1)
+    if isinstance(cell, np.datetime64):
+        cell = pd.Timestamp(cell)
+    if isinstance(cell, datetime.date):
+        return Date("day", cell.year, cell.month, cell.day)
+    if isinstance(cell, Real) and float(cell).is_integer():
+        return _parse_text(str(int(float(cell))))
+    return None
+
+
+def parse_serial(cell: object) -> Date | None:
+    """A date that Excel left as its count of days, from 1927 on."""
+    if not re.fullmatch(r"\d{5}([.,]0+)?", str(cell)):
+        return None
+    return parse_date(datetime.date(1899, 12, 30) + datetime.timedelta(int(str(cell)[:5])))
+
+
+@lru_cache(maxsize=2**16)
+def _parse_text(text: str) -> Date | None:
+    text = " ".join(text.lower().replace("–", "-").replace("−", "-").strip("'=\"").split())
+    for style, pattern in _SPELLINGS:
+        if not (match := pattern.fullmatch(text)):
+            continue
+        parts = match.groupdict()
+        year = int(parts["year"])
+        if len(parts["year"]) == 2:
+            year += 2000 if year < 50 else 1900
+        month = int(parts.get("month", 1))
+        if "quarter" in parts:
+            month = 3 * int(parts["quarter"])
+        elif "name" in parts:
+            month = _MONTHS.get(parts["name"], 0)
+        date = Date(style, year, month, int(parts.get("day", 1)))
+        if date.is_valid() or date.swapped().is_valid():
+            return date
+    return None

@@ -1,0 +1,145 @@
+"""Cells as numbers, in whichever convention the whole table follows."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from creditrho.data.reader.grid import Grid, PercentCell
+from creditrho.errors import InputError
+
+MISSING_WORDS = frozenset(
+    ["", ".", "..", "...", "-", "--", "–", "—", "na", "n/a", "n.a.", "n.a", "nd", "n.d.", "nan"]
+    + ["null", "none", "#n/a", "#na", "<na>", "\\n"]
+)
+
+# What a cell says of its own unit.
+BARE, PERCENT, BASIS_POINTS = range(3)
+
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?)[$€£]?(?P<digits>[.,]?\d[\d.,' ]*?)(?P<exponent>e[-+]?\d{1,3})?"
+    r" ?(?P<trailing>-?)(?P<unit>%|bps?|[$€£]?)"
+)
+_GROUPED = r"[1-9]\d{{0,2}}(?:(?:[{0}]\d\d)*[{0}]\d{{3}})+"
+_VALID = {
+    point: re.compile(rf"(?:\d*|{_GROUPED.format(other + chr(39) + ' ')})(?:[{point}]\d*)?")
+    for point, other in (".,", ",.")
+}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A block of cells: values as written, NaN where missing, and each cell's own unit."""
+
+    values: np.ndarray
+    marks: np.ndarray
+
+
+def is_missing(cell: object) -> bool:
+    return isinstance(cell, str) and cell.lower() in MISSING_WORDS
+
+
+def _match(text: str) -> re.Match[str] | None:
+    if len(text) > 60:
+        return None
+    text = " ".join(text.lower().split()).replace("−", "-").replace("–", "-").replace("’", "'")
+    text = text.removeprefix("=").strip("'\"")
+    return _NUMBER.fullmatch(re.sub(r"^\( ?(.*?) ?\)( ?%)?$", r"-\1\2", text))
+
+
+def looks_numeric(cell: object) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, Real | Decimal)
+    match = _match(cell)
+    return match is not None and any(valid.fullmatch(match["digits"]) for valid in _VALID.values())
+
+
+def read_numbers(
+    grid: Grid,
+    rows: np.ndarray,
+    columns: list[int],
+    decimal: str | None,
+    expect: Literal["counts", "rates", "any"],
+) -> Numbers:
+    """These cells as numbers. `expect` settles 1,234 where no other cell does."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal is {decimal!r}. Give '.' or ','.")
+    block = grid.cells[np.ix_(rows, columns)]
+    codes, cells = pd.factorize(block.ravel())
+
+    def error(code: int, problem: str) -> InputError:
+        row, column = np.unravel_index(np.argmax(codes == code), block.shape)
+        return grid.error(f"{cells[code]!r} {problem}", rows[row], columns[column])
+
+    values, marks = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=np.int8)
+    written: dict[int, re.Match[str]] = {}
+    # A cell that can only be read with one decimal mark, for each mark; and one that allows both.
+    witness: dict[str, int] = {}
+    for code, cell in enumerate(cells):
+        if isinstance(cell, Real | Decimal):
+            values[code], marks[code] = float(cell), isinstance(cell, PercentCell)
+        elif isinstance(cell, str) and cell.isdecimal():
+            values[code] = float(cell)
+        elif isinstance(cell, str) and decimal != "," and _is_plainly_decimal(cell):
+            values[code] = float(cell)
+            witness.setdefault(".", code)
+        elif not is_missing(cell):
+            match = _match(cell) if isinstance(cell, str) else None
+            fits = [p for p in _VALID if match and _VALID[p].fullmatch(match["digits"])]
+            if match is None or not fits:
+                raise error(
+                    code, "is not a number. Correct it, or leave it empty if it is missing."
+                )
+            written[code] = match
+            if len(fits) == 1 or re.search("[.,]", match["digits"]):
+                witness.setdefault("".join(fits), code)
+
+    if decimal is None and "." in witness and "," in witness:
+        first, second = sorted((witness["."], witness[","]))
+        raise error(second, f"has another decimal mark than {cells[first]!r}. Use one throughout.")
+    point = decimal or next((mark for mark in ".," if mark in witness), None)
+    if point is None and ".," in witness:
+        point = _likely_point(list(written.values()), values, grid.separator, expect)
+        if point is None:
+            raise error(
+                witness[".,"], "could have decimals or thousands. Say which with --decimal."
+            )
+    point = point or "."
+    for code, match in written.items():
+        if not _VALID[point].fullmatch(match["digits"]):
+            raise error(code, f"is not a number with {point!r} as decimal mark. Check --decimal.")
+        digits = re.sub(rf"[^\d{point}]", "", match["digits"]).replace(",", ".")
+        sign = -1 if "-" in (match["sign"], match["trailing"]) else 1
+        values[code] = sign * float(digits + (match["exponent"] or ""))
+        marks[code] = {"%": PERCENT, "b": BASIS_POINTS}.get(match["unit"][:1], BARE)
+    if np.isinf(values).any():
+        raise error(int(np.isinf(values).argmax()), "is not finite. Correct it, or leave it empty.")
+    return Numbers(values[codes].reshape(block.shape), marks[codes].reshape(block.shape))
+
+
+def _is_plainly_decimal(text: str) -> bool:
+    """The common case, without regular expressions: like 0.25 or 12.5, but not 1.234."""
+    whole, _, fraction = text.partition(".")
+    grouped = len(fraction) == 3 and len(whole) <= 3 and not whole.startswith("0")
+    return whole.isdecimal() and fraction.isdecimal() and not grouped
+
+
+def _likely_point(
+    written: list[re.Match[str]], plain: np.ndarray, separator: str, expect: str
+) -> str | None:
+    """The decimal mark, where every marked number is like 1,234 or 1.234; None if it is open."""
+    marked = [match["digits"] for match in written if re.search("[.,]", match["digits"])]
+    if len({digits[-4] for digits in marked}) > 1:
+        return None
+    mark = marked[0][-4]
+    # Thousands marks would be on every large number.
+    if expect == "rates" or (plain >= 1000).any():
+        return mark
+    if expect == "counts":
+        padded = mark == "." and all(digits.endswith("000") for digits in marked)
+        return None if padded else {".": ",", ",": "."}[mark]
+    return "." if separator in (",", "") or (mark == "." and separator != ";") else None

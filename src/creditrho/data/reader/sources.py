@@ -1,0 +1,97 @@
+"""Opening a source of any form, by its content rather than its name."""
+
+import io
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from creditrho.data.reader.grid import MAX_BYTES, Grid, check_cells, from_frame
+from creditrho.data.reader.numbers import looks_numeric
+from creditrho.data.reader.text import read_text
+from creditrho.data.reader.workbook import read_workbook
+from creditrho.errors import InputError, list_names, unknown_name
+from creditrho.files import PathLike
+
+type Source = PathLike | pd.DataFrame | pd.Series
+
+EXAMPLES = {
+    "example:moodys": "moodys_1970_2001.csv",
+    "example:quarterly": "simulated_quarterly.csv",
+    "example:macro": "simulated_macro.csv",
+    "example:book": "simulated_book.csv",
+}
+
+
+def example_path(name: str) -> Path:
+    if name not in EXAMPLES:
+        raise unknown_name("example", name, EXAMPLES)
+    package = Path(__file__).parent.parent
+    # A wheel carries the files inside the package; a checkout keeps them in data/.
+    folder = package / "bundled" if (package / "bundled").is_dir() else package.parents[2] / "data"
+    return folder / EXAMPLES[name]
+
+
+def from_source[T](
+    source: Source,
+    interpret: Callable[[Grid], T],
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> T:
+    """What `interpret` makes of the source. Of several sheets, just one may hold a table."""
+    grids = _grids(source, sheet, encoding)
+    if len(grids) == 1:
+        return interpret(grids[0])
+    tables = [grid for grid in grids if _holds_numbers(grid)] or grids[:1]
+    if len(tables) > 1:
+        titles = list_names(grid.name.rpartition(", sheet ")[2] for grid in tables)
+        raise InputError(
+            f"{source} has several sheets with numbers: {titles}. Choose with --sheet."
+        )
+    tables[0].notes.append(f"Read {tables[0].name}; the other sheets hold no table.")
+    return interpret(tables[0])
+
+
+def _holds_numbers(grid: Grid) -> bool:
+    rows = (row for row in grid.cells[:200, :200] if (row != "").sum() > 1)
+    return sum(looks_numeric(cell) for row in rows for cell in row) >= 3
+
+
+def _grids(source: Source, sheet: str | int | None, encoding: str | None) -> list[Grid]:
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return [from_frame("The DataFrame", source)]
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Cannot read a {type(source).__name__}. Give a path or a DataFrame.")
+    name = os.fspath(source)
+    content = _content(name, example_path(name) if name.startswith("example:") else Path(name))
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return read_workbook(name, content, sheet)
+    if sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheet {sheet!r}. Leave that out.")
+    if content.startswith(b"PAR1"):
+        return [from_frame(name, _parquet(name, content))]
+    return [read_text(name, content, encoding)]
+
+
+def _content(name: str, path: Path) -> bytes:
+    try:
+        with path.expanduser().open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
+            content = b"" if too_large else file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror}. Check the path.") from error
+    if too_large or len(content) > MAX_BYTES:
+        raise InputError(f"{name} is over the limit of {MAX_BYTES // 10**6} MB. Split it.")
+    return content
+
+
+def _parquet(name: str, content: bytes) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    try:
+        metadata = pyarrow.parquet.read_metadata(io.BytesIO(content))
+        check_cells(name, metadata.num_rows, metadata.num_columns)
+        return pd.read_parquet(io.BytesIO(content))
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"{name} is a damaged Parquet file. Export it again.") from error

@@ -1,0 +1,115 @@
+"""Delimited text: its encoding and its separator."""
+
+import codecs
+import csv
+import io
+import re
+
+import numpy as np
+import pandas as pd
+
+from creditrho.data.reader.dates import parse_date
+from creditrho.data.reader.grid import Grid, check_cells, cleaned
+from creditrho.data.reader.numbers import looks_numeric
+from creditrho.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# In order of preference: a comma or a space may also be part of a value.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+
+
+def read_text(name: str, content: bytes, encoding: str | None) -> Grid:
+    notes: list[str] = []
+    text = _decode(name, content, encoding, notes).lstrip("\ufeff")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0")
+    if "\0" in text:
+        raise InputError(f"{name} is not a table. Give CSV, TSV, xlsx, xls or Parquet.")
+    if not text.strip():
+        raise InputError(f"{name} is empty. Give a table with a header row.")
+    if declared := re.match(r'"?sep=(.)"?\n', text, flags=re.IGNORECASE):
+        separator, text = declared[1], text[declared.end() - 1 :]
+    else:
+        separator = max(_SEPARATORS, key=lambda each: _rows_of_data(text[: 2**21], each))
+    return Grid(name, _split(name, text, separator), separator, notes)
+
+
+def _decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -> str:
+    encoding = encoding or next((each for mark, each in _MARKS if content.startswith(mark)), None)
+    if encoding is None and content[:400].count(0) > len(content[:400]) / 4:
+        encoding = (
+            "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
+        )
+    try:
+        return content.decode(encoding or "utf-8")
+    except LookupError as error:
+        raise InputError(f"Unknown encoding {encoding!r}. Give one like cp1252.") from error
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(
+                f"{name}: byte {error.start} is not valid {encoding}. Give the right encoding "
+                "(--encoding), or save the file as UTF-8."
+            ) from error
+    code_page = _code_page(content)
+    notes.append(f"Not UTF-8, so read as {code_page}. If names look wrong, give the encoding.")
+    return content.decode(code_page, errors="replace")
+
+
+def _code_page(content: bytes) -> str:
+    """Western unless whole words lie outside ASCII: a few accents are too little to detect from."""
+    words = re.findall(rb"[\x40-\xff]*[\x80-\xff]{3}[\x40-\xff]*", content[: 2**20])
+    if words:
+        from charset_normalizer import from_bytes
+
+        usual = ["cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1255", "cp1256"]
+        if best := from_bytes(b" ".join(words), cp_isolation=usual).best():
+            return best.encoding
+    return "cp1252"
+
+
+def _rows_of_data(text: str, separator: str) -> int:
+    """How many of the first lines split into several cells, one of them a number or a date."""
+    count = 0
+    for line in text.split("\n", 200)[:200]:
+        try:
+            cells = next(csv.reader([line[:5000]], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            continue
+        words = [cell.strip() for cell in cells[:50]]
+        if separator == " ":
+            # Prose has spaces and years too.
+            count += len(words) > 1 and all(map(looks_numeric, filter(None, words[1:])))
+        else:
+            count += len(words) > 1 and any(looks_numeric(w) or parse_date(w) for w in words)
+    return count
+
+
+def _split(name: str, text: str, separator: str) -> np.ndarray:
+    lines = text.split("\n")
+    count = (lambda line: len(line.split())) if separator == " " else None
+    width = max(count(line) if count else line.count(separator) + 1 for line in lines)
+    check_cells(name, len(lines), width)
+    del lines
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(text.encode()),
+            sep=r"\s+" if separator == " " else separator,
+            header=None,
+            names=range(width),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=separator != "\t",
+        )
+    except pd.errors.ParserError as error:
+        row = re.search(r"starting at row (\d+)", str(error))
+        where = f", row {int(row[1]) + 1}" if row else ""
+        raise InputError(
+            f"{name}{where}: a quotation mark is unmatched. Close or remove it."
+        ) from error
+    return cleaned(frame.to_numpy(dtype=object, copy=True))

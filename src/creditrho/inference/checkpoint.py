@@ -1,0 +1,65 @@
+"""Finished sectors kept on disk, so that an interrupted run resumes."""
+
+import hashlib
+import json
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from creditrho.files import PathLike, atomic_path
+from creditrho.inference.sampling import Sampled, Settings
+from creditrho.inference.verdict import Verdict
+from creditrho.inference.versions import library_versions
+from creditrho.model.series import Series
+from creditrho.model.specification import Specification
+from creditrho.model.toml import to_toml
+
+_GROUPS = ("draws", "diagnostics", "statistics")
+_SEED_FILE = "creditrho-seed.txt"
+
+
+def remembered_seed(folder: PathLike, fresh: int) -> int:
+    """The seed of the run that was started here without one; `fresh` if this is that run."""
+    path = Path(folder) / _SEED_FILE
+    try:
+        return int(path.read_text())
+    except (OSError, ValueError):
+        with atomic_path(path) as temporary:
+            temporary.write_text(str(fresh))
+        return fresh
+
+
+class Checkpoint:
+    """A file is named by a hash of all that its draws depend on, so nothing else can match it."""
+
+    def __init__(self, folder: PathLike, specification: Specification, settings: Settings) -> None:
+        self._folder = Path(folder)
+        self._run = repr(
+            (to_toml(specification), settings.seed, settings.draws, library_versions())
+        )
+
+    def _path(self, series: Series) -> Path:
+        identity = (self._run, series.sector, str(series.periods[0]), series.fixed_pd)
+        digest = hashlib.sha256(repr(identity).encode())
+        for array in (series.kind, series.value, series.obligors, series.covariates):
+            digest.update(np.ascontiguousarray(array, dtype=float).tobytes())
+        return self._folder / f"{digest.hexdigest()}.npz"
+
+    def keep(self, series: Series, sampled: Sampled) -> None:
+        arrays = {f"{g}.{name}": v for g in _GROUPS for name, v in getattr(sampled, g).items()}
+        with atomic_path(self._path(series)) as temporary:
+            np.savez(temporary, verdict=json.dumps(asdict(sampled.verdict)), **arrays)
+
+    def recall(self, series: Series) -> Sampled | None:
+        """The kept draws, or None if there are none or they are damaged."""
+        try:
+            with self._path(series).open("rb") as file, np.load(file) as stored:
+                groups = [
+                    {key.split(".")[1]: stored[key] for key in stored if key.startswith(group)}
+                    for group in _GROUPS
+                ]
+                return Sampled(*groups, Verdict(**json.loads(str(stored["verdict"]))))  # type: ignore[call-arg,arg-type]
+        except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
+            return None

@@ -1,0 +1,55 @@
+"""From draws to the columns that every table of results shares."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from creditrho.errors import check_level, unknown_name
+from creditrho.theory.vasicek import Array
+
+type IntervalKind = Literal["equal-tailed", "hdi"]
+
+
+def summarise(draws: Array, level: float, kind: IntervalKind = "equal-tailed") -> pd.DataFrame:
+    """One row for each column of draws shaped (draw, quantity)."""
+    check_level(level)
+    if kind not in ("equal-tailed", "hdi"):
+        raise unknown_name("kind of interval", kind, ("equal-tailed", "hdi"))
+    ordered = np.array(draws.reshape(len(draws), -1).T, dtype=float, order="C")
+    ordered.sort(axis=1)
+    count, rows = ordered.shape[1], np.arange(len(ordered))
+
+    def quantile(share: float) -> Array:
+        below, fraction = divmod(share * (count - 1), 1)
+        low, high = ordered[:, int(below)], ordered[:, min(int(below) + 1, count - 1)]
+        return low + fraction * (high - low)
+
+    lower, upper = quantile((1 - level) / 2), quantile((1 + level) / 2)
+    if kind == "hdi":
+        span = int(level * count)
+        start = (ordered[:, span:] - ordered[:, : count - span]).argmin(axis=1)
+        lower, upper = ordered[rows, start], ordered[rows, start + span]
+    columns = {"mean": ordered.mean(axis=1), "sd": ordered.std(axis=1, ddof=1), "lower": lower}
+    columns |= {"median": quantile(0.5), "upper": upper}
+    return pd.DataFrame(columns | {"level": level, "kind": kind})
+
+
+def compact(median: float, lower: float, upper: float, percent: bool) -> str:
+    """An estimate with its interval, as in `7.9% [6.2, 10.4]`."""
+    values = np.array([median, lower, upper]) * (100 if percent else 1)
+    if not np.isfinite(values[0]):
+        return ""
+    # Two digits of the estimate, and enough to tell the ends apart.
+    sizes = [abs(values[0]), values[2] - values[1]]
+    least = min((size for size in sizes if size > 1e-12), default=1)
+    decimals = int(np.clip(1 - np.floor(np.log10(least)), 1 if percent else 0, 8))
+    centre, low, high = (f"{value:z.{decimals}f}" for value in values)
+    interval = f" [{low}, {high}]" if np.isfinite(values[1:]).all() else ""
+    return f"{centre}{'%' if percent else ''}{interval}"
+
+
+def is_share(parameter: str) -> bool:
+    """Whether a quantity reads best in percent."""
+    plain = ("pd_slope", "pd_spread", "theta", "alpha", "beta", "factor", "global_", "noise")
+    return not parameter.startswith((*plain, "loading", "frailty"))

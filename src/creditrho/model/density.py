@@ -1,0 +1,48 @@
+"""The density of each observation given the past, on one scale for every model."""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from creditrho.model.cells import ABOVE, BELOW, COUNT, EXACT
+from creditrho.model.process import Parameters, Process, thresholds
+from creditrho.model.series import Series
+from creditrho.model.specification import Specification
+from creditrho.theory import binomial
+from creditrho.theory.vasicek import Array
+
+
+def log_density(series: Series, t: int, mean: Array, sd: Array) -> Array:
+    """Of period t, if its probit PD is N(mean, sd²).
+
+    It is a density in the rate for an exact rate, and a probability for anything else.
+    """
+    kind, value = series.kind[t], series.value[t]
+    if kind == COUNT:
+        return binomial.log_marginal(mean, sd, value, series.obligors[t])
+    distance = (value - mean) / sd
+    if kind == EXACT:
+        return 0.5 * (value**2 - distance**2) - np.log(sd)
+    if kind in (BELOW, ABOVE):
+        return log_ndtr(distance if kind == BELOW else -distance)
+    return np.zeros_like(mean)
+
+
+def one_step_moments(
+    specification: Specification, series: Series, parameters: Parameters
+) -> list[tuple[Array, Array]]:
+    """For each period, the mean and sd of its probit given a draw's earlier factors."""
+    process, moments = Process(specification, parameters), []
+    threshold = thresholds(parameters, series.covariates)
+    for t in range(len(series.periods)):
+        moments.append(process.predictive(threshold[..., t]))
+        process.advance(parameters["factor"][..., t])
+    return moments
+
+
+def pointwise_log_likelihood(
+    specification: Specification, series: Series, parameters: Parameters
+) -> Array:
+    """By draw and observed period, with that period's own factor integrated out."""
+    moments = one_step_moments(specification, series, parameters)
+    terms = [log_density(series, t, *moments[t]) for t in np.flatnonzero(series.observed)]
+    return np.stack(terms, axis=-1)

@@ -1,0 +1,150 @@
+"""One observation given its Gaussian prior, and the derivative of that step.
+
+The probit PD is x = mean + sd·shock with shock ~ N(0, 1). An exact rate fixes the shock. Any
+other cell has a latent z ~ N(0, 1), mapped to the shock through an approximation of its
+posterior: the prior times exp(natural·x − precision·x²/2), truncated if the rate is censored.
+The log weight corrects for the approximation exactly, so the posterior is unchanged while z stays
+close to standard normal at any pool size. That is what lets NUTS run without tuning by hand.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from creditrho.model.cells import BELOW, COUNT, EXACT, MISSING
+from creditrho.theory.vasicek import Array
+
+LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+SQRT_HALF = math.sqrt(0.5)
+
+#: (shock, e, de/dz, de/dlimit, slope of the likelihood term): what the reverse pass reuses.
+type Memo = tuple[float, float, float, float, float]
+
+kernel = njit(cache=True, error_model="numpy")
+
+
+@kernel
+def log_ndtr(x: float) -> float:
+    if x > 0:
+        return math.log1p(-0.5 * math.erfc(x * SQRT_HALF))
+    if x > -30:
+        return math.log(0.5 * math.erfc(-x * SQRT_HALF))
+    r = 1 / (x * x)
+    series = r * (-1 + r * (3 + r * (-15 + 105 * r)))
+    return -0.5 * x * x - math.log(-x) - LOG_SQRT_2PI + math.log1p(series)
+
+
+@kernel
+def hazard(x: float, log_cdf: float) -> float:
+    """φ(x) / Φ(x)."""
+    return math.exp(-0.5 * x * x - LOG_SQRT_2PI - log_cdf)
+
+
+@kernel
+def ndtri_exp(log_p: float) -> float:
+    """Φ⁻¹(exp(log_p)), by two Halley steps from Abramowitz and Stegun's 26.2.22."""
+    sign = 1.0
+    if log_p > -math.log(2):
+        sign, log_p = -1.0, math.log(-math.expm1(log_p))
+    t = math.sqrt(-2 * log_p)
+    x = (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t)) - t
+    for _ in range(2):
+        log_cdf = log_ndtr(x)
+        slope = hazard(x, log_cdf)
+        newton = (log_cdf - log_p) / slope
+        x -= newton / (1 + 0.5 * newton * (x + slope))
+    return sign * x
+
+
+@kernel
+def _binomial(x: float, defaults: float, obligors: float) -> tuple[float, float]:
+    """Log-likelihood without the coefficient, and its slope."""
+    log_tail = log_ndtr(-abs(x))
+    tail = math.exp(log_tail)
+    rare = defaults if x < 0 else obligors - defaults
+    slope = hazard(x, log_tail) * (rare - (obligors - rare) * tail / (1 - tail))
+    return rare * log_tail + (obligors - rare) * math.log1p(-tail), slope if x < 0 else -slope
+
+
+@kernel
+def step(
+    kind: int,
+    value: float,
+    obligors: float,
+    mean: float,
+    sd: float,
+    precision: float,
+    natural: float,
+    z: float,
+) -> tuple[float, Memo]:
+    """The cell's log weight, and a memo that starts with its shock."""
+    if kind == EXACT:
+        shock = (value - mean) / sd
+        return -0.5 * shock * shock - math.log(sd) - LOG_SQRT_2PI, (shock, 0.0, 0.0, 0.0, 0.0)
+    shrink = 1 / math.sqrt(1 + sd * sd * precision)
+    shift = sd * (natural - precision * mean) * shrink * shrink
+    e, e_by_z, e_by_limit, likelihood, slope = z, 1.0, 0.0, 0.0, 0.0
+    if kind == COUNT:
+        likelihood, slope = _binomial(mean + sd * (shift + shrink * z), value, obligors)
+    elif kind != MISSING:
+        side = 1.0 if kind == BELOW else -1.0
+        limit = side * ((value - mean) / sd - shift) / shrink
+        likelihood, log_uniform = log_ndtr(limit), log_ndtr(z)
+        e = side * ndtri_exp(likelihood + log_uniform)
+        e_by_z = side * math.exp(likelihood + 0.5 * (e * e - z * z))
+        e_by_limit = side * math.exp(log_uniform + 0.5 * (e * e - limit * limit))
+        slope = hazard(limit, likelihood)
+    shock = shift + shrink * e
+    weight = likelihood + math.log(shrink) + 0.5 * (e - shock) * (e + shock)
+    return weight, (shock, e, e_by_z, e_by_limit, slope)
+
+
+@kernel
+def step_pullback(
+    kind: int,
+    value: float,
+    mean: float,
+    sd: float,
+    precision: float,
+    natural: float,
+    memo: Memo,
+    d_weight: float,
+    d_shock: float,
+) -> tuple[float, float, float, float, float]:
+    """Cotangents of (mean, sd, precision, natural, z); `d_a` is the cotangent of `a`."""
+    shock, e, e_by_z, e_by_limit, slope = memo
+    d_shock -= d_weight * shock
+    if kind == EXACT:
+        return -d_shock / sd, -(d_shock * shock + d_weight) / sd, 0.0, 0.0, 0.0
+    variance = 1 / (1 + sd * sd * precision)
+    shrink, pull = math.sqrt(variance), natural - precision * mean
+    shift = sd * pull * variance
+    d_mean = d_sd = 0.0
+    if kind == COUNT:
+        d_mean = d_weight * slope
+        d_sd = d_mean * shock
+        d_shock += d_mean * sd
+    d_shift, d_shrink = d_shock, d_shock * e + d_weight / shrink
+    d_e = d_shock * shrink + d_weight * e
+    if kind != COUNT and kind != MISSING:
+        side = 1.0 if kind == BELOW else -1.0
+        distance = (value - mean) / sd
+        d_distance = side * (d_e * e_by_limit + d_weight * slope) / shrink
+        d_mean -= d_distance / sd
+        d_sd -= d_distance * distance / sd
+        d_shift -= d_distance
+        d_shrink -= d_distance * (distance - shift) / shrink
+    d_pull = d_shift * sd * variance
+    d_denominator = -(d_shift * shift + 0.5 * d_shrink * shrink) * variance
+    d_sd += d_shift * pull * variance + 2 * d_denominator * sd * precision
+    d_precision = d_denominator * sd * sd - d_pull * mean
+    return d_mean - d_pull * precision, d_sd, d_precision, d_pull, d_e * e_by_z
+
+
+@kernel
+def probits(log_p: Array) -> tuple[Array]:
+    result = np.empty(len(log_p))
+    for i in range(len(log_p)):
+        result[i] = ndtri_exp(log_p[i])
+    return (result,)

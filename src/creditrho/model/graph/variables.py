@@ -1,0 +1,152 @@
+"""Priors as PyMC variables, in the coordinates that NUTS works in."""
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from creditrho.model.graph.ops import Tensor
+from creditrho.model.priors import Prior
+from creditrho.model.problem import SOFTPLUS_SCALE
+
+
+def ndtr(x: Tensor) -> Tensor:
+    return 0.5 * pt.erfc(-x * 0.5**0.5)
+
+
+PYTENSOR = SimpleNamespace(ndtr=ndtr, log=pt.log)
+
+
+def matrix_times(matrix: Tensor, vector: Tensor) -> Tensor:
+    # BLAS is slower at this size, and code that calls it cannot go into the disk cache.
+    return (matrix * vector[..., None, :]).sum(axis=-1)
+
+
+class Softplus(Transform):
+    """value = scale·softplus(u), the scale being the first guide if there is one."""
+
+    name = "softplus"
+    ndim_supp = 0
+
+    def __init__(self, guided: bool = False) -> None:
+        self.guided = guided
+
+    def _scale(self, inputs: Sequence[Tensor]) -> Tensor:
+        return SOFTPLUS_SCALE * inputs[1] if self.guided else SOFTPLUS_SCALE
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return value / self._scale(inputs) + pt.log1mexp(-value / self._scale(inputs))
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self._scale(inputs) * pt.softplus(value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(self._scale(inputs)) - pt.softplus(-value)
+
+
+class Standardised(Transform):
+    """value = centre + scale·u, with centre and scale as guides."""
+
+    name = "standardised"
+    ndim_supp = 0
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return (value - inputs[1]) / inputs[2]
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return inputs[1] + inputs[2] * value
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(inputs[2])
+
+
+class Whitened(Transform):
+    """value = centre + root·u, with the centre and a lower-triangular root as guides."""
+
+    name = "whitened"
+    ndim_supp = 1
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.linalg.solve_triangular(inputs[2], value - inputs[1], lower=True, b_ndim=1)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return inputs[1] + matrix_times(inputs[2], value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(pt.diagonal(inputs[2])).sum()
+
+
+def _arguments(name: str, prior: Prior) -> list[Tensor]:
+    return [pm.modelcontext(None)[f"{name}_{argument}"] for argument in prior.arguments]
+
+
+def prior_variable(name: str, prior: Prior, **options: Any) -> Tensor:
+    """A variable of the current model, whose prior's arguments are that model's data."""
+    if prior.is_positive:
+        options["default_transform"] = Softplus()
+    arguments = dict(zip(prior.arguments, _arguments(name, prior), strict=True))
+    return getattr(pm, prior.family)(name, **arguments, **options)
+
+
+def guided_variable(
+    name: str, prior: Prior, transform: Transform, guides: list[Tensor], **options: Any
+) -> Tensor:
+    """Like `prior_variable`, with a transform that depends on other values: its guides.
+
+    The prior is not affected. A transform sees only its variable's inputs, (size, *parameters),
+    so the guides are passed as parameters that the distribution ignores.
+    """
+    arguments = _arguments(name, prior)
+
+    def family(inputs: Sequence[Tensor]) -> Tensor:
+        values = dict(zip(prior.arguments, inputs[len(guides) :], strict=False))
+        return getattr(pm, prior.family).dist(**values)
+
+    def logp(value: Tensor, *inputs: Tensor) -> Tensor:
+        terms = pm.logp(family(inputs), value)
+        return terms.sum() if transform.ndim_supp else terms
+
+    def support_point(variable: Tensor, *inputs: Tensor) -> Tensor:
+        return transform.backward(pt.zeros_like(inputs[1]), *inputs)
+
+    if transform.ndim_supp:
+        options["signature"] = "(k),(k,k)" + ",(k)" * len(arguments) + "->(k)"
+    return pm.CustomDist(
+        name,
+        *guides,
+        *arguments,
+        dist=lambda *inputs: family(inputs),
+        logp=logp,
+        support_point=support_point,
+        default_transform=transform,
+        class_name=prior.family,
+        **options,
+    )
+
+
+def level_variable(
+    name: str, prior: Prior, variance: Tensor, theta: Tensor, summary: Tensor, **options: Any
+) -> Tensor:
+    """The threshold h, sampled as the standardised error of the mean probit.
+
+    That error grows with the probits' `variance` and with `theta`; leaving it unscaled makes a
+    funnel. `summary` is `Series.level_summary`.
+    """
+    if not prior.is_unbounded:
+        return prior_variable(name, prior, **options)
+    mean, periods, noise = summary[0], summary[1], summary[2]
+    error = variance / (1 + (periods - 1) * (1 - theta) / (1 + theta)) + noise
+    stretch = pt.sqrt(1 + variance)
+    guides = [mean / stretch, pt.sqrt(error / (1 + error)) / stretch]
+    return guided_variable(name, prior, Standardised(), guides, **options)
+
+
+def loading_variable(name: str, prior: Prior, theta: Tensor, pin: Tensor, **options: Any) -> Tensor:
+    """The loading. Long series pin loading·√(1 − theta²), so `pin` near 1 samples that instead."""
+    if not prior.is_positive:
+        return prior_variable(name, prior, **options)
+    guide = (1 - theta**2) ** (-0.5 * pin)
+    return guided_variable(name, prior, Softplus(guided=True), [guide], **options)

@@ -1,0 +1,161 @@
+"""All sectors of a history under one joint specification."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from creditrho.data.history import MIN_PERIODS, History
+from creditrho.errors import InputError
+from creditrho.model.cells import EXACT, KIND, MISSING
+from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.problem import Problem
+from creditrho.model.process import ar1_paths
+from creditrho.model.series import Series, UnusableSector, observe
+from creditrho.theory.correlation import default_correlation
+from creditrho.theory.vasicek import Array
+
+MOST_SECTORS = 50
+
+
+def joint_series(specification: JointSpecification, history: History, sector: str) -> Series:
+    """The sector over the whole history. A grade without usable data borrows its PD, if it can."""
+    try:
+        series = observe(history, sector, specification.floor, slice(None))
+        if series.observed.sum() < MIN_PERIODS:
+            raise UnusableSector(f"Sector {sector!r} has under {MIN_PERIODS} periods. Add more.")
+    except UnusableSector:
+        if not specification.smooth_pd:
+            raise
+        zeros = np.zeros(len(history.periods))
+        kind = np.full(len(zeros), MISSING)
+        return Series(sector, history.periods, kind, zeros, zeros, np.empty((len(zeros), 0)))
+    return series
+
+
+class JointProblem(Problem):
+    def __init__(self, specification: JointSpecification, sectors: list[Series]) -> None:
+        informed = sum(series.observed.any() for series in sectors)
+        if informed < 2 or len(sectors) > MOST_SECTORS:
+            raise InputError(
+                f"A joint model takes 2 to {MOST_SECTORS} usable sectors, and there are "
+                f"{informed}. Select others, or fit them separately with Model."
+            )
+        self.specification, self.sectors = specification, sectors
+        self.has_counts = any(series.has_counts for series in sectors)
+        self.priors = specification.effective_priors
+        if self.has_counts:
+            self.priors.pop("noise", None)
+        # The kernel conditions each cell on those before it, so the best observed go first.
+        self.order = np.argsort([-series.pin() for series in sectors], kind="stable")
+        ordered = [sectors[index] for index in self.order]
+        cells = np.stack([series.cells for series in ordered], axis=1)
+        cells = cells.reshape(-1, cells.shape[-1])
+        values = np.column_stack([series.value for series in ordered]).ravel()
+        self.data = {
+            "observations": values[cells[:, KIND] != MISSING],
+            "cells": cells,
+            "order": self.order.astype(float),
+            "level_summary": np.column_stack([series.level_summary() for series in sectors]),
+            "pin": np.array([series.pin() for series in sectors]),
+        }
+        self.start = {}
+        self._add_priors()
+        if specification.dependence == "free":
+            self._add_partial_correlations()
+        self.start["latent"] = np.zeros(np.count_nonzero(cells[:, KIND] != EXACT))
+
+        families = (f"{name}:{prior.family}" for name, prior in self.priors.items())
+        self.structure = " ".join([specification.name, *families])
+        count = len(sectors)
+        self.outputs = {"h": (count,), "sector_loading": (count,), "deviation": (len(cells),)}
+        self.outputs |= {"cholesky": (count, count)}
+        for name in ("theta", "global_loading", "noise", "pd_slope", "pd_spread", "loading_spread"):
+            self.outputs |= {name: np.shape(self.start[name])} if name in self.priors else {}
+        self.outputs |= {"loading": ()} if specification.pool_rho else {}
+
+    def _add_priors(self) -> None:
+        count, specification = len(self.sectors), self.specification
+        seen = np.array([series.observed.any() for series in self.sectors])
+        spread = np.full(count, 0.3)
+        spread[seen] = [s.rough_probit[s.observed].std() for s in self.sectors if s.observed.any()]
+        spread = np.maximum(spread, 0.1)
+        mean = self.data["level_summary"][0]
+        guesses = {"h": mean, "loading": spread, "noise": spread / 2, "theta": 0.5}
+        guesses |= {"global_loading": np.full(count, 0.6), "pd_spread": 0.4, "loading_spread": 0.4}
+        if specification.pool_rho:
+            guesses["loading"], self.start["sector_loading"] = spread.mean(), np.log(spread)
+        if specification.smooth_pd:
+            grade = self.data["grade"] = np.arange(count) - (count - 1) / 2
+            logit = log_ndtr(mean) - log_ndtr(-mean)
+            line = np.polyfit(grade[seen], logit[seen], 1)
+            guesses["pd_slope"], guesses["pd_intercept"] = line
+            self.start["logit_pd"] = np.where(seen, logit, np.polyval(line, grade))
+        for name, prior in self.priors.items():
+            self.add_prior(
+                name, [prior] * count if np.ndim(guesses[name]) else prior, guesses[name]
+            )
+        if "h" in self.priors and self.priors["h"].is_unbounded:
+            self.start["h"] = np.zeros(count)
+
+    def _add_partial_correlations(self) -> None:
+        """LKJ is the law of a C-vine with independent beta partial correlations."""
+        count = len(self.sectors)
+        rows, columns = np.tril_indices(count, -1)
+        self.data["partial_shape"] = self.specification.eta + (count - 2 - columns) / 2
+        self.data["partial_position"] = (rows * count + columns).astype(float)
+        self.start["partial"] = np.zeros(len(rows))
+
+    def build(self, *, any_data: bool = False) -> Any:
+        from creditrho.model.graph.joint import build
+
+        return build(self, any_data)
+
+    def reported(self, outputs: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+        """Each has the sector as its third axis, but for the global factor."""
+        back, loading = np.argsort(self.order), outputs["sector_loading"]
+        deviation = outputs["deviation"].reshape(*loading.shape[:2], -1, len(back))
+        deviation = deviation[..., back].swapaxes(-1, -2)
+        noise = outputs.get("noise", np.zeros_like(loading))
+        result = {"pd": ndtr(outputs["h"]), "rho": loading**2 / (1 + loading**2 + noise**2)}
+        for name in ("theta", "pd_slope", "pd_spread", "loading_spread"):
+            if name in outputs:
+                result[name] = np.repeat(outputs[name][..., None], len(back), axis=-1)
+        if "loading" in outputs:
+            pooled = outputs["loading"][..., None] ** 2
+            result["rho_pooled"] = np.repeat(pooled / (1 + pooled), len(back), axis=-1)
+        result |= {name: outputs[name] for name in ("global_loading", "noise") if name in outputs}
+        result["factor"] = -deviation / loading[..., None]
+
+        root = outputs["cholesky"][..., back, :] / loading[..., None]
+        correlation = np.clip(root @ root.swapaxes(-1, -2), -1, 1)
+        theta = outputs.get("theta", np.zeros(loading.shape[:2]))
+        if self.specification.dependence == "global":
+            share = outputs["global_loading"]
+            result["global_factor"] = _shared_path(
+                result["factor"], share, 1 - share**2, theta, rng
+            )
+        elif self.specification.dependence == "common":
+            correlation = np.ones_like(correlation)
+            path = result["factor"][..., 0, :]
+            if "noise" in outputs:
+                path = _shared_path(-deviation, loading, noise**2, theta, rng)
+            result["global_factor"] = path
+            result["factor"] = np.repeat(path[..., None, :], len(back), axis=-2)
+        correlation[..., np.eye(len(back), dtype=bool)] = 1
+        pd, rho = result["pd"], result["rho"]
+        asset = correlation * np.sqrt(rho[..., :, None] * rho[..., None, :])
+        return result | {
+            "factor_correlation": correlation,
+            "asset_correlation": asset,
+            "default_correlation": default_correlation(pd[..., :, None], pd[..., None, :], asset),
+        }
+
+
+def _shared_path(
+    paths: Array, loading: Array, variance: Array, theta: Array, rng: np.random.Generator
+) -> Array:
+    """Draw g given paths_k = loading_k·g + noise of that variance, all AR(1) with this theta."""
+    precision = 1 + (loading**2 / variance).sum(axis=-1, keepdims=True)
+    mean = ((loading / variance)[..., None] * paths).sum(axis=-2) / precision
+    return mean + ar1_paths(rng.standard_normal(mean.shape), theta) / np.sqrt(precision)

@@ -1,0 +1,122 @@
+"""Priors as validated, serialisable values."""
+
+import ast
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple, Self
+
+from creditrho.errors import InputError, unknown_name
+
+
+class _Family(NamedTuple):
+    arguments: tuple[str, ...]
+    positive: tuple[str, ...]
+    support: tuple[float, float]
+    to_scipy: Callable[..., Any]
+
+
+_REAL, _POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
+
+# Family and argument names are PyMC's.
+_FAMILIES = {
+    "Normal": _Family(("mu", "sigma"), ("sigma",), _REAL, lambda s, m, sd: s.norm(m, sd)),
+    "StudentT": _Family(
+        ("nu", "mu", "sigma"), ("nu", "sigma"), _REAL, lambda s, nu, m, sd: s.t(nu, m, sd)
+    ),
+    "Laplace": _Family(("mu", "b"), ("b",), _REAL, lambda s, m, b: s.laplace(m, b)),
+    "HalfNormal": _Family(("sigma",), ("sigma",), _POSITIVE, lambda s, sd: s.halfnorm(0, sd)),
+    "Exponential": _Family(("lam",), ("lam",), _POSITIVE, lambda s, lam: s.expon(0, 1 / lam)),
+    "LogNormal": _Family(
+        ("mu", "sigma"), ("sigma",), _POSITIVE, lambda s, m, sd: s.lognorm(sd, 0, math.exp(m))
+    ),
+    "Gamma": _Family(
+        ("alpha", "beta"), ("alpha", "beta"), _POSITIVE, lambda s, a, b: s.gamma(a, 0, 1 / b)
+    ),
+    "Beta": _Family(("alpha", "beta"), ("alpha", "beta"), (0, 1), lambda s, a, b: s.beta(a, b)),
+    "Uniform": _Family(("lower", "upper"), (), _REAL, lambda s, a, b: s.uniform(a, b - a)),
+}
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Prior:
+    """A prior distribution, with PyMC's names: `Prior("Normal", mu=-2, sigma=1)`.
+
+    Wherever a prior is expected, its text form, "Normal(-2, 1)", does as well.
+    """
+
+    family: str
+    values: tuple[float, ...]
+
+    def __init__(self, family: str, *values: float, **named: float) -> None:
+        if family not in _FAMILIES:
+            raise unknown_name("prior family", family, _FAMILIES)
+        names = _FAMILIES[family].arguments
+        given = dict(zip(names, values, strict=False)) | named
+        if len(values) + len(named) != len(names) or set(given) != set(names):
+            raise InputError(f"A {family} prior is written {family}({', '.join(names)}).")
+        for name, value in given.items():
+            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                raise InputError(f"{family} prior: {name} is {value!r}. Give a finite number.")
+            if name in _FAMILIES[family].positive and float(value) <= 0:
+                raise InputError(f"{family} prior: {name} is {value}. Give a value above 0.")
+        if family == "Uniform" and given["lower"] >= given["upper"]:
+            raise InputError("Uniform prior: lower must be below upper.")
+        object.__setattr__(self, "family", family)
+        object.__setattr__(self, "values", tuple(float(given[name]) for name in names))
+
+    @classmethod
+    def _parse(cls, text: object) -> Self:
+        try:
+            call: Any = ast.parse(text.strip(), mode="eval").body  # type: ignore[attr-defined]
+            family = call.func.id
+            values = [ast.literal_eval(each) for each in call.args]
+            named = {each.arg or "": ast.literal_eval(each.value) for each in call.keywords}
+        except (SyntaxError, AttributeError, ValueError) as error:
+            raise InputError(
+                f"{text!r} is not a prior. Write one like 'Normal(-2, 1)' or 'Beta(2, 20)'."
+            ) from error
+        return cls(family, *values, **named)
+
+    @property
+    def arguments(self) -> dict[str, float]:
+        return dict(zip(_FAMILIES[self.family].arguments, self.values, strict=True))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        if self.family == "Uniform":
+            return self.values[0], self.values[1]
+        return _FAMILIES[self.family].support
+
+    @property
+    def is_positive(self) -> bool:
+        return self.support == _POSITIVE
+
+    @property
+    def is_unbounded(self) -> bool:
+        return self.support == _REAL
+
+    def to_scipy(self) -> Any:
+        """The same distribution, frozen, from scipy.stats."""
+        from scipy import stats
+
+        return _FAMILIES[self.family].to_scipy(stats, *self.values)
+
+    def __repr__(self) -> str:
+        return f"{self.family}({', '.join(repr(v).removesuffix('.0') for v in self.values)})"
+
+
+def checked_prior(name: str, given: Prior | str, domain: tuple[float, float]) -> Prior:
+    """The user's prior for a parameter, refused if it reaches outside the parameter's domain."""
+    try:
+        prior = given if isinstance(given, Prior) else Prior._parse(given)
+    except InputError as error:
+        raise InputError(f"Prior for {name!r}: {error}") from error
+    if prior.support[0] < domain[0] or prior.support[1] > domain[1]:
+        suitable = "Beta or Uniform" if math.isfinite(domain[1]) else "HalfNormal, Gamma or Uniform"
+        raise InputError(
+            f"Prior for {name!r}: {prior} reaches outside the range of {name}, "
+            f"{domain[0]:g} to {domain[1]:g}. Choose one that stays inside, such as {suitable}."
+        )
+    return prior

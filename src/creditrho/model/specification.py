@@ -1,0 +1,162 @@
+"""The description of a model, apart from any data or sampler."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from creditrho.errors import InputError, unknown_name
+from creditrho.model.parts import AR1, BySector, FixedPD, Macro, Recursive, checked_fractions
+from creditrho.model.priors import Prior, checked_prior
+
+#: The slope k of Lee's logistic function, which the paper leaves unstated: alpha = a / k.
+LOGISTIC_SLOPE = 10.0
+
+DEFAULT_PRIORS = {
+    "h": Prior("Normal", -2, 1),
+    "loading": Prior("HalfNormal", 0.5),
+    "theta": Prior("Uniform", 0, 1),
+    "beta": Prior("Normal", 0, 0.5),
+    "a1": Prior("Uniform", 0, 4),
+    "a2": Prior("HalfNormal", 0.5),
+}
+FREE_PERSISTENCE_PRIOR = Prior("HalfNormal", 20)
+
+#: A prior may be put on these in place of the sampled form they stand for.
+ALTERNATIVES = {"pd": "h", "rho": "loading"}
+
+_DOMAINS = {
+    "h": (-math.inf, math.inf),
+    "beta": (-math.inf, math.inf),
+    "pd": (0, 1),
+    "rho": (0, 1),
+    "theta": (-1, 1),
+    "global_loading": (-1, 1),
+    "pd_intercept": (-math.inf, math.inf),
+    "pd_slope": (-math.inf, math.inf),
+}
+
+
+def checked_priors(given: Mapping[str, Prior | str], known: list[str]) -> dict[str, Prior]:
+    """The user's priors as values, each belonging to one of the `known` parameters."""
+    if not isinstance(given, Mapping):
+        raise InputError("priors maps names to priors, as in {'theta': 'Beta(2, 2)'}.")
+    for name in given:
+        if name not in known:
+            raise unknown_name("parameter in the priors of this model:", name, known)
+        if ALTERNATIVES.get(name) in given:
+            raise InputError(
+                f"Priors are given for both {name!r} and {ALTERNATIVES[name]!r}, which are one "
+                "quantity on two scales. Keep one of them."
+            )
+    return {
+        name: checked_prior(name, prior, _DOMAINS.get(name.partition("[")[0], (0, math.inf)))
+        for name, prior in given.items()
+    }
+
+
+def check_part(name: str, part: object, kinds: tuple[type, ...]) -> None:
+    if part is not None and not isinstance(part, kinds):
+        choices = " or ".join(f"{kind.__name__}(...)" for kind in kinds)
+        raise InputError(f"{name} is {part!r}. Give {choices}, or leave it out.")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Specification:
+    """One choice for each part, and the priors that replace the defaults."""
+
+    threshold: Macro | FixedPD | None = None
+    correlation: Recursive | None = None
+    factor: AR1 | None = None
+    priors: Mapping[str, Prior | str] = field(default_factory=dict)
+    #: Rates of zero or less are censored below this; by default a sector's least positive rate.
+    floor: BySector | None = None
+
+    def __post_init__(self) -> None:
+        check_part("threshold", self.threshold, (Macro, FixedPD))
+        check_part("correlation", self.correlation, (Recursive,))
+        check_part("factor", self.factor, (AR1,))
+        object.__setattr__(self, "priors", checked_priors(self.priors, self._prior_names()))
+        if self.floor is not None:
+            object.__setattr__(self, "floor", checked_fractions("floor", self.floor))
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(self.threshold.covariates) if isinstance(self.threshold, Macro) else ()
+
+    @property
+    def name(self) -> str:
+        """The named model, with "+ar1" where an AR(1) factor is added to a moving part."""
+        if self.correlation:
+            base = "time-varying" if self.terms else "recursive"
+        elif self.terms:
+            base = "macro"
+        else:
+            return "ar1" if self.factor else "static"
+        return base + ("+ar1" if self.factor else "")
+
+    def _prior_names(self) -> list[str]:
+        names = list(self._default_priors())
+        names += [name for name, sampled in ALTERNATIVES.items() if sampled in names]
+        return names + (["beta"] if self.terms else [])
+
+    def _default_priors(self) -> dict[str, Prior]:
+        priors = {} if isinstance(self.threshold, FixedPD) else {"h": DEFAULT_PRIORS["h"]}
+        priors |= {f"beta[{term}]": DEFAULT_PRIORS["beta"] for term in self.terms}
+        priors["loading"] = DEFAULT_PRIORS["loading"]
+        if self.factor:
+            priors["theta"] = DEFAULT_PRIORS["theta"]
+        if self.correlation:
+            free = self.correlation.persistence == "free"
+            priors["a1"] = FREE_PERSISTENCE_PRIOR if free else DEFAULT_PRIORS["a1"]
+            priors["a2"] = DEFAULT_PRIORS["a2"]
+        return priors
+
+    @property
+    def effective_priors(self) -> dict[str, Prior]:
+        """The prior of every sampled parameter: the user's where given, else the default."""
+        given: Mapping[str, Any] = self.priors
+        renamed = {sampled: name for name, sampled in ALTERNATIVES.items() if name in given}
+        priors = {}
+        for sampled, default in self._default_priors().items():
+            name = renamed.get(sampled, sampled)
+            priors[name] = given.get(name, given.get(name.partition("[")[0], default))
+        return priors
+
+    def __repr__(self) -> str:
+        lines = [f"Vasicek model: {self.name}", *(f"  {line}" for line in self._equations())]
+        lines.append("Priors")
+        for name, prior in self.effective_priors.items():
+            lines.append(f"  {name} ~ {prior}{self._gloss(name)}")
+        return "\n".join(lines)
+
+    def _gloss(self, name: str) -> str:
+        rho = "ρ̄" if self.correlation else "ρ"
+        if name == "loading":
+            return f"    loading = √({rho} / (1 − {rho}))"
+        if name == "h":
+            return "    h = Φ⁻¹(PD)" + (" at the covariates' means" if self.terms else "")
+        return "    per standard deviation of the term" if name.startswith("beta") else ""
+
+    def _equations(self) -> list[str]:
+        threshold = "h_t = h"
+        if isinstance(self.threshold, FixedPD):
+            threshold = f"h_t = Φ⁻¹(PD), PD fixed at {self.threshold.pd}"
+        elif self.terms:
+            threshold = "h_t = beta0 + " + " + ".join(f"beta[{t}]·z" for t in self.terms)
+        correlation = "ρ_t = ρ"
+        if self.correlation:
+            window = self.correlation.window
+            shock = "f²_{t−1}" if window == 1 else f"mean(f²_{{t−1}} … f²_{{t−{window}}})"
+            correlation = f"logit ρ_t = logit ρ̄ + a1 (ρ_{{t−1}} − ρ̄) + a2 ({shock} − 1)"
+        link = "corr(f_s, f_t) = theta^|s−t|" if self.factor else "independent"
+        observation = "rate_t = p_t, or defaults_t ~ Binomial(obligors_t, p_t)"
+        if self.floor is not None:
+            observation += f"; rates ≤ 0 censored below {self.floor}"
+        return [
+            "p_t = Φ((h_t − √ρ_t f_t) / √(1 − ρ_t))",
+            threshold,
+            correlation,
+            f"f_t ~ Normal(0, 1), {link}",
+            observation,
+        ]

@@ -1,0 +1,93 @@
+"""A specification as TOML text."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from creditrho.errors import InputError, unknown_name
+from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.parts import AR1, FixedPD, Macro, Recursive
+from creditrho.model.specification import Specification
+
+_TABLES = {
+    "threshold": ("covariates", "pd"),
+    "correlation": ("window", "persistence"),
+    "factor": ("process",),
+    "joint": ("dependence", "pool_rho", "smooth_pd", "eta"),
+}
+
+
+def to_toml(specification: Specification) -> str:
+    document: dict[str, Any] = {}
+    if specification.floor is not None:
+        document["floor"] = specification.floor
+    for name in ("threshold", "correlation"):
+        if part := getattr(specification, name):
+            document[name] = vars(part)
+    if specification.factor:
+        document["factor"] = {"process": "ar1"}
+    if isinstance(specification, JointSpecification):
+        document["joint"] = {name: getattr(specification, name) for name in _TABLES["joint"]}
+    if specification.priors:
+        document["priors"] = {name: repr(prior) for name, prior in specification.priors.items()}
+    return tomli_w.dumps(document)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """The arguments of the Specification that this text describes.
+
+    They include "dependence" if, and only if, it is a joint one.
+    """
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"Not valid TOML: {error}. See the files in models/.") from error
+    _check_keys(document)
+    arguments = {name: document[name] for name in ("floor", "priors") if name in document}
+    if threshold := document.get("threshold"):
+        if len(threshold) > 1:
+            raise InputError("[threshold] has both covariates and a fixed pd. Keep one of them.")
+        if "pd" in threshold:
+            arguments["threshold"] = FixedPD(threshold["pd"])
+        elif isinstance(threshold["covariates"], list | str):
+            arguments["threshold"] = Macro(threshold["covariates"])
+        else:
+            raise InputError('[threshold] covariates is a list, such as ["gdp:growth:4"].')
+    if "correlation" in document:
+        arguments["correlation"] = Recursive(**document["correlation"])
+    if "factor" in document:
+        process = document["factor"].get("process")
+        if process not in ("ar1", "independent"):
+            raise unknown_name("process in [factor]:", process, ("ar1", "independent"))
+        arguments["factor"] = AR1() if process == "ar1" else None
+    if "joint" in document:
+        if "threshold" in arguments or "correlation" in arguments:
+            raise InputError("A joint model has no [threshold] or [correlation]. Remove them.")
+        arguments |= {"dependence": "global"} | document["joint"]
+    return arguments
+
+
+def _check_keys(document: Mapping[str, Any]) -> None:
+    known = [*_TABLES, "priors", "floor"]
+    for name, table in document.items():
+        if name not in known:
+            raise unknown_name("entry", name, known)
+        if name not in _TABLES:
+            continue
+        if not isinstance(table, dict):
+            raise InputError(f"{name} must be a table: write [{name}] on a line of its own.")
+        for key in table:
+            if key not in _TABLES[name]:
+                raise unknown_name(f"key in [{name}]:", key, _TABLES[name])
+
+
+def read_text(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig")
+    except OSError as error:
+        raise InputError(f"Cannot open the file ({error.strerror}). Check the path.") from error
+    except UnicodeDecodeError as error:
+        raise InputError("The file is not UTF-8 text. Save it as UTF-8.") from error
