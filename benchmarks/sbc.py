@@ -59,7 +59,7 @@ def separate_ranks(
 ) -> pd.DataFrame:
     """One row per replication: the rank of each quantity, and the verdict."""
     model, macro = MODELS[name], cr.datasets.quarterly_macro()
-    periods = pd.period_range("2002Q1", periods=20 if name in ("static", "ar1") else 40)
+    periods = pd.period_range("2002Q1", freq="Q", periods=20 if name in ("static", "ar1") else 40)
     blank = pd.DataFrame({"simulated": 0.01}, index=periods)
     template = as_history(blank, blank * 0 if kind == "counts" else None)
     drawn = model.prior_predictive(template, macro=macro, draws=replications, seed=seed)

@@ -13,7 +13,7 @@ import creditrho as cr
 
 HERE = Path(__file__).parent
 SEED = 2021
-PERIODS = pd.period_range("1990Q1", "2019Q3", name="quarter")
+PERIODS = pd.period_range("1990Q1", "2019Q3", freq="Q", name="quarter")
 TERMS = ("gdp:growth:4", "hpi:growth:4")
 MODEL = cr.Model(threshold=cr.Macro(TERMS), correlation=cr.Recursive(window=2))
 
@@ -29,7 +29,7 @@ SECTORS = {
 
 
 def macro_series(rng: np.random.Generator) -> pd.DataFrame:
-    quarters = pd.period_range("1987Q1", PERIODS[-1], name="quarter")
+    quarters = pd.period_range("1987Q1", PERIODS[-1], freq="Q", name="quarter")
 
     def dip(centre: str, width: float) -> np.ndarray:
         return np.exp(-0.5 * ((quarters.asi8 - pd.Period(centre).ordinal) / width) ** 2)

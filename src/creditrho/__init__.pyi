@@ -1,4 +1,4 @@
-from .data import datasets as datasets
+from . import datasets as datasets
 from .data.history import History as History
 from .data.macro import read_macro as read_macro
 from .data.reading import read as read
