@@ -76,7 +76,7 @@ def separate_ranks(
     for start in range(0, replications, BATCH):
         batch = history.select(history.sectors[start : start + BATCH])
         fit = cr.Model(**parts, floor=floor).fit(
-            batch, macro=macro, seed=seed, executor=executor, time_limit=60
+            batch, macro=macro, seed=seed, executor=executor, time_limit=40
         )
         posterior = quantities(fit.posterior)
         for sector, verdict in fit.verdicts[["sector", "verdict"]].to_numpy():

@@ -20,7 +20,7 @@ from creditrho.model.simulation import new_paths
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
 
-_RETRIES = (Effort(1000, 0.99, thin=2), Effort(2000, 0.998, thin=4))
+_RETRIES = (Effort(1000, 0.99, thin=2), Effort(1500, 0.996, thin=4))
 _PLAIN = (Effort(500, 0.9, thin=1), *_RETRIES)
 # The recursion has steep edges even when bounded, and needs short steps from the start.
 _RECURSIVE = (Effort(800, 0.97, thin=1), *_RETRIES)

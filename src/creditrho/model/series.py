@@ -92,14 +92,16 @@ class Series:
 
 
 def _gaussian_stand_in(defaults: Array, obligors: Array) -> tuple[Array, Array]:
-    """Expand each binomial around its mode under a rough prior, which zero counts need."""
+    """Expand each binomial around its mode under a rough prior."""
     rough = ndtri((defaults + 0.5) / (obligors + 1))
     pooled = ndtri((defaults.sum() + 0.5) / (obligors.sum() + 1))
     spread = max(0.3, float(rough.std()))
     probit = pooled + spread * binomial.conditional_mode(pooled, spread, defaults, obligors)[0]
     slope, curvature = binomial.slope_and_curvature(probit, defaults, obligors)
-    curvature = np.maximum(curvature, 1e-12)
-    return curvature, probit + slope / curvature
+    # No default at all only bounds the probit. Pulling it to any centre would make a funnel.
+    one_sided = (defaults == 0) | (defaults == obligors)
+    curvature = np.where(one_sided, 1e-9, np.maximum(curvature, 1e-9))
+    return curvature, np.where(one_sided, probit, probit + slope / curvature)
 
 
 def for_sector(value: BySector | None, sector: str) -> float | None:
