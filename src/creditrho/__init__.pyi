@@ -1,3 +1,4 @@
+from . import classical as classical
 from . import datasets as datasets
 from .data.history import History as History
 from .data.macro import read_macro as read_macro

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -55,3 +56,10 @@ def check_level(level: float, name: str = "level") -> None:
     """Refuse a probability level outside (0, 1)."""
     if not 0 < level < 1:
         raise InputError(f"{name} is {level}, but must lie between 0 and 1: write 95% as 0.95.")
+
+
+def checked_count(name: str, value: object, least: int = 1) -> int:
+    """A whole number of at least `least`, as a plain int."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number of {least} or more.")
+    return int(value)

@@ -16,6 +16,8 @@ type Horizon = Literal["year", "period", "assumed"]
 PERIODS_PER_YEAR: dict[str, int] = {"Y": 1, "Q": 4, "M": 12}
 FREQUENCY_NAMES: dict[str, str] = {"Y": "yearly", "Q": "quarterly", "M": "monthly"}
 MIN_PERIODS = 3
+#: Stands in the sector column for a quantity that belongs to all of them.
+ALL_SECTORS = "(all)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -44,9 +44,16 @@ def read_macro(
 
 
 def macro_for_terms(
-    source: MacroSource, terms: Sequence[str], periods: pd.PeriodIndex
-) -> pd.DataFrame:
+    source: MacroSource | None, terms: Sequence[str], periods: pd.PeriodIndex
+) -> pd.DataFrame | None:
     """The columns that these terms use, at the frequency of `periods`, over all their dates."""
+    if not terms:
+        return None
+    if source is None:
+        raise InputError(
+            f"The model has covariates ({list_names(terms)}) but no macro series. "
+            "Pass macro=..., or --macro FILE."
+        )
     available, columns = _series(source, None, None, None, None), []
     parsed = [Term.parse(term) for term in terms]
     reach = periods[0] - max(term.lag for term in parsed) - 1

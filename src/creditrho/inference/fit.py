@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from creditrho.data.history import History
+from creditrho.data.history import ALL_SECTORS, History
 from creditrho.errors import unknown_name
 from creditrho.files import PathLike
 from creditrho.inference.assembly import DRAW_DIMS, Assembly
@@ -22,9 +22,6 @@ from creditrho.model.joint_specification import JointSpecification
 from creditrho.model.series import Series, prepare
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
-
-#: Stands in the sector column for a quantity that belongs to all of them.
-ALL_SECTORS = "(all)"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from creditrho.data.history import MIN_PERIODS, History
 from creditrho.data.macro import MacroSource, macro_for_terms
 from creditrho.data.reading import read
-from creditrho.errors import InputError, list_names, unknown_name
+from creditrho.errors import InputError, checked_count, unknown_name
 from creditrho.files import PathLike, atomic_path
 from creditrho.inference import predictive
 from creditrho.inference.checkpoint import remembered_seed
@@ -22,7 +22,7 @@ from creditrho.inference.fit import Fit
 from creditrho.inference.fitting import fit_jointly, fit_separately, joint_problem
 from creditrho.inference.sampling import Settings
 from creditrho.model.joint_specification import JointSpecification
-from creditrho.model.parts import AR1, Macro, Recursive, checked_count
+from creditrho.model.parts import AR1, Macro, Recursive
 from creditrho.model.sector_problem import SectorProblem
 from creditrho.model.series import prepare_all
 from creditrho.model.specification import Specification
@@ -70,7 +70,7 @@ class Model(Specification):
         kept there and not sampled again. `time_limit` is in seconds, for one attempt at one sector.
         """
         data = read(history)
-        aligned = self._macro(macro, data.periods)
+        aligned = macro_for_terms(macro, self.terms, data.periods)
         if seed is None and checkpoint is not None:
             seed = remembered_seed(checkpoint, _seed(None))
         settings = Settings(_seed(seed), draws, time_limit)
@@ -86,7 +86,7 @@ class Model(Specification):
         import pymc as pm
 
         data = read(history).select(sector)
-        usable = prepare_all(self, data, self._macro(macro, data.periods))[0]
+        usable = prepare_all(self, data, macro_for_terms(macro, self.terms, data.periods))[0]
         if len(data.sectors) == 1:
             return SectorProblem(self, usable[0]).build()
         with pm.Model() as whole:
@@ -116,7 +116,7 @@ class Model(Specification):
             raise InputError("periods has gaps or is out of order. Use pandas.period_range.")
         if not parameters or not all(isinstance(each, Mapping) for each in parameters.values()):
             parameters = {"simulated": parameters}
-        aligned = self._macro(macro, periods)
+        aligned = macro_for_terms(macro, self.terms, periods)
         return predictive.simulate(self, parameters, periods, obligors, aligned, _seed(seed))
 
     def prior_predictive(
@@ -129,20 +129,10 @@ class Model(Specification):
     ) -> xr.DataTree:
         """Groups `prior` and `prior_predictive`, for the periods and pool sizes of a history."""
         data, count = read(history), checked_count("draws", draws)
-        aligned = self._macro(macro, data.periods)
+        aligned = macro_for_terms(macro, self.terms, data.periods)
         return predictive.prior_predictive(self, data, aligned, count, _seed(seed))
 
     save = _save
-
-    def _macro(self, macro: MacroSource | None, periods: pd.PeriodIndex) -> pd.DataFrame | None:
-        if not self.terms:
-            return None
-        if macro is None:
-            raise InputError(
-                f"The model has covariates ({list_names(self.terms)}) but no macro series. "
-                "Pass macro=..., or --macro FILE."
-            )
-        return macro_for_terms(macro, self.terms, periods)
 
 
 class JointModel(JointSpecification):

@@ -1,23 +1,22 @@
 """Sampling one problem until it passes its verdict, or the attempts run out."""
 
-import hashlib
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from creditrho.errors import InputError, SamplingError
+from creditrho.errors import InputError, SamplingError, checked_count
 from creditrho.inference.convergence import convergence
 from creditrho.inference.nuts import Effort, Run, run_nuts
 from creditrho.inference.target import Target
 from creditrho.inference.verdict import PASSED, Verdict, is_mostly_prior, plain_autocorrelation
-from creditrho.model.parts import checked_count
 from creditrho.model.problem import Problem
 from creditrho.model.process import RUNAWAY_RHO
 from creditrho.model.sector_problem import SectorProblem
 from creditrho.model.series import Series
 from creditrho.model.simulation import new_paths
 from creditrho.model.specification import Specification
+from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array
 
 _RETRIES = (Effort(1000, 0.99, thin=2), Effort(1500, 0.996, thin=4))
@@ -55,12 +54,6 @@ class Sampled:
     diagnostics: dict[str, Array]
     statistics: dict[str, np.ndarray]
     verdict: Verdict
-
-
-def stream(seed: int, *labels: object) -> np.random.Generator:
-    """Random numbers that depend on the seed and the labels alone, not on what else is drawn."""
-    digest = hashlib.sha256(repr([str(label) for label in labels]).encode()).digest()
-    return np.random.default_rng([seed, int.from_bytes(digest)])
 
 
 def sample_sector(specification: Specification, series: Series, settings: Settings) -> Sampled:

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Literal
 
 from creditrho.data.terms import Term
-from creditrho.errors import InputError, unknown_name
+from creditrho.errors import InputError, checked_count, unknown_name
 
 type BySector = float | Mapping[str, float]
 
@@ -21,13 +21,6 @@ def checked_fractions(name: str, value: BySector) -> BySector:
     if not isinstance(value, Real) or not 0 < value < 1:
         raise InputError(f"{name} is {value!r}. Give a fraction between 0 and 1: 1% is 0.01.")
     return float(value)
-
-
-def checked_count(name: str, value: object, least: int = 1) -> int:
-    """A whole number of at least `least`, as a plain int."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number of {least} or more.")
-    return int(value)
 
 
 @dataclass(frozen=True)

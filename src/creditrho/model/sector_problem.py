@@ -27,7 +27,7 @@ class SectorProblem(Problem):
         self.data = {"observations": series.value[series.observed], "cells": series.cells}
         self.start = {}
 
-        guesses, slopes, covariance = _least_squares(series)
+        guesses, slopes, covariance = least_squares(series)
         for name, prior in priors.items():
             self.add_prior(name, prior, guesses[name.removeprefix("base_")])
         self.data |= {"level_summary": series.level_summary(), "pin": np.asarray(series.pin())}
@@ -99,7 +99,7 @@ def reported_parameters(series: Series, sampled: dict[str, Any], xp: Any = NUMPY
     return result
 
 
-def _least_squares(series: Series) -> tuple[dict[str, float], Array, Array]:
+def least_squares(series: Series) -> tuple[dict[str, float], Array, Array]:
     """Rough parameter values to start from, and a rough posterior of the slopes."""
     probit = series.rough_probit[series.observed]
     design, centred = series.standardised[series.observed], probit - probit.mean()
