@@ -76,7 +76,7 @@ def separate_ranks(
     for start in range(0, replications, BATCH):
         batch = history.select(history.sectors[start : start + BATCH])
         fit = cr.Model(**parts, floor=floor).fit(
-            batch, macro=macro, seed=seed, executor=executor, time_limit=40
+            batch, macro=macro, seed=seed, executor=executor, time_limit=120
         )
         posterior = quantities(fit.posterior)
         for sector, verdict in fit.verdicts[["sector", "verdict"]].to_numpy():
@@ -105,7 +105,7 @@ def joint_ranks(kind: str, replication: int, seed: int) -> dict[str, object]:
     )
     defaults = rate * 0 + rng.binomial(OBLIGORS, rate) if kind == "counts" else None
     fit = cr.JointModel(factor=cr.AR1()).fit(
-        as_history(rate, defaults), seed=replication, time_limit=60
+        as_history(rate, defaults), seed=replication, time_limit=120
     )
     first = fit.posterior.isel(sector=0, other=1, period=length // 2)
     truth = {

@@ -1,5 +1,13 @@
+from . import analysis as analysis
 from . import classical as classical
 from . import datasets as datasets
+from . import plot as plot
+from . import theory as theory
+from .analysis.book_capital import capital as capital
+from .analysis.forecasting import forecast as forecast
+from .analysis.model_choice import compare_models as compare_models
+from .analysis.sectors import compare_sectors as compare_sectors
+from .data.book import read_book as read_book
 from .data.history import History as History
 from .data.macro import read_macro as read_macro
 from .data.reading import read as read
@@ -22,5 +30,7 @@ from .model.parts import FixedPD as FixedPD
 from .model.parts import Macro as Macro
 from .model.parts import Recursive as Recursive
 from .model.priors import Prior as Prior
+from .reporting.html import report as report
+from .reporting.writing import export as export
 
 __version__: str

@@ -63,7 +63,7 @@ def estimate(
 
 
 class _Sample:
-    """One sector's observed periods and their resamples, the first of which is the sample itself."""
+    """One sector's observed periods and their resamples; the first is the sample itself."""
 
     def __init__(
         self, history: History, sector: str, static: Specification, replicates: int, seed: int

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from creditrho.classical import likelihood
-from creditrho.classical.newton import maximise
+from creditrho.classical.newton import derivatives, maximise
 from creditrho.classical.rows import NO_MAXIMUM, Row, delta_rows, to_table
 from creditrho.classical.static import LEAST_LOADING, is_informative
 from creditrho.data.history import ALL_SECTORS, History
@@ -17,12 +17,14 @@ from creditrho.data.reading import read
 from creditrho.errors import InputError, check_level
 from creditrho.model.cells import EXACT
 from creditrho.model.joint_specification import JointSpecification
-from creditrho.model.process import thresholds
+from creditrho.model.process import comes_to_rest, thresholds
 from creditrho.model.sector_problem import least_squares, reported_parameters
 from creditrho.model.series import Series, prepare_all
 from creditrho.model.specification import Specification
 from creditrho.theory import vasicek
 from creditrho.theory.vasicek import Array
+
+_APPROXIMATE = "approximate: censored or missing periods enter the recursion by their expectation"
 
 
 def maximum_likelihood(
@@ -34,7 +36,7 @@ def maximum_likelihood(
 ) -> pd.DataFrame:
     """Each sector's maximum-likelihood estimates under a `Model`, whose priors play no part.
 
-    The recursion has many local maxima: this is the best from a fixed set of starts.
+    The recursion has many local maxima: this is the best smooth one from a fixed set of starts.
     """
     check_level(level)
     data = read(history)
@@ -80,7 +82,7 @@ class _Likelihood:
             values["theta"] = self.most_theta * np.sin(free["theta"]) ** 2
         if "a1" in free:
             values |= {"a1": 40 * free["a1"] ** 2, "a2": free["a2"] ** 2}
-            if self._specification.correlation.persistence == "bounded":  # type: ignore[union-attr]
+            if not self._specification.is_free:
                 values["a1"] = 4 * np.sin(2 * free["a1"]) ** 2
         if self._specification.terms:
             values["beta_per_sd"] = points[:, len(self._names) :]
@@ -91,7 +93,8 @@ class _Likelihood:
         parameters, loading = reported_parameters(self._series, sampled), sampled["loading"]
         threshold = thresholds(parameters, self._series.covariates)
         if self._specification.correlation:
-            return likelihood.recursive(self._specification, self._series, parameters, threshold)
+            value = likelihood.recursive(self._specification, self._series, parameters, threshold)
+            return np.where(comes_to_rest(sampled["a1"], loading), value, -np.inf)
         mean = threshold * np.hypot(1, loading)[:, None]
         if self._specification.factor:
             return likelihood.autoregressive(self._series, mean, loading, sampled["theta"])
@@ -114,11 +117,13 @@ def model_rows(
     head, objective = (series.sector, method), _Likelihood(specification, series)
     if not is_informative(series, series.observed[None].astype(float))[0]:
         return [Row(*head, name, np.nan, note=NO_MAXIMUM) for name in ("pd", "rho")]
-    points, values = maximise(objective, objective.starts)
-    best = points[values.argmax()]
+    best, value, note = _best_maximum(objective)
     found = {name: value.ravel() for name, value in objective.sampled(best[None]).items()}
-    bounded = specification.correlation and specification.correlation.persistence == "bounded"
-    limits = {"theta": objective.most_theta, "a1": 4 if bounded else np.inf, "a2": np.inf}
+    limits = {
+        "theta": objective.most_theta,
+        "a1": np.inf if specification.is_free else 4,
+        "a2": np.inf,
+    }
     at_edge = {
         name.replace("a", "alpha") if name != "theta" else name
         for name, most in limits.items()
@@ -135,12 +140,29 @@ def model_rows(
             else row
             for row in rows
         ]
-    value, note = float(values.max()), ""
     if is_flat and not series.has_counts:
         value, note = np.nan, "unbounded as rho goes to 0"
+        rows = [Row(*row[:4], note=row.note) for row in rows]
     elif specification.correlation and (series.kind != EXACT).any():
-        note = "approximate: censored or missing periods enter the recursion by their expectation"
+        note = "; ".join(filter(None, [note, _APPROXIMATE]))
     return [*rows, Row(*head, "log_likelihood", value, note=note)]
+
+
+@np.errstate(all="ignore")
+def _best_maximum(objective: _Likelihood) -> tuple[Array, float, str]:
+    """The highest smooth maximum, its value, and a note if a spike lies higher.
+
+    At the recursion's runaway edge the likelihood has spikes too narrow to be estimates.
+    """
+    points, values = maximise(objective, objective.starts)
+    derived = derivatives(objective, points, np.arange(len(points)))
+    gradient, hessian = (np.nan_to_num(each, nan=1e9, posinf=1e9, neginf=1e9) for each in derived)
+    smooth = (np.abs(gradient).max(axis=1) < 0.5) & (np.linalg.eigvalsh(hessian)[:, -1] < 0)
+    best = np.where(smooth, values, -np.inf).argmax() if smooth.any() else values.argmax()
+    note = ""
+    if values.max() > values[best] + 0.01:
+        note = f"a spike at the edge of running away reaches {values.max():.2f}"
+    return points[best], float(values[best]), note
 
 
 def common_factor_rows(history: History, level: float) -> list[Row]:

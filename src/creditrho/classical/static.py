@@ -21,6 +21,15 @@ def is_informative(series: Series, weights: Array) -> np.ndarray:
     return weights @ (series.kind == EXACT) > 0
 
 
+def _distinct(series: Series, weights: Array) -> tuple[Series, Array]:
+    """Equal observations as one, with their weights added: order means nothing in this model."""
+    cells = np.column_stack([series.kind, series.value, series.obligors])
+    _, first, group = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+    merged = np.zeros((len(first), len(weights)))
+    np.add.at(merged, group, weights.T)
+    return series.take(first), merged.T
+
+
 def static_mle(series: Series, weights: Array, fixed_pd: Array | None) -> tuple[Array, Array]:
     """pd and rho for each row of weights on the periods; NaN where there is no maximum."""
     usable = is_informative(series, weights)
@@ -29,7 +38,8 @@ def static_mle(series: Series, weights: Array, fixed_pd: Array | None) -> tuple[
     pd, rho = np.full((2, len(weights)), np.nan)
     if not usable.any():
         return pd, rho
-    weights, fixed_h = weights[usable], None if fixed_pd is None else ndtri(fixed_pd[usable])
+    series, weights = _distinct(series, weights[usable])
+    fixed_h = None if fixed_pd is None else ndtri(fixed_pd[usable])
 
     def split(points: Array, which: np.ndarray | slice) -> tuple[Array, Array]:
         # The likelihood is even in the loading, so its boundary is an ordinary maximum.

@@ -1,5 +1,6 @@
 """Finished sectors kept on disk, so that an interrupted run resumes."""
 
+import contextlib
 import hashlib
 import json
 import zipfile
@@ -21,14 +22,19 @@ _SEED_FILE = "creditrho-seed.txt"
 
 
 def remembered_seed(folder: PathLike, fresh: int) -> int:
-    """The seed of the run that was started here without one; `fresh` if this is that run."""
-    path = Path(folder) / _SEED_FILE
+    """The seed of the last run that started here; `fresh` if there was none."""
     try:
-        return int(path.read_text())
+        return int((Path(folder) / _SEED_FILE).read_text())
     except (OSError, ValueError):
-        with atomic_path(path) as temporary:
-            temporary.write_text(str(fresh))
         return fresh
+
+
+def discard(folder: Path) -> None:
+    """Remove what a run kept here, and the folder if nothing else is in it."""
+    with contextlib.suppress(OSError):
+        for path in [*folder.glob("*.npz"), *folder.glob(_SEED_FILE)]:
+            path.unlink()
+        folder.rmdir()
 
 
 class Checkpoint:
@@ -36,6 +42,8 @@ class Checkpoint:
 
     def __init__(self, folder: PathLike, specification: Specification, settings: Settings) -> None:
         self._folder = Path(folder)
+        with atomic_path(self._folder / _SEED_FILE) as temporary:
+            temporary.write_text(str(settings.seed))
         self._run = repr(
             (to_toml(specification), settings.seed, settings.draws, library_versions())
         )

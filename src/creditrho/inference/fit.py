@@ -139,6 +139,13 @@ class Fit:
         if sector not in self.posterior.indexes["sector"]:
             raise unknown_name("sector in the fit:", sector, self.sectors)
 
+    def _chosen(self, sectors: str | Sequence[str] | None) -> list[str]:
+        names = self.sectors if sectors is None else sectors
+        names = list(dict.fromkeys([names] if isinstance(names, str) else names))
+        for name in names:
+            self._check_sector(name)
+        return names
+
     def _series(self, sector: str) -> Series:
         self._check_sector(sector)
         if isinstance(self.model, JointSpecification):

@@ -58,11 +58,8 @@ class Sampled:
 
 def sample_sector(specification: Specification, series: Series, settings: Settings) -> Sampled:
     problem, rng = SectorProblem(specification, series), stream(settings.seed, series.sector)
-    recursion = specification.correlation
-    tempered = recursion is not None and recursion.persistence == "free"
-    sampled, outputs = _sample(
-        problem, _RECURSIVE if recursion else _PLAIN, settings, rng, tempered
-    )
+    efforts, tempered = _RECURSIVE if specification.correlation else _PLAIN, specification.is_free
+    sampled, outputs = _sample(problem, efforts, settings, rng, tempered)
 
     weak = [
         _KNOWN_AS.get(name, name)

@@ -48,8 +48,9 @@ def save(fit: Fit, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Fit:
-    """Read a fit that `Fit.save` or `creditrho fit` wrote."""
-    attributes, groups = _read(Path(path).expanduser())
+    """Read a fit that `Fit.save` or `creditrho fit` wrote; a folder stands for its fit.nc."""
+    file = Path(path).expanduser()
+    attributes, groups = _read(file / "fit.nc" if file.is_dir() else file)
     reading = json.loads(attributes["reading"])
     frequency = reading.pop("frequency")
     frames = {name: _to_frame(array, frequency) for name, array in groups["history"].items()}

@@ -10,6 +10,11 @@ from creditrho.theory.vasicek import Array
 
 type IntervalKind = Literal["equal-tailed", "hdi"]
 
+_SHARES = {"pd", "pd_mean", "rho", "rho_rest", "rho_total", "rho_pooled", "rate", "mean_rate"}
+_SHARES |= {"asset_correlation", "default_correlation", "contribution", "variance_removed"}
+_SHARES |= {"quantile", "plug_in_quantile", "predictive_quantile", "predictive_shortfall"}
+_SHARES |= {"quantile_add_on"}
+
 
 def summarise(draws: Array, level: float, kind: IntervalKind = "equal-tailed") -> pd.DataFrame:
     """One row for each column of draws shaped (draw, quantity)."""
@@ -51,5 +56,4 @@ def compact(median: float, lower: float, upper: float, percent: bool) -> str:
 
 def is_share(parameter: str) -> bool:
     """Whether a quantity reads best in percent."""
-    plain = ("pd_slope", "pd_spread", "theta", "alpha", "beta", "factor", "global_", "noise")
-    return not parameter.startswith((*plain, "loading", "frailty"))
+    return parameter.partition("[")[0] in _SHARES

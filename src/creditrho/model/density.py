@@ -30,12 +30,16 @@ def log_density(series: Series, t: int, mean: Array, sd: Array) -> Array:
 def one_step_moments(
     specification: Specification, series: Series, parameters: Parameters
 ) -> list[tuple[Array, Array]]:
-    """For each period, the mean and sd of its probit given a draw's earlier factors."""
-    process, moments = Process(specification, parameters), []
+    """For each period, the mean and sd of its probit given a draw's earlier factors.
+
+    Draws from a shorter history give them up to the first period that they have not seen.
+    """
+    process, factor = Process(specification, parameters), parameters["factor"]
     threshold = thresholds(parameters, series.covariates)
-    for t in range(len(series.periods)):
+    moments = [process.predictive(threshold[..., 0])]
+    for t in range(1, min(len(series.periods), factor.shape[-1] + 1)):
+        process.advance(factor[..., t - 1])
         moments.append(process.predictive(threshold[..., t]))
-        process.advance(parameters["factor"][..., t])
     return moments
 
 

@@ -1,6 +1,7 @@
 """The model run forwards in NumPy, for many parameter draws at once."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
@@ -19,6 +20,15 @@ def thresholds(parameters: Parameters, covariates: Array) -> Array:
     if "beta" in parameters:
         return parameters["beta0"][..., None] + parameters["beta"] @ covariates.T
     return np.repeat(ndtri(parameters["pd"])[..., None], len(covariates), axis=-1)
+
+
+def comes_to_rest(a1: Any, loading: Any) -> Any:
+    """Whether the recursion returns to ρ̄ after a small shock, as it always does for a1 ≤ 4.
+
+    Otherwise ρ̄ is a tipping point, and the same alphas have a second, lower fixed point that is
+    the true resting level. Allowing both would count each recursion twice.
+    """
+    return a1 * loading**2 < (1 + loading**2) ** 2
 
 
 def ar1_paths(shocks: Array, theta: Array) -> Array:
@@ -72,3 +82,15 @@ class Process:
             paths["rho"][..., t], paths["factor"][..., t] = self.rho, factor
             self.advance(factor)
         return paths
+
+
+def continued(
+    specification: Specification, parameters: Parameters, periods: int, draws: np.ndarray
+) -> Process:
+    """The process of these draws as it stands after their first `periods` factors."""
+    scalars = {name: values[draws] for name, values in parameters.items() if values.ndim == 1}
+    process = Process(specification, scalars)
+    # Only the recursion remembers more than the last period.
+    for t in range(0 if specification.correlation else periods - 1, periods):
+        process.advance(parameters["factor"][draws, t])
+    return process

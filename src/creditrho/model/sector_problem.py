@@ -43,6 +43,7 @@ class SectorProblem(Problem):
 
         families = [f"{name}:{prior.family}" for name, prior in priors.items()]
         families += [prior.family for prior in self.beta_priors[: 1 if self.whitened else None]]
+        families += ["free"] if specification.is_free else []
         self.structure = " ".join(["sector", *families])
         path = (len(series.periods),)
         self.outputs = dict.fromkeys(["h", *priors, "loading"], ())
@@ -83,12 +84,13 @@ def reported_parameters(series: Series, sampled: dict[str, Any], xp: Any = NUMPY
         result["theta"] = sampled["theta"]
     if "beta_per_sd" in sampled:
         threshold = h[..., None] + sampled["beta_per_sd"] @ series.standardised.T
-        beta = sampled["beta_per_sd"] / series.covariates.std(axis=0)
+        centre, scale = series.scaling
+        beta = sampled["beta_per_sd"] / scale
         spread = threshold.var(axis=-1, keepdims="rho_path" in sampled)
         result["pd"] = xp.ndtr(threshold)
         result["pd_mean"] = result["pd"].mean(axis=-1)
         result["rho_total"] = (spread + result["rho"]) / (1 + spread)
-        result["beta0"] = h - beta @ series.covariates.mean(axis=0)
+        result["beta0"] = h - beta @ centre
         result["beta"] = beta
     if "a1" in sampled:
         a1, a2 = sampled["a1"], sampled["a2"]

@@ -37,6 +37,8 @@ class Series:
     obligors: Array
     covariates: Array
     fixed_pd: float | None = None
+    #: The covariates of the whole series, if this is only its beginning.
+    whole_covariates: Array | None = None
 
     @property
     def observed(self) -> np.ndarray:
@@ -47,8 +49,15 @@ class Series:
         return bool((self.kind == COUNT).any())
 
     @property
+    def scaling(self) -> tuple[Array, Array]:
+        """The covariates' means and standard deviations, in terms of which priors are stated."""
+        whole = self.covariates if self.whole_covariates is None else self.whole_covariates
+        return whole.mean(axis=0), whole.std(axis=0)
+
+    @property
     def standardised(self) -> Array:
-        return (self.covariates - self.covariates.mean(axis=0)) / self.covariates.std(axis=0)
+        centre, scale = self.scaling
+        return (self.covariates - centre) / scale
 
     @property
     def rough_probit(self) -> Array:
@@ -56,8 +65,12 @@ class Series:
         return ndtri((self.value + 0.5) / (self.obligors + 1)) if self.has_counts else self.value
 
     def until(self, length: int) -> Self:
-        """The series with later observations hidden; covariates keep their scale."""
-        return replace(self, kind=np.where(np.arange(len(self.kind)) < length, self.kind, MISSING))
+        """The first periods, under the same priors as the whole."""
+        return replace(self.take(slice(length)), whole_covariates=self.covariates)
+
+    def take(self, rows: slice | np.ndarray) -> Self:
+        fields = ("periods", "kind", "value", "obligors", "covariates")
+        return replace(self, **{name: getattr(self, name)[rows] for name in fields})
 
     def _reliability(self) -> Array:
         """How much of a typical factor shock each period reveals, from 0 to 1."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from creditrho.errors import InputError, unknown_name
-from creditrho.model.process import Parameters, Process, thresholds
+from creditrho.model.process import Parameters, Process, comes_to_rest, thresholds
 from creditrho.model.sector_problem import reported_parameters
 from creditrho.model.series import Series
 from creditrho.model.specification import LOGISTIC_SLOPE, Specification
@@ -20,11 +21,29 @@ def prior_draws(
     specification: Specification, series: Series, shape: tuple[int, ...], rng: np.random.Generator
 ) -> dict[str, Array]:
     """The reported parameters, paths included, drawn from the prior."""
-    priors = specification.effective_priors
-    drawn = {name: prior.to_scipy().rvs(shape, random_state=rng) for name, prior in priors.items()}
+    priors = {name: prior.to_scipy() for name, prior in specification.effective_priors.items()}
+    drawn = {name: prior.rvs(shape, random_state=rng) for name, prior in priors.items()}
+    if specification.is_free:
+        _redraw_until_at_rest(drawn, priors, rng)
     if series.fixed_pd is not None:
         drawn["pd"] = np.full(shape, series.fixed_pd)
     return _with_paths(specification, series, drawn, rng)
+
+
+def _loading(drawn: dict[str, Array]) -> Array:
+    return np.sqrt(drawn["rho"] / (1 - drawn["rho"])) if "rho" in drawn else drawn["loading"]
+
+
+def _redraw_until_at_rest(
+    drawn: dict[str, Array], priors: Mapping[str, Any], rng: np.random.Generator
+) -> None:
+    for _ in range(1000):
+        restless = ~comes_to_rest(drawn["a1"], _loading(drawn))
+        if not restless.any():
+            return
+        for name, prior in priors.items():
+            drawn[name][restless] = prior.rvs(restless.sum(), random_state=rng)
+    raise InputError("The priors leave almost no room for a1·rho·(1 − rho) < 1. Lower that of a1.")
 
 
 def given_parameters(
@@ -59,8 +78,7 @@ def _with_paths(
 ) -> dict[str, Array]:
     if "pd" in drawn:
         drawn["h"] = ndtri(drawn["pd"])
-    if "rho" in drawn:
-        drawn["loading"] = np.sqrt(drawn["rho"] / (1 - drawn["rho"]))
+    drawn["loading"] = _loading(drawn)
     if specification.terms:
         drawn["beta_per_sd"] = np.stack([drawn[f"beta[{t}]"] for t in specification.terms], axis=-1)
     paths = new_paths(

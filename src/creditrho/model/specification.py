@@ -85,6 +85,11 @@ class Specification:
         return tuple(self.threshold.covariates) if isinstance(self.threshold, Macro) else ()
 
     @property
+    def is_free(self) -> bool:
+        """Whether the recursion has free persistence."""
+        return self.correlation is not None and self.correlation.persistence == "free"
+
+    @property
     def name(self) -> str:
         """The named model, with "+ar1" where an AR(1) factor is added to a moving part."""
         if self.correlation:
@@ -107,8 +112,7 @@ class Specification:
         if self.factor:
             priors["theta"] = DEFAULT_PRIORS["theta"]
         if self.correlation:
-            free = self.correlation.persistence == "free"
-            priors["a1"] = FREE_PERSISTENCE_PRIOR if free else DEFAULT_PRIORS["a1"]
+            priors["a1"] = FREE_PERSISTENCE_PRIOR if self.is_free else DEFAULT_PRIORS["a1"]
             priors["a2"] = DEFAULT_PRIORS["a2"]
         return priors
 
@@ -134,6 +138,8 @@ class Specification:
         rho = "ρ̄" if self.correlation else "ρ"
         if name == "loading":
             return f"    loading = √({rho} / (1 − {rho}))"
+        if name == "a1" and self.is_free:
+            return "    where ρ̄ is a level of rest: a1 ρ̄ (1 − ρ̄) < 1"
         if name == "h":
             return "    h = Φ⁻¹(PD)" + (" at the covariates' means" if self.terms else "")
         return "    per standard deviation of the term" if name.startswith("beta") else ""

@@ -12,12 +12,10 @@ import pandas as pd
 
 FIRST_YEAR, LAST_YEAR = 1800, 2200
 
+_IN_FULL = "january february march april may june july august september october november december"
 _MONTHS = {
     name: number
-    for number, full in enumerate(
-        "january february march april may june july august september october november december".split(),  # noqa: SIM905
-        start=1,
-    )
+    for number, full in enumerate(_IN_FULL.split(), start=1)
     for name in (full, full[:3], full[:4])
 }
 

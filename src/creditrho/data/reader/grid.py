@@ -106,8 +106,16 @@ def from_frame(name: str, frame: pd.DataFrame | pd.Series) -> Grid:
         cells[depth:, level] = index.get_level_values(level).astype(object)
     for level in range(depth):
         cells[level, len(labels) :] = frame.columns.get_level_values(level).astype(object)
-    cells[depth:, len(labels) :] = frame.to_numpy(dtype=object)
-    return Grid(name, cleaned(cells))
+    cleaned(cells[:depth])
+    cleaned(cells[depth:, : len(labels)])
+    body = cells[depth:, len(labels) :]
+    body[:] = frame.to_numpy(dtype=object)
+    for column, dtype in enumerate(frame.dtypes):
+        if dtype.kind in "iuf":
+            body[pd.isna(body[:, column]), column] = ""
+        else:
+            cleaned(body[:, column])
+    return Grid(name, cells)
 
 
 def label(cell: object) -> str:

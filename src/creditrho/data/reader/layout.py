@@ -189,7 +189,7 @@ def _sectors(table: Table, column: int) -> tuple[np.ndarray, list[str]]:
     if (blank := names[codes] == "").any():
         problem = "the sector is missing. Name it on every row."
         raise table.grid.error(problem, table.rows[blank.argmax()], column)
-    # "Ba" and "BA" may be two grades, or one name typed twice. Sharing no period suggests the latter.
+    # "Ba" and "BA" may be two grades. If they share no period, it is one name typed twice.
     first_spelling: dict[str, int] = {}
     for code, name in enumerate(names):
         other = first_spelling.setdefault(" ".join(name.casefold().split()), code)

@@ -12,10 +12,8 @@ import pandas as pd
 from creditrho.data.reader.grid import Grid, PercentCell
 from creditrho.errors import InputError
 
-MISSING_WORDS = frozenset(
-    ["", ".", "..", "...", "-", "--", "–", "—", "na", "n/a", "n.a.", "n.a", "nd", "n.d.", "nan"]
-    + ["null", "none", "#n/a", "#na", "<na>", "\\n"]
-)
+_MISSING = r". .. ... - -- – — na n/a n.a. n.a nd n.d. nan null none #n/a #na <na> \n"
+MISSING_WORDS = frozenset(["", *_MISSING.split()])
 
 # What a cell says of its own unit.
 BARE, PERCENT, BASIS_POINTS = range(3)
@@ -79,14 +77,14 @@ def read_numbers(
     written: dict[int, re.Match[str]] = {}
     # A cell that can only be read with one decimal mark, for each mark; and one that allows both.
     witness: dict[str, int] = {}
-    for code, cell in enumerate(cells):
+    plain, pointed = _plain_cells(cells, allow_point=decimal != ",")
+    values[plain] = cells[plain].astype(float)
+    if pointed.any():
+        witness["."] = int(pointed.argmax())
+    for code in np.flatnonzero(~plain).tolist():
+        cell = cells[code]
         if isinstance(cell, Real | Decimal):
             values[code], marks[code] = float(cell), isinstance(cell, PercentCell)
-        elif isinstance(cell, str) and cell.isdecimal():
-            values[code] = float(cell)
-        elif isinstance(cell, str) and decimal != "," and _is_plainly_decimal(cell):
-            values[code] = float(cell)
-            witness.setdefault(".", code)
         elif not is_missing(cell):
             match = _match(cell) if isinstance(cell, str) else None
             fits = [p for p in _VALID if match and _VALID[p].fullmatch(match["digits"])]
@@ -121,11 +119,17 @@ def read_numbers(
     return Numbers(values[codes].reshape(block.shape), marks[codes].reshape(block.shape))
 
 
-def _is_plainly_decimal(text: str) -> bool:
-    """The common case, without regular expressions: like 0.25 or 12.5, but not 1.234."""
-    whole, _, fraction = text.partition(".")
-    grouped = len(fraction) == 3 and len(whole) <= 3 and not whole.startswith("0")
-    return whole.isdecimal() and fraction.isdecimal() and not grouped
+def _plain_cells(cells: np.ndarray, allow_point: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The common cases, in bulk: which cells `float` reads safely, and which of those have a point.
+
+    They are numbers, and text like 12, 0.25 or 12.5, but not 1.234.
+    """
+    kinds = np.frompyfunc(type, 1, 1)(cells)
+    text = pd.Series(np.where(np.equal(kinds, str), cells, ""), dtype="str").str
+    pointed = text.fullmatch(r"[0-9]+\.[0-9]+") & ~text.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}")
+    pointed = pointed.to_numpy() & allow_point
+    numbers = np.equal(kinds, float) | np.equal(kinds, int)
+    return numbers | pointed | text.fullmatch("[0-9]+").to_numpy(), pointed
 
 
 def _likely_point(

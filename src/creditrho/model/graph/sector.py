@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -16,6 +17,7 @@ from creditrho.model.graph.variables import (
     matrix_times,
     prior_variable,
 )
+from creditrho.model.process import comes_to_rest
 from creditrho.model.sector_problem import SectorProblem, reported_parameters
 
 
@@ -35,6 +37,9 @@ def build(problem: SectorProblem, any_data: bool, nested: bool) -> pm.Model:
             threshold = pt.full(data["cells"].shape[:1], sampled["h"])
         dynamics = [sampled.get(name, 0.0) for name in ("theta", "a1", "a2")]
         settings = pt.stack([2 * pt.log(sampled["loading"]), *dynamics, data.get("window", 1.0)])
+        if problem.specification.is_free:
+            rests = comes_to_rest(sampled["a1"], sampled["loading"])
+            pm.Potential("comes_to_rest", pt.switch(rests, 0.0, -np.inf))
         latent = latent_variable(problem, any_data)
 
         recursion = PathRecursion()

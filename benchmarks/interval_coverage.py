@@ -1,0 +1,119 @@
+"""How often 95% intervals hold the truth, and how wide they are, through the public API.
+
+Histories are simulated with PD 1% and rho 8%. Every one counts: a fit that fails its verdict stays
+in, and a method that gives no interval has missed.
+
+    python benchmarks/interval_coverage.py [--replications 400] [--known-theta] [CELL ...]
+
+A cell is written KIND/PERIODS/THETA, as in rates/20/0.6. Finished cells are kept in output/.
+"""
+
+import argparse
+import itertools
+import multiprocessing
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+import creditrho as cr
+
+PD, RHO, OBLIGORS = 0.01, 0.08, 1000
+BOOTSTRAP_REPLICATES = 200
+BATCH = 25
+OUTPUT = Path(__file__).parent / "output"
+CELLS = [
+    f"{kind}/{periods}/{theta}"
+    for kind, periods, theta in itertools.product(
+        ("rates", "counts"), (5, 7, 20, 119), (0, 0.6, 0.9)
+    )
+]
+
+
+def quantile(pd_, rho):
+    return ndtr((ndtri(pd_) + np.sqrt(rho) * ndtri(0.999)) / np.sqrt(1 - rho))
+
+
+TRUTH = {"rho": RHO, "pd": PD, "quantile": quantile(PD, RHO)}
+
+
+def intervals(cell: str, known_theta: bool, replications: range) -> pd.DataFrame:
+    """One row for each history, method and parameter."""
+    warnings.simplefilter("ignore", cr.CreditRhoWarning)
+    (kind, periods, theta), seed = cell.split("/"), CELLS.index(cell)
+    truth = {"pd": PD, "rho": RHO, "theta": float(theta)}
+    model = cr.Model(factor=cr.AR1())
+    history = model.simulate(
+        {str(index): truth for index in replications},
+        int(periods),
+        obligors=OBLIGORS if kind == "counts" else None,
+        seed=seed,
+    )
+    if known_theta:
+        pinned = cr.Prior("Uniform", float(theta) - 0.001, float(theta) + 0.001)
+        model = cr.Model(factor=cr.AR1(), priors={"theta": pinned})
+    fit = model.fit(history, seed=seed)
+    draws = {name: fit.draws(name) for name in ("pd", "rho")}
+    draws["quantile"] = quantile(draws["pd"], draws["rho"])
+    passed = fit.verdicts.set_index("sector")["verdict"] == "passed"
+    rows = [
+        (sector, "ar1", name, *np.quantile(values.sel(sector=sector), [0.025, 0.975]), ok)
+        for name, values in draws.items()
+        for sector, ok in passed[fit.sectors].items()
+    ]
+    table = pd.DataFrame(
+        rows, columns=["sector", "method", "parameter", "lower", "upper", "passed"]
+    )
+    if known_theta:
+        return table
+    classical = cr.classical.estimate(
+        history, methods=["mle", "mle-delta"], replicates=BOOTSTRAP_REPLICATES, seed=seed
+    )
+    classical["method"] = classical["method"].map({"mle": "bootstrap", "mle-delta": "delta"})
+    return pd.concat([table, classical.loc[classical["parameter"].isin(TRUTH), table.columns[:-1]]])
+
+
+def summary(cell: str, table: pd.DataFrame, count: int, parameter: str) -> str:
+    """A line of the table: coverage, and median width in percentage points."""
+    truth, texts = TRUTH[parameter], []
+    table = table[table["parameter"] == parameter]
+    for _, rows in table.groupby("method"):
+        held = ((rows["lower"] <= truth) & (truth <= rows["upper"])).sum() / count
+        texts.append(f"{held:.1%} ({100 * (rows['upper'] - rows['lower']).median():.1f})")
+    own = table[table["method"] == "ar1"]
+    texts.append(f"{(own['upper'] < truth).sum()} / {(own['lower'] > truth).sum()}")
+    texts.append(str(count - own["passed"].astype(bool).sum()))
+    return f"| {' | '.join([*cell.split('/'), *texts])} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cells", nargs="*", default=CELLS)
+    parser.add_argument("--replications", type=int, default=400)
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--known-theta", action="store_true", help="pin theta at its true value")
+    options = parser.parse_args()
+    count, tables = options.replications, {}
+    batches = [range(start, min(start + BATCH, count)) for start in range(0, count, BATCH)]
+    OUTPUT.mkdir(exist_ok=True)
+    with ProcessPoolExecutor(options.workers, multiprocessing.get_context("spawn")) as pool:
+        for cell in options.cells:
+            name = f"coverage-{cell.replace('/', '-')}-{count}{'-known' * options.known_theta}.csv"
+            if not (OUTPUT / name).exists():
+                parts = pool.map(partial(intervals, cell, options.known_theta), batches)
+                pd.concat(parts).to_csv(OUTPUT / name, index=False)
+            tables[cell] = pd.read_csv(OUTPUT / name)
+    for parameter in TRUTH:
+        methods = ["ar1"] if options.known_theta else ["ar1", "Bootstrap", "Delta"]
+        columns = ["Data", "Periods", "θ", *methods, "ar1 too low / too high", "Failed verdicts"]
+        print(f"\n{parameter}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+        for cell, table in tables.items():
+            print(summary(cell, table, count, parameter))
+
+
+if __name__ == "__main__":
+    main()

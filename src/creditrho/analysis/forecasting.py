@@ -1,0 +1,138 @@
+"""Forecasts and stress tests: the model carried on from the last period."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from creditrho.analysis.scenario import Scenario
+from creditrho.analysis.tables import interval_rows
+from creditrho.data.history import PERIODS_PER_YEAR
+from creditrho.data.macro import MacroSource
+from creditrho.errors import InputError, RunawayWarning, checked_count, list_names
+from creditrho.inference.fit import Fit
+from creditrho.inference.summary import IntervalKind
+from creditrho.model.cells import EXACT
+from creditrho.model.process import RUNAWAY_RHO, Parameters, ar1_paths, continued, thresholds
+from creditrho.model.series import Series
+from creditrho.randomness import stream
+from creditrho.theory.vasicek import Array, conditional_probit
+
+
+def forecast(
+    fit: Fit,
+    horizon: int | None = None,
+    *,
+    scenario: MacroSource | Mapping[str, MacroSource] | None = None,
+    obligors: int | Mapping[str, int] | None = None,
+    paths: int = 20_000,
+    level: float = 0.95,
+    kind: IntervalKind = "equal-tailed",
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """`rate`, `pd`, `rho` and `factor` in each coming period, and `mean_rate` over all of them.
+
+    `horizon` counts periods: by default to the scenario's end, or one year. `scenario` is a macro
+    source, or maps names to several, which then share their random shocks. The rate is that of a
+    large pool, or of one with `obligors`. `runaway` is the share of paths whose rho has passed 0.9.
+    """
+    named = (
+        scenario
+        if isinstance(scenario, Mapping)
+        else {"scenario" if scenario is not None else "": scenario}
+    )
+    scenarios = {str(name): Scenario(fit, str(name), source) for name, source in named.items()}
+    if not scenarios:
+        raise InputError("The mapping of scenarios is empty. Give one, or leave it out.")
+    last, count = fit.history.periods[-1], checked_count("paths", paths, 100)
+    if horizon is None:
+        ends = [(each.span[1] - last).n for each in scenarios.values() if each.span]
+        horizon = max(ends, default=PERIODS_PER_YEAR[fit.history.frequency])
+    periods = pd.period_range(last + 1, periods=checked_count("horizon", horizon))
+    parts = []
+    for name, each in scenarios.items():
+        each.warn_if_unused(periods[-1])
+        for sector in fit.sectors:
+            rng = stream(fit.seed if seed is None else seed, "forecast", sector)
+            drawn = _simulate(fit, fit._series(sector), each, periods, count, rng)
+            if obligors is not None:
+                given = obligors.get(sector) if isinstance(obligors, Mapping) else obligors
+                size = checked_count(f"obligors of {sector!r}", given)
+                drawn["rate"] = rng.binomial(size, drawn["rate"]) / size
+            rows = _rows(drawn, periods, level, kind, {"scenario": name, "sector": sector})
+            parts.append(rows if fit.model.correlation else rows.assign(runaway=0.0))
+    table = fit._flagged(pd.concat(parts))
+    _warn_of_runaways(table, count, fit.model.is_free)
+    return table
+
+
+def _simulate(
+    fit: Fit,
+    series: Series,
+    scenario: Scenario,
+    periods: pd.PeriodIndex,
+    count: int,
+    rng: np.random.Generator,
+) -> dict[str, Array]:
+    # A sector that ends before the others is carried through the periods in between.
+    ahead = pd.period_range(series.periods[-1] + 1, periods[-1])
+    parameters = fit._parameters(series.sector)
+    chosen = np.resize(rng.permutation(len(parameters["factor"])), count)
+    threshold = thresholds(parameters, scenario.covariates(ahead))[chosen]
+    process = continued(fit.model, parameters, len(series.periods), chosen)
+    drawn = process.run(threshold, rng.standard_normal(threshold.shape))
+    probit = drawn.pop("probit")
+    if "noise" in parameters:
+        probit = _with_noise(probit, series, {n: v[chosen] for n, v in parameters.items()}, rng)
+    drawn = {"rate": ndtr(probit), "pd": ndtr(threshold)} | drawn
+    return {name: values[:, -len(periods) :] for name, values in drawn.items()}
+
+
+def _with_noise(
+    probit: Array, series: Series, parameters: Parameters, rng: np.random.Generator
+) -> Array:
+    """Under one common factor, rates have noise of their own, which persists as the factor does."""
+    noise, shocks = parameters["noise"], rng.standard_normal((len(probit), probit.shape[1] + 1))
+    stretch = np.hypot(1, noise)
+    if series.kind[-1] == EXACT:
+        threshold, factor = ndtri(parameters["pd"]), parameters["factor"][:, -1]
+        systematic = conditional_probit(threshold, parameters["rho"], factor)
+        shocks[:, 0] = (series.value[-1] - stretch * systematic) / noise
+    own = ar1_paths(shocks, parameters.get("theta", np.zeros(1)))[:, 1:]
+    return stretch[:, None] * probit + noise[:, None] * own
+
+
+def _rows(
+    drawn: dict[str, Array],
+    periods: pd.PeriodIndex,
+    level: float,
+    kind: IntervalKind,
+    labels: dict[str, str],
+) -> pd.DataFrame:
+    runaway = np.maximum.accumulate(drawn["rho"] > RUNAWAY_RHO, axis=1).mean(axis=0)
+    parts = [
+        interval_rows(values, level, kind, **labels, parameter=name, period=periods.astype(str))
+        for name, values in drawn.items()
+    ]
+    mean = drawn["rate"].mean(axis=1)
+    whole = interval_rows(mean, level, kind, **labels, parameter="mean_rate", period="")
+    return pd.concat(
+        [*(p.assign(runaway=runaway) for p in parts), whole.assign(runaway=runaway[-1])]
+    )
+
+
+def _warn_of_runaways(table: pd.DataFrame, paths: int, is_free: bool) -> None:
+    shares = table.groupby("sector", sort=False)["runaway"].max()
+    # Under bounded persistence a path can spike and return, which matters only if many do.
+    if len(shares := shares[shares > (0 if is_free else 0.01)]):
+        counts = list_names(
+            f"{sector} ({round(share * paths)})" for sector, share in shares.items()
+        )
+        warnings.warn(
+            f"Of {paths} paths, some ran away to a correlation above {RUNAWAY_RHO}: {counts}. They "
+            "are kept in the intervals. Use bounded persistence, or a tighter prior on a2.",
+            RunawayWarning,
+            stacklevel=3,
+        )

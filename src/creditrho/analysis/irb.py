@@ -1,0 +1,101 @@
+"""The IRB formulas applied to a book."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from creditrho.data.book import read_book
+from creditrho.data.reader.sources import Source
+from creditrho.errors import DataWarning
+from creditrho.theory import basel
+from creditrho.theory.basel import Rules
+from creditrho.theory.vasicek import Array
+
+#: Capital per unit of risk-weighted assets.
+CAPITAL_RATIO = 0.08
+
+
+def _filled(book: pd.DataFrame, name: str, default: float) -> Array:
+    return book[name].fillna(default).to_numpy() if name in book else np.full(len(book), default)
+
+
+def checked_book(source: Source) -> pd.DataFrame:
+    """The book, with a warning for each thing that the formulas will have to assume."""
+    book = read_book(source)
+    classes, pds = book["exposure_class"], book["pd"].to_numpy()
+    assumptions = {
+        "of class sme have no sales, so they get no size reduction. Add a sales column.": (
+            (classes == "sme") & np.isnan(_filled(book, "sales", np.nan))
+        ),
+        "are in default without a best estimate of the loss, which is taken to be the LGD, so "
+        "they need no capital. Add an elbe column.": (
+            (pds == 1) & np.isnan(_filled(book, "elbe", np.nan))
+        ),
+        f"have a PD below {basel.LEAST_ADJUSTED_PD:g}, near the pole of the maturity adjustment, "
+        "which is held at its value for that PD.": (
+            (classes == "sovereign") & (pds > 0) & (pds < basel.LEAST_ADJUSTED_PD)
+        ),
+    }
+    for text, rows in assumptions.items():
+        if rows.any():
+            message = f"{rows.sum()} of the book's rows (the first is loan {np.argmax(rows) + 1})"
+            warnings.warn(f"{message} {text}", DataWarning, stacklevel=3)
+    return book
+
+
+def regulatory_columns(book: pd.DataFrame, rules: Rules) -> dict[str, Array]:
+    """correlation, risk_weight, rwa and expected_loss, for each row."""
+    pds, lgd, ead = (book[name].to_numpy() for name in ("pd", "lgd", "ead"))
+    maturity, sales = _filled(book, "maturity", basel.DEFAULT_MATURITY), _filled(book, "sales", 50)
+    correlation, weight, floored = np.empty((3, len(book)))
+    for name, rows in book.groupby("exposure_class").indices.items():
+        correlation[rows] = basel.basel_correlation(pds[rows], name, sales=sales[rows], rules=rules)
+        floored[rows] = basel.floored_pd(pds[rows], name, rules)
+        weight[rows] = basel.risk_weight(
+            pds[rows], lgd[rows], name, maturity=maturity[rows], sales=sales[rows], rules=rules
+        )
+    best_estimate = _filled(book, "elbe", np.nan)
+    best_estimate, defaulted = np.where(np.isnan(best_estimate), lgd, best_estimate), pds == 1
+    in_default = 12.5 * basel.scaling_factor(rules) * np.maximum(lgd - best_estimate, 0)
+    weight = np.where(defaulted, in_default, weight)
+    return {
+        "correlation": np.where(defaulted, np.nan, correlation),
+        "risk_weight": weight,
+        "rwa": weight * ead,
+        "expected_loss": np.where(defaulted, best_estimate, floored * lgd) * ead,
+    }
+
+
+def total_rwa(
+    loans: pd.DataFrame, rules: Rules, *, pds: Array | None = None, rhos: Array | None = None
+) -> Array:
+    """Of performing loans, for each of `pds` or of `rhos` in place of their own or Basel's."""
+    amount = (loans["ead"] * loans["lgd"]).to_numpy()
+    maturity = np.clip(_filled(loans, "maturity", basel.DEFAULT_MATURITY), 1, 5)
+    # The weight is linear in LGD and maturity, so loans that agree in the rest can be merged.
+    keys = {"class": loans["exposure_class"].to_numpy()}
+    if pds is None:
+        keys["pd"] = loans["pd"].to_numpy()
+    if rhos is None:
+        keys["sales"] = np.where(
+            keys["class"] == "sme", _filled(loans, "sales", 50).clip(5, 50), 50
+        )
+    merged = pd.DataFrame(keys | {"amount": amount, "years": amount * maturity})[amount > 0]
+    merged = merged.groupby(list(keys), as_index=False).sum()
+    total = np.zeros(len(rhos if pds is None else pds))  # type: ignore[arg-type]
+    for name, group in merged.groupby("class"):
+        for start in range(0, len(group), step := max(1, 2_000_000 // len(total))):
+            part = {
+                key: values.to_numpy()[start : start + step, None] for key, values in group.items()
+            }
+            total += basel.risk_weight(
+                part.get("pd", pds),
+                part["amount"],
+                name,
+                maturity=part["years"] / part["amount"],
+                sales=part.get("sales", 50),
+                rules=rules,
+                correlation=rhos,
+            ).sum(axis=0)
+    return total

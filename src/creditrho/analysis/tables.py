@@ -1,0 +1,52 @@
+"""Draws as rows of a table, and results that consist of several tables."""
+
+import html
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from creditrho.inference.summary import IntervalKind, summarise
+from creditrho.theory.vasicek import Array
+
+
+class Tables(Mapping[str, pd.DataFrame]):
+    """Several DataFrames, by name or as attributes."""
+
+    def __init__(self, **tables: pd.DataFrame) -> None:
+        self.__dict__.update(tables)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.__dict__[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.__dict__)
+
+    def __len__(self) -> int:
+        return len(self.__dict__)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f".{name}\n{table!r}" for name, table in self.items())
+
+    def _repr_html_(self) -> str:
+        parts = (
+            f"<p><code>.{html.escape(name)}</code></p>{table.to_html(max_rows=40, border=0)}"
+            for name, table in self.items()
+        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def interval_rows(
+    draws: Array, level: float, kind: IntervalKind, **labels: ArrayLike | pd.Index
+) -> pd.DataFrame:
+    """The labels, then the summary, of each column of draws."""
+    summary = summarise(draws, level, kind)
+    return pd.DataFrame(labels, index=summary.index).join(summary)
+
+
+def point_rows(values: Mapping[str, float], **labels: str) -> pd.DataFrame:
+    """Rows for figures that are one number each, to stand among those of `interval_rows`."""
+    numbers = np.array(list(values.values()))
+    columns = {"parameter": list(values), "mean": numbers, "median": numbers, "kind": ""}
+    return pd.DataFrame(labels | columns)

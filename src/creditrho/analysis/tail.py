@@ -1,0 +1,78 @@
+"""What a sector's posterior implies for a bad year, per unit of exposure."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from creditrho.analysis.draws import long_run
+from creditrho.analysis.tables import interval_rows, point_rows
+from creditrho.data.history import FREQUENCY_NAMES
+from creditrho.errors import DataWarning, InputError, check_level
+from creditrho.inference.fit import Fit
+from creditrho.inference.summary import IntervalKind
+from creditrho.theory import vasicek
+from creditrho.theory.basel import CONFIDENCE
+from creditrho.theory.mixture import pool_tail
+from creditrho.theory.vasicek import Array
+
+
+def check_one_year(fit: Fit) -> None:
+    """Capital needs a one-year PD. One for a quarter would understate it severalfold."""
+    frequency = FREQUENCY_NAMES[fit.history.frequency]
+    if fit.history.horizon == "period":
+        remedy = "Fit yearly counts" if fit.history.has_counts else "Fit them with annualise"
+        raise InputError(
+            f"The fit's {frequency} figures each cover one period, and capital needs a one-year "
+            f'PD. {remedy}; or, if each covers a year already, with horizon="year" (--horizon).'
+        )
+    if fit.history.horizon == "assumed":
+        warnings.warn(
+            f"The {frequency} rates are taken as annualised, though the source does not say so. If "
+            'they are, fit them with horizon="year" (--horizon); if not, with annualise.',
+            DataWarning,
+            stacklevel=3,
+        )
+
+
+def plug_in_quantile(confidence: float, pds: Array, rhos: Array) -> float:
+    """The quantile as if the posterior medians were the truth."""
+    return float(vasicek.quantile(confidence, np.median(pds), np.median(rhos)))
+
+
+def tail_risk(
+    fit: Fit,
+    *,
+    confidence: float = CONFIDENCE,
+    level: float = 0.95,
+    kind: IntervalKind = "equal-tailed",
+) -> pd.DataFrame:
+    """The tail of a large pool's one-year default rate, from its long-run PD and rho.
+
+    `quantile` is the rate exceeded with chance 1 − `confidence` given the true parameters, so it
+    has an interval. `predictive_quantile` and `predictive_shortfall` have their uncertainty mixed
+    in. `quantile_add_on` is the predictive quantile less that at the posterior medians.
+    """
+    check_level(confidence, "confidence")
+    check_one_year(fit)
+    parts = []
+    for sector in fit.sectors:
+        pds, rhos = long_run(fit, sector)
+        draws = np.column_stack([pds, rhos, vasicek.quantile(confidence, pds, rhos)])
+        names = ["pd", "rho", "quantile"]
+        parts.append(interval_rows(draws, level, kind, sector=sector, parameter=names))
+        plug_in = plug_in_quantile(confidence, pds, rhos)
+        quantile, shortfall = pool_tail(confidence, pds, rhos)
+        points = {"plug_in_quantile": plug_in, "predictive_quantile": quantile}
+        points |= {"predictive_shortfall": shortfall, "quantile_add_on": quantile - plug_in}
+        parts.append(point_rows(points, sector=sector))
+    return fit._flagged(pd.concat(parts).assign(confidence=confidence))
+
+
+def margin_of_conservatism(fit: Fit, quantile: float = 0.9) -> pd.DataFrame:
+    """The long-run PD that is not exceeded with this probability, and its margin on the median."""
+    check_level(quantile, "quantile")
+    rows = [(name, *np.quantile(long_run(fit, name)[0], [0.5, quantile])) for name in fit.sectors]
+    table = pd.DataFrame(rows, columns=["sector", "pd", "conservative_pd"])
+    table["margin"] = table["conservative_pd"] - table["pd"]
+    return fit._flagged(table.assign(relative_margin=table["margin"] / table["pd"], level=quantile))

@@ -1,0 +1,49 @@
+"""creditrho capital"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from creditrho.cli.options import (
+    assignments,
+    check_not_input,
+    file_options,
+    interval_options,
+    out_option,
+)
+
+
+@click.command("capital")
+@click.argument("book")
+@click.option("--fit", "path", metavar="FIT", help="A saved fit, which adds economic capital.")
+@click.option(
+    "--rules",
+    type=click.Choice(["current", "basel2"]),
+    default="current",
+    show_default=True,
+    help="Basel II has a lower PD floor, and multiplies by 1.06.",
+)
+@interval_options
+@file_options
+@out_option
+def command(
+    book: str, path: str | None, columns: tuple[str, ...], out: Path | None, **options: Any
+) -> None:
+    """Compute IRB capital for each loan.
+
+    BOOK, or example:book, has sector, exposure_class, ead, lgd and pd, and optionally maturity,
+    sales, obligors and elbe.
+    """
+    from creditrho.analysis.book_capital import capital
+    from creditrho.cli.streams import write_table
+    from creditrho.data.book import read_book
+
+    check_not_input(out, book)
+    own = {name: options.pop(name) for name in ("rules", "level", "kind")}
+    loans = read_book(book, columns=assignments(columns, "--column", "ead=NAME"), **options)
+    if path is not None:
+        from creditrho.inference.storage import load
+
+        own["fit"] = load(path)
+    write_table(capital(loans, **own), out)

@@ -1,0 +1,128 @@
+"""creditrho fit"""
+
+import contextlib
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from creditrho.cli.app import FAILED_DIAGNOSTICS
+from creditrho.cli.options import check_not_input, floor_option, history_options, interval_options
+from creditrho.errors import InputError
+
+_CHECKPOINT = ".unfinished"
+
+
+@click.command("fit")
+@click.option(
+    "--model",
+    "name",
+    required=True,
+    metavar="NAME|FILE.toml",
+    help="static, ar1, macro, recursive, time-varying, or a model file.",
+)
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for intervals.csv, fit.nc and report.html.",
+)
+@click.option("--macro", multiple=True, metavar="FILE", help="Macro series. Repeatable.")
+@click.option("--covariate", "covariates", multiple=True, help="As in gdp:growth:4. Repeatable.")
+@click.option("--window", type=int, help="The periods that the correlation recursion looks back.")
+@click.option("--seed", type=int, help="By default a new one, which the results record.")
+@floor_option
+@interval_options
+@history_options
+@click.option("--draws", default=1000, show_default=True, help="Draws in each of four chains.")
+@click.option("--time-limit", default=600.0, show_default=True, help="Seconds for one attempt.")
+@click.option("--workers", type=click.IntRange(1), help="Fit sectors in this many processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="Fit sectors on this Dask scheduler.")
+@click.option("--progress/--no-progress", default=None, help="By default shown in a terminal.")
+def command(
+    name: str,
+    out: Path,
+    macro: tuple[str, ...],
+    covariates: tuple[str, ...],
+    window: int | None,
+    floor: float | None,
+    workers: int | None,
+    scheduler: str | None,
+    **options: Any,
+) -> None:
+    """Fit a model to every sector, and write a report.
+
+    DATA is a file, or example:moodys or example:quarterly. An interrupted run resumes when the
+    same command is given again.
+    """
+    from creditrho.cli.streams import read_history
+    from creditrho.inference.checkpoint import discard
+    from creditrho.inference.models import Model, load_model
+
+    intervals = {key: options.pop(key) for key in ("level", "kind")}
+    sampling = {key: options.pop(key) for key in ("seed", "draws", "time_limit", "progress")}
+    model = load_model(name, covariates=covariates, window=window)
+    model = model if floor is None else replace(model, floor=floor)
+    if macro and not model.terms:
+        raise InputError(f"The {model.name} model uses no --macro. Use macro or time-varying.")
+    if model.terms and not macro and options["data"] == "example:quarterly":
+        macro = ("example:macro",)
+    check_not_input(out / "intervals.csv", options["data"], *macro)
+    history = read_history(**options)
+    if isinstance(model, Model):
+        with _executor(workers, scheduler) as executor:
+            sampling |= {"executor": executor, "checkpoint": out / _CHECKPOINT}
+            fit = model.fit(history, macro=macro or None, **sampling)
+    elif workers or scheduler:
+        raise InputError("A joint model is a single fit. Leave out --workers and --scheduler.")
+    else:
+        fit = model.fit(history, **sampling)
+    _write(fit, out, intervals)
+    discard(out / _CHECKPOINT)
+    click.echo(repr(fit))
+    click.echo(f"Wrote intervals.csv, fit.nc and report.html in {out}", err=True)
+    if not fit.passed:
+        raise click.exceptions.Exit(FAILED_DIAGNOSTICS)
+
+
+def _write(fit: Any, out: Path, intervals: dict[str, Any]) -> None:
+    """No file of an earlier run is replaced until all three new ones are complete."""
+    from creditrho.files import atomic_path
+    from creditrho.reporting.html import report
+    from creditrho.reporting.writing import export
+
+    with contextlib.ExitStack() as stack:
+        names = ("fit.nc", "intervals.csv", "report.html")
+        saved, table, page = (stack.enter_context(atomic_path(out / name)) for name in names)
+        fit.save(saved)
+        export(fit.intervals(**intervals), table)
+        report(fit, page, **intervals)
+
+
+@contextlib.contextmanager
+def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
+    if workers and scheduler:
+        raise InputError("Give --workers or --scheduler, not both.")
+    if scheduler:
+        with _dask_client(scheduler) as client:
+            yield client.get_executor(pure=False)
+    elif workers:
+        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+            yield pool
+    else:
+        yield None
+
+
+def _dask_client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError('--scheduler needs Dask: pip install ".[dask]" in a clone.') from error
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}. Check the address.") from error

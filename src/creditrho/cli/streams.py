@@ -1,0 +1,55 @@
+"""What commands read and write."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from creditrho.cli.app import FAILED_DIAGNOSTICS
+from creditrho.cli.options import assignments
+from creditrho.data.history import History
+from creditrho.data.reading import read
+from creditrho.errors import InputError, list_names
+from creditrho.reporting.delimited import csv_chunks
+from creditrho.reporting.writing import export
+
+
+def read_history(
+    data: str,
+    sectors: Sequence[str],
+    start: str | None,
+    end: str | None,
+    columns: Sequence[str],
+    **options: Any,
+) -> History:
+    """The history that `history_options` describe. Standard error says how it was read."""
+    mapping: dict[str, Any] = {}
+    for target, name in assignments(columns, "--column", "obligors=NAME").items():
+        role, _, sector = target.partition(":")
+        if role in mapping and isinstance(mapping[role], dict) != bool(sector):
+            raise InputError(f"--column {role} is given with and without a sector. Keep one form.")
+        mapping[role] = mapping.get(role, {}) | {sector: name} if sector else name
+    history = read(data, columns=mapping, **options).select(sectors or None, start=start, end=end)
+    click.echo(repr(history), err=True)
+    return history
+
+
+def write_table(table: pd.DataFrame, out: Path | None) -> None:
+    """Write it, and end with status 3 if any of its rows rests on a fit that failed."""
+    if out is None:
+        sys.stdout.buffer.writelines(chunk.encode() for chunk in csv_chunks(table))
+        sys.stdout.flush()
+    else:
+        click.echo(f"Wrote {export(table, out)}", err=True)
+    # A book may have a verdict column of its own.
+    if {"verdict", "sector"} <= set(table) and ("rwa" not in table or "economic_capital" in table):
+        exit_if_failed(table.loc[table["verdict"] == "failed", "sector"].unique())
+
+
+def exit_if_failed(sectors: Sequence[str]) -> None:
+    if len(sectors):
+        click.echo(f"Do not rely on {list_names(sectors)}: diagnostics failed.", err=True)
+        raise click.exceptions.Exit(FAILED_DIAGNOSTICS)

@@ -1,0 +1,168 @@
+"""Figures that set sectors side by side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from creditrho.analysis.draws import Fits, labelled, long_run
+from creditrho.analysis.regulatory import Classes
+from creditrho.errors import InputError
+from creditrho.inference.assembly import PAIR_PARAMETERS
+from creditrho.inference.fit import Fit
+from creditrho.inference.summary import is_share, summarise
+from creditrho.plot import style
+from creditrho.plot.distributions import density
+from creditrho.theory.basel import basel_correlation
+from creditrho.theory.vasicek import Array
+
+_MARKERS = "os^vP*X"
+
+
+def _draws(fit: Fit, parameter: str, sector: str) -> Array:
+    """A moving parameter is represented by its mean over time."""
+    draws = fit.draws(parameter)
+    if set(draws.dims) - {"period"} != {"chain", "draw", "sector"}:
+        raise InputError(f"{parameter} is not one value for each sector. Try rho, or beta[TERM].")
+    own = draws.sel(sector=sector)
+    return (own.mean("period") if "period" in own.dims else own).values.ravel()
+
+
+def _finish(ax: Axes, names: list[str], parameter: str, fits: Sequence[Fit]) -> None:
+    ax.set_yticks(range(len(names)), [style.sector_label(name, *fits) for name in names])
+    ax.tick_params(axis="y", length=0)
+    moves = any("period" in fit.draws(parameter).dims for fit in fits)
+    style.label(ax.xaxis, parameter, style.parameter_name(parameter) + ", mean over time" * moves)
+
+
+def _mark_basel(ax: Axes, fit: Fit, names: list[str], classes: Classes | None) -> list[Any]:
+    by_sector = dict.fromkeys(names, classes) if isinstance(classes, str) else classes or {}
+    style.chosen_sectors(fit.history.sectors, list(by_sector))
+    marks = [
+        (np.median(basel_correlation(long_run(fit, name)[0], by_sector[name])), row)
+        for row, name in enumerate(names)
+        if name in by_sector and name in fit.sectors
+    ]
+    if not marks:
+        return []
+    look = {"color": "black", "markersize": 13, "markeredgewidth": 2, "zorder": 1000}
+    return [(ax.plot(*np.transpose(marks), "|", **look)[0], "Basel")]
+
+
+def _interval(ax: Axes, rows: Array, ends: Array, index: int, name: str) -> tuple[Any, str]:
+    """`ends` has the lower end, the estimate and the upper end of each row."""
+    colour = style.line(index)["color"]
+    ax.hlines(rows, ends[:, 0], ends[:, 2], color=colour, linewidth=1.8)
+    marker = _MARKERS[index % len(_MARKERS)]
+    return ax.plot(ends[:, 1], rows, marker, color=colour, markersize=5)[0], style.text(name, 24)
+
+
+def _classical_series(
+    table: pd.DataFrame | None, parameter: str, names: list[str]
+) -> dict[str, Array]:
+    if table is None:
+        return {}
+    if not isinstance(table, pd.DataFrame) or "estimate" not in table:
+        raise InputError("classical is the table that classical.estimate returns. Pass that.")
+    wanted = {"rho_total": "rho", "pd_mean": "pd"}.get(parameter, parameter)
+    rows, found = table[table["parameter"] == wanted], {}
+    for method, own in rows.groupby("method", sort=False):
+        kinds = " and ".join(sorted(set(own["kind"]) - {""}))
+        ends = own.set_index("sector").reindex(names)[["lower", "estimate", "upper"]]
+        found[f"{method} ({kinds})" if kinds and kinds not in method else method] = ends.to_numpy()
+    return found
+
+
+def forest(
+    fits: Fits,
+    parameter: str = "rho",
+    sectors: Sequence[str] | None = None,
+    *,
+    classical: pd.DataFrame | None = None,
+    basel: Classes | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each sector's median and interval, under one fit or several.
+
+    `classical` is a table from `classical.estimate`; `basel` gives the sectors' exposure classes.
+    """
+    models = labelled(fits)
+    every = list(dict.fromkeys(sector for fit in models.values() for sector in fit.sectors))
+    names, series = style.chosen_sectors(every, sectors), {}
+    for label, fit in models.items():
+        ends = series[label] = np.full((len(names), 3), np.nan)
+        for row, name in enumerate(names):
+            if name in fit.sectors:
+                summary = summarise(_draws(fit, parameter, name), level)
+                ends[row] = summary[["lower", "median", "upper"]].to_numpy()
+    series |= _classical_series(classical, parameter, names)
+    ax = style.styled(ax, style.rows_height(len(names), 0.16 + 0.12 * len(series)), grid="x")
+    step = 0.7 / len(series)
+    entries = [
+        _interval(ax, np.arange(len(names)) + step * (i - (len(series) - 1) / 2), ends, i, label)
+        for i, (label, ends) in enumerate(series.items())
+    ]
+    if parameter.startswith("rho"):
+        entries += _mark_basel(ax, next(iter(models.values())), names, basel)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    _finish(ax, names, parameter, list(models.values()))
+    style.title(ax, f"Estimates and {100 * level:g}% intervals")
+    style.legend(ax, entries if len(entries) > 1 else [])
+    return ax
+
+
+def ridge(
+    fit: Fit,
+    parameter: str = "rho",
+    sectors: Sequence[str] | None = None,
+    *,
+    classical: pd.DataFrame | None = None,
+    basel: Classes | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each sector's posterior density, darker within its interval. Options are as in `forest`."""
+    names = style.chosen_sectors(fit.sectors, sectors)
+    samples = [_draws(fit, parameter, name) for name in names]
+    ax = style.styled(ax, style.rows_height(len(names), 0.42), grid="x")
+    for row, draws in enumerate(samples):
+        grid, heights = density(draws)
+        curve, ends = row - 0.7 * heights / heights.max(), summarise(draws, level).iloc[0]
+        inside = (grid >= ends["lower"]) & (grid <= ends["upper"])
+        ax.fill_between(grid, row, curve, color=style.BLUE, alpha=0.15, linewidth=0)
+        area = ax.fill_between(grid, row, curve, inside, color=style.BLUE, alpha=0.4, linewidth=0)
+        ax.plot(grid, curve, color=style.BLUE, linewidth=0.9)
+    entries = [(area, f"posterior, {100 * level:g}%")]
+    others = _classical_series(classical, parameter, names)
+    for i, (label, found) in enumerate(others.items(), start=1):
+        rows = np.arange(len(names)) + 0.24 * i / (len(others) + 1)
+        entries.append(_interval(ax, rows, found, i, label))
+    entries += _mark_basel(ax, fit, names, basel) if parameter.startswith("rho") else []
+    ax.set_ylim(len(names) - 0.6, -0.9)
+    _finish(ax, names, parameter, [fit])
+    style.legend(ax, entries)
+    return ax
+
+
+def heatmap(fit: Fit, parameter: str = "factor_correlation", *, ax: Axes | None = None) -> Axes:
+    """The median factor, asset or default correlation between the sectors of a joint fit."""
+    if parameter not in PAIR_PARAMETERS or parameter not in fit.posterior:
+        raise InputError(f"A heat map needs a JointModel fit, and {' or '.join(PAIR_PARAMETERS)}.")
+    medians, count = fit.draws(parameter).median(("chain", "draw")).values, len(fit.sectors)
+    ax, most = style.styled(ax, min(7.5, 2.6 + 0.4 * count), grid=""), np.abs(medians).max()
+    signed = medians.min() < 0
+    image = ax.imshow(medians, "PuOr" if signed else "Blues", vmin=-most * signed, vmax=most)
+    names = [style.text(name, 28) for name in fit.sectors]
+    ax.set_xticks(range(count), names, rotation=45, ha="right", rotation_mode="anchor")
+    ax.set_yticks(range(count), names)
+    for (row, column), value in np.ndenumerate(medians) if count <= 12 else ():
+        shown = f"{value:z.1%}" if is_share(parameter) else f"{value:z.2f}"
+        colour = "white" if abs(value) > 0.6 * most else "black"
+        ax.text(column, row, shown, ha="center", va="center", fontsize=8, color=colour)
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)))
+    style.label(bar.ax.yaxis, parameter)
+    style.title(ax, style.flagged("Posterior medians", not fit.passed))
+    return ax

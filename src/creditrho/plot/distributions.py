@@ -1,0 +1,119 @@
+"""Densities and curves."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import ndimage, stats
+
+from creditrho.analysis.draws import evenly, long_run
+from creditrho.errors import InputError, unknown_name
+from creditrho.inference.fit import Fit
+from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.simulation import prior_draws
+from creditrho.plot import style
+from creditrho.randomness import stream
+from creditrho.theory import basel, vasicek
+from creditrho.theory.mixture import pool_tail
+from creditrho.theory.vasicek import Array
+
+_CURVES = ("corporate", "sme", "financial", "hvcre", "mortgage", "qrre", "other_retail")
+
+
+def density(draws: Array, limits: tuple[float, float] | None = None) -> tuple[Array, Array]:
+    """A smoothed histogram, reflected at its ends so that mass near a bound stays there."""
+    low, high = limits or np.quantile(draws, [0.0005, 0.998])
+    pad = 1e-3 * (abs(low) + 1e-6) if high - low < 1e-12 else 0
+    counts, edges = np.histogram(draws, 200, (low - pad, high + pad))
+    width, inside = edges[1] - edges[0], draws[(draws >= edges[0]) & (draws <= edges[-1])]
+    bandwidth = 0.8 * stats.iqr(inside) * len(inside) ** -0.2 if len(inside) else 0
+    smooth = ndimage.gaussian_filter1d(counts.astype(float), max(bandwidth / width, 1))
+    return edges[:-1] + width / 2, smooth / (len(draws) * width)
+
+
+def prior_posterior(
+    fit: Fit, parameter: str = "rho", sector: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """What the data changed. A moving parameter is represented by its mean over time."""
+    if isinstance(fit.model, JointSpecification):
+        raise InputError("This figure is for fits of a Model. Use analysis.prior_sensitivity.")
+    sector = style.one_sector(fit.sectors, sector)
+    posterior, (name, _, term) = fit.draws(parameter).sel(sector=sector), parameter.partition("[")
+    if "term" in posterior.dims:
+        raise InputError(f"Name one slope, as in beta[{fit.model.terms[0]}].")
+    prior = prior_draws(fit.model, fit._series(sector), (20_000,), stream(fit.seed, "plot"))[name]
+    prior = prior[:, fit.model.terms.index(term[:-1])] if term else prior
+    if "period" in posterior.dims:
+        prior, posterior = prior.mean(axis=1), posterior.mean("period")
+    draws = posterior.values.ravel()
+    low, high = np.quantile(draws, [0.001, 0.999])
+    reach = 0.7 * (high - low)
+    limits = max(low - reach, min(low, prior.min())), min(high + reach, max(high, prior.max()))
+    ax = style.styled(ax, grid="")
+    (before,) = ax.plot(*density(prior, limits), color=style.GREY, linestyle="--")
+    after = ax.fill_between(*density(draws, limits), color=style.BLUE, alpha=0.5, linewidth=0)
+    _finish_density(ax, parameter, style.sector_label(sector, fit, width=60))
+    style.legend(ax, [(before, "prior"), (after, "posterior")])
+    return ax
+
+
+def _finish_density(ax: Axes, parameter: str, heading: str) -> None:
+    style.label(ax.xaxis, parameter)
+    style.label(ax.yaxis, "density", "Density")
+    ax.set_yticks([])
+    ax.set_ylim(bottom=0)
+    style.title(ax, heading)
+
+
+def loss_density(fit: Fit, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The observed rates, the fitted Vasicek density with its 95% band, and Martin's beta."""
+    sector = style.one_sector(fit.sectors, sector)
+    rates, (pds, rhos) = fit.history.rates[sector].dropna().clip(lower=0), long_run(fit, sector)
+    quantile, chosen = pool_tail(basel.CONFIDENCE, pds, rhos)[0], evenly(len(pds), 1000)
+    grid = np.linspace(0, min(1, 1.08 * max(quantile, rates.max())), 402)[1:-1]
+    curves = np.exp(vasicek.logpdf(grid, pds[chosen, None], rhos[chosen, None]))
+    ax = style.styled(ax, grid="")
+    bins = np.linspace(0, rates.max() or grid[20], min(25, 4 + len(rates) // 4))
+    heights, _, bars = ax.hist(rates, bins.tolist(), density=True, color=style.LIGHT, ec="white")
+    ax.fill_between(grid, *np.quantile(curves, [0.025, 0.975], axis=0), alpha=0.2, fc=style.BLUE)
+    (fitted,) = ax.plot(grid, curves.mean(axis=0), color=style.BLUE)
+    entries = [(bars[0], "observed"), (fitted, "Vasicek, 95% band")]  # type: ignore[index]
+    mean, variance = rates.mean(), rates.var()
+    if 0 < variance < mean * (1 - mean):
+        size = mean * (1 - mean) / variance - 1
+        beta = stats.beta.pdf(grid, mean * size, (1 - mean) * size)
+        entries.append((ax.plot(grid, beta, "--", color=style.VERMILION)[0], "beta, by moments"))
+    entries.append((ax.axvline(quantile, color="black", linewidth=1), "predictive 99.9%"))
+    ax.set_ylim(top=1.3 * max(np.max(heights), curves.mean(axis=0)[8:].max()))
+    _finish_density(ax, "rate", style.sector_label(sector, fit, width=60))
+    style.legend(ax, entries)
+    return ax
+
+
+def basel_curves(
+    quantity: Literal["correlation", "risk_weight"] = "correlation",
+    classes: Sequence[str] = _CURVES,
+    *,
+    lgd: float = 0.45,
+    rules: basel.Rules = "current",
+    ax: Axes | None = None,
+) -> Axes:
+    """Basel's correlation or risk weight against PD, at maturity 2.5 and SME sales of €5m."""
+    if quantity not in ("correlation", "risk_weight"):
+        raise unknown_name("quantity", quantity, ("correlation", "risk_weight"))
+    pds, names = np.geomspace(1e-4, 0.2, 300), [classes] if isinstance(classes, str) else classes
+    curves = [
+        basel.basel_correlation(pds, name, sales=5, rules=rules)
+        if quantity == "correlation"
+        else basel.risk_weight(pds, lgd, name, sales=5, rules=rules)
+        for name in names
+    ]
+    ax = style.styled(ax)
+    lines = [ax.plot(pds, curve, **style.line(i))[0] for i, curve in enumerate(curves)]
+    style.label(ax.xaxis, "pd")
+    weight = f"Risk weight at an LGD of {lgd:.0%}"
+    style.label(ax.yaxis, "rho", "Regulatory correlation" if quantity == "correlation" else weight)
+    ax.set_ylim(bottom=0)
+    style.legend(ax, list(zip(lines, names, strict=True)))
+    return ax

@@ -1,0 +1,191 @@
+"""Figures with time along the horizontal axis."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from creditrho import classical
+from creditrho.analysis.draws import Fits, labelled
+from creditrho.data.history import History
+from creditrho.data.reading import read
+from creditrho.errors import InputError
+from creditrho.inference.fit import Fit
+from creditrho.inference.models import HistorySource
+from creditrho.inference.verdict import FAILED
+from creditrho.plot import style
+from creditrho.plot.time_axis import Recessions, dates, finish_time_axis
+
+#: With more lines than this, their bands would hide each other.
+_MOST_BANDS = 4
+
+
+def _band(
+    ax: Axes, rows: pd.DataFrame, index: int, shaded: bool = True, centre: str = "median"
+) -> Any:
+    when, look = dates(rows["period"]), style.line(index)
+    if shaded:
+        ax.fill_between(when, rows["lower"], rows["upper"], color=look["color"], alpha=0.2, lw=0)
+    return ax.plot(when, rows[centre], linewidth=1.4, marker="o" * (len(rows) == 1), **look)[0]
+
+
+def _observed(ax: Axes, rates: pd.Series) -> tuple[Any, str]:
+    return ax.plot(dates(rates.index), rates, "o", color="black", markersize=2.5)[0], "observed"
+
+
+def _with_band(words: str, rows: pd.DataFrame) -> str:
+    return f"{words}, with {100 * rows['level'].iloc[0]:g}% band"
+
+
+def _rows_of(table: pd.DataFrame, sector: str | None, needs: str, maker: str) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame) or needs not in table:
+        raise InputError(f"This figure draws the table that {maker} returns. Pass that.")
+    return table[table["sector"] == style.one_sector(list(table["sector"].unique()), sector)]
+
+
+def _name_in(rows: pd.DataFrame) -> str:
+    return style.flagged(rows["sector"].iloc[0], (rows["verdict"] == FAILED).any())
+
+
+def history(
+    history: HistorySource,
+    sectors: str | Sequence[str] | None = None,
+    *,
+    recessions: Recessions = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The observed rates. `recessions` is "nber", or pairs of first and last periods."""
+    rates, ax = read(history).select(sectors).rates, style.styled(ax)
+    when, entries = dates(rates.index), []
+    for index, (name, values) in enumerate(rates.items()):
+        (drawn,) = ax.plot(when, values, linewidth=1.2, marker=".", ms=2, **style.line(index))
+        entries.append((drawn, style.text(name, 24)))
+    style.label(ax.yaxis, "rate")
+    style.legend(ax, entries + finish_time_axis(ax, recessions))
+    return ax
+
+
+def path(
+    fit: Fit,
+    parameter: str = "rho",
+    sectors: str | Sequence[str] | None = None,
+    *,
+    level: float = 0.95,
+    recessions: Recessions = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A parameter over time, with bands for up to four sectors. One sector's PD shows its rates."""
+    names, table = style.chosen_sectors(fit.sectors, sectors), fit.intervals(parameter, level=level)
+    if table["parameter"].nunique() > 1 or "sector" not in fit.draws(parameter).dims:
+        raise InputError(f"{parameter} is not one path for each sector. Try rho, pd or factor.")
+    ax, entries, shaded = style.styled(ax), [], len(names) <= _MOST_BANDS
+    for index, sector in enumerate(names):
+        rows, periods = table[table["sector"] == sector], fit._series(sector).periods
+        if len(rows) == 1:
+            rows = rows.iloc[[0, 0]].assign(period=periods[[0, -1]])
+        name = style.sector_label(sector, fit) if len(names) > 1 else "median"
+        entries.append((_band(ax, rows, index, shaded), name))
+    if len(names) == 1 and parameter == "pd":
+        entries.append(_observed(ax, fit.history.rates.loc[periods, names[0]]))
+    style.label(ax.yaxis, parameter)
+    words = style.sector_label(names[0], fit, width=60) if len(names) == 1 else "Posterior medians"
+    style.title(ax, _with_band(words, table) if shaded else words)
+    style.legend(ax, entries + finish_time_axis(ax, recessions))
+    return ax
+
+
+def frailty(
+    fits: Fits,
+    sector: str | None = None,
+    *,
+    level: float = 0.95,
+    recessions: Recessions = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """What is left in the factor under each model (Lee's figure 6)."""
+    models, entries = labelled(fits), []
+    for fit in models.values():
+        sector = style.one_sector(fit.sectors, sector)
+    ax = style.styled(ax)
+    for index, (name, fit) in enumerate(models.items()):
+        rows = fit.intervals("factor", level=level).query("sector == @sector")
+        entries.append((_band(ax, rows, index), style.text(name, 24)))
+    ax.axhline(0, color=style.GREY, linewidth=0.6)
+    style.label(ax.yaxis, "factor", "Frailty (low is bad)")
+    style.title(ax, _with_band(style.sector_label(str(sector), *models.values(), width=60), rows))
+    style.legend(ax, entries + finish_time_axis(ax, recessions))
+    return ax
+
+
+def factor_cycle(
+    fit: Fit, *, level: float = 0.95, recessions: Recessions = None, ax: Axes | None = None
+) -> Axes:
+    """Bluhm's least-squares factor, beside a joint fit's global factor or each sector's own."""
+    points = classical.factor_path(fit.history.select(fit.sectors)).query("note == ''")
+    ax = style.styled(ax)
+    if "global_factor" in fit.posterior:
+        rows = fit.intervals("global_factor", level=level)
+        entries = [(_band(ax, rows, 0), "global factor")]
+        style.title(ax, _with_band(style.flagged("The credit cycle", not fit.passed), rows))
+    else:
+        groups = enumerate(fit.intervals("factor").groupby("sector", sort=False))
+        entries = [(_band(ax, r, i, False), style.sector_label(s, fit)) for i, (s, r) in groups]
+        style.title(ax, "The credit cycle: each sector's median factor")
+    dots = ax.plot(dates(points["period"]), points["factor"], "o", color="black", markersize=3)
+    ax.axhline(0, color=style.GREY, linewidth=0.6)
+    style.label(ax.yaxis, "factor")
+    style.legend(ax, [*entries, (dots[0], "least squares"), *finish_time_axis(ax, recessions)])
+    return ax
+
+
+def contributions(
+    table: pd.DataFrame,
+    sector: str | None = None,
+    *,
+    recessions: Recessions = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each source's effect on a sector's rate, from `analysis.contributions` (figures 3–5)."""
+    rows, entries = _rows_of(table, sector, "cause", "analysis.contributions"), []
+    ax, by_source = style.styled(ax), dict(list(rows.groupby("source")))
+    base, cause = by_source["base"], rows["cause"].iloc[0]
+    for index, source in enumerate(("macro", "correlation", "frailty")):
+        if by_source[source]["mean"].any():
+            entries.append((_band(ax, by_source[source], index, centre="mean"), source))
+    when = dates(base["period"])
+    (rest,) = ax.plot(when, by_source["remainder"]["mean"], color=style.GREY, lw=0.8, ls=":")
+    (whole,) = ax.plot(when, base["realised"] - base["mean"], color="black", linewidth=0.8)
+    entries += [(rest, "remainder"), (whole, "observed − base")]
+    style.label(ax.yaxis, "contribution", f"Effect on the base rate of {base['mean'].iloc[0]:.2%}")
+    whose = "" if cause == rows["sector"].iloc[0] else f" from the sources of {style.text(cause)}"
+    style.title(ax, _with_band(_name_in(rows) + whose, rows))
+    style.legend(ax, entries + finish_time_axis(ax, recessions))
+    return ax
+
+
+def fan(
+    table: pd.DataFrame,
+    sector: str | None = None,
+    *,
+    parameter: str = "rate",
+    history: History | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each scenario's median and band, from `forecast`; `history` adds the last 40 rates."""
+    rows = _rows_of(table, sector, "scenario", "forecast").query("period != ''")
+    if parameter not in (known := list(rows["parameter"].unique())):
+        raise InputError(f"A forecast has no path of {parameter!r}. Choose {', '.join(known)}.")
+    rows, ax, entries = rows[rows["parameter"] == parameter], style.styled(ax), []
+    for index, (name, own) in enumerate(rows.groupby("scenario", sort=False)):
+        entries.append((_band(ax, own, index), style.text(name or "median", 24)))
+        if len(own) == 1:
+            ends = np.ravel(own[["lower", "upper"]])
+            ax.plot(dates(own["period"]).repeat(2), ends, **style.line(index))
+    if history is not None and parameter in ("rate", "pd"):
+        entries.append(_observed(ax, history.select(rows["sector"].iloc[0]).rates.iloc[-40:, 0]))
+    style.label(ax.yaxis, parameter)
+    style.title(ax, _with_band(f"{_name_in(rows)}: forecast", rows))
+    style.legend(ax, entries + finish_time_axis(ax))
+    return ax

@@ -1,0 +1,89 @@
+"""Tables as people read them: rounded, in percent, with intervals written compactly."""
+
+import numpy as np
+import pandas as pd
+
+from creditrho.inference.summary import compact, is_share
+
+_SHARE_COLUMNS = {"pd", "lgd", "elbe", "rate", "realised", "regulatory", "risk_weight", "level"}
+_SHARE_COLUMNS |= {"conservative_pd", "margin", "relative_margin", "confidence", "coverage"}
+_SHARE_COLUMNS |= {"probability", "runaway", "share", "share_error", "mean_width"}
+_SHARE_COLUMNS |= {"asset_correlation"}
+#: These are in the unit of their row's parameter.
+_VALUE_COLUMNS = {"mean", "sd", "lower", "median", "upper", "estimate", "in_sample"}
+
+
+def in_percent(table: pd.DataFrame, column: str) -> np.ndarray:
+    """For each row, whether this column's number reads best in percent."""
+    if column in _VALUE_COLUMNS and "parameter" in table:
+        return np.array([is_share(str(name)) for name in table["parameter"]], dtype=bool)
+    is_weight = column == "correlation" and "risk_weight" in table
+    return np.full(len(table), is_weight or column in _SHARE_COLUMNS or column.startswith("rank_"))
+
+
+def number(value: object, percent: bool = False) -> str:
+    """About three digits; text is returned as it is."""
+    if value is None or value is pd.NA:
+        return ""
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if np.isnan(value):
+        return ""
+    shown = float(value) * (100 if percent else 1)
+    digits = 0 if shown in (0, np.inf) else 2 - int(np.floor(np.log10(min(abs(shown), 1e3))))
+    return f"{shown:z,.{np.clip(digits, 0, 6)}f}{'%' * percent}"
+
+
+def interval_caption(table: pd.DataFrame) -> str:
+    """The level and kind of the table's intervals, as a sentence; empty if it has none."""
+    if not {"level", "kind"} <= set(table):
+        return ""
+    names = {"hdi": "highest-density credible", "equal-tailed": "equal-tailed credible"}
+    names["delta"] = "delta-method"
+    kinds = table[["level", "kind"]].dropna().drop_duplicates().to_numpy()
+    phrases = [f"{100 * level:g}% {names.get(kind, kind)}" for level, kind in kinds if kind]
+    if not phrases:
+        return ""
+    centre = "Posterior medians with" if "median" in table else "Estimates with"
+    return f"{centre} {' or '.join(phrases)} intervals."
+
+
+def compacted(table: pd.DataFrame) -> pd.DataFrame:
+    """With one `estimate` column, as in `7.9% [6.2, 10.4]`, in place of the summary columns."""
+    centre = "median" if "median" in table else "estimate"
+    if not {centre, "lower", "upper"} <= set(table):
+        return table
+    ends = table[[centre, "lower", "upper"]].to_numpy(dtype=float)
+    shares = in_percent(table, centre)
+    text = [compact(*row, share) for row, share in zip(ends, shares, strict=True)]
+    dropped = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
+    table = table.assign(**{centre: text}).rename(columns={centre: "estimate"})
+    return table.drop(columns=dropped, errors="ignore")
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Every cell as text, less empty columns and those that the caption makes needless."""
+    kinds = set(table["kind"].dropna()) - {""} if interval_caption(table) else None
+    if kinds is not None and table["level"].nunique() == 1:
+        table = table.drop(columns=["level", "kind"] if len(kinds) == 1 else ["level"])
+    columns = {}
+    for name, column in table.items():
+        if str(name).startswith("ess_"):
+            columns[name] = [number(np.round(value)).removesuffix(".0") for value in column]
+        elif name == "r_hat":
+            columns[name] = [f"{value:.3f}".replace("nan", "") for value in column]
+        elif name == "probability" or str(name).startswith("rank_"):
+            columns[name] = [_chance(value) for value in column]
+        else:
+            columns[name] = list(map(number, column, in_percent(table, str(name))))
+    kept = {name: cells for name, cells in columns.items() if any(cells) or not cells}
+    return pd.DataFrame(kept, dtype=object)
+
+
+def _chance(value: float) -> str:
+    """A few thousand draws cannot tell 100% from 99.9%."""
+    return ">99.9%" if value > 0.999 else "<0.1%" if value < 0.001 else f"{value:.1%}"
+
+
+def is_numeric(table: pd.DataFrame, column: str) -> bool:
+    return column == "estimate" or table[column].dtype.kind in "iuf"

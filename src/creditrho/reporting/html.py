@@ -1,0 +1,70 @@
+"""One self-contained HTML file that a validator can hand in."""
+
+from pathlib import Path
+
+import jinja2
+
+from creditrho import analysis
+from creditrho.analysis.regulatory import Classes
+from creditrho.data.book import read_book
+from creditrho.data.reader.sources import Source
+from creditrho.errors import InputError, check_level
+from creditrho.files import PathLike, atomic_path
+from creditrho.inference.fit import Fit
+from creditrho.inference.summary import IntervalKind
+from creditrho.reporting import findings, record, results
+
+
+def report(
+    fit: Fit,
+    path: PathLike,
+    *,
+    classes: Classes | None = None,
+    book: Source | None = None,
+    title: str = "PD and asset correlation",
+    level: float = 0.95,
+    kind: IntervalKind = "equal-tailed",
+) -> Path:
+    """Write the report. It needs no network, and prints to PDF from a browser.
+
+    `classes`, one exposure class or one for each sector, adds the comparison with Basel. A `book`
+    adds capital, and supplies the class of each sector that has just one.
+    """
+    check_level(level)
+    if not isinstance(fit, Fit):
+        raise InputError("report takes a fit, as Model.fit or creditrho.load returns it.")
+    sentences, capital, basel = findings.headlines(fit, level, kind), None, []
+    if book is not None:
+        loans = read_book(book)
+        capital = analysis.economic_capital(loans, fit, level=level, kind=kind)
+        found = loans[loans["sector"].isin(fit.sectors)].groupby("sector")["exposure_class"]
+        classes = classes or found.first()[found.nunique() == 1].to_dict()
+    if classes:
+        compared = analysis.against_basel(fit, classes, level=level, kind=kind)
+        sentences.append(findings.basel_headline(compared))
+        basel = results.basel(compared)
+    sentences += [] if capital is None else [findings.capital_headline(capital)]
+    sections = {
+        "Sectors": results.sectors(fit, classes, level, kind),
+        "Paths over time": results.paths(fit, level),
+        "Against Basel": basel,
+        "Sources of risk": results.risk_sources(fit, level, kind),
+        "Tail risk and capital": results.capital(fit, capital, level, kind),
+        "The data as read": record.data(fit),
+        "Model and priors": record.model(fit),
+        "Diagnostics": record.diagnostics(fit),
+        "To reproduce this": record.reproduction(fit),
+    }
+    loader = jinja2.PackageLoader("creditrho.reporting", ".")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    page = environment.get_template("report.html.jinja").render(
+        title=title,
+        source=fit.history.source,
+        passed=fit.passed,
+        cautions=findings.cautions(fit),
+        sentences=sentences,
+        sections={heading: blocks for heading, blocks in sections.items() if blocks},
+    )
+    with atomic_path(path) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+    return Path(path).expanduser()

@@ -1,0 +1,57 @@
+"""The sections of a report that say what was done, so that it can be checked and repeated."""
+
+import pandas as pd
+
+from creditrho.inference.fit import Fit
+from creditrho.inference.verdict import MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_ESS
+from creditrho.model.cells import ABOVE, BELOW, MISSING
+from creditrho.model.series import describe_periods
+from creditrho.model.toml import to_toml
+from creditrho.reporting.blocks import Block, code, paragraph, table
+
+_HORIZONS = {
+    "year": "Each figure covers one year, or is annualised.",
+    "period": "Each figure covers one period, which is less than a year.",
+    "assumed": "The rates are taken as annualised, though the source does not say so.",
+}
+
+
+def data(fit: Fit) -> list[Block]:
+    rows = []
+    for sector in fit.sectors:
+        series = fit._series(sector)
+        kinds = {"gaps": MISSING, "censored_below": BELOW, "censored_above": ABOVE}
+        row = {"sector": sector, "used": f"{series.periods[0]}–{series.periods[-1]}"}
+        row |= {"observations": series.observed.sum()}
+        listed = {n: describe_periods(series.periods[series.kind == k]) for n, k in kinds.items()}
+        lost = fit.history.rates[sector].dropna().index.difference(series.periods)
+        rows.append(row | listed | {"lost_for_want_of_macro_data": describe_periods(lost)})
+    history = fit.history
+    about = [f"Source: {history.source}.", *history.notes, _HORIZONS[history.horizon]]
+    caption = "Periods by sector. A rate of 0 or less, or of 100%, is censored and never dropped."
+    return [paragraph(" ".join(about)), table(pd.DataFrame(rows), caption)]
+
+
+def model(fit: Fit) -> list[Block]:
+    return [code(repr(fit.model))]
+
+
+def diagnostics(fit: Fit) -> list[Block]:
+    columns = ["sector", "verdict", "r_hat", "ess_bulk", "ess_tail", "divergences", "transitions"]
+    rows = fit.verdicts[[*columns, "attempts", "sampler"]]
+    rows = rows.sort_values("verdict", key=lambda verdicts: verdicts != "failed", kind="stable")
+    caption = (
+        f"The worst value over everything reported. Passing takes R-hat at most {MAX_R_HAT}, both "
+        f"effective sample sizes at least {MIN_ESS}, and at most {MAX_DIVERGENT_SHARE:.1%} of "
+        "transitions diverging."
+    )
+    return [table(rows, caption, keep_verdict=True)]
+
+
+def reproduction(fit: Fit) -> list[Block]:
+    sizes = fit.posterior.sizes
+    versions = ", ".join(f"{name} {version}" for name, version in fit.versions.items())
+    lines = [f"Seed: {fit.seed}", f"Draws: {sizes['chain']} chains of {sizes['draw']}"]
+    lines += [f"SHA-256 of the observations: {fit.history.digest()}", f"Versions: {versions}"]
+    specification = to_toml(fit.model).strip() or "# The static model needs no entries."
+    return [code("\n".join(lines)), paragraph("The model as a TOML file:"), code(specification)]

@@ -1,0 +1,137 @@
+"""The sections of a report that give its results."""
+
+from functools import partial
+
+import pandas as pd
+
+from creditrho import analysis, plot
+from creditrho.analysis.regulatory import Classes
+from creditrho.analysis.sectors import compare_sectors
+from creditrho.inference.fit import Fit
+from creditrho.inference.summary import IntervalKind, compact, is_share
+from creditrho.plot.style import rows_height
+from creditrho.reporting.blocks import Block, figure, paragraph, table
+
+#: How many sectors get a row in a figure, and how many get figures of their own.
+MOST_ROWS, MOST_FIGURES = 30, 8
+
+_MAIN = ("pd", "pd_mean", "rho", "rho_rest", "rho_total", "theta", "global_loading")
+_OTHERS = ("beta0", "beta", "alpha0", "alpha1", "alpha2", "noise", "rho_pooled", "pd_slope")
+
+
+def _first(fit: Fit, most: int) -> tuple[list[str], list[Block]]:
+    note = f"This shows the first {most} of {len(fit.sectors)} sectors; the saved fit holds all."
+    return fit.sectors[:most], [paragraph(note)] if len(fit.sectors) > most else []
+
+
+def _fixed(fit: Fit, names: tuple[str, ...]) -> list[str]:
+    return [n for n in names if n in fit.posterior and "period" not in fit.posterior[n].dims]
+
+
+def _by_sector(rows: pd.DataFrame, caption: str) -> Block:
+    """One row for each sector, with a column for each parameter."""
+    text = [compact(r.median, r.lower, r.upper, is_share(r.parameter)) for r in rows.itertuples()]
+    wide = rows.assign(text=text).pivot(index="sector", columns="parameter", values="text")
+    wide = wide.loc[rows["sector"].unique(), rows["parameter"].unique()]
+    shared = rows.groupby("sector")[["level", "kind", "verdict"]].max()
+    return table(wide.join(shared).reset_index(), caption, estimates=list(wide.columns))
+
+
+def sectors(fit: Fit, classes: Classes | None, level: float, kind: IntervalKind) -> list[Block]:
+    names, blocks = _first(fit, MOST_ROWS)
+    parameter = "rho_total" if fit.model.terms else "rho"
+    caption = "Asset correlation by sector"
+    caption += ", with the swings of the macro terms included." if fit.model.terms else "."
+    draw = partial(plot.forest, fit, parameter, names, basel=classes, level=level)
+    blocks.append(figure(draw, caption, rows_height(len(names), 0.25) - 0.4))
+    if main := _fixed(fit, _MAIN):
+        rows = fit.intervals(main, level=level, kind=kind)
+        blocks.append(_by_sector(rows, "The main parameters."))
+    if others := _fixed(fit, _OTHERS):
+        rows = fit.intervals(others, level=level, kind=kind)
+        blocks.append(table(rows, "The other parameters; each beta is per unit of its term."))
+    if len(names) > 1:
+        blocks += _comparison(fit, parameter, names[:MOST_FIGURES], level, kind)
+    if "global_loading" in fit.posterior or fit.model.name.startswith("joint-free"):
+        height = min(7.5, 2.2 + 0.35 * len(fit.sectors))
+        blocks.append(figure(partial(plot.heatmap, fit), "Factor correlations.", height))
+    return blocks
+
+
+def _comparison(
+    fit: Fit, parameter: str, names: list[str], level: float, kind: IntervalKind
+) -> list[Block]:
+    if "period" in fit.draws(parameter).dims:
+        first = fit.draws(parameter).sel(sector=names).isel(chain=0, draw=0)
+        if not first.notnull().all("sector").any():
+            return [paragraph("The sectors share no period, so their paths are not compared.")]
+    compared = compare_sectors(fit, parameter, sectors=names, level=level, kind=kind)
+    among = f", among the first {len(names)} sectors" if len(names) < len(fit.sectors) else ""
+    difference = f"{parameter} of one sector less the other's, and the chance that it is higher"
+    ranks = compared["ranks"].drop(columns=["parameter", "period"])
+    return [
+        table(ranks, f"The probability of each rank in {parameter}, 1 being the highest{among}."),
+        table(compared["pairs"].drop(columns="parameter"), f"{difference}{among}."),
+    ]
+
+
+def paths(fit: Fit, level: float) -> list[Block]:
+    names, blocks = _first(fit, MOST_FIGURES)
+    if "global_factor" in fit.posterior:
+        draw = partial(plot.factor_cycle, fit, level=level)
+        blocks.append(figure(draw, "The factor that all sectors share."))
+    moving = ["pd", "rho" if fit.model.correlation else "factor"]
+    for sector in names:
+        for parameter in moving:
+            blocks.append(figure(partial(plot.path, fit, parameter, sector, level=level), "", 2.0))
+    return blocks
+
+
+def basel(rows: pd.DataFrame) -> list[Block]:
+    highest = rows.groupby(["sector", "parameter"], sort=False)["median"].idxmax()
+    caption = "Basel's correlation, and the probability that the sector's exceeds it"
+    caption += ", in the period where it is highest." if (rows["period"] != "").any() else "."
+    return [table(rows.loc[highest], caption)]
+
+
+def risk_sources(fit: Fit, level: float, kind: IntervalKind) -> list[Block]:
+    varied = fit.history.rates[fit.sectors].nunique() >= 3
+    if not (fit.model.terms or fit.model.correlation) or not varied.all():
+        return []
+    names, blocks = _first(fit, MOST_FIGURES)
+    rows = analysis.contributions(fit, sectors=names, level=level, kind=kind)
+    intro = (
+        "Each source's effect is the loss expected given that source alone, less the base rate "
+        "(the Hoeffding decomposition). The effects and the remainder add up to what was observed."
+    )
+    figures = [figure(partial(plot.contributions, rows, name)) for name in rows["sector"].unique()]
+    return [paragraph(intro), *blocks, *figures]
+
+
+def capital(fit: Fit, book: pd.DataFrame | None, level: float, kind: IntervalKind) -> list[Block]:
+    if fit.history.horizon == "period":
+        return [paragraph("The data do not give a one-year PD, so no capital figure is shown.")]
+    rows = analysis.tail_risk(fit, level=level, kind=kind)
+    rows = rows[rows["parameter"].str.contains("quantile|shortfall")]
+    blocks = [
+        paragraph(
+            "The quantile is the one-year default rate of a large pool that is exceeded once in "
+            "1,000 years. It has an interval because PD and rho are uncertain. The predictive "
+            "quantile and shortfall mix that uncertainty in, and the add-on is what this adds to "
+            "the plug-in figure at the posterior medians. None of these is a regulatory figure."
+            + " The rates are taken as annualised."
+            * (fit.history.horizon == "assumed")
+        ),
+        _by_sector(rows, "The 99.9% default rate."),
+    ]
+    if book is not None:
+        wanted = [
+            "regulatory_capital",
+            "economic_capital",
+            "economic_predictive",
+            "economic_add_on",
+        ]
+        rows = pd.concat(book[book["parameter"] == name] for name in wanted)
+        caption = "Capital for the book's performing loans, net of expected loss, in its currency."
+        blocks.append(_by_sector(rows, caption))
+    return blocks

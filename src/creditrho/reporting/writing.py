@@ -1,0 +1,68 @@
+"""Exporting any table of results."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from creditrho.errors import InputError
+from creditrho.files import PathLike, atomic_path
+from creditrho.reporting.delimited import csv_chunks
+
+FORMATS = (".csv", ".xlsx", ".md", ".tex")
+
+
+def export(
+    table: pd.DataFrame | Mapping[str, pd.DataFrame], path: PathLike, *, compact: bool | None = None
+) -> Path:
+    """Write a table as .csv, .xlsx, .md or .tex (booktabs), as the file's suffix says.
+
+    `compact` writes each estimate like `7.9% [6.2, 10.4]`; it is the default for Markdown and
+    LaTeX. Several tables, as `compare_sectors` returns, go into one file in any format but CSV.
+    """
+    target = Path(path).expanduser()
+    suffix = check_format(target)
+    tables = {"results": table} if isinstance(table, pd.DataFrame) else table
+    if not isinstance(tables, Mapping) or not tables:
+        raise InputError("export takes a table, such as fit.intervals(), or a mapping of tables.")
+    tables = {str(name): _flat(each) for name, each in tables.items()}
+    if suffix == ".csv" and len(tables) > 1:
+        raise InputError(
+            f"A CSV file holds one table. Choose from {', '.join(tables)}, or use xlsx."
+        )
+    if compact or (compact is None and suffix in (".md", ".tex")):
+        from creditrho.reporting.display import compacted
+
+        tables = {name: compacted(each) for name, each in tables.items()}
+    with atomic_path(target) as temporary:
+        if suffix == ".csv":
+            with temporary.open("w", encoding="utf-8", newline="") as file:
+                file.writelines(csv_chunks(*tables.values()))
+        elif suffix == ".xlsx":
+            from creditrho.reporting.spreadsheet import write_workbook
+
+            write_workbook(tables, temporary)
+        else:
+            from creditrho.reporting.markup import latex, markdown
+
+            texts = map(markdown if suffix == ".md" else latex, tables.values())
+            temporary.write_text("\n".join(texts), encoding="utf-8")
+    return target
+
+
+def check_format(path: Path) -> str:
+    if (suffix := path.suffix.lower()) not in FORMATS:
+        raise InputError(f"{path}: the format is unknown. End the name in {', '.join(FORMATS)}.")
+    return suffix
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    """With plain column names, and an index that means something as columns."""
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"Cannot export a {type(table).__name__}. Give a DataFrame.")
+    if table.index.dtype.kind not in "iu" or table.index.name is not None:
+        table = table.reset_index(allow_duplicates=True)
+    names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in table]
+    if len(set(names)) < len(names):
+        raise InputError("Two columns of the table have the same name. Rename one.")
+    return table.set_axis(names, axis=1)
