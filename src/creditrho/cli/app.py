@@ -15,10 +15,6 @@ FAILED_DIAGNOSTICS = 3
 COMMANDS = ("read", "fit", "classical", "compare", "forecast", "capital", "report")
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    click.echo(f"Warning: {message}", err=True)
-
-
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -29,9 +25,16 @@ class _Commands(click.Group):
         return importlib.import_module(f"creditrho.cli.{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
+        shown: set[str] = set()
+
+        def show_once(message: Warning | str, *_: object, **__: object) -> None:
+            if str(message) not in shown:
+                shown.add(str(message))
+                click.echo(f"Warning: {message}", err=True)
+
         with warnings.catch_warnings():
             warnings.simplefilter("always", CreditRhoWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = show_once
             try:
                 return super().invoke(ctx)
             except (InputError, SamplingError) as error:

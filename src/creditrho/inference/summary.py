@@ -46,11 +46,13 @@ def compact(median: float, lower: float, upper: float, percent: bool) -> str:
     if not np.isfinite(values[0]):
         return ""
     # Two digits of the estimate, and enough to tell the ends apart.
-    sizes = [abs(values[0]), values[2] - values[1]]
+    width = values[2] - values[1]
+    sizes = [width] if values[1] < 0 < values[2] else [abs(values[0]), width]
     least = min((size for size in sizes if size > 1e-12), default=1)
     decimals = int(np.clip(1 - np.floor(np.log10(least)), 1 if percent else 0, 8))
-    centre, low, high = (f"{value:z.{decimals}f}" for value in values)
-    interval = f" [{low}, {high}]" if np.isfinite(values[1:]).all() else ""
+    centre, low, high = (f"{value:z,.{decimals}f}" for value in values)
+    between = ";" if "," in low + high else ","
+    interval = f" [{low}{between} {high}]" if np.isfinite(values[1:]).all() else ""
     return f"{centre}{'%' if percent else ''}{interval}"
 
 

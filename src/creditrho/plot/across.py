@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from creditrho.analysis.draws import Fits, labelled, long_run
 from creditrho.analysis.regulatory import Classes
@@ -47,8 +48,9 @@ def _mark_basel(ax: Axes, fit: Fit, names: list[str], classes: Classes | None) -
     ]
     if not marks:
         return []
-    look = {"color": "black", "markersize": 13, "markeredgewidth": 2, "zorder": 1000}
-    return [(ax.plot(*np.transpose(marks), "|", **look)[0], "Basel")]
+    values, rows = np.transpose(marks)
+    ax.vlines(values, rows - 0.4, rows + 0.4, color="black", linewidth=1.5)
+    return [(Line2D([], [], color="black", ls="", marker="|", ms=11, mew=1.5), "Basel")]
 
 
 def _interval(ax: Axes, rows: Array, ends: Array, index: int, name: str) -> tuple[Any, str]:

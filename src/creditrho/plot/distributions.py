@@ -71,7 +71,9 @@ def loss_density(fit: Fit, sector: str | None = None, *, ax: Axes | None = None)
     sector = style.one_sector(fit.sectors, sector)
     rates, (pds, rhos) = fit.history.rates[sector].dropna().clip(lower=0), long_run(fit, sector)
     quantile, chosen = pool_tail(basel.CONFIDENCE, pds, rhos)[0], evenly(len(pds), 1000)
-    grid = np.linspace(0, min(1, 1.08 * max(quantile, rates.max())), 402)[1:-1]
+    # A far quantile would squeeze everything else into a corner; the legend gives it anyway.
+    reach = np.clip(quantile, rates.max(), 2 * rates.max() or 1)
+    grid = np.linspace(0, min(1, 1.08 * reach), 402)[1:-1]
     curves = np.exp(vasicek.logpdf(grid, pds[chosen, None], rhos[chosen, None]))
     ax = style.styled(ax, grid="")
     bins = np.linspace(0, rates.max() or grid[20], min(25, 4 + len(rates) // 4))
@@ -84,7 +86,9 @@ def loss_density(fit: Fit, sector: str | None = None, *, ax: Axes | None = None)
         size = mean * (1 - mean) / variance - 1
         beta = stats.beta.pdf(grid, mean * size, (1 - mean) * size)
         entries.append((ax.plot(grid, beta, "--", color=style.VERMILION)[0], "beta, by moments"))
-    entries.append((ax.axvline(quantile, color="black", linewidth=1), "predictive 99.9%"))
+    mark = ax.axvline(quantile, color="black", linewidth=1, ls="-" if quantile <= reach else "")
+    entries.append((mark, f"predictive 99.9%\nquantile: {quantile:.1%}"))
+    ax.set_xlim(0, grid[-1])
     ax.set_ylim(top=1.3 * max(np.max(heights), curves.mean(axis=0)[8:].max()))
     _finish_density(ax, "rate", style.sector_label(sector, fit, width=60))
     style.legend(ax, entries)

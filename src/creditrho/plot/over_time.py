@@ -20,14 +20,37 @@ from creditrho.plot.time_axis import Recessions, dates, finish_time_axis
 
 #: With more lines than this, their bands would hide each other.
 _MOST_BANDS = 4
+#: With more lines than this, only those that reach highest get a colour and a name.
+_MOST_NAMED = 10
 
 
-def _band(
-    ax: Axes, rows: pd.DataFrame, index: int, shaded: bool = True, centre: str = "median"
-) -> Any:
+def _lines(ax: Axes, values: pd.DataFrame, names: Sequence[str]) -> list[tuple[Any, str]]:
+    """One line for each column, by period; and the legend's entries."""
+    when, entries = dates(values.index), []
+    named = np.arange(len(names))
+    if len(names) > _MOST_NAMED:
+        named = np.sort(np.argsort(-values.max().to_numpy(), kind="stable")[:5])
+        rest = np.delete(values.to_numpy(), named, axis=1)
+        grey = ax.plot(when, rest, color="#BBBBBB", linewidth=0.6)
+        entries.append((grey[0], f"{len(grey)} with lower peaks"))
+    for index, column in enumerate(named):
+        look = {"linewidth": 1.2, "marker": ".", "markersize": 2} | style.line(index)
+        entries.insert(index, (ax.plot(when, values.iloc[:, column], **look)[0], names[column]))
+    return entries
+
+
+def _medians(ax: Axes, fit: Fit, parameter: str, sectors: list[str]) -> list[tuple[Any, str]]:
+    medians = (
+        fit.draws(parameter).sel(sector=sectors).quantile(0.5, ("chain", "draw"), skipna=False)
+    )
+    values = np.broadcast_to(medians.values.T, (len(fit.history.periods), len(sectors)))
+    names = [style.sector_label(sector, fit, width=24) for sector in sectors]
+    return _lines(ax, pd.DataFrame(values, fit.history.periods), names)
+
+
+def _band(ax: Axes, rows: pd.DataFrame, index: int, centre: str = "median") -> Any:
     when, look = dates(rows["period"]), style.line(index)
-    if shaded:
-        ax.fill_between(when, rows["lower"], rows["upper"], color=look["color"], alpha=0.2, lw=0)
+    ax.fill_between(when, rows["lower"], rows["upper"], color=look["color"], alpha=0.18, lw=0)
     return ax.plot(when, rows[centre], linewidth=1.4, marker="o" * (len(rows) == 1), **look)[0]
 
 
@@ -58,10 +81,7 @@ def history(
 ) -> Axes:
     """The observed rates. `recessions` is "nber", or pairs of first and last periods."""
     rates, ax = read(history).select(sectors).rates, style.styled(ax)
-    when, entries = dates(rates.index), []
-    for index, (name, values) in enumerate(rates.items()):
-        (drawn,) = ax.plot(when, values, linewidth=1.2, marker=".", ms=2, **style.line(index))
-        entries.append((drawn, style.text(name, 24)))
+    entries = _lines(ax, rates, [style.text(name, 24) for name in rates])
     style.label(ax.yaxis, "rate")
     style.legend(ax, entries + finish_time_axis(ax, recessions))
     return ax
@@ -81,12 +101,13 @@ def path(
     if table["parameter"].nunique() > 1 or "sector" not in fit.draws(parameter).dims:
         raise InputError(f"{parameter} is not one path for each sector. Try rho, pd or factor.")
     ax, entries, shaded = style.styled(ax), [], len(names) <= _MOST_BANDS
-    for index, sector in enumerate(names):
+    entries += [] if shaded else _medians(ax, fit, parameter, names)
+    for index, sector in enumerate(names if shaded else ()):
         rows, periods = table[table["sector"] == sector], fit._series(sector).periods
         if len(rows) == 1:
             rows = rows.iloc[[0, 0]].assign(period=periods[[0, -1]])
         name = style.sector_label(sector, fit) if len(names) > 1 else "median"
-        entries.append((_band(ax, rows, index, shaded), name))
+        entries.append((_band(ax, rows, index), name))
     if len(names) == 1 and parameter == "pd":
         entries.append(_observed(ax, fit.history.rates.loc[periods, names[0]]))
     style.label(ax.yaxis, parameter)
@@ -130,8 +151,7 @@ def factor_cycle(
         entries = [(_band(ax, rows, 0), "global factor")]
         style.title(ax, _with_band(style.flagged("The credit cycle", not fit.passed), rows))
     else:
-        groups = enumerate(fit.intervals("factor").groupby("sector", sort=False))
-        entries = [(_band(ax, r, i, False), style.sector_label(s, fit)) for i, (s, r) in groups]
+        entries = _medians(ax, fit, "factor", fit.sectors)
         style.title(ax, "The credit cycle: each sector's median factor")
     dots = ax.plot(dates(points["period"]), points["factor"], "o", color="black", markersize=3)
     ax.axhline(0, color=style.GREY, linewidth=0.6)
@@ -158,7 +178,7 @@ def contributions(
     (rest,) = ax.plot(when, by_source["remainder"]["mean"], color=style.GREY, lw=0.8, ls=":")
     (whole,) = ax.plot(when, base["realised"] - base["mean"], color="black", linewidth=0.8)
     entries += [(rest, "remainder"), (whole, "observed − base")]
-    style.label(ax.yaxis, "contribution", f"Effect on the base rate of {base['mean'].iloc[0]:.2%}")
+    style.label(ax.yaxis, "contribution", f"Effect on a base of {base['mean'].iloc[0]:.2%}")
     whose = "" if cause == rows["sector"].iloc[0] else f" from the sources of {style.text(cause)}"
     style.title(ax, _with_band(_name_in(rows) + whose, rows))
     style.legend(ax, entries + finish_time_axis(ax, recessions))
@@ -180,9 +200,10 @@ def fan(
     rows, ax, entries = rows[rows["parameter"] == parameter], style.styled(ax), []
     for index, (name, own) in enumerate(rows.groupby("scenario", sort=False)):
         entries.append((_band(ax, own, index), style.text(name or "median", 24)))
-        if len(own) == 1:
-            ends = np.ravel(own[["lower", "upper"]])
-            ax.plot(dates(own["period"]).repeat(2), ends, **style.line(index))
+        ends, when = own[["lower", "upper"]].to_numpy(), dates(own["period"])
+        # Edges tell overlapping bands apart; a single period has only its two ends.
+        edges = (when.repeat(2), ends.ravel()) if len(own) == 1 else (when, ends)
+        ax.plot(*edges, linewidth=0.6, **style.line(index))
     if history is not None and parameter in ("rate", "pd"):
         entries.append(_observed(ax, history.select(rows["sector"].iloc[0]).rates.iloc[-40:, 0]))
     style.label(ax.yaxis, parameter)

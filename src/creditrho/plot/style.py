@@ -104,7 +104,7 @@ def one_sector(available: Sequence[str], wanted: str | None) -> str:
     return names[0]
 
 
-def sector_label(sector: str, *fits: Fit, width: int = 28) -> str:
+def sector_label(sector: str, *fits: Fit, width: int = 36) -> str:
     """The sector's name, flagged if it failed its diagnostics."""
     rows = (fit.verdicts[fit.verdicts["sector"] == sector] for fit in fits)
     return flagged(sector, any((each["verdict"] == FAILED).any() for each in rows), width)

@@ -50,7 +50,7 @@ def table(
         rows = rows.drop(columns="verdict", errors="ignore")
     shown = as_text(rows)
     numeric = [is_numeric(rows, name) or name in estimates for name in shown.columns]
-    header = [str(name).replace("_", " ") for name in shown.columns]
+    header = [name if "[" in name else name.replace("_", " ") for name in shown.columns]
     cells = list(zip(shown.to_numpy().tolist(), failed, strict=True))
     return Block("table", caption, header=header, numeric=numeric, rows=cells)
 

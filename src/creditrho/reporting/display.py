@@ -31,7 +31,7 @@ def number(value: object, percent: bool = False) -> str:
         return ""
     shown = float(value) * (100 if percent else 1)
     digits = 0 if shown in (0, np.inf) else 2 - int(np.floor(np.log10(min(abs(shown), 1e3))))
-    return f"{shown:z,.{np.clip(digits, 0, 6)}f}{'%' * percent}"
+    return f"{shown:z,.{np.clip(digits, 0, 6)}f}{'%' if percent else ''}"
 
 
 def interval_caption(table: pd.DataFrame) -> str:
@@ -44,7 +44,7 @@ def interval_caption(table: pd.DataFrame) -> str:
     phrases = [f"{100 * level:g}% {names.get(kind, kind)}" for level, kind in kinds if kind]
     if not phrases:
         return ""
-    centre = "Posterior medians with" if "median" in table else "Estimates with"
+    centre = "Posterior medians with" if all("credible" in p for p in phrases) else "Estimates with"
     return f"{centre} {' or '.join(phrases)} intervals."
 
 

@@ -53,7 +53,7 @@ def headlines(fit: Fit, level: float, kind: IntervalKind) -> list[str]:
     sentences.append(span("Long-run asset correlation" if moves else "Asset correlation", rhos))
     if len(trusted) > 1:
         first, second = sorted(rhos, key=lambda sector: -np.median(rhos[sector]))[:2]
-        chance = min(0.99, (rhos[first] > rhos[second]).mean())
+        chance = min(0.99, float((rhos[first] > rhos[second]).mean()))
         sentences[-1] += (
             f" The probability that {first} exceeds the next highest, {second}, is "
             f"{'over ' * (chance == 0.99)}{chance:.0%}."

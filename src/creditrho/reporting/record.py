@@ -21,7 +21,7 @@ def data(fit: Fit) -> list[Block]:
     for sector in fit.sectors:
         series = fit._series(sector)
         kinds = {"gaps": MISSING, "censored_below": BELOW, "censored_above": ABOVE}
-        row = {"sector": sector, "used": f"{series.periods[0]}–{series.periods[-1]}"}
+        row = {"sector": sector, "first": str(series.periods[0]), "last": str(series.periods[-1])}
         row |= {"observations": series.observed.sum()}
         listed = {n: describe_periods(series.periods[series.kind == k]) for n, k in kinds.items()}
         lost = fit.history.rates[sector].dropna().index.difference(series.periods)
@@ -54,4 +54,4 @@ def reproduction(fit: Fit) -> list[Block]:
     lines = [f"Seed: {fit.seed}", f"Draws: {sizes['chain']} chains of {sizes['draw']}"]
     lines += [f"SHA-256 of the observations: {fit.history.digest()}", f"Versions: {versions}"]
     specification = to_toml(fit.model).strip() or "# The static model needs no entries."
-    return [code("\n".join(lines)), paragraph("The model as a TOML file:"), code(specification)]
+    return [code("\n".join(lines)), code(f"# The model as a TOML file\n{specification}")]

@@ -1,5 +1,7 @@
 """The sections of a report that give its results."""
 
+import itertools
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -11,6 +13,7 @@ from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind, compact, is_share
 from creditrho.plot.style import rows_height
 from creditrho.reporting.blocks import Block, figure, paragraph, table
+from creditrho.reporting.display import compacted
 
 #: How many sectors get a row in a figure, and how many get figures of their own.
 MOST_ROWS, MOST_FIGURES = 30, 8
@@ -37,6 +40,12 @@ def _by_sector(rows: pd.DataFrame, caption: str) -> Block:
     return table(wide.join(shared).reset_index(), caption, estimates=list(wide.columns))
 
 
+def _in_fours(rows: pd.DataFrame, caption: str) -> list[Block]:
+    """As many tables as it takes to fit the page."""
+    groups = itertools.batched(rows["parameter"].unique(), 4)
+    return [_by_sector(rows[rows["parameter"].isin(group)], caption) for group in groups]
+
+
 def sectors(fit: Fit, classes: Classes | None, level: float, kind: IntervalKind) -> list[Block]:
     names, blocks = _first(fit, MOST_ROWS)
     parameter = "rho_total" if fit.model.terms else "rho"
@@ -46,10 +55,12 @@ def sectors(fit: Fit, classes: Classes | None, level: float, kind: IntervalKind)
     blocks.append(figure(draw, caption, rows_height(len(names), 0.25) - 0.4))
     if main := _fixed(fit, _MAIN):
         rows = fit.intervals(main, level=level, kind=kind)
-        blocks.append(_by_sector(rows, "The main parameters."))
+        blocks += _in_fours(rows, "The main parameters.")
     if others := _fixed(fit, _OTHERS):
         rows = fit.intervals(others, level=level, kind=kind)
-        blocks.append(table(rows, "The other parameters; each beta is per unit of its term."))
+        slopes = rows["parameter"].str.startswith("beta")
+        blocks += _in_fours(rows[slopes], "The threshold; each slope is per unit of its term.")
+        blocks += _in_fours(rows[~slopes], "The other parameters.")
     if len(names) > 1:
         blocks += _comparison(fit, parameter, names[:MOST_FIGURES], level, kind)
     if "global_loading" in fit.posterior or fit.model.name.startswith("joint-free"):
@@ -67,11 +78,14 @@ def _comparison(
             return [paragraph("The sectors share no period, so their paths are not compared.")]
     compared = compare_sectors(fit, parameter, sectors=names, level=level, kind=kind)
     among = f", among the first {len(names)} sectors" if len(names) < len(fit.sectors) else ""
-    difference = f"{parameter} of one sector less the other's, and the chance that it is higher"
+    window = compared["pairs"].at[0, "period"]
+    among += f", as a mean over {window}" if window else ""
+    difference = f"One sector's {parameter} less the other's, and the chance that it is higher"
+    pairs = compacted(compared["pairs"]).drop(columns=["parameter", "period"])
     ranks = compared["ranks"].drop(columns=["parameter", "period"])
     return [
         table(ranks, f"The probability of each rank in {parameter}, 1 being the highest{among}."),
-        table(compared["pairs"].drop(columns="parameter"), f"{difference}{among}."),
+        table(pairs, f"{difference}{among}."),
     ]
 
 
@@ -83,7 +97,7 @@ def paths(fit: Fit, level: float) -> list[Block]:
     moving = ["pd", "rho" if fit.model.correlation else "factor"]
     for sector in names:
         for parameter in moving:
-            blocks.append(figure(partial(plot.path, fit, parameter, sector, level=level), "", 2.0))
+            blocks.append(figure(partial(plot.path, fit, parameter, sector, level=level), "", 2.2))
     return blocks
 
 
@@ -111,7 +125,9 @@ def risk_sources(fit: Fit, level: float, kind: IntervalKind) -> list[Block]:
 def capital(fit: Fit, book: pd.DataFrame | None, level: float, kind: IntervalKind) -> list[Block]:
     if fit.history.horizon == "period":
         return [paragraph("The data do not give a one-year PD, so no capital figure is shown.")]
-    rows = analysis.tail_risk(fit, level=level, kind=kind)
+    # The paragraph below says what a warning would.
+    annual = replace(fit, history=replace(fit.history, horizon="year"))
+    rows = analysis.tail_risk(annual, level=level, kind=kind)
     rows = rows[rows["parameter"].str.contains("quantile|shortfall")]
     blocks = [
         paragraph(
