@@ -1,13 +1,27 @@
 """Helpers shared by the tests."""
 
+import contextlib
 import os
+import warnings
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+
+import creditrho as cr
 
 ROOT = Path(__file__).parent.parent
 # Third-party data that may not be redistributed is read in place, where it exists.
 SHARED = Path(os.environ.get("CREDITRHO_REFERENCE", ROOT.parent / "shared"))
+
+TERMS = ("gdp:growth:4", "hpi:growth:4")
+STATIC = cr.Model()
+AR1 = cr.Model(factor=cr.AR1())
+MACRO = cr.Model(threshold=cr.Macro(TERMS))
+TIME_VARYING = cr.Model(threshold=cr.Macro(TERMS), correlation=cr.Recursive(2))
+#: Names that a spreadsheet, HTML, LaTeX or Matplotlib would take for something else.
+AWKWARD = ["=1+1", "<b>x</b>", "C&I_5%", "$a$"]
 
 
 def shared_file(name):
@@ -15,3 +29,47 @@ def shared_file(name):
     if not path.exists():
         pytest.skip(f"{name} is third-party data that is not distributed with creditrho")
     return path
+
+
+def fed_history():
+    return cr.read(shared_file("data/us_charge_offs_1991_2015.csv"), horizon="year")
+
+
+def fed_macro():
+    return shared_file("data/us_macro_1983_2022.csv")
+
+
+def sp_counts():
+    return cr.read(shared_file("data/sp_counts_1981_2000.csv"))
+
+
+@contextlib.contextmanager
+def quietly():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cr.CreditRhoWarning)
+        yield
+
+
+def fitted(model, history, seed=1, **options):
+    """A fit under a time limit, for tests that are not about its warnings."""
+    with quietly():
+        return model.fit(history, seed=seed, time_limit=200, **options)
+
+
+def yearly(**sectors):
+    """A history of these rates, from 2000 on."""
+    rates = pd.DataFrame(sectors)
+    return cr.read(rates.set_axis(2000 + np.arange(len(rates))), unit="fraction")
+
+
+def counted(defaults, obligors, sector="a"):
+    years = 2000 + np.arange(len(defaults))
+    columns = {"year": years, "sector": sector, "defaults": defaults, "obligors": obligors}
+    return cr.read(pd.DataFrame(columns))
+
+
+def one(table, column="median", **labels):
+    """The value in the single row that has these labels."""
+    for name, label in labels.items():
+        table = table[table[name] == label]
+    return table[column].item()

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ def labelled(fits: Fits) -> dict[str, Fit]:
     if isinstance(fits, Mapping):
         found = {str(label): fit for label, fit in fits.items()}
     else:
-        several = list(fits) if isinstance(fits, list | tuple) else [fits]
+        several: list[Any] = list(fits) if isinstance(fits, list | tuple) else [fits]
         names = [fit.model.name if isinstance(fit, Fit) else "" for fit in several]
         counts = Counter(names)
         found = {

@@ -44,7 +44,8 @@ def economic_capital(
         fixed[pool.sector] = np.array([as_booked, pool.at_risk * _plug_in(pool, confidence)])
     tails = {p.sector: p.at_risk * np.array(pool_tail(confidence, p.pd, p.rho)) for p in chosen}
     if len(chosen) > 1:
-        drawn[ALL_SECTORS], fixed[ALL_SECTORS] = sum(drawn.values()), sum(fixed.values())
+        for figures in (drawn, fixed):
+            figures[ALL_SECTORS] = np.sum(list(figures.values()), axis=0)
         pds, rhos, amounts = ([getattr(p, n) for p in chosen] for n in ("pd", "rho", "at_risk"))
         tails[ALL_SECTORS] = np.array(book_tail(confidence, *map(np.array, (pds, rhos, amounts))))
     names = ["regulatory_at_posterior_pd", "loss_expected", "loss_quantile", "economic_capital"]

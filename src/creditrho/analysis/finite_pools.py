@@ -37,7 +37,7 @@ def concentration(
     for pool in pools(read_book(book), fit):
         medians = float(np.median(pool.pd)), float(np.median(pool.rho))
         large = plug_in_quantile(confidence, pool.pd, pool.rho)
-        adjustment = granularity_adjustment(confidence, *np.array(medians), pool.herfindahl)
+        adjustment = float(granularity_adjustment(confidence, *medians, pool.herfindahl))
         exact = exact_quantile(confidence, *medians, pool.sizes, pool.counts)
         points = {"adjustment_at_medians": adjustment, "exact_add_on": exact - large}
         points |= {"large_pool_loss": large}

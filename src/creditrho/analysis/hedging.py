@@ -65,7 +65,7 @@ def _regression(paths: Array, price: Array, rng: np.random.Generator) -> tuple[A
     That is the bivariate normal's under Jeffreys' prior, on the effective number of periods.
     """
 
-    def figures(slope: Array, price_variance: Array, residual: Array) -> Array:
+    def figures(slope: Array, price_variance: Array | float, residual: Array) -> Array:
         explained = slope**2 * price_variance
         removed = explained / (explained + residual)
         return np.column_stack([np.sign(slope) * np.sqrt(removed), slope, removed])
@@ -76,6 +76,5 @@ def _regression(paths: Array, price: Array, rng: np.random.Generator) -> tuple[A
     drawn_residual = periods * residual / rng.chisquare(periods - 1)
     drawn_slope = rng.normal(slope, np.sqrt(drawn_residual / (periods * price.var())))
     drawn_variance = periods * price.var() / rng.chisquare(periods - 2)
-    return figures(slope, price.var(), residual), figures(
-        drawn_slope, drawn_variance, drawn_residual
-    )
+    in_sample = figures(slope, float(price.var()), residual)
+    return in_sample, figures(drawn_slope, drawn_variance, drawn_residual)

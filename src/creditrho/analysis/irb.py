@@ -85,12 +85,12 @@ def total_rwa(
     merged = merged.groupby(list(keys), as_index=False).sum()
     total = np.zeros(len(rhos if pds is None else pds))  # type: ignore[arg-type]
     for name, group in merged.groupby("class"):
-        for start in range(0, len(group), step := max(1, 2_000_000 // len(total))):
+        for start in range(0, len(group), step := max(1, 2_000_000 // (len(total) + 1))):
             part = {
                 key: values.to_numpy()[start : start + step, None] for key, values in group.items()
             }
             total += basel.risk_weight(
-                part.get("pd", pds),
+                part["pd"] if pds is None else pds,
                 part["amount"],
                 name,
                 maturity=part["years"] / part["amount"],

@@ -60,7 +60,7 @@ def compare_models(
     table = pd.concat(parts)
     groups = list(table.groupby("sector", sort=False))
     groups += [(ALL_SECTORS, table)] if len(sectors) > 1 else []
-    return pd.concat([_ranking(*group, method) for group in groups], ignore_index=True)
+    return pd.concat([_ranking(s, rows, method) for s, rows in groups], ignore_index=True)
 
 
 def check_method(fit: Fit, method: Method) -> None:

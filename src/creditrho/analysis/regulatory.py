@@ -74,7 +74,7 @@ def rwa_sensitivity(
     posterior = {} if fit is None else {pool.sector: pool.rho for pool in pools(loans, fit)}
     for sector, own in loans[loans["pd"] < 1].groupby("sector", sort=False):
         basel = regulatory_columns(own, rules)["rwa"].sum()
-        at_given = total_rwa(own, rules, rhos=np.array(correlations)) if len(correlations) else []
+        at_given = total_rwa(own, rules, rhos=np.array(correlations, dtype=float))
         figures = {"Basel": basel} | dict(zip(map(str, correlations), at_given, strict=True))
         rows = [point_rows({"rwa": v}, sector=sector, correlation=n) for n, v in figures.items()]
         if sector in posterior:

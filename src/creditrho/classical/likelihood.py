@@ -22,8 +22,8 @@ _REACH = 6.5
 def independent(series: Series, mean: Array, loading: Array, weights: Array | None = None) -> Array:
     """With `mean` probits by value and period; `weights` say how often each period counts."""
     total = np.zeros(len(loading))
-    for t in np.flatnonzero(series.observed):
-        times = np.ones(len(loading)) if weights is None else weights[:, t]
+    for t in series.observed_rows:
+        times: np.ndarray = np.ones(len(loading)) if weights is None else weights[:, t]
         used = times > 0
         total[used] += times[used] * log_density(series, t, mean[used, t], loading[used])
     return total
@@ -36,7 +36,7 @@ def autoregressive(series: Series, mean: Array, loading: Array, theta: Array) ->
     """
     nodes, weight = np.zeros((len(loading), 1)), np.ones((len(loading), 1))
     total, last = np.zeros(len(loading)), None
-    for t in np.flatnonzero(series.observed):
+    for t in series.observed_rows:
         carry = (0 * theta if last is None else theta ** (t - last))[:, None, None]
         grid, log_likelihood = _grid(series, t, mean[:, t, None], loading[:, None])
         variance = 1 - carry**2

@@ -33,7 +33,8 @@ def between_sectors(history: History | Source) -> pd.DataFrame:
         asset = np.nan
         if len(both) >= MIN_PERIODS:
             covariance = both.cov(ddof=0).iat[0, 1]
-            asset = float(matching_correlation(*both.mean(), covariance, least=-0.9999))
+            pd_a, pd_b = both.mean()
+            asset = float(matching_correlation(pd_a, pd_b, covariance, least=-0.9999))
         # Eq. 20 is eq. 15 with the asset correlation written as a product.
         most = np.sqrt(own.at[first, "rho"] * own.at[second, "rho"])
         factor = asset / most if abs(asset) <= most and most > 0 else np.nan

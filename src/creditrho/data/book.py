@@ -92,7 +92,7 @@ class _Book:
                 f"holds it, as in --column {absent[0]}=NAME."
             )
         self._rows = self._loan_rows(header)
-        self._names = column_names(grid, header, self._rows)
+        self._names = column_names(grid, header, self._rows, numbering=("",))
 
     def _loan_rows(self, header: int) -> np.ndarray:
         """The rows below the header, less empty ones, notes, totals and repeated headers."""
@@ -104,7 +104,7 @@ class _Book:
             has_numbers = any(looks_numeric(cells[row, roles[r]]) for r in ("ead", "lgd", "pd"))
             is_total = has_numbers and key(first) in ("total", "sum", "grandtotal", "subtotal")
             kept[row] = has_numbers and not is_total
-            totals += [self._grid.place(row, 0)] if is_total else []
+            totals += [self._grid.place(int(row), 0)] if is_total else []
         if totals:
             self._grid.notes.append(f"Skipped the total in {list_names(totals)}.")
         if not kept.any():

@@ -63,8 +63,9 @@ class Fit:
         kind: IntervalKind = "equal-tailed",
     ) -> pd.DataFrame:
         """Credible intervals by sector, parameter and period; for all parameters by default."""
-        wanted = [parameter] if isinstance(parameter, str) else parameter or list(self.posterior)
-        names = [label for name in wanted for label in _labels(self.posterior, str(name))]
+        every = [str(name) for name in self.posterior]
+        wanted = [parameter] if isinstance(parameter, str) else parameter or every
+        names = [label for name in wanted for label in _labels(self.posterior, name)]
         table = pd.concat([part for name in names for part in self._summaries(name, level, kind)])
         table = table[table["median"].notna()]
         position = {sector: index for index, sector in enumerate([*self.sectors, ALL_SECTORS])}

@@ -204,5 +204,5 @@ def load_model(
             raise InputError(
                 f"The {model.name} model has no window. Use recursive or time-varying."
             )
-        model = replace(model, correlation=replace(model.correlation, window=window))  # type: ignore[arg-type]
+        model = replace(model, correlation=replace(model.correlation, window=window))
     return model

@@ -30,6 +30,7 @@ def sample_sectors(
             yield series, kept
         else:
             remaining.append(series)
+    outcomes: Iterator[Outcome]
     if executor is None:
         outcomes = (_here(specification, series, settings) for series in remaining)
     else:

@@ -53,7 +53,7 @@ def load(path: PathLike) -> Fit:
     attributes, groups = _read(file / "fit.nc" if file.is_dir() else file)
     reading = json.loads(attributes["reading"])
     frequency = reading.pop("frequency")
-    frames = {name: _to_frame(array, frequency) for name, array in groups["history"].items()}
+    frames = {str(n): _to_frame(array, frequency) for n, array in groups["history"].items()}
     return Fit(
         model=model_from_toml(attributes["specification"]),
         history=History(**frames, **reading | {"notes": tuple(reading["notes"])}),

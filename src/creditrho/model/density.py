@@ -48,5 +48,5 @@ def pointwise_log_likelihood(
 ) -> Array:
     """By draw and observed period, with that period's own factor integrated out."""
     moments = one_step_moments(specification, series, parameters)
-    terms = [log_density(series, t, *moments[t]) for t in np.flatnonzero(series.observed)]
+    terms = [log_density(series, t, *moments[t]) for t in series.observed_rows]
     return np.stack(terms, axis=-1)

@@ -47,7 +47,7 @@ class Problem(ABC):
 def unconstrain(value: Array, lower: ArrayLike, upper: ArrayLike) -> Array:
     """The inverse of the graph's transforms, after moving the value inside its support."""
     if np.isfinite(upper).all():
-        share = np.clip((value - lower) / np.subtract(upper, lower), 0.02, 0.98)
+        share = np.clip(np.subtract(value, lower) / np.subtract(upper, lower), 0.02, 0.98)
         return np.log(share / (1 - share))
     if np.isfinite(lower).all():
         scaled = np.maximum(value, 1e-3) / SOFTPLUS_SCALE

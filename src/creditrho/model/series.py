@@ -45,6 +45,10 @@ class Series:
         return self.kind != MISSING
 
     @property
+    def observed_rows(self) -> list[int]:
+        return np.flatnonzero(self.observed).tolist()
+
+    @property
     def has_counts(self) -> bool:
         return bool((self.kind == COUNT).any())
 

@@ -46,7 +46,9 @@ def parse_toml(text: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"Not valid TOML: {error}. See the files in models/.") from error
     _check_keys(document)
-    arguments = {name: document[name] for name in ("floor", "priors") if name in document}
+    arguments: dict[str, Any] = {
+        name: document[name] for name in ("floor", "priors") if name in document
+    }
     if threshold := document.get("threshold"):
         if len(threshold) > 1:
             raise InputError("[threshold] has both covariates and a fixed pd. Keep one of them.")

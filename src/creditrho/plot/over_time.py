@@ -33,8 +33,10 @@ def _lines(ax: Axes, values: pd.DataFrame, names: Sequence[str]) -> list[tuple[A
         rest = np.delete(values.to_numpy(), named, axis=1)
         grey = ax.plot(when, rest, color="#BBBBBB", linewidth=0.6)
         entries.append((grey[0], f"{len(grey)} with lower peaks"))
-    for index, column in enumerate(named):
-        look = {"linewidth": 1.2, "marker": ".", "markersize": 2} | style.line(index)
+    for index, column in enumerate(named.tolist()):
+        look: dict[str, Any] = {"linewidth": 1.2, "marker": ".", "markersize": 2} | style.line(
+            index
+        )
         entries.insert(index, (ax.plot(when, values.iloc[:, column], **look)[0], names[column]))
     return entries
 

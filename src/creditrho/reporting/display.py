@@ -55,7 +55,7 @@ def compacted(table: pd.DataFrame) -> pd.DataFrame:
         return table
     ends = table[[centre, "lower", "upper"]].to_numpy(dtype=float)
     shares = in_percent(table, centre)
-    text = [compact(*row, share) for row, share in zip(ends, shares, strict=True)]
+    text = list(map(compact, *ends.T, shares))
     dropped = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
     table = table.assign(**{centre: text}).rename(columns={centre: "estimate"})
     return table.drop(columns=dropped, errors="ignore")

@@ -12,6 +12,10 @@ from creditrho.inference.verdict import FAILED, LEFT_OUT, findings
 from creditrho.theory.vasicek import Array
 
 
+def _estimate(row: pd.Series, percent: bool) -> str:
+    return compact(row["median"], row["lower"], row["upper"], percent)
+
+
 def cautions(fit: Fit) -> list[str]:
     """Failed verdicts first, then what else limits the results."""
     left_out = fit.verdicts.loc[fit.verdicts["verdict"] == LEFT_OUT]
@@ -23,7 +27,7 @@ def cautions(fit: Fit) -> list[str]:
 
 def headlines(fit: Fit, level: float, kind: IntervalKind) -> list[str]:
     def shown(draws: Array, percent: bool = True) -> str:
-        return compact(*summarise(draws, level, kind).loc[0, ["median", "lower", "upper"]], percent)
+        return _estimate(summarise(draws, level, kind).iloc[0], percent)
 
     def span(name: str, draws: dict[str, Array], percent: bool = True) -> str:
         low, high = (pick(draws, key=lambda s: np.median(draws[s])) for pick in (min, max))
@@ -67,7 +71,7 @@ def headlines(fit: Fit, level: float, kind: IntervalKind) -> list[str]:
     if fit.model.correlation:
         rows = fit.intervals("rho", level=level, kind=kind).query("sector in @trusted")
         peak = rows.loc[rows["median"].idxmax()]
-        estimate = compact(peak["median"], peak["lower"], peak["upper"], True)
+        estimate = _estimate(peak, True)
         sentences.append(f"rho peaks at {estimate}, in {peak['sector']} in {peak['period']}.")
     return sentences
 
@@ -84,7 +88,7 @@ def basel_headline(table: pd.DataFrame) -> str:
 def capital_headline(table: pd.DataFrame) -> str:
     total = table[table["sector"] == table["sector"].iloc[-1]].set_index("parameter")
     figures = {
-        name: compact(*total.loc[name, ["median", "lower", "upper"]].astype(float), False)
+        name: _estimate(total.loc[name], False)
         for name in ("economic_capital", "economic_predictive", "regulatory_capital")
     }
     return (

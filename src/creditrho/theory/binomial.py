@@ -60,7 +60,7 @@ def log_marginal(
     points, weights = np.polynomial.hermite_e.hermegauss(nodes)
     shape = (nodes,) + (1,) * mode.ndim
     e = mode + width * points.reshape(shape)
-    terms = log_kernel(mean + sd * e, defaults, obligors) - 0.5 * e**2
+    terms = log_kernel(np.add(mean, np.multiply(sd, e)), defaults, obligors) - 0.5 * e**2
     terms += (np.log(weights) + 0.5 * points**2).reshape(shape)
     constant = log_coefficient(defaults, obligors) - LOG_SQRT_2PI
     return logsumexp(terms, axis=0) + np.log(width) + constant

@@ -13,7 +13,9 @@ from creditrho.theory.vasicek import Array, conditional_probit
 LATTICE, MOST_UNEQUAL = 4096, 1000
 
 
-def granularity_adjustment(confidence: float, pd: Array, rho: Array, herfindahl: float) -> Array:
+def granularity_adjustment(
+    confidence: float, pd: Array | float, rho: Array | float, herfindahl: float
+) -> Array:
     """What name concentration adds to the large-pool quantile, as a share of the total at risk."""
     shock = ndtri(confidence)
     probit = conditional_probit(ndtri(pd), rho, -shock)

@@ -1,15 +1,17 @@
 """The Vasicek distribution of a large pool's default rate."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 
-type Array = NDArray[np.float64]
+type Array = NDArray[Any]
 
 
 def conditional_probit(threshold: ArrayLike, rho: ArrayLike, factor: ArrayLike) -> Array:
     """Φ⁻¹ of the PD in a period with this factor. A low factor is a bad period."""
-    return (threshold - np.sqrt(rho) * factor) / np.sqrt(1 - np.asarray(rho))
+    return np.subtract(threshold, np.sqrt(rho) * factor) / np.sqrt(1 - np.asarray(rho))
 
 
 def implied_factor(threshold: ArrayLike, rho: ArrayLike, probit: ArrayLike) -> Array:

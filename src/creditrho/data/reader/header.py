@@ -9,6 +9,9 @@ from creditrho.data.reader.grid import Grid, label
 from creditrho.data.reader.names import is_unit, key, role_of
 from creditrho.errors import unknown_name
 
+#: What a row of units may hold under a column that has none.
+_NO_UNIT = ("", "na", "count", "number", "text")
+
 
 def find_column(columns: dict[int, str], name: str) -> int:
     for matches in (lambda other: other == name, lambda other: key(other) == key(name)):
@@ -17,18 +20,29 @@ def find_column(columns: dict[int, str], name: str) -> int:
     raise unknown_name("column", name, columns.values())
 
 
-def column_names(grid: Grid, header: int, rows: np.ndarray, skip: int = -1) -> dict[int, str]:
-    """The names of the columns that hold anything, joining a header of two rows."""
+def column_names(
+    grid: Grid,
+    header: int,
+    rows: np.ndarray,
+    skip: int = -1,
+    numbering: tuple[str, ...] = ("", "index", "id", "no"),
+) -> dict[int, str]:
+    """The names of the columns that hold anything, joining a header of two rows.
+
+    A first column that numbers the rows is left out if its name is among `numbering`.
+    """
     names = [label(cell) for cell in grid.cells[header]]
     names = [
         "" if i == skip or re.fullmatch(r"Unnamed: \d+", n) else n for i, n in enumerate(names)
     ]
     given = [name for name in names if name]
     upper = grid.cells[header - 1] if header else np.array([""])
-    only_units = all(map(is_unit, given))
+    only_units = all(is_unit(name) or key(name) in _NO_UNIT for name in given)
     only_counts = all(role_of(name) in ("defaults", "obligors", "rate") for name in given)
     only_counts |= all(role_of(label(cell)) for cell in upper if cell != "")
     has_upper = any(cell != "" for index, cell in enumerate(upper) if index != skip)
+    if has_upper and only_units:
+        names = [name if is_unit(name) else "" for name in names]
     if has_upper and (only_units or (only_counts and len(set(given)) < len(given))):
         # A merged cell names every column up to the next one.
         spread = pd.Series([label(cell) or None for cell in upper]).ffill().fillna("")
@@ -44,7 +58,7 @@ def column_names(grid: Grid, header: int, rows: np.ndarray, skip: int = -1) -> d
     for column, name in enumerate(names):
         if column == skip or not (used[column] or (name and grid.cells[header, column] != "")):
             continue
-        if column == 0 and key(name) in ("", "index", "id", "no") and _counts_rows(body[:, 0]):
+        if column == 0 and key(name) in numbering and _counts_rows(body[:, 0]):
             continue
         if not name:
             row = rows[np.argmax(body[:, column] != "")]

@@ -18,6 +18,9 @@ MISSING_WORDS = frozenset(["", *_MISSING.split()])
 # What a cell says of its own unit.
 BARE, PERCENT, BASIS_POINTS = range(3)
 
+# Dashes, the curly apostrophe, and the full-width forms of East Asian keyboards.
+_TO_ASCII = str.maketrans("−–’", "--'") | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)[$€£]?(?P<digits>[.,]?\d[\d.,' ]*?)(?P<exponent>e[-+]?\d{1,3})?"
     r" ?(?P<trailing>-?)(?P<unit>%|bps?|[$€£]?)"
@@ -44,7 +47,7 @@ def is_missing(cell: object) -> bool:
 def _match(text: str) -> re.Match[str] | None:
     if len(text) > 60:
         return None
-    text = " ".join(text.lower().split()).replace("−", "-").replace("–", "-").replace("’", "'")
+    text = " ".join(text.translate(_TO_ASCII).lower().split())
     text = text.removeprefix("=").strip("'\"")
     return _NUMBER.fullmatch(re.sub(r"^\( ?(.*?) ?\)( ?%)?$", r"-\1\2", text))
 
@@ -124,11 +127,12 @@ def _plain_cells(cells: np.ndarray, allow_point: bool) -> tuple[np.ndarray, np.n
 
     They are numbers, and text like 12, 0.25 or 12.5, but not 1.234.
     """
-    kinds = np.frompyfunc(type, 1, 1)(cells)
-    text = pd.Series(np.where(np.equal(kinds, str), cells, ""), dtype="str").str
+    codes, kinds = pd.factorize(np.frompyfunc(type, 1, 1)(cells))
+    is_text = np.array([kind is str for kind in kinds], dtype=bool)[codes]
+    numbers = np.array([kind in (float, int) for kind in kinds], dtype=bool)[codes]
+    text = pd.Series(np.where(is_text, cells, ""), dtype="str").str
     pointed = text.fullmatch(r"[0-9]+\.[0-9]+") & ~text.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}")
     pointed = pointed.to_numpy() & allow_point
-    numbers = np.equal(kinds, float) | np.equal(kinds, int)
     return numbers | pointed | text.fullmatch("[0-9]+").to_numpy(), pointed
 
 

@@ -71,9 +71,10 @@ def _transposed(grid: Grid, is_date: np.ndarray) -> tuple[Grid, int, DateParser]
             continue
         dates = [parse_date(cell) for cell in grid.cells[row][filled[row]]]
         known = [date for date in dates if date]
-        follows = last and known[0] > last and known[0].year - last.year <= 1
         if (
-            follows
+            last
+            and known[0] > last
+            and known[0].year - last.year <= 1
             and len(known) >= len(dates) - labels
             and known[-1].year - last.year <= len(known)
         ):

@@ -62,7 +62,7 @@ def find_table(grid: Grid, period_name: str | None = None) -> Table:
     others = np.flatnonzero(filled.any(axis=1) & ~dated)
     _check_undated(grid, others[others > header_row], header_row, column, rows[-1])
     columns = column_names(grid, header_row, rows, skip=column)
-    around = grid.words(row for row in others if row != header_row)
+    around = grid.words(row for row in others.tolist() if row != header_row)
     text = "\n".join([grid.title, around, label(cells[header_row, column])])
     date_codes, used = pd.factorize(codes[rows])
     dates = [date for code in used if (date := parsed[code])]

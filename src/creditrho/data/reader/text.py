@@ -29,7 +29,11 @@ def read_text(name: str, content: bytes, encoding: str | None) -> Grid:
     text = _decode(name, content, encoding, notes).lstrip("\ufeff")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0")
     if "\0" in text:
-        raise InputError(f"{name} is not a table. Give CSV, TSV, xlsx, xls or Parquet.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{name}, line {line}: a NUL byte shows that this is damaged, or is not text. Give "
+            "CSV, TSV, xlsx, xls or Parquet."
+        )
     if not text.strip():
         raise InputError(f"{name} is empty. Give a table with a header row.")
     if declared := re.match(r'"?sep=(.)"?\n', text, flags=re.IGNORECASE):
@@ -50,14 +54,21 @@ def _decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -
     except LookupError as error:
         raise InputError(f"Unknown encoding {encoding!r}. Give one like cp1252.") from error
     except UnicodeDecodeError as error:
-        if encoding:
+        if encoding or _is_mostly_utf8(content):
+            line = content.count(b"\n", 0, error.start) + 1
             raise InputError(
-                f"{name}: byte {error.start} is not valid {encoding}. Give the right encoding "
-                "(--encoding), or save the file as UTF-8."
+                f"{name}, line {line}: byte {error.start} is not valid {encoding or 'UTF-8'}. "
+                "Retype that text, or give the right encoding (--encoding)."
             ) from error
     code_page = _code_page(content)
     notes.append(f"Not UTF-8, so read as {code_page}. If names look wrong, give the encoding.")
     return content.decode(code_page, errors="replace")
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """A code page would then garble the good text, and could split one sector into two."""
+    text = content.decode(errors="replace")
+    return len(text) - len(text.encode("ascii", "ignore")) > 4 * text.count("\ufffd")
 
 
 def _code_page(content: bytes) -> str:

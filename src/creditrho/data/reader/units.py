@@ -33,6 +33,7 @@ def settle_unit(
     """The rates as fractions, and the unit they were in. The table's notes get the reason."""
     values, marks = numbers.values, numbers.marks
     headed = [split_unit(table.columns[column])[1] for column in columns]
+    unheaded = np.array([each is None for each in headed])
     signed = {MARKED_UNITS[mark] for mark in np.unique(marks) if mark != BARE}
     bare = (marks == BARE) & (np.nan_to_num(values) != 0)
 
@@ -48,14 +49,12 @@ def settle_unit(
         unit, reason = given, "as asked"
         headed = headed if len(stated) > 1 else [None] * len(columns)
     elif signed:
-        if (doubtful := bare & np.equal(np.array(headed), None)).any():
+        if (doubtful := bare & unheaded).any():
             raise error(doubtful, f"has no unit sign, unlike other cells. Add one. Or: {ASK}")
         unit, reason = max(signed), "the cells are marked so"
     elif stated:
         if len(stated) > 1 and None in headed:
-            raise error(
-                bare & np.equal(np.array(headed), None), f"has no unit in its header. {ASK}"
-            )
+            raise error(bare & unheaded, f"has no unit in its header. {ASK}")
         unit, reason = max(stated), "the header says so"
     elif titled := units_named(table.surroundings):
         if len(titled) > 1:

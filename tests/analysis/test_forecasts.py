@@ -1,0 +1,112 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, ndtr, ndtri
+from support import AR1, STATIC, fitted, one, shared_file
+
+import creditrho as cr
+from creditrho import analysis
+
+
+def scenario(macro, growth, quarters=8):
+    steps = (1 + growth) ** np.arange(1, quarters + 1)
+    periods = pd.period_range("2019Q4", periods=quarters, freq="Q")
+    return pd.DataFrame(np.outer(steps, macro.iloc[-1]), periods, macro.columns)
+
+
+def test_an_ar1_forecast_has_the_closed_form_mean(moodys_fit):
+    draws = moodys_fit.posterior.sel(sector="B", period="2001")
+    table = cr.forecast(moodys_fit, 3, paths=100_000).query("sector == 'B' and parameter == 'rate'")
+    for step, found in enumerate(table["mean"], start=1):
+        carried = np.sqrt(draws["rho"]) * draws["theta"] ** step
+        expected = ndtr((ndtri(draws["pd"]) - carried * draws["factor"]) / np.sqrt(1 - carried**2))
+        assert found == pytest.approx(expected.mean().item(), rel=0.01)
+    assert table["period"].tolist() == ["2002", "2003", "2004"]
+
+
+def test_the_recursion_carries_on_from_the_last_period(moving_fit):
+    draws = moving_fit.posterior.sel(sector="business")
+    shock = (draws["factor"][..., -2:] ** 2).mean("period")
+    index = draws["alpha0"] + draws["alpha1"] * draws["rho"][..., -1] + draws["alpha2"] * shock
+    found = one(cr.forecast(moving_fit, 1), "mean", sector="business", parameter="rho")
+    assert found == pytest.approx(expit(10 * index).mean().item())
+
+
+def test_known_lags_come_before_the_scenario(moving_fit, macro):
+    both = {"boom": scenario(macro, 0.01), "bust": scenario(macro, -0.02)}
+    table = cr.forecast(moving_fit, scenario=both).query(
+        "sector == 'business' and parameter == 'pd'"
+    )
+    boom, bust = table.pivot(index="scenario", columns="period", values="mean").to_numpy()
+    assert (boom[:4] == bust[:4]).all()
+    draws = moving_fit.posterior.sel(sector="business")
+    assert bust[4:] == pytest.approx(
+        ndtr(draws["beta0"] - 0.02 * draws["beta"].sum("term")).mean().item()
+    )
+
+
+def test_faulty_scenarios(moving_fit, static_fit, macro):
+    short = scenario(macro, 0.01, quarters=3)
+    with pytest.raises(cr.InputError, match="2021Q3 needs 'gdp' up to 2020Q3"):
+        cr.forecast(moving_fit, 8, scenario=short)
+    with pytest.raises(cr.InputError, match="Unknown macro column 'hpi'"):
+        cr.forecast(moving_fit, 5, scenario=short.drop(columns="hpi"))
+    with pytest.raises(cr.InputError, match="no covariates"):
+        cr.forecast(static_fit, scenario=short)
+    with pytest.warns(cr.DataWarning, match="too late"):
+        cr.forecast(moving_fit, 4, scenario=short)
+
+
+def test_runaway_paths_are_counted_and_kept(moving_fit, macro):
+    posterior = moving_fit.posterior.assign(alpha1=moving_fit.posterior["alpha1"] * 0 + 4)
+    model = replace(moving_fit.model, correlation=cr.Recursive(2, "free"))
+    wild = replace(moving_fit, posterior=posterior, model=model)
+    with pytest.warns(cr.RunawayWarning, match="Of 20000 paths"):
+        table = cr.forecast(wild, scenario=scenario(macro, 0.005, 40))
+    last = table.query("sector == 'mortgages' and parameter == 'rho'").iloc[-1]
+    assert last["runaway"] > 0.1
+    assert last["upper"] > 0.99
+    assert table["mean"].notna().all()
+
+
+def test_a_small_pool_widens_the_forecast(joint_fit):
+    large, small = (
+        one(cr.forecast(joint_fit, 1, obligors=n), "sd", sector="business", parameter="rate")
+        for n in (None, 100)
+    )
+    mean = one(joint_fit.intervals("pd"), "mean", sector="business")
+    assert small**2 == pytest.approx(0.99 * large**2 + mean * (1 - mean) / 100, rel=0.08)
+
+
+def test_the_feds_2026_scenarios_work_as_they_are():
+    def fed(name):
+        return shared_file(f"data/as-saved/fed_2026_Final_{name}_Domestic.csv")
+
+    history = cr.read(shared_file("data/us_charge_offs_sa_1985_2023.csv")).select("business")
+    terms = ["Unemployment rate:level:1", "House Price Index (Level):growth:4"]
+    fit = fitted(cr.Model(threshold=cr.Macro(terms)), history, macro=fed("Historic"))
+    scenarios = {name: fed(f"Supervisory_{name}") for name in ("Baseline", "Severely_Adverse")}
+    rates = cr.forecast(fit, scenario=scenarios).query("parameter == 'rate'")
+    baseline, adverse = (rows.set_index("period")["mean"] for _, rows in rates.groupby("scenario"))
+    assert baseline["2025Q4"] == adverse["2025Q4"]
+    assert adverse["2027Q2"] > 2 * baseline["2027Q2"]
+    assert adverse.index[-1] == "2029Q1"
+
+
+def test_a_backtest_covers_and_never_looks_ahead():
+    history = AR1.simulate({"pd": 0.02, "rho": 0.1, "theta": 0.7}, 120, seed=0)
+    result = analysis.backtest(fitted(AR1, history), 2, level=0.8)
+    assert one(result.coverage, "forecasts") == 79
+    assert one(result.coverage, "coverage") == pytest.approx(0.8, abs=0.12)
+    refit = cr.forecast(fitted(AR1, history.select(end=2070)), 2, level=0.8)
+    for end in ("lower", "upper"):
+        expected = one(refit, end, parameter="rate", period="2072")
+        assert one(result.forecasts, end, origin="2070") == pytest.approx(expected, rel=0.1)
+
+
+def test_a_censored_rate_is_judged_by_its_limit():
+    fit = fitted(STATIC, cr.datasets.moodys().select("Baa"))
+    zeros = analysis.backtest(fit).forecasts.query("realised == 0")
+    assert set(zeros["outcome"]) == {"covered"}

@@ -1,0 +1,66 @@
+"""Fits that many tests share."""
+
+import os
+from dataclasses import replace
+
+import pytest
+from support import AR1, AWKWARD, ROOT, STATIC, TIME_VARYING, fitted
+
+import creditrho as cr
+
+# Compiled models are shared between workers and runs, but stay out of the user's own cache.
+os.environ.setdefault("CREDITRHO_CACHE", str(ROOT / ".pytest_cache" / "creditrho"))
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session")
+def moodys_fit():
+    return fitted(AR1, "example:moodys")
+
+
+@pytest.fixture(scope="session")
+def panel():
+    return cr.datasets.quarterly().select(["mortgages", "business", "credit_cards"])
+
+
+@pytest.fixture(scope="session")
+def macro():
+    return cr.datasets.quarterly_macro()
+
+
+@pytest.fixture(scope="session")
+def static_fit(panel):
+    return fitted(STATIC, panel)
+
+
+@pytest.fixture(scope="session")
+def moving_fit(panel, macro):
+    return fitted(TIME_VARYING, panel, macro=macro)
+
+
+@pytest.fixture(scope="session")
+def joint_fit(panel):
+    return fitted(cr.JointModel(), panel.select(start=2005))
+
+
+@pytest.fixture(scope="session")
+def awkward_fit():
+    truth = {name: {"pd": 0.02, "rho": 0.03 * (i + 1)} for i, name in enumerate(AWKWARD)}
+    return fitted(STATIC, STATIC.simulate(truth, 15, obligors=5000, seed=3))
+
+
+@pytest.fixture(scope="session")
+def failed_fit(static_fit):
+    """As if the business sector had missed its diagnostics."""
+    verdicts = static_fit.verdicts.copy()
+    verdicts.loc[1, ["verdict", "reason"]] = "failed", "R-hat 1.200 is above 1.01"
+    return replace(static_fit, verdicts=verdicts)
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(content, name="data.csv"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return write

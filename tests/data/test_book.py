@@ -1,0 +1,64 @@
+import pytest
+
+import creditrho as cr
+
+HEADER = "sector,exposure_class,ead,lgd,pd\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HEADER + "a,corporate,1200.5,0.45,0.01\nb,other_retail,300,0.8,0.2\n",
+        HEADER + 'a,Corporate,"1,200.50",45%,1%\nb,Other retail,300,80%,20%\n',
+        "Book at year end\n\nSegment;Asset class;EAD;LGD (%);PD (bp)\n"
+        "a;corporate;1.200,5;45;100\n;;;;\nb;other_retail;300;80;2000\n\nSource: ledger\n",
+    ],
+)
+def test_forms(file, text):
+    assert cr.read_book(file(text)).to_numpy().tolist() == [
+        ["a", "corporate", 1200.5, 0.45, 0.01],
+        ["b", "other_retail", 300, 0.8, 0.2],
+    ]
+
+
+def test_other_columns_are_kept_as_written(file):
+    book = cr.read_book(file("id," + HEADER + "007,a,bank,1,0.4,0.01\n008,a,bank,1,0.4,0.01\n"))
+    assert book["id"].tolist() == ["007", "008"]
+
+
+def test_a_total_is_skipped_aloud(file):
+    with pytest.warns(cr.DataWarning, match="Skipped the total in row 3"):
+        assert len(cr.read_book(file(HEADER + "a,bank,1,0.4,0.01\nTotal,,1,,\n"))) == 1
+
+
+def test_percent_without_signs_is_read_aloud_or_asked_about(file):
+    with pytest.warns(cr.DataWarning, match="read in percent"):
+        assert cr.read_book(file(HEADER + "a,bank,1,45,2.5\n"))["pd"].item() == 0.025
+    path = file(HEADER + "a,bank,1,45%,0.5\n")
+    with pytest.raises(cr.InputError, match=r"row 2, column E.*--unit"):
+        cr.read_book(path)
+    assert cr.read_book(path, unit="percent")["pd"].item() == 0.005
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("a,corprate,1,0.4,0.01", "column B.*Did you mean 'corporate'"),
+        ("a,,1,0.4,0.01", "column B.*missing"),
+        ("a,bank,-1,0.4,0.01", "column C.*0 or more"),
+        ("a,bank,lots,0.4,0.01", "column C.*not a number"),
+        ("a,bank,1,45,0.01", "column D.*a fraction or a percentage"),
+        ("a,bank,1,0.4,1.5", "column E.*a fraction or a percentage"),
+        ("a,bank,1,0.4,", "column E.*missing"),
+    ],
+)
+def test_faults(file, row, message):
+    with pytest.raises(cr.InputError, match=f"row 3, {message}"):
+        cr.read_book(file(f"{HEADER}a,bank,1,0.4,0.01\n{row}\n"))
+
+
+def test_a_missing_column_can_be_mapped(file):
+    path = file(HEADER.replace("ead", "balance") + "a,bank,7,0.4,0.01\n")
+    with pytest.raises(cr.InputError, match="--column ead=NAME"):
+        cr.read_book(path)
+    assert cr.read_book(path, columns={"ead": "balance"})["ead"].item() == 7
