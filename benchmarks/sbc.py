@@ -3,7 +3,7 @@
 Parameters are drawn from the prior and data from the model. If the posterior is right, the rank of
 each true value among its posterior draws is uniform. Fits that fail their verdict stay in.
 
-    python benchmarks/sbc.py [--replications 200] [--workers 2] [STUDY ...]
+    python benchmarks/sbc.py [--replications 200] [--workers 2] [--time-limit 120] [STUDY ...]
 """
 
 import argparse
@@ -55,7 +55,12 @@ def rank(draws: np.ndarray, truth: float) -> float:
 
 
 def separate_ranks(
-    name: str, kind: str, replications: int, seed: int, executor: Executor | None = None
+    name: str,
+    kind: str,
+    replications: int,
+    seed: int,
+    executor: Executor | None = None,
+    time_limit: float = 120,
 ) -> pd.DataFrame:
     """One row per replication: the rank of each quantity, and the verdict."""
     model, macro = MODELS[name], cr.datasets.quarterly_macro()
@@ -76,7 +81,7 @@ def separate_ranks(
     for start in range(0, replications, BATCH):
         batch = history.select(history.sectors[start : start + BATCH])
         fit = cr.Model(**parts, floor=floor).fit(
-            batch, macro=macro, seed=seed, executor=executor, time_limit=120
+            batch, macro=macro, seed=seed, executor=executor, time_limit=time_limit
         )
         posterior = quantities(fit.posterior)
         for sector, verdict in fit.verdicts[["sector", "verdict"]].to_numpy():
@@ -89,7 +94,7 @@ def separate_ranks(
     return pd.DataFrame(rows)
 
 
-def joint_ranks(kind: str, replication: int, seed: int) -> dict[str, object]:
+def joint_ranks(kind: str, replication: int, seed: int, time_limit: float) -> dict[str, object]:
     """Three sectors on a global AR(1) factor, simulated here without the package's help."""
     rng, length = np.random.default_rng([seed, replication]), 20
     h, loading = rng.normal(-2, 1, 3), np.abs(rng.normal(0, 0.5, 3))
@@ -105,7 +110,7 @@ def joint_ranks(kind: str, replication: int, seed: int) -> dict[str, object]:
     )
     defaults = rate * 0 + rng.binomial(OBLIGORS, rate) if kind == "counts" else None
     fit = cr.JointModel(factor=cr.AR1()).fit(
-        as_history(rate, defaults), seed=replication, time_limit=120
+        as_history(rate, defaults), seed=replication, time_limit=time_limit
     )
     first = fit.posterior.isel(sector=0, other=1, period=length // 2)
     truth = {
@@ -132,7 +137,9 @@ def main() -> None:
     parser.add_argument("studies", nargs="*", default=STUDIES)
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--time-limit", type=float, default=120, help="seconds for one attempt")
     options = parser.parse_args()
+    count, limit = options.replications, options.time_limit
     warnings.simplefilter("ignore", cr.CreditRhoWarning)
     print("| Study | Fits | Failed verdicts | Quantities | Smallest p | Bonferroni p |")
     print("|---|---|---|---|---|---|")
@@ -140,10 +147,10 @@ def main() -> None:
         for study in options.studies:
             (name, kind), seed = study.split("/"), STUDIES.index(study)
             if name == "joint":
-                rows = [joint_ranks(kind, i, seed) for i in range(options.replications)]
+                rows = [joint_ranks(kind, i, seed, limit) for i in range(count)]
                 ranks = pd.DataFrame(rows)
             else:
-                ranks = separate_ranks(name, kind, options.replications, seed, executor)
+                ranks = separate_ranks(name, kind, count, seed, executor, limit)
             p = uniformity(ranks)
             print(
                 f"| {name}, {kind} | {len(ranks)} | {(ranks['verdict'] != 'passed').sum()} | "

@@ -161,7 +161,9 @@ def test_diversification_needs_a_joint_fit(static_fit):
 
 
 def test_concentration_and_variance(static_fit):
-    table = analysis.concentration(BOOK, static_fit).query("sector == 'business'")
+    # The adjustment is of first order, so it is meant for hundreds of names.
+    book = BOOK.assign(obligors=[5000, 600, 300, 9000])
+    table = analysis.concentration(book, static_fit).query("sector == 'business'")
     exact = one(table, parameter="exact_add_on")
     assert one(table, parameter="adjustment_at_medians") == pytest.approx(exact, rel=0.15)
     rng = np.random.default_rng(0)

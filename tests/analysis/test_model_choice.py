@@ -25,16 +25,16 @@ def log_evidence(probits):
 
 def test_both_scores_match_quadrature_even_past_an_outlier():
     rates = STATIC.simulate(BASE, 24, seed=0).rates.squeeze().to_numpy().copy()
-    rates[15] = 0.25
+    rates[15] = 0.1
     fits, probits = [fitted(STATIC, yearly(a=rates), seed) for seed in (1, 2)], ndtri(rates)
     future, whole = cr.compare_models(fits, min_periods=6), log_evidence(probits)
     # The product of one-step densities is a ratio of evidences.
     expected = whole - log_evidence(probits[:6])
-    assert future["elpd"].tolist() == pytest.approx([expected] * 2, abs=1.0)
+    assert future["elpd"].tolist() == pytest.approx([expected] * 2, abs=0.4)
     assert (future["refits"] >= 1).all()
     assert future["periods"].tolist() == [18, 18]
     expected = sum(whole - log_evidence(np.delete(probits, t)) for t in range(24))
-    assert cr.compare_models(fits, method="loo")["elpd"].mean() == pytest.approx(expected, abs=1.0)
+    assert cr.compare_models(fits, method="loo")["elpd"].mean() == pytest.approx(expected, abs=0.4)
 
 
 def test_importance_sampling_matches_refitting_for_latent_ar1_counts():

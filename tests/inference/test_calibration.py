@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 import sbc
 from support import quietly
 
 from creditrho.model import series
-from creditrho.model.cells import BELOW, EXACT
 
 REPLICATIONS = 60
 
@@ -28,12 +26,15 @@ def test_ranks_are_uniform(name, kind):
 
 
 def test_a_wrong_likelihood_is_caught(monkeypatch):
-    """The common shortcut: a zero is replaced by a small number, and not censored."""
+    """One that takes pools for ten times their size, and so understates the binomial noise."""
     real = series.observe
 
-    def substitute(*arguments):
-        found = real(*arguments)
-        return replace(found, kind=np.where(found.kind == BELOW, EXACT, found.kind))
+    def inflated(history, sector, *arguments):
+        found = real(history, sector, *arguments)
+        # The template that data are simulated from keeps its true size.
+        if sector == "simulated":
+            return found
+        return replace(found, value=10 * found.value, obligors=10 * found.obligors)
 
-    monkeypatch.setattr(series, "observe", substitute)
-    assert smallest_p("static", "censored") < 0.01
+    monkeypatch.setattr(series, "observe", inflated)
+    assert smallest_p("static", "counts") < 0.01

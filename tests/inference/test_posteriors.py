@@ -33,6 +33,17 @@ def test_censored_and_missing_rates():
     assert fit.draws("factor").sel(period="2003").std() == pytest.approx(1, abs=0.06)
 
 
+def test_nothing_but_zeros_with_a_floor():
+    fit = fitted(cr.Model(floor=0.005), yearly(a=[0.0] * 20))
+    assert fit.passed
+    check_against_grid(fit, LOG_PRIOR + 20 * stats.norm.logcdf(ndtri(0.005), MEAN, LOADING))
+
+
+def test_rates_without_any_spread_are_refused():
+    with pytest.raises(cr.InputError, match="one and the same rate"):
+        fitted(STATIC, yearly(a=[0.01, 0, 0.01, 0]))
+
+
 @pytest.mark.parametrize("defaults", [[0, 0, 0, 0, 0], [2, 0, 7, 1, 3]])
 def test_counts(defaults):
     factor = np.linspace(-6, 6, 121)

@@ -24,9 +24,9 @@ def test_the_compact_style(values, text):
 
 def test_csv_keeps_every_digit_and_runs_no_formula(awkward_fit, tmp_path):
     table = awkward_fit.intervals("rho")
-    back = pd.read_csv(cr.export(table, tmp_path / "t.csv"), float_precision="round_trip")
+    back = pd.read_csv(cr.export(table, tmp_path / "t.csv"), dtype=str)
     assert back["sector"].tolist() == ["'=1+1", *AWKWARD[1:]]
-    assert back["median"].tolist() == table["median"].tolist()
+    assert list(map(float, back["median"])) == table["median"].tolist()
 
 
 def test_csv_quotes_what_needs_it(tmp_path):

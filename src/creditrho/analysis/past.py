@@ -18,7 +18,7 @@ from creditrho.inference.verdict import PASSED
 from creditrho.model.cells import MISSING
 from creditrho.model.density import log_density, one_step_moments
 from creditrho.model.joint_specification import JointSpecification
-from creditrho.model.series import Series
+from creditrho.model.series import Series, UnusableSector
 from creditrho.theory.vasicek import Array
 
 MOST_PARETO_K = 0.7
@@ -45,6 +45,10 @@ class _Draws:
             self.parameters = fit._parameters(series.sector)
             verdict = fit.verdicts.set_index("sector").at[series.sector, "verdict"]
         else:
+            try:
+                training.check_spread()
+            except UnusableSector as error:
+                raise InputError(f"{error} Or raise min_periods.") from error
             settings = Settings(fit.seed, fit.posterior.sizes["draw"])
             sampled = sample_sector(fit.model, training, settings)
             self.parameters = {n: v.reshape(-1, *v.shape[2:]) for n, v in sampled.draws.items()}

@@ -76,7 +76,7 @@ def fit_separately(
     checkpoint: PathLike | None,
     progress: bool | None,
 ) -> Fit:
-    usable, left_out = prepare_all(model, history, macro)
+    usable, left_out = prepare_all(model, history, macro, to_sample=True)
     collector = _Collector(model, history, usable, left_out)
     kept = None if checkpoint is None else Checkpoint(checkpoint, model, settings)
     with progress_bar(len(usable), "sector", progress) as bar:

@@ -22,6 +22,7 @@ def joint_series(specification: JointSpecification, history: History, sector: st
     """The sector over the whole history. A grade without usable data borrows its PD, if it can."""
     try:
         series = observe(history, sector, specification.floor, slice(None))
+        series.check_spread()
         if series.observed.sum() < MIN_PERIODS:
             raise UnusableSector(f"Sector {sector!r} has under {MIN_PERIODS} periods. Add more.")
     except UnusableSector:

@@ -76,18 +76,31 @@ class Series:
         fields = ("periods", "kind", "value", "obligors", "covariates")
         return replace(self, **{name: getattr(self, name)[rows] for name in fields})
 
+    def check_spread(self) -> None:
+        """Refuse rates that could all be one value: their posterior is improper at rho = 0."""
+        if (self.kind == EXACT).sum() > 1 and np.ptp(self.value[self.observed]) == 0:
+            raise UnusableSector(
+                f"Sector {self.sector!r} has one and the same rate, or zero, from "
+                f"{self.periods[0]} to {self.periods[-1]}, which would make rho exactly 0. Supply "
+                "counts, or more decimals, or for the zeros a floor below that rate."
+            )
+
     def _reliability(self) -> Array:
         """How much of a typical factor shock each period reveals, from 0 to 1."""
         signal = 0.05 * self.cells[:, PRECISION]
         return signal / (1 + signal)
 
     def level_summary(self) -> Array:
-        """The mean probit, the number of periods behind it, and its binomial variance."""
+        """The mean probit, the number of periods behind it, its binomial variance, and a flag.
+
+        The flag is 1 if every rate is censored below; the mean is then their limit.
+        """
         weight, precision = self._reliability(), self.cells[:, PRECISION].sum()
         if not weight.any():
-            return np.array([self.value[self.observed].mean() if self.observed.any() else -2, 1, 1])
+            seen = self.observed.any()
+            return np.array([self.value[self.observed].mean() if seen else -2, 1, 1, seen])
         mean = np.average(self.cells[:, CENTRE], weights=weight)
-        return np.array([mean, self.observed.sum(), 1 / precision])
+        return np.array([mean, self.observed.sum(), 1 / precision, 0])
 
     def pin(self) -> float:
         """How firmly the data fix the size of the factor's innovations, from 0 to 1."""
@@ -181,13 +194,18 @@ def prepare(
 
 
 def prepare_all(
-    specification: Specification, history: History, macro: pd.DataFrame | None
+    specification: Specification,
+    history: History,
+    macro: pd.DataFrame | None,
+    to_sample: bool = False,
 ) -> tuple[list[Series], dict[str, str]]:
     """The usable sectors, and why each other one is left out. Warns of what is not used."""
     usable, left_out, losses = [], {}, defaultdict(list)
     for sector in history.sectors:
         try:
             series = prepare(specification, history, sector, macro)
+            if to_sample:
+                series.check_spread()
         except UnusableSector as error:
             left_out[sector] = str(error)
             continue

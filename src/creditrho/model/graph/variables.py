@@ -48,19 +48,28 @@ class Softplus(Transform):
 
 
 class Standardised(Transform):
-    """value = centre + scale·u, with centre and scale as guides."""
+    """value = centre + scale·u, with centre, scale and `one_sided` as guides.
+
+    One-sided data put a wall of width `scale` at the centre, and leave the far side to the prior.
+    Then value = centre + scale²/y − y with y = softplus(u), whose steps suit both.
+    """
 
     name = "standardised"
     ndim_supp = 0
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return (value - inputs[1]) / inputs[2]
+        offset, scale = value - inputs[1], inputs[2]
+        y = (pt.sqrt(offset**2 + 4 * scale**2) - offset) / 2
+        return pt.switch(inputs[3], y + pt.log1mexp(-y), offset / scale)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return inputs[1] + inputs[2] * value
+        y, scale = pt.softplus(value * inputs[3]), inputs[2]
+        return inputs[1] + pt.switch(inputs[3], scale**2 / y - y, scale * value)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.log(inputs[2])
+        y, scale = pt.softplus(value * inputs[3]), inputs[2]
+        bent = pt.log1p((scale / y) ** 2) - pt.softplus(-value)
+        return pt.switch(inputs[3], bent, pt.log(scale))
 
 
 class Whitened(Transform):
@@ -137,10 +146,12 @@ def level_variable(
     """
     if not prior.is_unbounded:
         return prior_variable(name, prior, **options)
-    mean, periods, noise = summary[0], summary[1], summary[2]
+    mean, periods, noise, one_sided = (summary[row] for row in range(4))
     error = variance / (1 + (periods - 1) * (1 - theta) / (1 + theta)) + noise
     stretch = pt.sqrt(1 + variance)
-    guides = [mean / stretch, pt.sqrt(error / (1 + error)) / stretch]
+    centre = mean - one_sided * pt.sqrt(variance)
+    scale = pt.switch(one_sided, 0.2 * pt.sqrt(variance), pt.sqrt(error / (1 + error)))
+    guides = [centre / stretch, scale / stretch, one_sided]
     return guided_variable(name, prior, Standardised(), guides, **options)
 
 
