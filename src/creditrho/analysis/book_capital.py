@@ -30,7 +30,12 @@ def capital(
     is the median, with an interval; `economic_predictive` and `economic_shortfall` have parameter
     uncertainty mixed in; `economic_add_on` is the predictive figure less `economic_plug_in`.
     """
-    loans = checked_book(book)
+    return with_capital(checked_book(book), fit, rules, level, kind)
+
+
+def with_capital(
+    loans: pd.DataFrame, fit: "Fit | None", rules: Rules, level: float, kind: "IntervalKind"
+) -> pd.DataFrame:
     columns = regulatory_columns(loans, rules)
     if fit is not None:
         columns["regulatory_capital"] = CAPITAL_RATIO * columns["rwa"]

@@ -1,6 +1,7 @@
 """The IRB formulas applied to a book."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,9 +21,9 @@ def _filled(book: pd.DataFrame, name: str, default: float) -> Array:
     return book[name].fillna(default).to_numpy() if name in book else np.full(len(book), default)
 
 
-def checked_book(source: Source) -> pd.DataFrame:
+def checked_book(source: Source, **options: Any) -> pd.DataFrame:
     """The book, with a warning for each thing that the formulas will have to assume."""
-    book = read_book(source)
+    book = read_book(source, **options)
     classes, pds = book["exposure_class"], book["pd"].to_numpy()
     assumptions = {
         "of class sme have no sales, so they get no size reduction. Add a sales column.": (

@@ -35,15 +35,15 @@ def command(
     BOOK, or example:book, has sector, exposure_class, ead, lgd and pd, and optionally maturity,
     sales, obligors and elbe.
     """
-    from creditrho.analysis.book_capital import capital
+    from creditrho.analysis.book_capital import with_capital
+    from creditrho.analysis.irb import checked_book
     from creditrho.cli.streams import write_table
-    from creditrho.data.book import read_book
 
     check_not_input(out, book)
-    own = {name: options.pop(name) for name in ("rules", "level", "kind")}
-    loans = read_book(book, columns=assignments(columns, "--column", "ead=NAME"), **options)
+    own = {name: options.pop(name) for name in ("rules", "level", "kind")} | {"fit": None}
+    loans = checked_book(book, columns=assignments(columns, "--column", "ead=NAME"), **options)
     if path is not None:
         from creditrho.inference.storage import load
 
         own["fit"] = load(path)
-    write_table(capital(loans, **own), out)
+    write_table(with_capital(loans, **own), out)

@@ -13,6 +13,9 @@ MAX_BYTES = 200 * 10**6
 MAX_SECTORS = 100_000
 MAX_CELLS = 50 * 10**6
 
+#: White space of every kind, and the invisible marks that exports leave behind.
+BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\ufeff\u200b\x1a"
+
 
 class PercentCell(float):
     """A spreadsheet number shown in percent; it holds what is shown, so 0.05 is 5."""
@@ -71,13 +74,13 @@ def check_cells(name: str, rows: int, columns: int) -> None:
 
 def _clean(cell: object) -> object:
     if isinstance(cell, str):
-        return cell.strip().strip("\ufeff\u200b\x1a")
+        return cell.strip(BLANKS)
     if isinstance(cell, bool | np.bool_) or not pd.api.types.is_scalar(cell):
         return str(cell)
     return "" if pd.isna(cell) else cell
 
 
-def cleaned(cells: np.ndarray) -> np.ndarray:
+def _cleaned(cells: np.ndarray) -> np.ndarray:
     return np.frompyfunc(_clean, 1, 1)(cells, out=cells)
 
 
@@ -87,7 +90,7 @@ def from_rows(name: str, rows: Sequence[Sequence[object]]) -> Grid:
     cells = np.full((len(rows), width), "", dtype=object)
     for index, row in enumerate(rows):
         cells[index, : len(row)] = row
-    return Grid(name, cleaned(cells))
+    return Grid(name, _cleaned(cells))
 
 
 def from_frame(name: str, frame: pd.DataFrame | pd.Series) -> Grid:
@@ -106,15 +109,15 @@ def from_frame(name: str, frame: pd.DataFrame | pd.Series) -> Grid:
         cells[depth:, level] = index.get_level_values(level).astype(object)
     for level in range(depth):
         cells[level, len(labels) :] = frame.columns.get_level_values(level).astype(object)
-    cleaned(cells[:depth])
-    cleaned(cells[depth:, : len(labels)])
+    _cleaned(cells[:depth])
+    _cleaned(cells[depth:, : len(labels)])
     body = cells[depth:, len(labels) :]
     body[:] = frame.to_numpy(dtype=object)
     for column, dtype in enumerate(frame.dtypes):
         if dtype.kind in "iuf":
             body[pd.isna(body[:, column]), column] = ""
         else:
-            cleaned(body[:, column])
+            _cleaned(body[:, column])
     return Grid(name, cells)
 
 

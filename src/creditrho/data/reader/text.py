@@ -3,13 +3,14 @@
 import codecs
 import csv
 import io
+import itertools
 import re
 
 import numpy as np
 import pandas as pd
 
 from creditrho.data.reader.dates import parse_date
-from creditrho.data.reader.grid import Grid, check_cells, cleaned
+from creditrho.data.reader.grid import BLANKS, Grid, check_cells
 from creditrho.data.reader.numbers import looks_numeric
 from creditrho.errors import InputError
 
@@ -102,8 +103,10 @@ def _rows_of_data(text: str, separator: str) -> int:
 
 def _split(name: str, text: str, separator: str) -> np.ndarray:
     lines = text.split("\n")
-    count = (lambda line: len(line.split())) if separator == " " else None
-    width = max(count(line) if count else line.count(separator) + 1 for line in lines)
+    if separator == " ":
+        width = max(len(line.split()) for line in lines)
+    else:
+        width = max(map(str.count, lines, itertools.repeat(separator))) + 1
     check_cells(name, len(lines), width)
     del lines
     try:
@@ -123,4 +126,5 @@ def _split(name: str, text: str, separator: str) -> np.ndarray:
         raise InputError(
             f"{name}{where}: a quotation mark is unmatched. Close or remove it."
         ) from error
-    return cleaned(frame.to_numpy(dtype=object, copy=True))
+    cells = frame.to_numpy(dtype=object, na_value="", copy=True)
+    return np.frompyfunc(str.strip, 2, 1)(cells, np.array(BLANKS, dtype=object), out=cells)

@@ -1,0 +1,126 @@
+"""Time and memory on large inputs, all simulated. Use an otherwise idle machine.
+
+python benchmarks/scale.py [segments] [periods] [joint] [analyses] [loans] [reading]
+"""
+
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from processes import job, measure, serve, timed
+
+import creditrho as cr
+
+
+def fit_segments(count: int, periods: int, counts: bool) -> dict:
+    """PDs from 0.05% to 10%, rho from 2% to 25%, theta to 0.8, and 50 to 100,000 obligors."""
+    rng, model = np.random.default_rng(0), cr.Model(factor=cr.AR1())
+    index, frames = pd.period_range("1900Q1", periods=periods, freq="Q"), []
+    for size in (50, 500, 5000, 20_000, 100_000):
+        truth = {
+            f"{size}-{i}": {
+                "pd": 10 ** rng.uniform(-3.3, -1),
+                "rho": rng.uniform(0.02, 0.25),
+                "theta": rng.uniform(0, 0.8),
+            }
+            for i in range(count // 5)
+        }
+        length = periods if periods <= 100 else index
+        history = model.simulate(truth, length, obligors=size if counts else None, seed=0)
+        frames.append(history.to_frame().dropna(axis=1))
+    history = cr.read(pd.concat(frames), unit="fraction")
+    with ThreadPoolExecutor(2) as executor:
+        seconds, fit = timed(model.fit, history, seed=1, executor=executor)
+    return {"fitting": seconds, "passed": float((fit.verdicts["verdict"] == "passed").mean())}
+
+
+def show(label: str, found: dict) -> None:
+    figures = ", ".join(f"{name} {value:.3g}" for name, value in found.items())
+    print(f"{label}: {figures}", flush=True)
+
+
+def segments() -> None:
+    job(fit_segments, 5, 20, True)
+    for count in (100, 1000):
+        show(f"{count} segments of 20 yearly counts", job(fit_segments, count, 20, True))
+
+
+def periods() -> None:
+    for counts in (False, True):
+        for length in (119, 1190):
+            label = f"5 segments of {length} {'counts' if counts else 'rates'}"
+            show(label, job(fit_segments, 5, length, counts))
+
+
+def fit_joint(source: str, dependence: str, ar1: bool) -> dict:
+    model = cr.JointModel(dependence=dependence, factor=cr.AR1() if ar1 else None)
+    return {"passed": model.fit(source, seed=1).passed}
+
+
+def joint() -> None:
+    for dependence in ("global", "common", "free"):
+        for ar1 in (False, True):
+            found = job(fit_joint, "example:moodys", dependence, ar1)
+            show(f"Moody's, {dependence}{', AR(1)' * ar1}", found)
+
+
+def analyse() -> dict:
+    counts = cr.Model().simulate({"pd": 0.02, "rho": 0.1}, 20, obligors=1000, seed=0)
+    bootstrap, _ = timed(cr.classical.estimate, counts, methods=["mle"], replicates=10_000)
+    history = cr.datasets.quarterly()
+    model = cr.load_model("time-varying", covariates=["gdp:growth:4", "hpi:growth:4"], window=2)
+    fit = model.fit(history.select(history.sectors[:5]), macro="example:macro", seed=1)
+    contributions, _ = timed(cr.analysis.contributions, fit)
+    return {"10,000 bootstrap replicates": bootstrap, "contributions of 5 sectors": contributions}
+
+
+def analyses() -> None:
+    show("Analyses", job(analyse))
+
+
+def book(size: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    classes = np.array(["corporate", "sme", "mortgage", "qrre", "other_retail"], dtype=object)
+    kinds = rng.integers(5, size=size)
+    columns = {"sector": classes[kinds], "exposure_class": classes[kinds]}
+    columns["ead"] = rng.lognormal(10, 1.5, size).round(2)
+    columns["lgd"] = rng.uniform(0.1, 0.9, size).round(4)
+    columns["pd"] = (10 ** rng.uniform(-3.5, -1, size)).round(6)
+    columns["maturity"] = rng.uniform(0.5, 7, size).round(2)
+    return pd.DataFrame(columns | {"sales": rng.uniform(1, 80, size).round(1)})
+
+
+def capital_of_frame() -> dict:
+    return {"cr.capital": timed(cr.capital, book(10**6))[0]}
+
+
+def write_book(path: str) -> dict:
+    cr.export(book(10**6), path)
+    return {}
+
+
+def loans() -> None:
+    show("A million loans in a DataFrame", job(capital_of_frame))
+    with tempfile.TemporaryDirectory() as folder:
+        job(write_book, path := f"{folder}/book.csv")
+        found = measure("-m", "creditrho", "capital", path, "--out", f"{folder}/out.csv")
+    show("A million loans, CSV to CSV on the command line", found)
+
+
+def read_file(path: str) -> dict:
+    return {"cr.read": timed(cr.read, path)[0], "MB": Path(path).stat().st_size / 1e6}
+
+
+def reading() -> None:
+    for count in (10_000, 100_000):
+        rates = np.random.default_rng(0).beta(2, 100, (20, count)).round(6)
+        frame = pd.DataFrame(rates, pd.Index(range(2000, 2020), name="year")).add_prefix("s")
+        with tempfile.TemporaryDirectory() as folder:
+            frame.rename_axis(columns="sector").stack().rename("rate").to_csv(f"{folder}/long.csv")
+            show(f"{count} sectors of 20 years", job(read_file, f"{folder}/long.csv"))
+
+
+if __name__ == "__main__":
+    serve(globals(), [segments, periods, joint, analyses, loans, reading])
