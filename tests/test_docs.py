@@ -1,0 +1,66 @@
+"""The docs' code runs, their links resolve, and the reference names what is public."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+from support import ROOT, quietly
+
+import creditrho as cr
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def pages_with(language):
+    chosen = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
+
+
+@pages_with("python")
+def test_python_examples_run_and_their_fits_pass(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    with quietly():
+        for block in blocks(page, "python"):
+            exec(compile(block, page.name, "exec"), namespace)
+    plt.close("all")
+    assert all(each.passed for each in namespace.values() if isinstance(each, cr.Fit))
+
+
+@pages_with("console")
+def test_commands_run(page, tmp_path):
+    for line in "".join(blocks(page, "console")).splitlines():
+        command = [sys.executable, "-m", *shlex.split(line)]
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+        assert result.returncode == 0, f"{line}\n{result.stderr}"
+
+
+@pages_with("toml")
+def test_model_files_load(page, file):
+    for block in blocks(page, "toml"):
+        assert isinstance(cr.load_model(file(block, "model.toml")), cr.Model)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_resolve(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_lists_every_public_name():
+    modules = ["analysis", "classical", "datasets", "plot", "theory"]
+    names = [name for name in cr.__all__ if name not in modules and not name.endswith("Warning")]
+    names += [f"{module}.{name}" for module in modules for name in getattr(cr, module).__all__]
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert [name for name in names if not re.search(rf"`{name}[`(]", text)] == []
