@@ -15,7 +15,7 @@ from creditrho.inference.verdict import FAILED
 
 # Okabe and Ito's colours, which stay distinct under the common forms of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, VERMILION, GREEN = COLOURS[:3]
+BLUE, VERMILION = COLOURS[:2]
 GREY, LIGHT = "#555555", "#E4E4E4"
 LINE_STYLES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 WIDTH = 7.5
