@@ -57,6 +57,8 @@ def test_faulty_scenarios(moving_fit, static_fit, macro):
         cr.forecast(static_fit, scenario=short)
     with pytest.warns(cr.DataWarning, match="too late"):
         cr.forecast(moving_fit, 4, scenario=short)
+    with pytest.warns(cr.DataWarning, match=r"hpi:growth:4 to -0\.66.*base year"):
+        cr.forecast(moving_fit, 5, scenario=short.assign(hpi=short["hpi"] / 3))
 
 
 def test_runaway_paths_are_counted_and_kept(moving_fit, macro):
@@ -88,11 +90,15 @@ def test_the_feds_2026_scenarios_work_as_they_are():
     terms = ["Unemployment rate:level:1", "House Price Index (Level):growth:4"]
     fit = fitted(cr.Model(threshold=cr.Macro(terms)), history, macro=fed("Historic"))
     scenarios = {name: fed(f"Supervisory_{name}") for name in ("Baseline", "Severely_Adverse")}
-    rates = cr.forecast(fit, scenario=scenarios).query("parameter == 'rate'")
+    with pytest.warns(cr.DataWarning, match="starts in 2026Q1. The forecast counts from 2023Q3"):
+        table = cr.forecast(fit, scenario=scenarios)
+    rates = table.query("parameter == 'rate'")
     baseline, adverse = (rows.set_index("period")["mean"] for _, rows in rates.groupby("scenario"))
     assert baseline["2025Q4"] == adverse["2025Q4"]
     assert adverse["2027Q2"] > 2 * baseline["2027Q2"]
     assert adverse.index[-1] == "2029Q1"
+    mean = one(table, "mean", scenario="Severely_Adverse", period="2026Q1–2029Q1")
+    assert mean == pytest.approx(adverse["2026Q1":].mean())
 
 
 def test_a_backtest_covers_and_never_looks_ahead():

@@ -62,3 +62,38 @@ def test_a_missing_column_can_be_mapped(file):
     with pytest.raises(cr.InputError, match="--column ead=NAME"):
         cr.read_book(path)
     assert cr.read_book(path, columns={"ead": "balance"})["ead"].item() == 7
+
+
+COLUMNS = "sector,exposure_class,ead,lgd,pd"
+
+
+def test_a_title_settles_the_unit_of_pd_or_raises_the_question(file):
+    loans = f"{COLUMNS}\na,bank,100,0.45,0.5\n"
+    assert cr.read_book(file("PD in percent\n" + loans))["pd"].item() == 0.005
+    with pytest.raises(cr.InputError, match="a fraction or a percentage"):
+        cr.read_book(file("Figures in percent\n" + loans))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f'{COLUMNS}\na,bank,"1,500",0.45,0.01\nb,bank,2500,0.45,0.01\n',
+        COLUMNS.replace(",", "\t") + "\na\tbank\t1.500\t0,45\t0,01\n",
+    ],
+)
+def test_one_decimal_mark_serves_the_whole_book(file, content):
+    assert cr.read_book(file(content))["ead"][0] == 1500
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [
+        ("maturity (months)", 12, "is not used"),
+        ("maturity", 60, "not in months"),
+        ("sales", 8000, "in € million"),
+    ],
+)
+def test_maturity_and_sales_in_other_units_are_warned_of(file, column, value, message):
+    name = "sme" if column == "sales" else "corporate"
+    with pytest.warns(cr.DataWarning, match=message):
+        cr.capital(file(f"{COLUMNS},{column}\na,{name},100,0.45,0.01,{value}\n"))

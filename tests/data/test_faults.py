@@ -30,6 +30,29 @@ FAULTS = {
     "daily": ("d,a\n2001-01-02,1.5\n2001-01-03,2\n2001-01-04,2\n", "under a month apart"),
     "split number": ("year,a\n2001,1,5\n2002,2,5\n2003,1,2\n", "column C.*decimal comma"),
     "two spellings": ("year,sector,rate\n2001,Ba,1.5\n2002,BA,2\n2001,B,3\n", "also written"),
+    "a slip in fractions": (
+        "year,a\n2001,0.012\n2002,0.015\n2003,3.1\n2004,0.022\n",
+        "row 4, column B.*look like fractions",
+    ),
+    "one header with a unit": (
+        "year,a (%),b\n2001,1.2,0.012\n2002,1.5,0.015\n2003,2.5,0.03\n",
+        "row 2, column C.*no unit in its header",
+    ),
+    "per mille": ("Rates per mille\n" + RATES.format("2002,1.2"), "per mille.*Convert"),
+    "code for missing": (RATES.format("2002,-99"), "row 3, column B.*missing value"),
+    "forecast PD": (
+        "year,grade,PD,seen\n2001,A,.005,.003\n2002,A,.006,.009\n2003,A,.005,.021\n",
+        "unclear which columns.*--column rate",
+    ),
+    "fiscal years": ("y,a\n2008/09,1.5\n2009/10,2\n2010/11,2\n", "row 2.*fiscal year"),
+    "numbered quarters": (
+        "q,a\n2018-2,1.5\n2018-3,2\n2018-4,2\n2019-1,2\n",
+        "row 2.*quarters like 2018Q1",
+    ),
+    "a part year": (
+        "d,a\n2018-12-31,1.5\n2019-12-31,2\n2020-12-31,2\n2021-09-30,2\n",
+        "row 5.*out of step",
+    ),
     "stray byte": ("year,Gösö Loçbîmâ\n2001,1.5\n".encode() + b"\xeb", "line 3.*not valid UTF-8"),
 }
 
@@ -50,6 +73,29 @@ def test_a_title_settles_the_unit_and_so_does_another_sector(file):
     assert cr.read(file("Rates in percent\n" + FAULTS["open unit"][0])).unit == "percent"
     both = file("year,a,b\n2001,0.012,1.5\n2002,0.031,0.7\n2003,0.007,0.2\n")
     assert cr.read(both).select("a").rates.iat[0, 0] == 0.00012
+
+
+FRACTIONS = "2001,0.012{0}\n2002,0.015{0}\n2003,0.031{0}\n"
+
+
+@pytest.mark.parametrize("other", ["unemployment", "obligors", "defaults"])
+def test_a_column_beside_the_default_rate_is_no_sector_and_sets_no_unit(file, other):
+    history = cr.read(file(f"year,default_rate,{other}\n" + FRACTIONS.format(",85")))
+    assert history.rates.to_numpy().ravel().tolist() == [0.012, 0.015, 0.031]
+    assert f"Columns not used: {other}." in history.notes
+
+
+@pytest.mark.parametrize(
+    ("note", "unit"),
+    [
+        ("Overdue by more than 1 percent of the exposure", "fraction"),
+        ("Source: BP plc", "fraction"),
+        ("All figures in percent", "percent"),
+        ("RATES IN BP", "bp"),
+    ],
+)
+def test_a_footnote_sets_the_unit_only_if_it_names_one(file, note, unit):
+    assert cr.read(file("year,a\n" + FRACTIONS.format("") + note)).unit == unit
 
 
 def test_limits(file):

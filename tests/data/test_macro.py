@@ -6,7 +6,7 @@ from support import MACRO, TERMS
 import creditrho as cr
 from creditrho.data.macro import macro_for_terms
 from creditrho.data.terms import Term
-from creditrho.model.series import prepare_all
+from creditrho.model.preparation import prepare_all
 
 
 def test_files_of_different_frequencies_are_averaged_and_aligned_by_period():
@@ -52,3 +52,12 @@ def test_lost_periods_are_reported(panel, macro):
 def test_faults(panel, macro, change, message):
     with pytest.raises(cr.InputError, match=message):
         prepare_all(MACRO, panel, macro_for_terms(change(macro), TERMS, panel.periods))
+
+
+def test_growth_of_a_series_that_changes_sign_is_warned_of():
+    years = pd.period_range("2000", periods=6, freq="Y")
+    macro = pd.DataFrame({"gdp": [2.0, 1.5, -1.0, 0.5, 2.5, 3.0]}, years)
+    model = cr.Model(threshold=cr.Macro(["gdp:growth:1"]))
+    truth = {"pd": 0.01, "rho": 0.1, "beta[gdp:growth:1]": 0.0}
+    with pytest.warns(cr.DataWarning, match="changes sign.*use level"):
+        model.simulate(truth, years[2:], macro=macro, seed=1)

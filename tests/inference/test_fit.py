@@ -124,3 +124,22 @@ def test_verdicts_catch_stuck_chains_and_divergences():
     assert Verdict.judge({"x": good}, 20, 4000).verdict == "passed"
     assert "21 of 4000" in Verdict.judge({"x": good}, 21, 4000).reason
     assert "R-hat" in Verdict.judge({"x": good, "y": stuck}, 0, 4000).reason
+
+
+@pytest.mark.parametrize(
+    ("grade", "floor", "message"),
+    [
+        ("Aa", None, "nearly all rates are zero"),
+        ("Baa", 0.05, "above most of the positive rates"),
+        ("Baa", {"baa": 0.001}, "name no such sector"),
+    ],
+)
+def test_a_floor_that_decides_the_result_is_warned_of(grade, floor, message):
+    with pytest.warns(cr.CreditRhoWarning) as caught:
+        cr.Model(floor=floor).fit(cr.datasets.moodys().select(grade), seed=1, time_limit=60)
+    assert any(message in str(each.message) for each in caught)
+
+
+def test_asking_for_a_sector_that_was_left_out_gives_the_reason(moodys_fit):
+    with pytest.raises(cr.InputError, match=r"no draws for 'Aaa'.*Supply counts"):
+        cr.compare_sectors(moodys_fit, sectors=["Aaa", "B"])

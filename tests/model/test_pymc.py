@@ -8,8 +8,8 @@ from support import AR1, TERMS, counted, fitted, yearly
 import creditrho as cr
 from creditrho.inference.fitting import joint_problem
 from creditrho.inference.target import Target
+from creditrho.model.preparation import prepare
 from creditrho.model.sector_problem import SectorProblem
-from creditrho.model.series import prepare
 from creditrho.theory import vasicek
 
 EVERY_PART = cr.Model(threshold=cr.Macro(TERMS), correlation=cr.Recursive(2), factor=cr.AR1())

@@ -9,7 +9,7 @@ from support import counted, yearly
 from creditrho.model.cells import EXACT
 from creditrho.model.graph import joint_kernel, path_kernel
 from creditrho.model.graph.ops import PathRecursion
-from creditrho.model.series import observe
+from creditrho.model.preparation import observe
 
 RATES = [0.01, 0.03, 0.004, 0.02, 0.05, 0.002, 0.01, 0.015]
 HISTORIES = {

@@ -13,7 +13,7 @@ from creditrho.data.terms import TRANSFORMS, Term, term_values
 from creditrho.errors import InputError, check_level
 from creditrho.inference.models import HistorySource
 from creditrho.model.parts import Macro
-from creditrho.model.series import prepare_all
+from creditrho.model.preparation import prepare_all
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
 

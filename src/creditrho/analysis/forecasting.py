@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from creditrho.analysis.scenario import Scenario
 from creditrho.analysis.tables import interval_rows
-from creditrho.data.history import PERIODS_PER_YEAR
+from creditrho.data.history import PERIODS_PER_YEAR, describe_periods
 from creditrho.data.macro import MacroSource
 from creditrho.errors import InputError, RunawayWarning, checked_count, list_names
 from creditrho.inference.fit import Fit
@@ -32,7 +32,7 @@ def forecast(
     kind: IntervalKind = "equal-tailed",
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """`rate`, `pd`, `rho` and `factor` in each coming period, and `mean_rate` over all of them.
+    """`rate`, `pd`, `rho` and `factor` in each coming period, and the scenario's `mean_rate`.
 
     `horizon` counts periods: by default to the scenario's end, or one year. `scenario` is a macro
     source, or maps names to several, which then share their random shocks. The rate is that of a
@@ -53,7 +53,8 @@ def forecast(
     periods = pd.period_range(last + 1, periods=checked_count("horizon", horizon))
     parts = []
     for name, each in scenarios.items():
-        each.warn_if_unused(periods[-1])
+        each.warn_of_doubts(periods)
+        averaged = each.covered(periods)
         for sector in fit.sectors:
             rng = stream(fit.seed if seed is None else seed, "forecast", sector)
             drawn = _simulate(fit, fit._series(sector), each, periods, count, rng)
@@ -61,7 +62,8 @@ def forecast(
                 given = obligors.get(sector) if isinstance(obligors, Mapping) else obligors
                 size = checked_count(f"obligors of {sector!r}", given)
                 drawn["rate"] = rng.binomial(size, drawn["rate"]) / size
-            rows = _rows(drawn, periods, level, kind, {"scenario": name, "sector": sector})
+            labels = {"scenario": name, "sector": sector}
+            rows = _rows(drawn, periods, averaged, level, kind, labels)
             parts.append(rows if fit.model.correlation else rows.assign(runaway=0.0))
     table = fit._flagged(pd.concat(parts))
     _warn_of_runaways(table, count, fit.model.is_free)
@@ -107,6 +109,7 @@ def _with_noise(
 def _rows(
     drawn: dict[str, Array],
     periods: pd.PeriodIndex,
+    averaged: pd.PeriodIndex,
     level: float,
     kind: IntervalKind,
     labels: dict[str, str],
@@ -116,8 +119,8 @@ def _rows(
         interval_rows(values, level, kind, **labels, parameter=name, period=periods.astype(str))
         for name, values in drawn.items()
     ]
-    mean = drawn["rate"].mean(axis=1)
-    whole = interval_rows(mean, level, kind, **labels, parameter="mean_rate", period="")
+    mean, span = drawn["rate"][:, -len(averaged) :].mean(axis=1), describe_periods(averaged)
+    whole = interval_rows(mean, level, kind, **labels, parameter="mean_rate", period=span)
     return pd.concat(
         [*(p.assign(runaway=runaway) for p in parts), whole.assign(runaway=runaway[-1])]
     )
@@ -130,9 +133,10 @@ def _warn_of_runaways(table: pd.DataFrame, paths: int, is_free: bool) -> None:
         counts = list_names(
             f"{sector} ({round(share * paths)})" for sector, share in shares.items()
         )
+        remedy = "bounded persistence" if is_free else "a tighter prior on a2, or a constant rho"
         warnings.warn(
             f"Of {paths} paths, some ran away to a correlation above {RUNAWAY_RHO}: {counts}. They "
-            "are kept in the intervals. Use bounded persistence, or a tighter prior on a2.",
+            f"are kept in the intervals. Use {remedy}.",
             RunawayWarning,
             stacklevel=3,
         )

@@ -29,6 +29,12 @@ def checked_book(source: Source, **options: Any) -> pd.DataFrame:
         "of class sme have no sales, so they get no size reduction. Add a sales column.": (
             (classes == "sme") & np.isnan(_filled(book, "sales", np.nan))
         ),
+        "of class sme have sales above 500, so they get no size reduction. Check that sales are "
+        "in € million.": (classes == "sme") & (_filled(book, "sales", 0) > 500),
+        "have a maturity above 30, which counts as 5 years. Check that it is not in months.": (
+            classes.isin([name for name, each in basel.CLASSES.items() if each.has_maturity])
+            & (_filled(book, "maturity", 0) > 30)
+        ),
         "are in default without a best estimate of the loss, which is taken to be the LGD, so "
         "they need no capital. Add an elbe column.": (
             (pds == 1) & np.isnan(_filled(book, "elbe", np.nan))

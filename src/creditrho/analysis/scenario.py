@@ -40,6 +40,8 @@ class Scenario:
         self.span = future.index[0], future.index[-1]
         known = fit.macro[fit.macro.index < self.span[0]]
         self._macro = known.combine_first(given)
+        fitted = term_values(self._terms, fit.macro, fit.history.periods)
+        self._fitted_range = fitted.min().to_numpy(), fitted.max().to_numpy()
 
     def covariates(self, periods: pd.PeriodIndex) -> Array:
         """By period and term."""
@@ -57,11 +59,33 @@ class Scenario:
             )
         return values
 
-    def warn_if_unused(self, last: pd.Period) -> None:
-        if self.span and last - min(Term.parse(term).lag for term in self._terms) < self.span[0]:
-            warnings.warn(
-                f"Scenario {self._name!r} starts in {self.span[0]}, too late to affect a forecast "
-                f"that ends in {last}. Lengthen the horizon.",
-                DataWarning,
-                stacklevel=3,
+    def covered(self, periods: pd.PeriodIndex) -> pd.PeriodIndex:
+        """Those from the scenario's start on; all of them if it has none among them."""
+        return (
+            periods[periods >= self.span[0]] if self.span and self.span[0] in periods else periods
+        )
+
+    def warn_of_doubts(self, periods: pd.PeriodIndex) -> None:
+        if self.span is None:
+            return
+        start, last = self.span[0], periods[-1]
+        if last - min(Term.parse(term).lag for term in self._terms) < start:
+            self._warn(
+                f"starts in {start}, too late to affect a forecast that ends in {last}. Lengthen "
+                "the horizon."
             )
+        elif start > periods[0]:
+            self._warn(
+                f"starts in {start}. The forecast counts from {periods[0]}, and takes the fit's "
+                "macro series until then. A history that ends later would shorten that stretch."
+            )
+        values, (low, high) = self.covariates(periods), self._fitted_range
+        for row, column in np.argwhere((values < 2 * low - high) | (values > 2 * high - low))[:1]:
+            self._warn(
+                f"takes {self._terms[column]} to {values[row, column]:.3g} in {periods[row]}, far "
+                f"outside the fitted {low[column]:.3g} to {high[column]:.3g}. Check its unit and "
+                "its base year."
+            )
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(f"Scenario {self._name!r} {message}", DataWarning, stacklevel=4)

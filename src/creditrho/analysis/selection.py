@@ -16,7 +16,8 @@ from creditrho.errors import CreditRhoWarning, InputError
 from creditrho.inference.models import HistorySource, Model
 from creditrho.inference.verdict import FAILED, PASSED
 from creditrho.model.parts import Macro
-from creditrho.model.series import Series, prepare_all
+from creditrho.model.preparation import prepare_all
+from creditrho.model.series import Series
 
 
 def select_covariates(

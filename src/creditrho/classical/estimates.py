@@ -14,7 +14,8 @@ from creditrho.data.reader.sources import Source
 from creditrho.data.reading import read
 from creditrho.errors import InputError, check_level, checked_count, unknown_name
 from creditrho.model.parts import AR1, BySector
-from creditrho.model.series import UnusableSector, prepare
+from creditrho.model.preparation import prepare
+from creditrho.model.series import UnusableSector
 from creditrho.model.specification import Specification
 from creditrho.randomness import stream
 from creditrho.theory import vasicek

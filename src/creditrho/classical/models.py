@@ -17,9 +17,10 @@ from creditrho.data.reading import read
 from creditrho.errors import InputError, check_level
 from creditrho.model.cells import EXACT
 from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.preparation import prepare_all
 from creditrho.model.process import comes_to_rest, thresholds
 from creditrho.model.sector_problem import least_squares, reported_parameters
-from creditrho.model.series import Series, prepare_all
+from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.theory import vasicek
 from creditrho.theory.vasicek import Array

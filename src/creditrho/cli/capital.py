@@ -40,10 +40,10 @@ def command(
     from creditrho.cli.streams import write_table
 
     check_not_input(out, book)
-    own = {name: options.pop(name) for name in ("rules", "level", "kind")} | {"fit": None}
+    own, fit = {name: options.pop(name) for name in ("rules", "level", "kind")}, None
     loans = checked_book(book, columns=assignments(columns, "--column", "ead=NAME"), **options)
     if path is not None:
         from creditrho.inference.storage import load
 
-        own["fit"] = load(path)
-    write_table(with_capital(loans, **own), out)
+        fit = load(path)
+    write_table(with_capital(loans, fit, **own), out)

@@ -34,6 +34,7 @@ _CHECKPOINT = ".unfinished"
 @click.option("--macro", multiple=True, metavar="FILE", help="Macro series. Repeatable.")
 @click.option("--covariate", "covariates", multiple=True, help="As in gdp:growth:4. Repeatable.")
 @click.option("--window", type=int, help="The periods that the correlation recursion looks back.")
+@click.option("--ar1", is_flag=True, help="Give any model an AR(1) factor.")
 @click.option("--seed", type=int, help="By default a new one, which the results record.")
 @floor_option
 @interval_options
@@ -49,6 +50,7 @@ def command(
     macro: tuple[str, ...],
     covariates: tuple[str, ...],
     window: int | None,
+    ar1: bool,
     floor: float | None,
     workers: int | None,
     scheduler: str | None,
@@ -62,11 +64,13 @@ def command(
     from creditrho.cli.streams import read_history
     from creditrho.inference.checkpoint import discard
     from creditrho.inference.models import Model, load_model
+    from creditrho.model.parts import AR1
 
     intervals = {key: options.pop(key) for key in ("level", "kind")}
     sampling = {key: options.pop(key) for key in ("seed", "draws", "time_limit", "progress")}
     model = load_model(name, covariates=covariates, window=window)
     model = model if floor is None else replace(model, floor=floor)
+    model = replace(model, factor=AR1()) if ar1 else model
     if macro and not model.terms:
         raise InputError(f"The {model.name} model uses no --macro. Use macro or time-varying.")
     if model.terms and not macro and options["data"] == "example:quarterly":

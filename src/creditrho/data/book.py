@@ -1,5 +1,6 @@
 """Reading a loan book."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Literal
@@ -9,7 +10,7 @@ import pandas as pd
 
 from creditrho.data.reader.grid import Grid, label
 from creditrho.data.reader.header import column_names, find_column
-from creditrho.data.reader.names import key, split_unit
+from creditrho.data.reader.names import key, split_unit, units_named
 from creditrho.data.reader.numbers import BARE, BASIS_POINTS, PERCENT, looks_numeric, read_numbers
 from creditrho.data.reader.sources import Source, from_source
 from creditrho.data.reader.units import ASK, DIVISORS, as_fractions, check_unit
@@ -22,8 +23,8 @@ _ALIASES = {
     "ead": "ead exposureatdefault exposure",
     "lgd": "lgd lossgivendefault",
     "pd": "pd probabilityofdefault",
-    "maturity": "maturity effectivematurity maturityyears",
-    "sales": "sales turnover",
+    "maturity": "maturity effectivematurity maturityyears remainingmaturity residualmaturity",
+    "sales": "sales turnover annualsales annualturnover",
     "obligors": "obligors",
     "elbe": "elbe bestestimateel bestestimateofel elbestestimate",
 }
@@ -93,6 +94,13 @@ class _Book:
             )
         self._rows = self._loan_rows(header)
         self._names = column_names(grid, header, self._rows, numbering=("",))
+        self._title = f"{grid.title}\n{grid.words(range(header))}"
+        unused = [name for name in self._names.values() if re.search("matur|tenor|^m$", key(name))]
+        if unused and "maturity" not in self._roles:
+            grid.notes.append(
+                f"{unused[0]!r} is not used, so every maturity is 2.5 years. Give years in a "
+                "column named maturity."
+            )
 
     def _loan_rows(self, header: int) -> np.ndarray:
         """The rows below the header, less empty ones, notes, totals and repeated headers."""
@@ -163,6 +171,8 @@ class _Book:
         expect: Literal["counts", "rates", "any"] = "any" if role in ("ead", "sales") else "rates"
         expect = "counts" if role == "obligors" else expect
         found = read_numbers(self._grid, self._rows, [self._roles[role]], self._decimal, expect)
+        # LGD and PD come first, and their decimal mark settles an amount such as 1,500.
+        self._decimal = found.point
         return found.values[:, 0], found.marks[:, 0]
 
     def _shares(self, role: str, given: str | None, lgd_unit: str | None) -> tuple[np.ndarray, str]:
@@ -170,13 +180,19 @@ class _Book:
         values, marks = self._numbers(role)
         bare = (marks == BARE) & (values > 0)
         unit = given or split_unit(self._names[self._roles[role]])[1]
-        remedy = ASK if role == "pd" else f'Write it with a % sign, or head it "{role} (%)".'
+        titled = units_named(self._title) - {"fraction"} if role == "pd" else set()
+        if unit is None and len(titled) == 1 and re.search(r"\bPDs?\b", self._title, re.IGNORECASE):
+            unit = max(titled)
+        remedy = f'Write it with a % sign, or head it "{role} (%)".'
+        remedy += f" Or: {ASK}" if role == "pd" else ""
         if unit is None and bare.any():
             large = bare & (values > 1)
             if role == "lgd":
                 doubtful = large & ((bare & ~large).any() or (values[bare] <= 2).all())
+            elif lgd_unit == "fraction" and not titled:
+                doubtful = large
             else:
-                doubtful = large if lgd_unit == "fraction" else bare & (not large.any())
+                doubtful = bare & (not large.any())
             if (marks != BARE).any():
                 doubtful = bare
             if doubtful.any():

@@ -65,7 +65,9 @@ class History:
         """The history of some sectors, or from `start` to `end` inclusive."""
         if sectors is None:
             sectors = self.sectors
-        names = list(dict.fromkeys([sectors] if isinstance(sectors, str) else sectors))
+        # Grades are often numbers, and their names always text.
+        given = [sectors] if isinstance(sectors, str | int) else sectors
+        names = list(dict.fromkeys(map(str, given)))
         for name in names:
             if name not in self.rates.columns:
                 raise unknown_name("sector", name, self.sectors)
@@ -137,3 +139,10 @@ def window_mask(
             f"Choose a window within {periods[0]} to {periods[-1]}."
         )
     return mask
+
+
+def describe_periods(periods: pd.PeriodIndex) -> str:
+    """Periods as runs: "1991Q1–1991Q4, 1995Q2"."""
+    breaks = np.flatnonzero(np.diff(periods.asi8) > 1) + 1
+    runs = [periods[rows] for rows in np.split(np.arange(len(periods)), breaks) if len(rows)]
+    return ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs)

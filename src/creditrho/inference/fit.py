@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from creditrho.data.history import ALL_SECTORS, History
-from creditrho.errors import unknown_name
+from creditrho.errors import InputError, unknown_name
 from creditrho.files import PathLike
 from creditrho.inference.assembly import DRAW_DIMS, Assembly
 from creditrho.inference.convergence import STATISTICS
@@ -19,7 +19,8 @@ from creditrho.inference.verdict import FAILED, PASSED
 from creditrho.model.density import pointwise_log_likelihood
 from creditrho.model.joint_problem import joint_series
 from creditrho.model.joint_specification import JointSpecification
-from creditrho.model.series import Series, prepare
+from creditrho.model.preparation import prepare
+from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
 
@@ -138,6 +139,8 @@ class Fit:
 
     def _check_sector(self, sector: str) -> None:
         if sector not in self.posterior.indexes["sector"]:
+            for reason in self.verdicts.loc[self.verdicts["sector"] == sector, "reason"]:
+                raise InputError(f"The fit has no draws for {sector!r}. {reason}")
             raise unknown_name("sector in the fit:", sector, self.sectors)
 
     def _chosen(self, sectors: str | Sequence[str] | None) -> list[str]:

@@ -21,9 +21,10 @@ from creditrho.inference.verdict import FAILED, LEFT_OUT, Verdict, plain_autocor
 from creditrho.inference.versions import library_versions
 from creditrho.model.joint_problem import JointProblem, joint_series
 from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.preparation import prepare_all, warn_of_left_out
 from creditrho.model.problem import Problem
 from creditrho.model.sector_problem import SectorProblem
-from creditrho.model.series import Series, UnusableSector, prepare_all, warn_of_left_out
+from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
 
 

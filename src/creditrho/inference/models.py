@@ -23,8 +23,8 @@ from creditrho.inference.fitting import fit_jointly, fit_separately, joint_probl
 from creditrho.inference.sampling import Settings
 from creditrho.model.joint_specification import JointSpecification
 from creditrho.model.parts import AR1, Macro, Recursive
+from creditrho.model.preparation import prepare_all
 from creditrho.model.sector_problem import SectorProblem
-from creditrho.model.series import prepare_all
 from creditrho.model.specification import Specification
 from creditrho.model.toml import parse_toml, read_text, to_toml
 

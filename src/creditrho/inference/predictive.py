@@ -16,8 +16,8 @@ from creditrho.inference.assembly import Assembly
 from creditrho.inference.fit import Fit
 from creditrho.model import simulation
 from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.preparation import prepare, prepare_all
 from creditrho.model.process import ar1_paths
-from creditrho.model.series import prepare, prepare_all
 from creditrho.model.specification import Specification
 from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array

@@ -90,7 +90,8 @@ def findings(verdicts: pd.DataFrame) -> list[tuple[type[Warning], str]]:
         )
     if names := listed(verdicts["autocorrelation"].notna(), "autocorrelation", ".2f"):
         message = f"The factor is autocorrelated in {names}, so the intervals are too narrow. "
-        found.append((AutocorrelationWarning, message + "Use --model ar1, or add factor=AR1()."))
+        remedy = "Add factor=AR1() to the model, or --ar1 to the command."
+        found.append((AutocorrelationWarning, message + remedy))
     if names := listed(verdicts["mostly_prior"] != "", "mostly_prior"):
         message = f"The posterior is mostly prior for {names}. Report it as an assumption, "
         found.append((PriorDominatedWarning, message + "check prior_sensitivity, or add data."))

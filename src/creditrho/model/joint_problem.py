@@ -9,9 +9,10 @@ from creditrho.data.history import MIN_PERIODS, History
 from creditrho.errors import InputError
 from creditrho.model.cells import EXACT, KIND, MISSING
 from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.preparation import observe
 from creditrho.model.problem import Problem
 from creditrho.model.process import ar1_paths
-from creditrho.model.series import Series, UnusableSector, observe
+from creditrho.model.series import Series, UnusableSector
 from creditrho.theory.correlation import default_correlation
 from creditrho.theory.vasicek import Array
 

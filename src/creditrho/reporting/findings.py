@@ -9,6 +9,8 @@ from creditrho.errors import list_names
 from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind, compact, summarise
 from creditrho.inference.verdict import FAILED, LEFT_OUT, findings
+from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.preparation import floor_doubts
 from creditrho.theory.vasicek import Array
 
 
@@ -20,6 +22,8 @@ def cautions(fit: Fit) -> list[str]:
     """Failed verdicts first, then what else limits the results."""
     left_out = fit.verdicts.loc[fit.verdicts["verdict"] == LEFT_OUT]
     found = [message for _, message in findings(fit.verdicts)]
+    if not isinstance(fit.model, JointSpecification):
+        found += floor_doubts(fit.model.floor, [fit._series(sector) for sector in fit.sectors])
     if len(left_out):
         found.append(f"Left out: {list_names(left_out['sector'])}. {left_out['reason'].iloc[0]}")
     return found

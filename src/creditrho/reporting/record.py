@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from creditrho.data.history import describe_periods
 from creditrho.inference.fit import Fit
 from creditrho.inference.verdict import MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_ESS
 from creditrho.model.cells import ABOVE, BELOW, MISSING
-from creditrho.model.series import describe_periods
 from creditrho.model.toml import to_toml
 from creditrho.reporting.blocks import Block, code, paragraph, table
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from creditrho.data.reader.grid import MAX_SECTORS, check_cells, label
 from creditrho.data.reader.header import find_column
-from creditrho.data.reader.names import ROLES, role_of, split_unit
+from creditrho.data.reader.names import ROLES, key, role_of, split_unit
 from creditrho.data.reader.numbers import is_missing
 from creditrho.data.reader.table import Table
 from creditrho.errors import InputError, list_names, unknown_name
@@ -117,7 +117,10 @@ def _by_name(
         return counts | mapped
     if is_long:
         rate = named["rate"] or [column for column in free if has_values(column)]
-        if len(rate) != 1 or roles[rate[0]] in _COUNT_WORDS:
+        # Beside other numbers, a PD is as likely the model's forecast as what was observed.
+        is_pd = [key(split_unit(table.columns[column])[0]) == "pd" for column in rate]
+        forecast = any(is_pd) and any(has_values(c) for c in free if c not in rate)
+        if len(rate) != 1 or roles[rate[0]] in _COUNT_WORDS or forecast:
             names = list_names(table.columns[column] for column in free) or "none"
             raise table.grid.error(
                 f"it is unclear which columns hold the rate or the counts (numeric: {names}). "
@@ -133,8 +136,22 @@ def _by_name(
         return paired
     if not free:
         raise table.grid.error("no column holds numbers. Add a column of rates, or two of counts.")
+    free = _without_companions(table, free, roles)
     plain = {split_unit(table.columns[column])[0]: column for column in free}
     return {"rate": plain if len(plain) == len(free) else {table.columns[c]: c for c in free}}
+
+
+def _without_companions(table: Table, free: list[int], roles: dict[int, str | None]) -> list[int]:
+    """Beside a column such as "default rate", counts and macro series are not further sectors."""
+    keys = {column: key(split_unit(table.columns[column])[0]) for column in free}
+    if not any(roles[c] == "rate" and keys[c] not in ("pd", "dr", "value") for c in free):
+        return [column for column in free if "obligors" not in keys[column]] or free
+    return [
+        column
+        for column in free
+        if roles[column] == "rate"
+        or (roles[column] is None and re.search("default|chargeoff|delinq|loss", keys[column]))
+    ]
 
 
 class Panel:

@@ -18,11 +18,14 @@ ROLES = {
 _ROLE_OF = {name: role for role, names in ROLES.items() for name in names.split()}
 
 _UNIT_WORDS = {
-    "percent": r"(?<!\d)(?<!\d )%|per ?cent(?:ages?)?(?![a-z])|pct(?![a-z])|prozent",
+    "percent": r"%|per ?cent(?:ages?)?(?![a-z])|pct(?![a-z])|prozent",
     "bp": r"(?:bps?|basis[ _]points?)(?![a-z])",
     "fraction": r"(?:fractions?|decimals?(?! [a-z]))(?![a-z])",
 }
 _ANY_UNIT = "|".join(_UNIT_WORDS.values())
+# An amount, as in "95%" or "1 percent"; and the name BP. A year is no amount: "2020 percent".
+_NO_UNIT = re.compile(rf"(?<!\d)\d{{1,3}} ?(?i:{_ANY_UNIT})|(?<![(\[])(?<![iI][nN] )\bBP\b")
+PER_MILLE = re.compile(r"‰|\bp(?:er|ro) ?(?:mille?|thousand|1,?000)\b", re.IGNORECASE)
 _UNIT_SUFFIX = re.compile(
     rf"[ _,]*[(\[][^()\[\]]*?(?<![a-z])(?:{_ANY_UNIT})[^()\[\]]*[)\]]$"
     rf"|(?:^|[ _,]+|(?=%))(?:in )?(?:{_ANY_UNIT})$",
@@ -41,6 +44,7 @@ def role_of(name: str) -> str | None:
 
 def units_named(text: str) -> set[str]:
     """The units that a title or a note mentions. "95%" mentions none."""
+    text = _NO_UNIT.sub(" ", text)
     return {
         unit
         for unit, pattern in _UNIT_WORDS.items()
@@ -51,7 +55,9 @@ def units_named(text: str) -> set[str]:
 def split_unit(name: str) -> tuple[str, str | None]:
     """Splits "Ba (%)" into Ba and percent. A name such as "C&I_5%" or "BP" stays whole."""
     match = _UNIT_SUFFIX.search(name[-200:])
-    if not match or match[0].strip() in ("BP", "BPS") or len(units := units_named(match[0])) != 1:
+    if not match or match[0].strip() == "BPS" or len(units := units_named(match[0])) != 1:
+        return name, None
+    if re.search(r"\d ?%$", name):
         return name, None
     return name.removesuffix(match[0]) or name, units.pop()
 

@@ -38,6 +38,8 @@ class Numbers:
 
     values: np.ndarray
     marks: np.ndarray
+    #: The decimal mark, if it was given or some cell proves it.
+    point: str | None
 
 
 def is_missing(cell: object) -> bool:
@@ -102,7 +104,7 @@ def read_numbers(
     if decimal is None and "." in witness and "," in witness:
         first, second = sorted((witness["."], witness[","]))
         raise error(second, f"has another decimal mark than {cells[first]!r}. Use one throughout.")
-    point = decimal or next((mark for mark in ".," if mark in witness), None)
+    point = proven = decimal or next((mark for mark in ".," if mark in witness), None)
     if point is None and ".," in witness:
         point = _likely_point(list(written.values()), values, grid.separator, expect)
         if point is None:
@@ -119,7 +121,7 @@ def read_numbers(
         marks[code] = {"%": PERCENT, "b": BASIS_POINTS}.get(match["unit"][:1], BARE)
     if np.isinf(values).any():
         raise error(int(np.isinf(values).argmax()), "is not finite. Correct it, or leave it empty.")
-    return Numbers(values[codes].reshape(block.shape), marks[codes].reshape(block.shape))
+    return Numbers(values[codes].reshape(block.shape), marks[codes].reshape(block.shape), proven)
 
 
 def _plain_cells(cells: np.ndarray, allow_point: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -19,6 +19,7 @@ def read_periods(table: Table, dayfirst: bool | None) -> pd.PeriodIndex:
             other, f"is written unlike {table.date_text(0)!r}. Write all periods the same way."
         )
     frequency = styles[0]
+    _check_months(table, dates)
     if frequency == "index":
         frequency = "Q" if max(date.month for date in dates) <= 4 else "M"
         dates = [date._replace(month=date.month * _MONTHS_IN[frequency]) for date in dates]
@@ -31,6 +32,16 @@ def read_periods(table: Table, dayfirst: bool | None) -> pd.PeriodIndex:
     else:
         ordinals = months // _MONTHS_IN[frequency]
     return pd.PeriodIndex.from_ordinals(ordinals[codes], freq=frequency, name="period")
+
+
+def _check_months(table: Table, dates: list[Date]) -> None:
+    """Refuse what is spelt like months, but runs like fiscal years or like quarters."""
+    if any(date.style != "month" for date in dates) or len({date.year for date in dates}) < 2:
+        return
+    if all(date.month == (date.year + 1) % 100 for date in dates):
+        raise table.date_error(0, "looks like a fiscal year. Write each as one year, like 2009.")
+    if {date.month for date in dates} == {1, 2, 3, 4}:
+        raise table.date_error(0, "starts months that never pass 4. Write quarters like 2018Q1.")
 
 
 def _settle_order(table: Table, dayfirst: bool | None) -> list[Date]:
@@ -65,7 +76,8 @@ def _spacing(table: Table, dates: list[Date], months: np.ndarray) -> str:
     usual = int(steps[counts.argmax()]) if len(steps) else 1
     if len(distinct) < 12 or usual not in _MONTHS_IN.values():
         # Too few steps to tell gaps from slips: take the longest period that fits them all.
-        usual = int(np.gcd.reduce(steps, initial=0)) or 1
+        common = int(np.gcd.reduce(steps, initial=0)) or 1
+        usual = usual if usual == 12 and common not in steps else common
     frequency = next(name for name, length in _MONTHS_IN.items() if usual % length == 0)
     if usual in (2, 4, 6) and len(steps) == 1:
         raise table.date_error(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from creditrho.data.reader.layout import MAPPING_HINT
-from creditrho.data.reader.names import split_unit, units_named
+from creditrho.data.reader.names import PER_MILLE, split_unit, units_named
 from creditrho.data.reader.numbers import BARE, BASIS_POINTS, PERCENT, Numbers
 from creditrho.data.reader.table import Table
 from creditrho.errors import InputError, unknown_name
@@ -27,6 +27,12 @@ def as_fractions(values: np.ndarray, divisor: np.ndarray | int) -> np.ndarray:
     return np.where(tidy, rounded, quotient) + 0.0
 
 
+def _plainly_fractions(values: np.ndarray) -> bool:
+    known = values[~np.isnan(values)]
+    detailed = (np.abs(known - known.round(2)) > 1e-7).any()
+    return bool(detailed and known.max() <= 1 and np.median(known) <= 0.1)
+
+
 def settle_unit(
     table: Table, columns: list[int], numbers: Numbers, given: str | None
 ) -> tuple[np.ndarray, str]:
@@ -43,6 +49,9 @@ def settle_unit(
         return table.grid.error(f"{cell} {problem}", table.rows[row], columns[column])
 
     stated = {each for each in headed if each}
+    words = "\n".join([table.surroundings, *(table.columns[column] for column in columns)])
+    if not given and bare.any() and (found := PER_MILLE.search(words)):
+        raise table.grid.error(f"the text says {found[0]!r}. Convert the rates to percent.")
     if given:
         if signed and given not in signed and not bare.any():
             raise error(marks != BARE, f"is not in {UNIT_NAMES[given]}. Leave the unit out.")
@@ -53,7 +62,7 @@ def settle_unit(
             raise error(doubtful, f"has no unit sign, unlike other cells. Add one. Or: {ASK}")
         unit, reason = max(signed), "the cells are marked so"
     elif stated:
-        if len(stated) > 1 and None in headed:
+        if None in headed and (len(stated) > 1 or _plainly_fractions(values[:, unheaded])):
             raise error(bare & unheaded, f"has no unit in its header. {ASK}")
         unit, reason = max(stated), "the header says so"
     elif titled := units_named(table.surroundings):
@@ -65,11 +74,13 @@ def settle_unit(
         if whole.all() or (whole & (values > 100).any(axis=0)).any():
             problem = f"and its column are whole numbers, which look like counts. {MAPPING_HINT}"
             raise error((values > 1) & whole, f"{problem} If they are rates: {ASK}")
+        others = values[(values > 0) & (values < np.nanmax(values))]
+        if len(others) > 2 and others.max() < min(1, np.nanmax(values) / 50):
+            problem = "is over 50 times any other rate, which all look like fractions. Correct it."
+            raise error(values > 1, f"{problem} Or: {ASK}")
         unit, reason = "percent", "some are above 1"
     else:
-        known = values[~np.isnan(values)]
-        detailed = (np.abs(known - known.round(2)) > 1e-7).any()
-        if bare.any() and not (detailed and np.median(known) <= 0.1):
+        if bare.any() and not _plainly_fractions(values):
             raise error(bare, f"could be a fraction or a percentage. {ASK}")
         unit, reason = "fraction", "they are small and have more than two decimals"
 
@@ -78,6 +89,8 @@ def settle_unit(
     rates = as_fractions(values, divisor)
     if (beyond := np.abs(rates) > 1).any():
         raise error(beyond, f"is beyond 100% in {UNIT_NAMES[unit]}. Correct it, or give --unit.")
+    if (coded := rates < -0.5).any():
+        raise error(coded, "is below −50%. If it stands for a missing value, leave the cell empty.")
     taken = sorted({UNIT_NAMES[u] for u, size in DIVISORS.items() if size in divisor[values != 0]})
     mixed = len(taken) > 1 and len(signed | stated) > 1
     table.grid.notes.insert(
