@@ -4,6 +4,7 @@ ArviZ computes the same one quantity at a time, which for a sector's paths takes
 sampling them. These work on all quantities at once, and are tested against ArviZ.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
@@ -15,7 +16,7 @@ from creditrho.theory.vasicek import Array
 STATISTICS = ("r_hat", "ess_bulk", "ess_tail")
 
 
-def convergence(draws: Array) -> Array:
+def convergence(draws: Array, threads: int = 1) -> Array:
     """STATISTICS, along a new first axis, of draws shaped (chain, draw, ...); NaN if constant."""
     chains, length, *shape = draws.shape
     half = length // 2
@@ -24,9 +25,11 @@ def convergence(draws: Array) -> Array:
     split = np.ascontiguousarray(split)
     result = np.full((len(STATISTICS), len(split)), np.nan)
     moving = np.flatnonzero(np.ptp(split, axis=(1, 2)) > 0)
-    for block in np.array_split(moving, len(moving) // 16 + 1):
-        if len(block):
-            result[:, block] = _statistics(split[block])
+    blocks = np.array_split(moving, len(moving) // 16 + 1) if len(moving) else []
+    with ThreadPoolExecutor(threads) as pool:
+        found = pool.map(lambda block: _statistics(split[block]), blocks)
+        for block, values in zip(blocks, found, strict=True):
+            result[:, block] = values
     return result.reshape(len(STATISTICS), *shape)
 
 

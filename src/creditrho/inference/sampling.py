@@ -7,7 +7,7 @@ import numpy as np
 
 from creditrho.errors import InputError, SamplingError, checked_count
 from creditrho.inference.convergence import convergence
-from creditrho.inference.nuts import Effort, Run, run_nuts
+from creditrho.inference.nuts import CHAINS, Effort, Run, run_nuts
 from creditrho.inference.target import Target
 from creditrho.inference.verdict import PASSED, Verdict, is_mostly_prior, plain_autocorrelation
 from creditrho.model.problem import Problem
@@ -36,7 +36,7 @@ class Settings:
     draws: int = 1000
     #: Seconds that one attempt may take.
     time_limit: float = 600.0
-    #: Threads for the chains. They change the time taken and nothing else.
+    #: Threads for the chains and their diagnostics. They change the time taken and nothing else.
     cores: int | None = None
 
     def __post_init__(self) -> None:
@@ -91,7 +91,7 @@ def _sample(
     tempered: bool,
 ) -> tuple[Sampled, dict[str, Array]]:
     """The first attempt that passes, or else the last that gave draws."""
-    target, last = Target(problem), None
+    target, last, threads = Target(problem), None, settings.cores or CHAINS
     for attempt, effort in enumerate(efforts, start=1):
         try:
             run = _run(target, effort, settings, int(rng.integers(2**63)), tempered)
@@ -101,7 +101,7 @@ def _sample(
             break
         outputs = target.evaluate(run.points)[1]
         draws = problem.reported(outputs, rng)
-        diagnostics = {name: convergence(values) for name, values in draws.items()}
+        diagnostics = {name: convergence(values, threads) for name, values in draws.items()}
         verdict = Verdict.judge(diagnostics, run.divergences, run.transitions)
         verdict = replace(verdict, attempts=attempt, sampler="SMC" if tempered else "NUTS")
         last = Sampled(draws, diagnostics, run.statistics, verdict), outputs
