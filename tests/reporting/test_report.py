@@ -1,6 +1,7 @@
 import html
 import re
 
+import pytest
 from support import AWKWARD, STATIC, fitted, yearly
 
 import creditrho as cr
@@ -53,3 +54,9 @@ def test_joint_fits_and_single_short_sectors(joint_fit, tmp_path):
     assert "Factor correlations" in written(joint_fit, tmp_path)
     fit = fitted(STATIC, yearly(only=[0.01, 0, 0.02]))
     assert "Asset correlation is" in written(fit, tmp_path)
+
+
+def test_loans_without_a_fit_are_named_in_the_report(static_fit, tmp_path):
+    with pytest.warns(cr.DataWarning, match="The fit lacks"):
+        path = cr.report(static_fit, tmp_path / "report.html", book="example:book")
+    assert "loans in individuals, rest, leases, which have no fit" in path.read_text("utf-8")

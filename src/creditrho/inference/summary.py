@@ -48,6 +48,9 @@ def compact(median: float, lower: float, upper: float, percent: bool) -> str:
     # Two digits of the estimate, and enough to tell the ends apart.
     width = values[2] - values[1]
     sizes = [width] if values[1] < 0 < values[2] else [abs(values[0]), width]
+    if np.isnan(width) and not percent:
+        # A lone figure, such as an amount of capital, gets a third digit.
+        sizes = [abs(values[0]) / 10]
     least = min((size for size in sizes if size > 1e-12), default=1)
     decimals = int(np.clip(1 - np.floor(np.log10(least)), 1 if percent else 0, 8))
     centre, low, high = (f"{value:z,.{decimals}f}" for value in values)

@@ -8,7 +8,7 @@ from creditrho import analysis
 from creditrho.analysis.regulatory import Classes
 from creditrho.data.book import read_book
 from creditrho.data.reader.sources import Source
-from creditrho.errors import InputError, check_level
+from creditrho.errors import InputError, check_level, list_names
 from creditrho.files import PathLike, atomic_path
 from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind
@@ -34,10 +34,14 @@ def report(
     if not isinstance(fit, Fit):
         raise InputError("report takes a fit, as Model.fit or creditrho.load returns it.")
     sentences, capital, basel = findings.headlines(fit, level, kind), None, []
+    cautions = findings.cautions(fit)
     if book is not None:
         loans = read_book(book)
         capital = analysis.economic_capital(loans, fit, level=level, kind=kind)
-        found = loans[loans["sector"].isin(fit.sectors)].groupby("sector")["exposure_class"]
+        fitted = loans["sector"].isin(fit.sectors)
+        if absent := list_names(loans.loc[~fitted, "sector"].unique()):
+            cautions.append(f"Capital leaves out the book's loans in {absent}, which have no fit.")
+        found = loans[fitted].groupby("sector")["exposure_class"]
         classes = classes or found.first()[found.nunique() == 1].to_dict()
     if classes:
         compared = analysis.against_basel(fit, classes, level=level, kind=kind)
@@ -61,7 +65,7 @@ def report(
         title=title,
         source=fit.history.source,
         passed=fit.passed,
-        cautions=findings.cautions(fit),
+        cautions=cautions,
         sentences=sentences,
         sections={heading: blocks for heading, blocks in sections.items() if blocks},
     )
