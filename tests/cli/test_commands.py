@@ -61,7 +61,8 @@ def test_fit_then_everything_that_takes_a_fit(tmp_path):
     run(*common, "--model", model, "--macro", "example:macro", "--out", second)
     assert table("compare", first, second)["model"].iloc[-2] == "time-varying"
     assert table("compare", first, "--parameter", "pd")["probability"].item() > 0.99
-    assert set(table("forecast", second, "--horizon", 2)["period"].dropna()) == {"2019Q4", "2020Q1"}
+    periods = set(table("forecast", second, "--horizon", 2)["period"])
+    assert periods == {"2019Q4", "2020Q1", "2019Q4–2020Q1"}
     assert table("capital", "example:book", "--fit", first)["economic_capital"].count() == 2
     run("report", first / "fit.nc", "--class", "corporate", "--class", "rest=qrre")
     assert "<td>qrre</td>" in (first / "report.html").read_text()

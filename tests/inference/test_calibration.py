@@ -6,7 +6,7 @@ import pytest
 import sbc
 from support import quietly
 
-from creditrho.model import series
+from creditrho.model import preparation
 
 REPLICATIONS = 60
 
@@ -27,7 +27,7 @@ def test_ranks_are_uniform(name, kind):
 
 def test_a_wrong_likelihood_is_caught(monkeypatch):
     """One that takes pools for ten times their size, and so understates the binomial noise."""
-    real = series.observe
+    real = preparation.observe
 
     def inflated(history, sector, *arguments):
         found = real(history, sector, *arguments)
@@ -36,5 +36,5 @@ def test_a_wrong_likelihood_is_caught(monkeypatch):
             return found
         return replace(found, value=10 * found.value, obligors=10 * found.obligors)
 
-    monkeypatch.setattr(series, "observe", inflated)
+    monkeypatch.setattr(preparation, "observe", inflated)
     assert smallest_p("static", "counts") < 0.01
