@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.past import Held, check_separate, leave_future_out, training_periods
 from creditrho.analysis.tables import Tables, interval_rows
 from creditrho.data.history import ALL_SECTORS, MIN_PERIODS
@@ -22,7 +23,7 @@ _PATHS = 8000
 
 
 def backtest(
-    fit: Fit,
+    fit: FitSource,
     horizon: int = 1,
     *,
     min_periods: int | None = None,
@@ -36,6 +37,7 @@ def backtest(
     third), and takes the macro series as they turned out. A censored rate is covered if the
     interval reaches past its limit.
     """
+    fit = as_fit(fit)
     check_separate(fit)
     steps, parts = checked_count("horizon", horizon), []
     if min_periods is not None:

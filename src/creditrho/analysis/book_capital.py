@@ -11,13 +11,13 @@ from creditrho.errors import InputError
 from creditrho.theory.basel import Rules
 
 if TYPE_CHECKING:
-    from creditrho.inference.fit import Fit
+    from creditrho.analysis.arguments import FitSource
     from creditrho.inference.summary import IntervalKind
 
 
 def capital(
     book: Source,
-    fit: "Fit | None" = None,
+    fit: "FitSource | None" = None,
     *,
     rules: Rules = "current",
     level: float = 0.95,
@@ -34,7 +34,7 @@ def capital(
 
 
 def with_capital(
-    loans: pd.DataFrame, fit: "Fit | None", rules: Rules, level: float, kind: "IntervalKind"
+    loans: pd.DataFrame, fit: "FitSource | None", rules: Rules, level: float, kind: "IntervalKind"
 ) -> pd.DataFrame:
     columns = regulatory_columns(loans, rules)
     if fit is not None:
@@ -48,12 +48,14 @@ def with_capital(
 
 
 def _economic_columns(
-    loans: pd.DataFrame, fit: "Fit", level: float, kind: "IntervalKind"
+    loans: pd.DataFrame, fit: "FitSource", level: float, kind: "IntervalKind"
 ) -> dict[str, np.ndarray]:
     # Imported here, so that the regulatory figures do not wait for the libraries of a fit.
+    from creditrho.analysis.arguments import as_fit
     from creditrho.analysis.economic import unit_capital
 
-    per_unit = unit_capital(loans, fit, level, kind).reindex(loans["sector"].where(loans["pd"] < 1))
+    by_sector = unit_capital(loans, as_fit(fit), level, kind)
+    per_unit = by_sector.reindex(loans["sector"].where(loans["pd"] < 1))
     at_risk = (loans["ead"] * loans["lgd"]).to_numpy()
     return {
         str(name): values.to_numpy() * at_risk if "economic" in str(name) else values.to_numpy()

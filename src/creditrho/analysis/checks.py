@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import interval_rows
 from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind
@@ -48,13 +49,14 @@ _CHECKS: dict[str, Callable[[Array], Array]] = {
 
 
 def predictive_checks(
-    fit: Fit, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
+    fit: FitSource, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
 ) -> pd.DataFrame:
     """Statistics of the factor's innovations; `p_value` is the chance of a larger one in the model.
 
     They are the PIT's Kolmogorov distance from uniform, the lag-1 autocorrelation left in the
     innovations and in their squares, and the worst one. A p-value near 0 marks a misfit.
     """
+    fit = as_fit(fit)
     parts = []
     for sector in fit.sectors:
         shocks = innovations(fit, sector)
@@ -68,11 +70,14 @@ def predictive_checks(
     return fit._flagged(pd.concat(parts))
 
 
-def pit(fit: Fit, *, level: float = 0.95, kind: IntervalKind = "equal-tailed") -> pd.DataFrame:
+def pit(
+    fit: FitSource, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
+) -> pd.DataFrame:
     """Where each period fell in its distribution given the earlier ones, from 0 to 1.
 
     The parameters have seen the whole history; `backtest` gives the out-of-sample form.
     """
+    fit = as_fit(fit)
     parts = []
     for sector in fit.sectors:
         series = fit._series(sector)

@@ -1,33 +1,9 @@
 """What the analyses take from fits."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 import numpy as np
 
-from creditrho.errors import InputError
 from creditrho.inference.fit import Fit
 from creditrho.theory.vasicek import Array
-
-type Fits = Fit | Sequence[Fit] | Mapping[str, Fit]
-
-
-def labelled(fits: Fits) -> dict[str, Fit]:
-    """Fits by label: their own, or their model's name, numbered where it recurs."""
-    if isinstance(fits, Mapping):
-        found = {str(label): fit for label, fit in fits.items()}
-    else:
-        several: list[Any] = list(fits) if isinstance(fits, list | tuple) else [fits]
-        names = [fit.model.name if isinstance(fit, Fit) else "" for fit in several]
-        counts = Counter(names)
-        found = {
-            name if counts[name] == 1 else f"{name} ({index + 1})": fit
-            for index, (name, fit) in enumerate(zip(names, several, strict=True))
-        }
-    if not found or not all(isinstance(fit, Fit) for fit in found.values()):
-        raise InputError("Give fits, as Model.fit or creditrho.load returns them.")
-    return found
 
 
 def as_path(draws: Array, length: int) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.irb import CAPITAL_RATIO, checked_book, regulatory_columns, total_rwa
 from creditrho.analysis.pools import Pool, pools
 from creditrho.analysis.tables import interval_rows, point_rows
@@ -19,7 +20,7 @@ from creditrho.theory.mixture import book_tail, pool_tail
 
 def economic_capital(
     book: Source,
-    fit: Fit,
+    fit: FitSource,
     *,
     confidence: float = CONFIDENCE,
     rules: Rules = "current",
@@ -32,6 +33,7 @@ def economic_capital(
     `loss_quantile` has an interval, while `loss_predictive` and `loss_shortfall` have parameter
     uncertainty mixed in. `regulatory_at_posterior_pd` puts each PD draw into Basel's formula.
     """
+    fit = as_fit(fit)
     check_level(confidence, "confidence")
     check_one_year(fit)
     chosen, parts, drawn, fixed = pools(checked_book(book), fit), [], {}, {}

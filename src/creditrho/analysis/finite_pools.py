@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.pools import factor_correlations, pools
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.analysis.tail import check_one_year, plug_in_quantile
@@ -10,7 +11,6 @@ from creditrho.data.book import read_book
 from creditrho.data.history import ALL_SECTORS
 from creditrho.data.reader.sources import Source
 from creditrho.errors import check_level
-from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind
 from creditrho.theory.basel import CONFIDENCE
 from creditrho.theory.correlation import default_correlation, default_covariance
@@ -19,7 +19,7 @@ from creditrho.theory.granularity import exact_quantile, granularity_adjustment
 
 def concentration(
     book: Source,
-    fit: Fit,
+    fit: FitSource,
     *,
     confidence: float = CONFIDENCE,
     level: float = 0.95,
@@ -31,6 +31,7 @@ def concentration(
     `adjustment_at_medians` stands beside `exact_add_on`, which comes from the exact distribution
     and is missing for more than 1,000 names of unequal size.
     """
+    fit = as_fit(fit)
     check_level(confidence, "confidence")
     check_one_year(fit)
     parts = []
@@ -56,12 +57,13 @@ def concentration(
 
 
 def portfolio_variance(
-    book: Source, fit: Fit, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
+    book: Source, fit: FitSource, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
 ) -> pd.DataFrame:
     """Aas's default correlation, and the variance and sd of the loss, by sector and in total.
 
     Sectors share one factor, unless the fit is a joint one.
     """
+    fit = as_fit(fit)
     check_one_year(fit)
     chosen, parts = pools(read_book(book), fit), []
     between, total = factor_correlations(fit, chosen), np.zeros(len(chosen[0].pd))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.scenario import Scenario
 from creditrho.analysis.tables import interval_rows
 from creditrho.data.history import PERIODS_PER_YEAR, describe_periods
@@ -22,7 +23,7 @@ from creditrho.theory.vasicek import Array, conditional_probit
 
 
 def forecast(
-    fit: Fit,
+    fit: FitSource,
     horizon: int | None = None,
     *,
     scenario: MacroSource | Mapping[str, MacroSource] | None = None,
@@ -38,6 +39,7 @@ def forecast(
     source, or maps names to several, which then share their random shocks. The rate is that of a
     large pool, or of one with `obligors`. `runaway` is the share of paths whose rho has passed 0.9.
     """
+    fit = as_fit(fit)
     named = (
         scenario
         if isinstance(scenario, Mapping)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.covariates import effective_periods
 from creditrho.analysis.sources import source_paths
 from creditrho.analysis.tables import interval_rows
@@ -10,7 +11,6 @@ from creditrho.data.history import window_mask
 from creditrho.data.macro import MacroSource, macro_for_terms
 from creditrho.data.terms import Term
 from creditrho.errors import InputError
-from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind
 from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array
@@ -20,7 +20,7 @@ _PARAMETERS = ["correlation", "hedge_ratio", "variance_removed"]
 
 
 def hedge(
-    fit: Fit,
+    fit: FitSource,
     market: MacroSource,
     term: str,
     *,
@@ -35,6 +35,7 @@ def hedge(
     of it to sell per unit of the source. `in_sample` is the figure for this history; the interval
     adds what is unknown about the relation itself, given how autocorrelated both series are.
     """
+    fit = as_fit(fit)
     everything, parsed, parts = fit.history.periods, Term.parse(term), []
     values = parsed.values(macro_for_terms(market, [term], everything), everything)
     prices = pd.Series(values, index=everything).where(window_mask(everything, start, end))

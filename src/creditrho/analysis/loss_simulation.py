@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.loss_model import PoolLoss, Relaxed
 from creditrho.analysis.pools import Pool, factor_correlations, pools
 from creditrho.analysis.tables import Tables
@@ -13,7 +14,6 @@ from creditrho.analysis.tail import check_one_year
 from creditrho.data.book import read_book
 from creditrho.data.reader.sources import Source
 from creditrho.errors import InputError, check_level, checked_count
-from creditrho.inference.fit import Fit
 from creditrho.inference.predictive import correlation_root
 from creditrho.randomness import stream
 from creditrho.theory.basel import CONFIDENCE
@@ -31,7 +31,7 @@ _LABELS = {
 
 def simulate_capital(
     book: Source,
-    fit: Fit,
+    fit: FitSource,
     *,
     finite_pools: bool = False,
     diversified: bool = False,
@@ -49,6 +49,7 @@ def simulate_capital(
     this share of its driver on the factor. `student_df` gives a Student-t copula. Contributions are
     each sector's mean loss in the tail, with all options on. Every …_error is a Monte Carlo sd.
     """
+    fit = as_fit(fit)
     _check_options(confidence, lgd_correlation, lgd_dispersion, student_df)
     count = checked_count("scenarios", scenarios, round(5 * BATCHES / (1 - confidence)))
     check_one_year(fit)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from creditrho.analysis.draws import Fits, labelled
+from creditrho.analysis.arguments import Fits, labelled
 from creditrho.analysis.past import (
     check_separate,
     leave_future_out,

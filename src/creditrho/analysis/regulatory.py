@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.draws import long_run
 from creditrho.analysis.irb import checked_book, regulatory_columns, total_rwa
 from creditrho.analysis.pools import pools
@@ -12,7 +13,6 @@ from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.analysis.tail import check_one_year
 from creditrho.data.reader.sources import Source
 from creditrho.errors import InputError, check_level
-from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind
 from creditrho.theory.basel import Rules, basel_correlation
 
@@ -20,7 +20,7 @@ type Classes = str | Mapping[str, str]
 
 
 def against_basel(
-    fit: Fit,
+    fit: FitSource,
     classes: Classes,
     *,
     sales: float = 50,
@@ -33,6 +33,7 @@ def against_basel(
     `classes` is one exposure class, or maps sectors to theirs. Basel's value is taken at each draw
     of the long-run PD, and for SMEs at `sales` (€ million; 50 means no reduction).
     """
+    fit = as_fit(fit)
     by_sector = dict.fromkeys(fit.sectors, classes) if isinstance(classes, str) else classes
     # A sector that the fit left out may stay in the mapping.
     unfitted = set(fit.history.sectors) - set(fit.sectors)
@@ -57,7 +58,7 @@ def against_basel(
 
 def rwa_sensitivity(
     book: Source,
-    fit: Fit | None = None,
+    fit: FitSource | None = None,
     *,
     correlations: Sequence[float] = (0.01, 0.02, 0.04, 0.08, 0.12, 0.16, 0.24),
     rules: Rules = "current",
@@ -68,6 +69,7 @@ def rwa_sensitivity(
 
     PDs stay the book's, and defaulted loans are left out. `relative` is the ratio to Basel's RWA.
     """
+    fit = None if fit is None else as_fit(fit)
     for value in correlations:
         check_level(value, "A correlation")
     loans, parts = checked_book(book), []

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import Tables, interval_rows
 from creditrho.data.history import window_mask
 from creditrho.errors import InputError
-from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind
 from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array
 
 
 def compare_sectors(
-    fit: Fit,
+    fit: FitSource,
     parameter: str = "rho",
     *,
     sectors: Sequence[str] | None = None,
@@ -31,6 +31,7 @@ def compare_sectors(
     has the probability of each rank, 1 being the highest. A moving parameter is compared by its
     mean over the periods from `start` to `end` that all sectors share, or `per_period`.
     """
+    fit = as_fit(fit)
     names = fit._chosen(sectors)
     if len(names) < 2:
         raise InputError(f"Comparing needs two sectors, and there is only {names[0]!r}.")

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.errors import CreditRhoWarning, InputError
 from creditrho.inference.fit import Fit
 from creditrho.inference.progress import progress_bar
@@ -17,7 +18,7 @@ _HEADLINE = ("pd", "pd_mean", "rho", "rho_rest", "rho_total", "theta", "alpha1",
 
 
 def prior_sensitivity(
-    fit: Fit,
+    fit: FitSource,
     alternatives: Mapping[str, Mapping[str, Prior | str]] | None = None,
     *,
     level: float = 0.95,
@@ -29,6 +30,7 @@ def prior_sensitivity(
     `alternatives` maps labels to priors. By default each prior in turn is made half and twice as
     wide, and a uniform one loses the top tenth of its range.
     """
+    fit = as_fit(fit)
     alternatives = _variations(fit) if alternatives is None else alternatives
     if not all(isinstance(each, Mapping) for each in alternatives.values()):
         raise InputError('Label each set of priors, as in {"tight": {"rho": "Beta(2, 30)"}}.')

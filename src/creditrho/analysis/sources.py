@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from creditrho.analysis.draws import Fits, as_path, evenly, labelled
+from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
+from creditrho.analysis.draws import as_path, evenly
 from creditrho.analysis.tables import interval_rows
 from creditrho.errors import DataWarning, InputError, checked_count, list_names
 from creditrho.inference.fit import Fit
@@ -45,7 +46,7 @@ def risk_sources(
 
 
 def contributions(
-    fit: Fit,
+    fit: FitSource,
     *,
     sectors: Sequence[str] | None = None,
     cause: str | None = None,
@@ -58,6 +59,7 @@ def contributions(
     These are Hoeffding's main effects, E[loss | source] − E[loss]. They add up in each of the
     `draws`, and so in the `mean` column. With `cause`, the sources are that sector's.
     """
+    fit = as_fit(fit)
     wanted, parts = checked_count("draws", draws, 20), []
     names = fit._chosen(sectors)
     for sector in names:

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.draws import long_run
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import FREQUENCY_NAMES
@@ -41,7 +42,7 @@ def plug_in_quantile(confidence: float, pds: Array, rhos: Array) -> float:
 
 
 def tail_risk(
-    fit: Fit,
+    fit: FitSource,
     *,
     confidence: float = CONFIDENCE,
     level: float = 0.95,
@@ -53,6 +54,7 @@ def tail_risk(
     has an interval. `predictive_quantile` and `predictive_shortfall` have their uncertainty mixed
     in. `quantile_add_on` is the predictive quantile less that at the posterior medians.
     """
+    fit = as_fit(fit)
     check_level(confidence, "confidence")
     check_one_year(fit)
     parts = []
@@ -69,8 +71,9 @@ def tail_risk(
     return fit._flagged(pd.concat(parts).assign(confidence=confidence))
 
 
-def margin_of_conservatism(fit: Fit, quantile: float = 0.9) -> pd.DataFrame:
+def margin_of_conservatism(fit: FitSource, quantile: float = 0.9) -> pd.DataFrame:
     """The long-run PD that is not exceeded with this probability, and its margin on the median."""
+    fit = as_fit(fit)
     check_level(quantile, "quantile")
     rows = [(name, *np.quantile(long_run(fit, name)[0], [0.5, quantile])) for name in fit.sectors]
     table = pd.DataFrame(rows, columns=["sector", "pd", "conservative_pd"])

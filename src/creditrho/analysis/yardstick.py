@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from creditrho import classical
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.draws import long_run
 from creditrho.analysis.tables import interval_rows
 from creditrho.classical.estimates import DEFAULT_METHODS
-from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind
 from creditrho.inference.verdict import FAILED
 from creditrho.theory import vasicek
 
 
 def beside_classical(
-    fit: Fit,
+    fit: FitSource,
     *,
     methods: Sequence[str] = DEFAULT_METHODS,
     replicates: int = 1000,
@@ -27,6 +27,7 @@ def beside_classical(
 
     Where PD or rho moves, the posterior is of its long-run value, which the others estimate.
     """
+    fit = as_fit(fit)
     parts = []
     for sector in fit.sectors:
         pds, rhos = long_run(fit, sector)

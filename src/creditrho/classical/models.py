@@ -40,6 +40,11 @@ def maximum_likelihood(
     The recursion has many local maxima: this is the best smooth one from a fixed set of starts.
     """
     check_level(level)
+    if not isinstance(model, Specification):
+        raise InputError(
+            f"model is of type {type(model).__name__}. Give a Model: load_model makes one from a "
+            "name or a file, and a fit has one as fit.model."
+        )
     data = read(history)
     if isinstance(model, JointSpecification):
         raise InputError("Joint models have no estimator here. Use between_sectors, or a Model.")

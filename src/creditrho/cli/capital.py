@@ -40,10 +40,6 @@ def command(
     from creditrho.cli.streams import write_table
 
     check_not_input(out, book)
-    own, fit = {name: options.pop(name) for name in ("rules", "level", "kind")}, None
+    own = {name: options.pop(name) for name in ("rules", "level", "kind")}
     loans = checked_book(book, columns=assignments(columns, "--column", "ead=NAME"), **options)
-    if path is not None:
-        from creditrho.inference.storage import load
-
-        fit = load(path)
-    write_table(with_capital(loans, fit, **own), out)
+    write_table(with_capital(loans, path, **own), out)

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from creditrho.analysis.draws import Fits, labelled, long_run
+from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
+from creditrho.analysis.draws import long_run
 from creditrho.analysis.regulatory import Classes
 from creditrho.errors import InputError
 from creditrho.inference.assembly import PAIR_PARAMETERS
@@ -117,7 +118,7 @@ def forest(
 
 
 def ridge(
-    fit: Fit,
+    fit: FitSource,
     parameter: str = "rho",
     sectors: Sequence[str] | None = None,
     *,
@@ -127,6 +128,7 @@ def ridge(
     ax: Axes | None = None,
 ) -> Axes:
     """Each sector's posterior density, darker within its interval. Options are as in `forest`."""
+    fit = as_fit(fit)
     names = style.chosen_sectors(fit.sectors, sectors)
     samples = [_draws(fit, parameter, name) for name in names]
     ax = style.styled(ax, style.rows_height(len(names), 0.42), grid="x")
@@ -149,8 +151,11 @@ def ridge(
     return ax
 
 
-def heatmap(fit: Fit, parameter: str = "factor_correlation", *, ax: Axes | None = None) -> Axes:
+def heatmap(
+    fit: FitSource, parameter: str = "factor_correlation", *, ax: Axes | None = None
+) -> Axes:
     """The median factor, asset or default correlation between the sectors of a joint fit."""
+    fit = as_fit(fit)
     if parameter not in PAIR_PARAMETERS or parameter not in fit.posterior:
         raise InputError(f"A heat map needs a JointModel fit, and {' or '.join(PAIR_PARAMETERS)}.")
     medians, count = fit.draws(parameter).median(("chain", "draw")).values, len(fit.sectors)

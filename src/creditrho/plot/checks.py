@@ -6,12 +6,13 @@ from scipy import stats
 from scipy.special import ndtr
 
 from creditrho.analysis import checks
-from creditrho.inference.fit import Fit
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.plot import style
 
 
-def pit(fit: Fit, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
+def pit(fit: FitSource, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The periods' sorted PIT values, which follow the diagonal if the model is right."""
+    fit = as_fit(fit)
     sector = style.one_sector(fit.sectors, sector)
     ordered = np.sort(ndtr(checks.innovations(fit, sector)), axis=1)
     ranks, ax = np.arange(1, ordered.shape[1] + 1), style.styled(ax, grid="")
@@ -27,8 +28,9 @@ def pit(fit: Fit, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def autocorrelation(fit: Fit, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
+def autocorrelation(fit: FitSource, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The autocorrelation left in the factor's innovations, by lag."""
+    fit = as_fit(fit)
     sector = style.one_sector(fit.sectors, sector)
     shocks, ax = checks.innovations(fit, sector), style.styled(ax)
     lags = np.arange(1, min(12, shocks.shape[1] // 2) + 1)

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import ndimage, stats
 
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.draws import evenly, long_run
 from creditrho.errors import InputError, unknown_name
-from creditrho.inference.fit import Fit
 from creditrho.model.joint_specification import JointSpecification
 from creditrho.model.simulation import prior_draws
 from creditrho.plot import style
@@ -33,9 +33,10 @@ def density(draws: Array, limits: tuple[float, float] | None = None) -> tuple[Ar
 
 
 def prior_posterior(
-    fit: Fit, parameter: str = "rho", sector: str | None = None, *, ax: Axes | None = None
+    fit: FitSource, parameter: str = "rho", sector: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """What the data changed. A moving parameter is represented by its mean over time."""
+    fit = as_fit(fit)
     if isinstance(fit.model, JointSpecification):
         raise InputError("This figure is for fits of a Model. Use analysis.prior_sensitivity.")
     sector = style.one_sector(fit.sectors, sector)
@@ -66,8 +67,9 @@ def _finish_density(ax: Axes, parameter: str, heading: str) -> None:
     style.title(ax, heading)
 
 
-def loss_density(fit: Fit, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
+def loss_density(fit: FitSource, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The observed rates, the fitted Vasicek density with its 95% band, and Martin's beta."""
+    fit = as_fit(fit)
     sector = style.one_sector(fit.sectors, sector)
     rates, (pds, rhos) = fit.history.rates[sector].dropna().clip(lower=0), long_run(fit, sector)
     quantile, chosen = pool_tail(basel.CONFIDENCE, pds, rhos)[0], evenly(len(pds), 1000)

@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from creditrho import classical
-from creditrho.analysis.draws import Fits, labelled
-from creditrho.data.history import History
+from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
 from creditrho.data.reading import read
 from creditrho.errors import InputError
 from creditrho.inference.fit import Fit
@@ -90,7 +89,7 @@ def history(
 
 
 def path(
-    fit: Fit,
+    fit: FitSource,
     parameter: str = "rho",
     sectors: str | Sequence[str] | None = None,
     *,
@@ -99,6 +98,7 @@ def path(
     ax: Axes | None = None,
 ) -> Axes:
     """A parameter over time, with bands for up to four sectors. One sector's PD shows its rates."""
+    fit = as_fit(fit)
     names, table = style.chosen_sectors(fit.sectors, sectors), fit.intervals(parameter, level=level)
     if table["parameter"].nunique() > 1 or "sector" not in fit.draws(parameter).dims:
         raise InputError(f"{parameter} is not one path for each sector. Try rho, pd or factor.")
@@ -143,9 +143,10 @@ def frailty(
 
 
 def factor_cycle(
-    fit: Fit, *, level: float = 0.95, recessions: Recessions = None, ax: Axes | None = None
+    fit: FitSource, *, level: float = 0.95, recessions: Recessions = None, ax: Axes | None = None
 ) -> Axes:
     """Bluhm's least-squares factor, beside a joint fit's global factor or each sector's own."""
+    fit = as_fit(fit)
     points = classical.factor_path(fit.history.select(fit.sectors)).query("note == ''")
     ax = style.styled(ax)
     if "global_factor" in fit.posterior:
@@ -192,7 +193,7 @@ def fan(
     sector: str | None = None,
     *,
     parameter: str = "rate",
-    history: History | None = None,
+    history: HistorySource | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Each scenario's median and band, from `forecast`; `history` adds the last 40 rates."""
@@ -207,7 +208,8 @@ def fan(
         edges = (when.repeat(2), ends.ravel()) if len(own) == 1 else (when, ends)
         ax.plot(*edges, linewidth=0.6, **style.line(index))
     if history is not None and parameter in ("rate", "pd"):
-        entries.append(_observed(ax, history.select(rows["sector"].iloc[0]).rates.iloc[-40:, 0]))
+        observed = read(history).select(rows["sector"].iloc[0])
+        entries.append(_observed(ax, observed.rates.iloc[-40:, 0]))
     style.label(ax.yaxis, parameter)
     style.title(ax, _with_band(f"{_name_in(rows)}: forecast", rows))
     style.legend(ax, entries + finish_time_axis(ax))

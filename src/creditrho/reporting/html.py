@@ -5,18 +5,18 @@ from pathlib import Path
 import jinja2
 
 from creditrho import analysis
+from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.regulatory import Classes
 from creditrho.data.book import read_book
 from creditrho.data.reader.sources import Source
-from creditrho.errors import InputError, check_level, list_names
+from creditrho.errors import check_level, list_names
 from creditrho.files import PathLike, atomic_path
-from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind
 from creditrho.reporting import findings, record, results
 
 
 def report(
-    fit: Fit,
+    fit: FitSource,
     path: PathLike,
     *,
     classes: Classes | None = None,
@@ -30,9 +30,8 @@ def report(
     `classes`, one exposure class or one for each sector, adds the comparison with Basel. A `book`
     adds capital, and supplies the class of each sector that has just one.
     """
+    fit = as_fit(fit)
     check_level(level)
-    if not isinstance(fit, Fit):
-        raise InputError("report takes a fit, as Model.fit or creditrho.load returns it.")
     sentences, capital, basel = findings.headlines(fit, level, kind), None, []
     cautions = findings.cautions(fit)
     if book is not None:

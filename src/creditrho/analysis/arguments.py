@@ -1,0 +1,45 @@
+"""Fits as the public functions take them: in memory, or as the paths of saved ones."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from creditrho.errors import InputError
+from creditrho.files import PathLike
+from creditrho.inference.fit import Fit
+from creditrho.inference.storage import load
+from creditrho.model.specification import Specification
+
+type FitSource = Fit | PathLike
+type Fits = FitSource | Sequence[FitSource] | Mapping[str, FitSource]
+
+
+def as_fit(given: object, name: str = "fit") -> Fit:
+    """The fit itself, or the one saved at this path. `name` is its place in the call."""
+    if isinstance(given, Fit):
+        return given
+    if isinstance(given, str | os.PathLike):
+        return load(given)
+    if isinstance(given, Specification):
+        raise InputError(f"{name} is a model that has not been fitted. Give what its fit returns.")
+    found = "None" if given is None else f"of type {type(given).__name__}"
+    raise InputError(
+        f"{name} is {found}. Give one Fit, as Model.fit returns it, or the path of a saved one."
+    )
+
+
+def labelled(fits: Fits) -> dict[str, Fit]:
+    """Fits by label: their own, or their model's name, numbered where it recurs."""
+    if isinstance(fits, Mapping | list | tuple) and not fits:
+        raise InputError("fits is empty. Give fits, or the paths of saved ones.")
+    if isinstance(fits, Mapping):
+        return {str(label): as_fit(fit, f"fits[{label!r}]") for label, fit in fits.items()}
+    if isinstance(fits, list | tuple):
+        several = [as_fit(fit, f"fits[{index}]") for index, fit in enumerate(fits)]
+    else:
+        several = [as_fit(fits, "fits")]
+    counts = Counter(fit.model.name for fit in several)
+    return {
+        fit.model.name + (f" ({number})" if counts[fit.model.name] > 1 else ""): fit
+        for number, fit in enumerate(several, start=1)
+    }
