@@ -64,3 +64,24 @@ def test_maturity_is_held_to_one_to_five_years_and_ignored_for_retail():
 def test_an_unknown_class_suggests_the_nearest():
     with pytest.raises(cr.InputError, match="Did you mean 'mortgage'"):
         risk_weight(0.01, 0.45, "mortgages")
+
+
+def test_basel_2_has_no_multiplier_for_financials():
+    scaled = risk_weight(PDS, 0.45, "financial", rules="basel2")
+    assert 100 * scaled / 1.06 == pytest.approx(ANNEX_5["corporate"], abs=0.01)
+    assert basel_correlation(1, "financial", rules="basel2") == pytest.approx(0.12)
+
+
+def test_a_short_term_exposure_has_a_floor_of_one_day():
+    slope = (0.11852 - 0.05478 * np.log(0.01)) ** 2
+    given, counted = [0, 0.25, 0.25, 3, 9], np.array([1 / 365, 0.25, 1, 3, 5])
+    flags = [True, True, False, True, True]
+    weights = risk_weight(0.01, 0.45, "corporate", maturity=given, short_term=flags)
+    assert 100 * weights == pytest.approx(92.32 * (1 + (counted - 2.5) * slope), abs=0.01)
+
+
+def test_a_short_term_sovereign_never_has_a_negative_weight():
+    pds = np.geomspace(1e-7, 0.01, 200)
+    weights = risk_weight(pds, 0.45, "sovereign", maturity=0.01, short_term=True)
+    assert weights[0] == 0 < weights[-1]
+    assert (np.diff(weights) >= 0).all()

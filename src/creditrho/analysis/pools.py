@@ -42,6 +42,11 @@ class Pool:
 
 def pools(book: pd.DataFrame, fit: Fit) -> list[Pool]:
     """One for each sector that the fit has and that can lose something."""
+    if "sector" not in book:
+        raise InputError(
+            "The book has no sector column, which is what ties its loans to a fit. Add one, with "
+            f"the fit's names: {list_names(fit.sectors)}."
+        )
     performing = book[(book["pd"] < 1) & (book["ead"] * book["lgd"] > 0)]
     groups, fitted = dict(list(performing.groupby("sector", sort=False))), set(fit.sectors)
     absent = [sector for sector in groups if sector not in fitted]

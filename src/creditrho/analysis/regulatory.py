@@ -11,10 +11,12 @@ from creditrho.analysis.irb import checked_book, regulatory_columns, total_rwa
 from creditrho.analysis.pools import pools
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.analysis.tail import check_one_year
+from creditrho.data.history import ALL_SECTORS
 from creditrho.data.reader.sources import Source
 from creditrho.errors import InputError, check_level
 from creditrho.inference.summary import IntervalKind
-from creditrho.theory.basel import Rules, basel_correlation
+from creditrho.theory import basel_correlation
+from creditrho.theory.basel import Rules
 
 type Classes = str | Mapping[str, str]
 
@@ -68,12 +70,15 @@ def rwa_sensitivity(
     """Each sector's RWA at Basel's correlation, at each of `correlations`, and at the posterior's.
 
     PDs stay the book's, and defaulted loans are left out. `relative` is the ratio to Basel's RWA.
+    Without a `fit`, a book that has no sectors is taken as a whole.
     """
     fit = None if fit is None else as_fit(fit)
     for value in correlations:
         check_level(value, "A correlation")
     loans, parts = checked_book(book), []
     posterior = {} if fit is None else {pool.sector: pool.rho for pool in pools(loans, fit)}
+    if "sector" not in loans:
+        loans = loans.assign(sector=ALL_SECTORS)
     for sector, own in loans[loans["pd"] < 1].groupby("sector", sort=False):
         basel = regulatory_columns(own, rules)["rwa"].sum()
         at_given = total_rwa(own, rules, rhos=np.array(correlations, dtype=float))

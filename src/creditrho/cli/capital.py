@@ -22,7 +22,7 @@ from creditrho.cli.options import (
     type=click.Choice(["current", "basel2"]),
     default="current",
     show_default=True,
-    help="Basel II has a lower PD floor, and multiplies by 1.06.",
+    help="Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.",
 )
 @interval_options
 @file_options
@@ -32,8 +32,8 @@ def command(
 ) -> None:
     """Compute IRB capital for each loan.
 
-    BOOK, or example:book, has sector, exposure_class, ead, lgd and pd, and optionally maturity,
-    sales, obligors and elbe.
+    BOOK, or example:book, has exposure_class, ead, lgd and pd, and optionally maturity,
+    short_term, sales, obligors and elbe. With --fit it needs a sector too.
     """
     from creditrho.analysis.book_capital import with_capital
     from creditrho.analysis.irb import checked_book

@@ -14,7 +14,7 @@ from creditrho.model.joint_specification import JointSpecification
 from creditrho.model.simulation import prior_draws
 from creditrho.plot import style
 from creditrho.randomness import stream
-from creditrho.theory import basel, vasicek
+from creditrho.theory import basel, basel_correlation, risk_weight, vasicek
 from creditrho.theory.mixture import pool_tail
 from creditrho.theory.vasicek import Array
 
@@ -110,9 +110,9 @@ def basel_curves(
         raise unknown_name("quantity", quantity, ("correlation", "risk_weight"))
     pds, names = np.geomspace(1e-4, 0.2, 300), [classes] if isinstance(classes, str) else classes
     curves = [
-        basel.basel_correlation(pds, name, sales=5, rules=rules)
+        basel_correlation(pds, name, sales=5, rules=rules)
         if quantity == "correlation"
-        else basel.risk_weight(pds, lgd, name, sales=5, rules=rules)
+        else risk_weight(pds, lgd, name, sales=5, rules=rules)
         for name in names
     ]
     ax = style.styled(ax)

@@ -13,6 +13,7 @@ type Rules = Literal["current", "basel2"]
 
 CONFIDENCE = 0.999
 DEFAULT_MATURITY = 2.5
+ONE_DAY = 1 / 365
 #: The maturity adjustment has a pole at a PD of 2.93e-6, which sovereigns can reach for want of a
 #: floor. Below this PD it keeps the value that it has here, so capital still falls with PD.
 LEAST_ADJUSTED_PD = 1e-5
@@ -41,7 +42,7 @@ CLASSES = {
 
 
 def _class(name: str) -> _Class:
-    if name not in CLASSES:
+    if not isinstance(name, str) or name not in CLASSES:
         raise unknown_name("exposure class", name, CLASSES)
     return CLASSES[name]
 
@@ -58,11 +59,21 @@ def floored_pd(pd: ArrayLike, exposure_class: str, rules: Rules) -> Array:
     return np.maximum(pd, min(floor, 0.0003) if rules == "basel2" else floor)
 
 
+def has_maturity(exposure_class: str) -> bool:
+    return _class(exposure_class).has_maturity
+
+
+def effective_maturity(maturity: ArrayLike, short_term: ArrayLike) -> Array:
+    """At most five years, and at least one year, or one day where `short_term`."""
+    return np.minimum(np.maximum(maturity, np.maximum(np.logical_not(short_term), ONE_DAY)), 5)
+
+
 def basel_correlation(
     pd: ArrayLike, exposure_class: str, *, sales: ArrayLike = 50, rules: Rules = "current"
 ) -> Array:
-    """The regulatory asset correlation, after the PD floor. `sales`, in € million, is for SMEs."""
-    high, low, decay, *_ = _class(exposure_class)
+    # The multiplier of 1.25 for financials came with Basel III.
+    as_bank = exposure_class == "financial" and rules == "basel2"
+    high, low, decay, *_ = _class("bank" if as_bank else exposure_class)
     weight = np.expm1(-decay * floored_pd(pd, exposure_class, rules)) / np.expm1(-decay)
     correlation = low + (high - low) * weight
     if exposure_class == "sme":
@@ -79,13 +90,16 @@ def risk_weight(
     sales: ArrayLike = 50,
     rules: Rules = "current",
     correlation: ArrayLike | None = None,
+    short_term: ArrayLike = False,
 ) -> Array:
-    """The risk weight of a performing exposure, as a fraction; `correlation` replaces Basel's."""
+    """Linear in `lgd`, which may therefore be an amount of money."""
     floored = floored_pd(pd, exposure_class, rules)
     if correlation is None:
         correlation = basel_correlation(pd, exposure_class, sales=sales, rules=rules)
     unexpected = np.maximum(vasicek.quantile(CONFIDENCE, floored, correlation) - floored, 0)
-    if _class(exposure_class).has_maturity:
+    if has_maturity(exposure_class):
         slope = (0.11852 - 0.05478 * np.log(np.maximum(floored, LEAST_ADJUSTED_PD))) ** 2
-        unexpected = unexpected * (1 + (np.clip(maturity, 1, 5) - 2.5) * slope) / (1 - 1.5 * slope)
+        years = effective_maturity(maturity, short_term)
+        # Under a year, a sovereign's tiny PD can turn the adjustment negative.
+        unexpected = unexpected * np.maximum(1 + (years - 2.5) * slope, 0) / (1 - 1.5 * slope)
     return 12.5 * scaling_factor(rules) * np.multiply(lgd, unexpected)

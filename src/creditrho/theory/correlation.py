@@ -24,6 +24,5 @@ def default_covariance(pd_a: ArrayLike, pd_b: ArrayLike, asset_correlation: Arra
 
 
 def default_correlation(pd_a: ArrayLike, pd_b: ArrayLike, asset_correlation: ArrayLike) -> Array:
-    """Correlation of two obligors' default indicators (Aas eq. B.1)."""
     a, b = np.asarray(pd_a), np.asarray(pd_b)
     return default_covariance(a, b, asset_correlation) / np.sqrt(a * (1 - a) * b * (1 - b))

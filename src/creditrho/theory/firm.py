@@ -5,7 +5,13 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from creditrho.errors import InputError
+from creditrho.theory.ranges import Range
 from creditrho.theory.vasicek import Array
+
+_AMOUNT = Range(0, np.inf, "a finite amount above 0", without=(0, np.inf))
+# Beyond these limits a figure is a percentage, not a firm's.
+_DRIFT = Range(-1, 1, "a yearly rate from -1 to 1, not a percentage: write 5% as 0.05")
+_VOLATILITY = Range(0, 5, "a yearly volatility from 0 to 5, not a percentage: write 20% as 0.2")
 
 
 def merton(
@@ -16,8 +22,11 @@ def merton(
     own_volatility: ArrayLike,
 ) -> tuple[Array, Array]:
     """The one-year PD and rho of a firm whose assets follow a geometric Brownian motion."""
-    systematic = np.square(systematic_volatility)
-    variance = systematic + np.square(own_volatility)
+    assets = _AMOUNT.checked("assets", assets)
+    liabilities = _AMOUNT.checked("liabilities", liabilities)
+    drift = _DRIFT.checked("drift", drift)
+    systematic = np.square(_VOLATILITY.checked("systematic_volatility", systematic_volatility))
+    variance = systematic + np.square(_VOLATILITY.checked("own_volatility", own_volatility))
     if not np.all(np.greater(assets, 0) & np.greater(liabilities, 0) & (variance > 0)):
         raise InputError("Give assets, liabilities and at least one volatility above 0.")
     distance = np.log(np.divide(liabilities, assets)) - np.asarray(drift) + variance / 2
