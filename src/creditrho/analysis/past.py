@@ -21,7 +21,10 @@ from creditrho.model.joint_specification import JointSpecification
 from creditrho.model.series import Series, UnusableSector
 from creditrho.theory.vasicek import Array
 
-MOST_PARETO_K = 0.7
+
+def most_pareto_k(draws: int) -> float:
+    """Up to this k, so many draws give reliable weights (Vehtari et al. 2024)."""
+    return min(1 - 1 / np.log10(draws), 0.7)
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ def leave_future_out(fit: Fit, series: Series, first: int) -> Iterator[Held]:
     for t in range(len(series.periods) - 1, first - 1, -1):
         log_ratios = log_ratios - draws.log_density(t)
         log_weights, pareto_k = _smoothed(log_ratios)
-        if pareto_k <= MOST_PARETO_K:
+        if pareto_k <= most_pareto_k(len(log_weights)):
             yield draws.held(t, log_weights, pareto_k, False)
         else:
             draws, log_ratios = _Draws(fit, series, series.until(t)), np.zeros(len(log_ratios))
@@ -109,7 +112,7 @@ def leave_one_out(fit: Fit, series: Series, first: int) -> Iterator[Held]:
     draws = _Draws(fit, series)
     for t in range(first, len(series.periods)):
         log_weights, pareto_k = _smoothed(-draws.log_density(t))
-        if pareto_k <= MOST_PARETO_K:
+        if pareto_k <= most_pareto_k(len(log_weights)):
             yield draws.held(t, log_weights, pareto_k, False)
         else:
             kind = np.where(np.arange(len(series.kind)) == t, MISSING, series.kind)
