@@ -1,0 +1,118 @@
+"""Every public function that takes a fit or a history takes a path, and refuses other things."""
+
+import inspect
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+from support import STATIC, quietly
+
+import creditrho as cr
+
+PUBLIC = {name: getattr(cr, name) for name in cr.__all__} | {
+    f"{module}.{name}": getattr(getattr(cr, module), name)
+    for module in ("analysis", "classical", "plot")
+    for name in getattr(cr, module).__all__
+}
+
+
+def taking(*parameters):
+    names = [
+        name
+        for name, function in PUBLIC.items()
+        if inspect.isfunction(function)
+        and set(parameters) & set(inspect.signature(function).parameters)
+    ]
+    return pytest.mark.parametrize("name", names)
+
+
+@pytest.fixture
+def call(tmp_path):
+    """Call a public function with these arguments, and whatever else it needs."""
+
+    def call(name, **given):
+        known = {
+            "book": cr.read_book("example:book").head(3),
+            "classes": "corporate",
+            "macro": "example:macro",
+            "market": "example:macro",
+            "model": STATIC,
+            "path": tmp_path / "report.html",
+            "signs": {"gdp:growth": -1},
+            "term": "hpi:growth:0",
+            "terms": ["gdp:growth:4", "hpi:growth:4"],
+        }
+        quick = {"sector": "business", "replicates": 0, "scenarios": 100_000, "alternatives": {}}
+        quick |= {"min_periods": 115}
+        parameters = inspect.signature(PUBLIC[name]).parameters
+        needed = {n: known.get(n) for n, p in parameters.items() if p.default is p.empty}
+        chosen = {n: value for n, value in (quick | given).items() if n in parameters}
+        with quietly():
+            return PUBLIC[name](**needed | chosen)
+
+    yield call
+    plt.close("all")
+
+
+def content(result):
+    if isinstance(result, pd.DataFrame):
+        return result.to_csv()
+    if isinstance(result, plt.Axes):
+        result.figure.canvas.draw()
+        return bytes(result.figure.canvas.buffer_rgba())
+    if hasattr(result, "values"):
+        return [content(table) for table in result.values()]
+    return [line for line in result.read_text("utf-8").splitlines() if "<td" in line]
+
+
+@taking("fit", "fits")
+def test_a_saved_fit_gives_what_the_fit_gives(name, call, static_fit, joint_fit, tmp_path):
+    fit, path = joint_fit if name == "plot.heatmap" else static_fit, tmp_path / "fit.nc"
+    fit.save(path)
+    expected = content(call(name, fit=fit, fits=[fit, fit]))
+    assert content(call(name, fit=str(path), fits=[path, tmp_path])) == expected
+
+
+@taking("fit", "fits")
+def test_what_is_no_fit_is_refused(name, call, panel, tmp_path):
+    wrong = [
+        (3, "of type int"),
+        (panel, "of type History"),
+        (panel.rates, "of type DataFrame"),
+        (STATIC, "has not been fitted"),
+        (tmp_path / "absent.nc", "no such file"),
+    ]
+    for given, message in wrong:
+        with pytest.raises(cr.InputError, match=message):
+            call(name, fit=given, fits=given)
+
+
+def test_a_wrong_one_among_several_is_named(static_fit):
+    with pytest.raises(cr.InputError, match=r"fits\['b'\] is None"):
+        cr.compare_models({"a": static_fit, "b": None})
+
+
+@pytest.mark.parametrize("name", ["compare_models", "analysis.backtest", "plot.prior_posterior"])
+def test_a_joint_fit_is_refused_where_it_has_no_meaning(name, call, joint_fit, tmp_path):
+    joint_fit.save(path := tmp_path / "fit.nc")
+    with pytest.raises(cr.InputError, match="of a Model"):
+        call(name, fit=path, fits=[path, path])
+
+
+@taking("history")
+def test_what_is_no_history_is_refused(name, call, static_fit):
+    table = cr.forecast(static_fit, paths=100)
+    with pytest.raises(cr.InputError, match="Fit"):
+        call(name, history=static_fit, table=table)
+
+
+def test_a_fan_takes_the_path_of_a_history(call, static_fit):
+    table = cr.forecast(static_fit, paths=100)
+    expected = content(call("plot.fan", table=table, history=static_fit.history))
+    assert content(call("plot.fan", table=table, history="example:quarterly")) == expected
+
+
+def test_maximum_likelihood_needs_a_model(static_fit):
+    for given in ("static", static_fit):
+        with pytest.raises(cr.InputError, match="Give a Model"):
+            cr.classical.maximum_likelihood(given, static_fit.history)
