@@ -83,3 +83,13 @@ def test_several_tables(static_fit, tmp_path):
         cr.export(result, tmp_path / "t.csv")
     with pytest.raises(cr.InputError, match="format is unknown"):
         cr.export(result, tmp_path / "t.doc")
+
+
+@pytest.mark.parametrize(
+    ("column", "name", "marked"), [("a", "Lodz", False), ("a", "Łódź", True), ("ρ", "Lodz", True)]
+)
+@pytest.mark.parametrize("dtype", ["str", "category", "object"])
+def test_csv_has_a_byte_order_mark_only_beyond_ascii(column, name, marked, dtype, tmp_path):
+    table = pd.DataFrame({column: pd.Series([None, name], dtype=dtype), "n": [1, 2]})
+    text = cr.export(table, tmp_path / "t.csv").read_text("utf-8")
+    assert text == "\ufeff" * marked + f"{column},n\n,1\n{name},2\n"

@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from creditrho.inference.summary import IntervalKind, summarise
+from creditrho.printing import Printable
 from creditrho.theory.vasicek import Array
 
 
-class Tables(Mapping[str, pd.DataFrame]):
+class Tables(Printable, Mapping[str, pd.DataFrame]):
     """Several DataFrames, by name or as attributes."""
 
     def __init__(self, **tables: pd.DataFrame) -> None:

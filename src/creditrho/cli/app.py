@@ -1,6 +1,8 @@
 """The command group: it finds subcommands, and turns errors and warnings into messages."""
 
 import importlib
+import io
+import sys
 import warnings
 from typing import Any
 
@@ -16,6 +18,13 @@ COMMANDS = ("read", "fit", "classical", "compare", "forecast", "capital", "repor
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        # Redirected on Windows, the streams are cp1252, which lacks letters of many names.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*args, **kwargs)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

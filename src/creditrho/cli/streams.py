@@ -1,5 +1,6 @@
 """What commands read and write."""
 
+import codecs
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ from creditrho.cli.options import assignments
 from creditrho.data.history import History
 from creditrho.data.reading import read
 from creditrho.errors import InputError, list_names
-from creditrho.reporting.delimited import csv_chunks
+from creditrho.reporting.delimited import csv_chunks, is_ascii
 from creditrho.reporting.writing import export
 
 
@@ -40,13 +41,25 @@ def read_history(
 def write_table(table: pd.DataFrame, out: Path | None) -> None:
     """Write it, and end with status 3 if any of its rows rests on a fit that failed."""
     if out is None:
-        sys.stdout.buffer.writelines(chunk.encode() for chunk in csv_chunks(table))
-        sys.stdout.flush()
+        _print_csv(table)
     else:
         click.echo(f"Wrote {export(table, out)}", err=True)
     # A book may have a verdict column of its own.
     if {"verdict", "sector"} <= set(table) and ("rwa" not in table or "economic_capital" in table):
         exit_if_failed(table.loc[table["verdict"] == "failed", "sector"].unique())
+
+
+def _print_csv(table: pd.DataFrame) -> None:
+    """Always in UTF-8, which loses no name. It is marked as such where another is expected."""
+    expected = codecs.lookup(sys.stdout.encoding).name
+    if expected != "utf-8" and not is_ascii(table):
+        sys.stdout.buffer.write(codecs.BOM_UTF8)
+        click.echo(
+            f"The table is in UTF-8, not {expected}. If names look wrong, write it with --out.",
+            err=True,
+        )
+    sys.stdout.buffer.writelines(chunk.encode() for chunk in csv_chunks(table))
+    sys.stdout.flush()
 
 
 def exit_if_failed(sectors: Sequence[str]) -> None:

@@ -7,6 +7,7 @@ from typing import Literal
 
 from creditrho.data.terms import Term
 from creditrho.errors import InputError, checked_count, unknown_name
+from creditrho.printing import Printable
 
 type BySector = float | Mapping[str, float]
 
@@ -24,7 +25,7 @@ def checked_fractions(name: str, value: BySector) -> BySector:
 
 
 @dataclass(frozen=True)
-class FixedPD:
+class FixedPD(Printable):
     """A threshold held at a known PD: one value, one per sector, or each sector's "mean" rate."""
 
     pd: BySector | Literal["mean"]
@@ -35,7 +36,7 @@ class FixedPD:
 
 
 @dataclass(frozen=True)
-class Macro:
+class Macro(Printable):
     """A threshold that is linear in macro terms, each `column:level|diff|growth:lag`."""
 
     covariates: Sequence[str]

@@ -1,6 +1,7 @@
 """The description of a model, apart from any data or sampler."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.parts import AR1, BySector, FixedPD, Macro, Recursive, checked_fractions
 from creditrho.model.priors import Prior, checked_prior
+from creditrho.printing import printable
 
 #: The slope k of Lee's logistic function, which the paper leaves unstated: alpha = a / k.
 LOGISTIC_SLOPE = 10.0
@@ -35,6 +37,9 @@ _DOMAINS = {
     "pd_intercept": (-math.inf, math.inf),
     "pd_slope": (-math.inf, math.inf),
 }
+
+_IN_ASCII = {"ρ̄": "rho_rest", "ρ": "rho", "Φ": "Phi", "λ": "lambda", "√": "sqrt", "⁻¹": "^-1"}
+_IN_ASCII |= {"²": "^2", "−": "-", "·": "*", "…": "...", "≤": "<="}
 
 
 def checked_priors(given: Mapping[str, Prior | str], known: list[str]) -> dict[str, Prior]:
@@ -128,6 +133,15 @@ class Specification:
         return priors
 
     def __repr__(self) -> str:
+        text = self._description()
+        return text if printable(text) == text else str(self)
+
+    def __str__(self) -> str:
+        """With the mathematics in ASCII, since `print` may be writing to a file of any encoding."""
+        text = re.sub(r"√(\w+)", r"√(\1)", self._description())
+        return printable(re.sub("|".join(_IN_ASCII), lambda sign: _IN_ASCII[sign[0]], text))
+
+    def _description(self) -> str:
         lines = [f"Vasicek model: {self.name}", *(f"  {line}" for line in self._equations())]
         lines.append("Priors")
         for name, prior in self.effective_priors.items():

@@ -18,6 +18,12 @@ def csv_chunks(table: pd.DataFrame) -> Iterator[str]:
         yield "\n".join(lines.to_pylist()) + "\n"
 
 
+def is_ascii(table: pd.DataFrame) -> bool:
+    """If not, Excel needs a byte-order mark to take the CSV as UTF-8."""
+    texts = [column.unique() for _, column in table.items() if column.dtype.kind not in "biuf"]
+    return all("".join(map(str, each)).isascii() for each in [table.columns, *texts])
+
+
 def _cells(column: pd.Series) -> pa.Array:
     if column.dtype.kind in "iuf":
         return pc.fill_null(pa.array(column, from_pandas=True).cast(pa.string()), "")

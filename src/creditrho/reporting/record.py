@@ -33,7 +33,7 @@ def data(fit: Fit) -> list[Block]:
 
 
 def model(fit: Fit) -> list[Block]:
-    return [code(repr(fit.model))]
+    return [code(fit.model._description())]
 
 
 def diagnostics(fit: Fit) -> list[Block]:

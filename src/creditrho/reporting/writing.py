@@ -7,7 +7,7 @@ import pandas as pd
 
 from creditrho.errors import InputError
 from creditrho.files import PathLike, atomic_path
-from creditrho.reporting.delimited import csv_chunks
+from creditrho.reporting.delimited import csv_chunks, is_ascii
 
 FORMATS = (".csv", ".xlsx", ".md", ".tex")
 
@@ -36,8 +36,10 @@ def export(
         tables = {name: compacted(each) for name, each in tables.items()}
     with atomic_path(target) as temporary:
         if suffix == ".csv":
-            with temporary.open("w", encoding="utf-8", newline="") as file:
-                file.writelines(csv_chunks(*tables.values()))
+            (only,) = tables.values()
+            encoding = "utf-8" if is_ascii(only) else "utf-8-sig"
+            with temporary.open("w", encoding=encoding, newline="") as file:
+                file.writelines(csv_chunks(only))
         elif suffix == ".xlsx":
             from creditrho.reporting.spreadsheet import write_workbook
 
