@@ -1,9 +1,8 @@
 """creditrho fit"""
 
 import contextlib
-import multiprocessing
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -115,7 +114,9 @@ def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor |
         with _dask_client(scheduler) as client:
             yield client.get_executor(pure=False)
     elif workers:
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+        from creditrho.inference.workers import process_pool
+
+        with process_pool(workers) as pool:
             yield pool
     else:
         yield None

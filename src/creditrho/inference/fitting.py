@@ -87,7 +87,7 @@ def fit_separately(
             if isinstance(outcome, Sampled):
                 collector.add(series, outcome)
             else:
-                reason = f"No draws: {outcome or type(outcome).__name__}"
+                reason = f"No draws: {str(outcome) or type(outcome).__name__}"
                 collector.verdicts[series.sector] = Verdict(FAILED, reason)
             bar.update()
     fit = collector.finish(macro, settings.seed)

@@ -1,11 +1,13 @@
 """One run of NUTS, by nutpie."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from creditrho.errors import SamplingError
+from creditrho.inference.limits import Limit
 from creditrho.inference.target import Target
 from creditrho.theory.vasicek import Array
 
@@ -35,7 +37,7 @@ class Run:
 
 
 def run_nuts(
-    target: Target, effort: Effort, draws: int, seed: int, cores: int | None, time_limit: float
+    target: Target, effort: Effort, draws: int, seed: int, cores: int | None, limit: Limit
 ) -> Run:
     import nutpie
 
@@ -53,16 +55,10 @@ def run_nuts(
         blocking=False,
     )
     try:
-        points, statistics = sampler.wait(timeout=time_limit).get_arrow_trace()
-    except TimeoutError as error:
-        sampler.cancel()
-        raise SamplingError(
-            f"Sampling passed its time limit of {time_limit:g} s. Raise time_limit."
-        ) from error
-    except RuntimeError as error:
-        raise SamplingError(f"NUTS stopped ({error}). Check the data and the priors.") from error
-    except KeyboardInterrupt:
-        sampler.cancel()
+        points, statistics = _trace(sampler, limit)
+    except BaseException:
+        with contextlib.suppress(RuntimeError, ValueError):
+            sampler.cancel()
         raise
 
     kept = slice(effort.thin - 1, None, effort.thin)
@@ -74,6 +70,18 @@ def run_nuts(
     columns["n_steps"] = columns["n_steps"].astype(np.int16)
     flat = _column(points, "point", effort).reshape(CHAINS, -1, len(target.start))
     return Run(flat[:, kept], columns, int(diverging.sum()), diverging.size)
+
+
+def _trace(sampler: Any, limit: Limit) -> Any:
+    while True:
+        try:
+            return sampler.wait(timeout=limit.next_wait()).get_arrow_trace()
+        except TimeoutError:
+            limit.check()
+        except RuntimeError as error:
+            raise SamplingError(
+                f"NUTS stopped ({error}). Check the data and the priors."
+            ) from error
 
 
 def _column(chains: list[Any], name: str, effort: Effort) -> np.ndarray:

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from threading import Event
 
 import numpy as np
 
 from creditrho.errors import InputError, SamplingError, checked_count
 from creditrho.inference.convergence import convergence
+from creditrho.inference.limits import Limit
 from creditrho.inference.nuts import CHAINS, Effort, Run, run_nuts
 from creditrho.inference.target import Target
 from creditrho.inference.verdict import PASSED, Verdict, is_mostly_prior, plain_autocorrelation
@@ -38,6 +40,8 @@ class Settings:
     time_limit: float = 600.0
     #: Threads for the chains and their diagnostics. They change the time taken and nothing else.
     cores: int | None = None
+    #: Set to end the sampling that goes on in other threads.
+    stop: Event | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", checked_count("seed", self.seed, least=0))
@@ -112,10 +116,11 @@ def _sample(
 
 
 def _run(target: Target, effort: Effort, settings: Settings, seed: int, tempered: bool) -> Run:
-    limits = settings.cores, settings.time_limit
+    limit = Limit(settings.time_limit, settings.stop)
     if not tempered:
-        return run_nuts(target, effort, settings.draws, seed, *limits)
+        return run_nuts(target, effort, settings.draws, seed, settings.cores, limit)
     from creditrho.inference.smc import run_smc
 
-    pilot = run_nuts(target, Effort(500, 0.7, thin=1), settings.draws, seed, *limits)
-    return run_smc(target, pilot.points, effort.thin, seed, *limits)
+    pilot = run_nuts(target, Effort(500, 0.7, thin=1), settings.draws, seed, settings.cores, limit)
+    limit = Limit(settings.time_limit, settings.stop)
+    return run_smc(target, pilot.points, effort.thin, seed, settings.cores, limit)

@@ -1,11 +1,14 @@
 """Fitting many sectors: here or on an executor, resuming what was finished before."""
 
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing
 from dataclasses import replace
+from threading import Event
 
 from creditrho.errors import SamplingError
 from creditrho.inference.checkpoint import Checkpoint
+from creditrho.inference.limits import POLL
 from creditrho.inference.sampling import Sampled, Settings, sample_sector
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
@@ -30,15 +33,16 @@ def sample_sectors(
             yield series, kept
         else:
             remaining.append(series)
-    outcomes: Iterator[Outcome]
+    outcomes: Generator[Outcome]
     if executor is None:
         outcomes = (_here(specification, series, settings) for series in remaining)
     else:
         outcomes = _on(executor, specification, remaining, replace(settings, cores=1))
-    for series, outcome in outcomes:
-        if checkpoint and isinstance(outcome, Sampled):
-            checkpoint.keep(series, outcome)
-        yield series, outcome
+    with closing(outcomes):
+        for series, outcome in outcomes:
+            if checkpoint and isinstance(outcome, Sampled):
+                checkpoint.keep(series, outcome)
+            yield series, outcome
 
 
 def _here(specification: Specification, series: Series, settings: Settings) -> Outcome:
@@ -50,8 +54,10 @@ def _here(specification: Specification, series: Series, settings: Settings) -> O
 
 def _on(
     executor: Executor, specification: Specification, sectors: list[Series], settings: Settings
-) -> Iterator[Outcome]:
-    waiting = sectors[::-1]
+) -> Generator[Outcome]:
+    waiting, stop = sectors[::-1], Event()
+    if isinstance(executor, ThreadPoolExecutor):
+        settings = replace(settings, stop=stop)
     running: dict[Future[Sampled], Series] = {}
     try:
         while waiting or running:
@@ -61,10 +67,20 @@ def _on(
                     running[executor.submit(sample_sector, specification, series, settings)] = (
                         series
                     )
-                except BrokenExecutor as error:
+                # The executor is broken or shut down.
+                except RuntimeError as error:
                     yield series, error
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.exception() or future.result()
+            wait(running, POLL, FIRST_COMPLETED)
+            # `wait` does not report a future that was cancelled in its queue.
+            for future in [each for each in running if each.done()]:
+                yield running.pop(future), _result(future)
     finally:
+        stop.set()
         for future in running:
             future.cancel()
+
+
+def _result(future: Future[Sampled]) -> Sampled | BaseException:
+    if future.cancelled():
+        return SamplingError("Its task was cancelled on the executor. Fit this sector again.")
+    return future.exception() or future.result()

@@ -4,15 +4,15 @@ Particles move from a wide reference distribution to the posterior through refer
 posterior^b. A pilot run only places the reference; the result does not depend on its mixing.
 """
 
-import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from threading import Event
 
 import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import softmax
 
-from creditrho.errors import SamplingError
+from creditrho.inference.limits import Limit
 from creditrho.inference.nuts import CHAINS, Run
 from creditrho.inference.target import Target
 from creditrho.theory.vasicek import Array
@@ -22,25 +22,29 @@ _FINAL_MOVES = 100
 
 
 def run_smc(
-    target: Target, pilot: Array, thin: int, seed: int, cores: int | None, time_limit: float
+    target: Target, pilot: Array, thin: int, seed: int, cores: int | None, limit: Limit
 ) -> Run:
     """One independent run for each chain of the pilot's (chain, draw, coordinate) points."""
-    deadline, count = time.monotonic() + time_limit, pilot.shape[1] * thin
+    ended, count = Event(), pilot.shape[1] * thin
 
     def one_run(rng: np.random.Generator) -> _Population:
         population = _Population(target, pilot.reshape(-1, pilot.shape[-1]), count, rng)
         while population.power < 1:
             population.temper()
             for _ in range(_MOVES_PER_STAGE if population.power < 1 else _FINAL_MOVES):
-                if time.monotonic() > deadline:
-                    raise SamplingError(
-                        f"SMC passed its limit of {time_limit:g} s. Raise time_limit."
-                    )
+                if ended.is_set():
+                    raise CancelledError
                 population.move()
         return population
 
     with ThreadPoolExecutor(cores or CHAINS) as pool:
-        runs = list(pool.map(one_run, np.random.default_rng(seed).spawn(CHAINS)))
+        try:
+            started = [pool.submit(one_run, r) for r in np.random.default_rng(seed).spawn(CHAINS)]
+            while wait(started, timeout=limit.next_wait()).not_done:
+                limit.check()
+        finally:
+            ended.set()
+    runs = [future.result() for future in started]
     logp = np.stack([run.logp[::thin] for run in runs])
     statistics = {"diverging": np.zeros(logp.shape, dtype=bool), "lp": logp}
     return Run(np.stack([run.points[::thin] for run in runs]), statistics, 0, CHAINS * count)
