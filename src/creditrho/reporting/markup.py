@@ -1,15 +1,28 @@
 """Tables as Markdown and as LaTeX, in which users' text stays text."""
 
 import re
-import unicodedata
+import warnings
+from collections.abc import Mapping
 
 import pandas as pd
 
+from creditrho.errors import DataWarning, list_names
+from creditrho.latex import ROMANISED, from_latex, to_latex
 from creditrho.reporting.display import as_text, interval_caption, is_numeric
 
-_LATEX = {character: "\\" + character for character in "&%$#_{}"}
-_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "−": "$-$", "–": "--"}
+
+def markdown(tables: Mapping[str, pd.DataFrame]) -> str:
+    """Each under its name as a heading, unless that is empty."""
+    return "\n".join(_markdown_table(name, table) for name, table in tables.items())
+
+
+def _markdown_table(name: str, table: pd.DataFrame) -> str:
+    shown, caption = as_text(table), interval_caption(table)
+    rows = [[_markdown_text(str(cell)) for cell in row] for row in [shown.columns, *shown.values]]
+    rows.insert(1, ["---:" if is_numeric(table, column) else "---" for column in shown.columns])
+    lines = ["## " + _markdown_text(name).replace("#", r"\#"), ""] if name else []
+    lines += [f"| {' | '.join(row)} |" for row in rows]
+    return "\n".join([*lines, "", _markdown_text(caption)] if caption else lines) + "\n"
 
 
 def _markdown_text(text: str) -> str:
@@ -18,32 +31,39 @@ def _markdown_text(text: str) -> str:
     return re.sub(special, r"\\\g<0>", " ".join(text.split()))
 
 
-def _latex_text(text: str) -> str:
-    visible = (c for c in " ".join(text.split()) if unicodedata.category(c) != "Cc")
-    escaped = "".join(_LATEX.get(character, character) for character in visible)
-    # After \\ or a rule, these would be read as part of the command.
-    return "{}" + escaped if escaped.startswith(("[", "*", "(")) else escaped
+def latex(tables: Mapping[str, pd.DataFrame]) -> str:
+    """Tabulars for the booktabs package, each with its name on top, unless that is empty."""
+    text = "\n\\bigskip\n\n".join(_tabular(name, table) for name, table in tables.items())
+    if ROMANISED not in text:
+        return text
+    found = dict.fromkeys(re.findall(re.escape(ROMANISED) + r"\{.*?\}", text))
+    warnings.warn(
+        f"pdflatex has no glyphs for {list_names(from_latex(each + '{}') for each in found)}, "
+        "which the table shows in ASCII instead. Rename them, or export to xlsx or Markdown.",
+        DataWarning,
+        stacklevel=3,
+    )
+    return f"\\providecommand{{{ROMANISED}}}[2]{{#2}}%\n{text}"
 
 
-def markdown(table: pd.DataFrame) -> str:
-    shown, caption = as_text(table), interval_caption(table)
-    rows = [[_markdown_text(str(cell)) for cell in row] for row in [shown.columns, *shown.values]]
-    rows.insert(1, ["---:" if is_numeric(table, name) else "---" for name in shown.columns])
-    lines = [f"| {' | '.join(row)} |" for row in rows]
-    return "\n".join([*lines, "", caption] if caption else lines) + "\n"
-
-
-def latex(table: pd.DataFrame) -> str:
-    """A tabular for the booktabs package."""
+def _tabular(name: str, table: pd.DataFrame) -> str:
     shown, caption = as_text(table), interval_caption(table)
     header, *rows = (
-        " & ".join(_latex_text(str(cell)) for cell in row) + r" \\"
+        " & ".join(_latex_cell(str(cell)) for cell in row) + r" \\"
         for row in [shown.columns, *shown.values]
     )
-    alignment = "".join("r" if is_numeric(table, name) else "l" for name in shown.columns)
-    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *rows]
-    lines.append(r"\bottomrule")
-    if caption:
-        note = rf"\footnotesize {_latex_text(caption)}"
-        lines.append(rf"\multicolumn{{{len(alignment)}}}{{l}}{{{note}}} \\")
-    return "\n".join([*lines, r"\end{tabular}"]) + "\n"
+    alignment = "".join("r" if is_numeric(table, column) else "l" for column in shown.columns)
+
+    def across(style: str, text: str) -> list[str]:
+        row = rf"\multicolumn{{{len(alignment)}}}{{l}}{{\{style} {to_latex(text)}}} \\"
+        return [row] if text else []
+
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", *across("bfseries", name)]
+    lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
+    return "\n".join([*lines, *across("footnotesize", caption), r"\end{tabular}"]) + "\n"
+
+
+def _latex_cell(text: str) -> str:
+    escaped = to_latex(text)
+    # After \\ or a rule, these would be read as part of the command.
+    return "{}" + escaped if escaped.startswith(("[", "*", "(")) else escaped

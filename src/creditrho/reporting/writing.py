@@ -18,11 +18,12 @@ def export(
     """Write a table as .csv, .xlsx, .md or .tex (booktabs), as the file's suffix says.
 
     `compact` writes each estimate like `7.9% [6.2, 10.4]`; it is the default for Markdown and
-    LaTeX. Several tables, as `compare_sectors` returns, go into one file in any format but CSV.
+    LaTeX. Several tables, as `compare_sectors` returns, go into one file under their names, in
+    any format but CSV.
     """
     target = Path(path).expanduser()
     suffix = check_format(target)
-    tables = {"results": table} if isinstance(table, pd.DataFrame) else table
+    tables = {"": table} if isinstance(table, pd.DataFrame) else table
     if not isinstance(tables, Mapping) or not tables:
         raise InputError("export takes a table, such as fit.intervals(), or a mapping of tables.")
     tables = {str(name): _flat(each) for name, each in tables.items()}
@@ -47,8 +48,8 @@ def export(
         else:
             from creditrho.reporting.markup import latex, markdown
 
-            texts = map(markdown if suffix == ".md" else latex, tables.values())
-            temporary.write_text("\n".join(texts), encoding="utf-8")
+            text = markdown(tables) if suffix == ".md" else latex(tables)
+            temporary.write_text(text, encoding="utf-8")
     return target
 
 
