@@ -61,3 +61,13 @@ def test_a_failure_explains_itself_and_spares_the_cache(fred, mode):
         cr.datasets.us_macro(["hpi"], timeout=0.3)
     with pytest.warns(cr.DataWarning, match="Using the copy"):
         assert cr.datasets.us_macro(["gdp"], refresh=True, timeout=0.3).equals(good)
+
+
+def test_a_download_outlives_a_cache_that_cannot_be_written(fred, file, monkeypatch):
+    good = cr.datasets.us_macro(["gdp"])
+    monkeypatch.setenv("CREDITRHO_CACHE", str(file("") / "home"))
+    with pytest.warns(cr.CreditRhoWarning, match="Cannot write the cache.*CREDITRHO_CACHE"):
+        assert cr.datasets.us_macro(["gdp"]).equals(good)
+    fred.mode = "down"
+    with pytest.raises(cr.InputError, match=r"fred/GDPC1\.csv in a folder that .*CREDITRHO_CACHE"):
+        cr.datasets.us_macro(["gdp"])

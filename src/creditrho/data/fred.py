@@ -2,6 +2,7 @@
 
 import http.client
 import os
+import tempfile
 import time
 import urllib.error
 import urllib.request
@@ -13,7 +14,7 @@ import pandas as pd
 
 from creditrho.data.macro import read_macro
 from creditrho.errors import DataWarning, InputError
-from creditrho.files import atomic_path, cache_folder
+from creditrho.files import cache_folder, can_write, keep_in_cache
 
 ADDRESS = "https://fred.stlouisfed.org/graph/fredgraph.csv"
 _FRESH_FOR_SECONDS = 7 * 24 * 3600
@@ -36,9 +37,12 @@ def quarterly_series(series_id: str, refresh: bool, timeout: float) -> pd.Series
     except (OSError, http.client.HTTPException) as error:
         problem = f"Could not download {series_id} from FRED ({getattr(error, 'reason', error)})."
         if cached is None:
+            place = str(path)
+            if not can_write(path.parent):
+                place = f"fred/{path.name} in a folder that the variable CREDITRHO_CACHE names"
             raise InputError(
                 f"{problem} If this machine is offline or behind a proxy, fetch {address} "
-                f"elsewhere and save it as {path}, or work with example:quarterly."
+                f"elsewhere and save it as {place}, or work with example:quarterly."
             ) from error
     saved = date.fromtimestamp(path.stat().st_mtime)
     warnings.warn(f"{problem} Using the copy of {saved}.", DataWarning, stacklevel=3)
@@ -59,11 +63,12 @@ def _download(address: str, series_id: str, path: Path, timeout: float) -> pd.Se
                 raise TimeoutError("the answer took too long")
         if response.length:
             raise OSError("the answer was cut short")
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(content)
-        series = _parse(temporary, series_id)
-        if series is None:
-            raise http.client.HTTPException("the answer is not that series as CSV")
+    with tempfile.TemporaryDirectory() as folder:
+        (answer := Path(folder) / path.name).write_bytes(content)
+        series = _parse(answer, series_id)
+    if series is None:
+        raise http.client.HTTPException("the answer is not that series as CSV")
+    keep_in_cache(path, content, "every run downloads its series again")
     return series
 
 

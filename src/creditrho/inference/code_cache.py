@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import io
-import os
 import sys
 import threading
 import zipfile
@@ -13,9 +12,9 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from creditrho.errors import InputError
-from creditrho.files import atomic_path, cache_folder
+from creditrho.files import cache_folder, keep_in_cache
 from creditrho.inference.machine_code import LoadedFunction, MachineCode, processor
+from creditrho.inference.toolchain import compiling, user_settings
 from creditrho.inference.versions import library_versions
 from creditrho.model.problem import Problem
 
@@ -42,10 +41,10 @@ def cache_path(structure: str) -> Path:
 def _environment() -> str:
     """Everything besides the structure that the machine code depends on."""
     here = Path(__file__).parent
-    sources = [*sorted((here.parent / "model").rglob("*.py")), here / "compiler.py"]
+    sources = sorted((here.parent / "model").rglob("*.py"))
+    sources += [here / name for name in ("compiler.py", "machine_code.py", "toolchain.py")]
     source_hash = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    flags = os.environ.get("PYTENSOR_FLAGS")
-    return repr((library_versions(), sys.version, processor(), flags, source_hash))
+    return repr((library_versions(), sys.version, processor(), user_settings(), source_hash))
 
 
 def _code(problem: Problem, on_compile: Callable[[], object]) -> list[MachineCode]:
@@ -60,12 +59,11 @@ def _code(problem: Problem, on_compile: Callable[[], object]) -> list[MachineCod
         if code := _read(path):
             return code
         on_compile()
-        from creditrho.inference.compiler import compile_problem
+        with compiling():
+            from creditrho.inference.compiler import compile_problem
 
-        code = list(compile_problem(problem))
-        # A cache that cannot be written costs time, not results.
-        with contextlib.suppress(InputError), atomic_path(path) as temporary:
-            temporary.write_bytes(_pack(code))
+            code = list(compile_problem(problem))
+        keep_in_cache(path, _pack(code), "every run compiles its model again")
         return code
 
 

@@ -21,7 +21,9 @@ SQRT_HALF = math.sqrt(0.5)
 #: (shock, e, de/dz, de/dlimit, slope of the likelihood term): what the reverse pass reuses.
 type Memo = tuple[float, float, float, float, float]
 
-kernel = njit(cache=True, error_model="numpy")
+# No cache=True: Numba's key sees one file, and not the kernels that it calls in others. The
+# compiled Ops are cached instead, under a key of all the sources (ops.py).
+kernel = njit(error_model="numpy")
 
 
 @kernel

@@ -105,6 +105,6 @@ def _funcify(op: _KernelOp, node: Apply, **_: Any) -> tuple[Callable[..., Any], 
     call = numba_njit(only_output if len(node.outputs) == 1 else all_outputs)
 
     # PyTensor's disk cache must not outlive a change to the kernels.
-    modules = (cells, cell_kernel, path_kernel, joint_kernel)
-    source = b"".join(Path(str(module.__file__)).read_bytes() for module in modules)
+    files = [Path(cells.__file__), *sorted(Path(__file__).parent.glob("*.py"))]
+    source = b"".join(file.read_bytes() for file in files)
     return call, int.from_bytes(hashlib.sha256(source).digest()[:8])
