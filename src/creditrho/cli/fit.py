@@ -14,6 +14,7 @@ from creditrho.cli.options import check_not_input, floor_option, history_options
 from creditrho.errors import InputError
 
 _CHECKPOINT = ".unfinished"
+_RESULTS = ("intervals.csv", "report.html", "fit.nc")
 
 
 @click.command("fit")
@@ -61,6 +62,7 @@ def command(
     same command is given again.
     """
     from creditrho.cli.streams import read_history
+    from creditrho.files import can_write
     from creditrho.inference.checkpoint import discard
     from creditrho.inference.models import Model, load_model
     from creditrho.model.parts import AR1
@@ -75,6 +77,9 @@ def command(
     if model.terms and not macro and options["data"] == "example:quarterly":
         macro = ("example:macro",)
     check_not_input(out / "intervals.csv", options["data"], *macro)
+    out = out.expanduser()
+    if not can_write(out):
+        raise InputError(f"Cannot write in {out}. Give --out a folder that you can write to.")
     history = read_history(**options)
     if isinstance(model, Model):
         with _executor(workers, scheduler) as executor:
@@ -93,17 +98,30 @@ def command(
 
 
 def _write(fit: Any, out: Path, intervals: dict[str, Any]) -> None:
-    """No file of an earlier run is replaced until all three new ones are complete."""
-    from creditrho.files import atomic_path
+    """All files of an earlier run are replaced or none, and either way the new fit is kept."""
+    from creditrho.files import move_together
     from creditrho.reporting.html import report
     from creditrho.reporting.writing import export
 
-    with contextlib.ExitStack() as stack:
-        names = ("fit.nc", "intervals.csv", "report.html")
-        saved, table, page = (stack.enter_context(atomic_path(out / name)) for name in names)
-        fit.save(saved)
+    waiting = out / _CHECKPOINT
+    table, page, saved = (waiting / name for name in _RESULTS)
+    # Those of an earlier run that could not be moved must not pass for this fit's.
+    for path in (table, page):
+        with contextlib.suppress(OSError):
+            path.unlink()
+    fit.save(saved)
+    try:
         export(fit.intervals(**intervals), table)
         report(fit, page, **intervals)
+    except InputError as error:
+        raise InputError(f"{error} The new fit is kept as {saved}.") from error
+    try:
+        move_together(_RESULTS, waiting, out)
+    except InputError as error:
+        raise InputError(
+            f"{error} The new results are not in {out} but kept in {waiting}: take "
+            f"{', '.join(_RESULTS)} from there, or give the same command again."
+        ) from error
 
 
 @contextlib.contextmanager
