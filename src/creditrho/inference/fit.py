@@ -12,7 +12,8 @@ import xarray as xr
 from creditrho.data.history import ALL_SECTORS, History
 from creditrho.errors import InputError, unknown_name
 from creditrho.files import PathLike
-from creditrho.inference.assembly import DRAW_DIMS, Assembly
+from creditrho.inference.arviz_tree import FitTree, observation_groups
+from creditrho.inference.assembly import Assembly
 from creditrho.inference.convergence import STATISTICS
 from creditrho.inference.summary import IntervalKind, compact, is_share, summarise
 from creditrho.inference.verdict import FAILED, PASSED
@@ -95,33 +96,19 @@ class Fit:
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """Everything in ArviZ's form. The log-likelihood is computed on first use."""
-        groups = {"posterior": self.posterior, "sample_stats": self._sample_stats}
-        if not isinstance(self.model, JointSpecification):
-            groups |= self._pointwise()
-        return xr.DataTree.from_dict(groups)
+        """Everything in ArviZ's form. The log-likelihood and replicates are made on first use."""
+        from creditrho.inference.predictive import replicates
 
-    def _pointwise(self) -> dict[str, xr.Dataset]:
-        """Observations along one axis, since sectors may differ in length."""
-        name = "defaults" if self.history.has_counts else "rate"
-        source = self.history.rates if self.history.defaults is None else self.history.defaults
-        terms, observed = [], []
-        for sector in self.sectors:
-            series = self._series(sector)
-            terms.append(pointwise_log_likelihood(self.model, series, self._parameters(sector)))
-            observed.append(source[sector].loc[series.periods[series.observed]])
-        values = pd.concat(observed, keys=self.sectors)
-        coords = {"observation": np.arange(len(values))} | {
-            label: ("observation", values.index.get_level_values(i).astype(str).to_numpy(object))
-            for i, label in enumerate(("sector", "period"))
-        }
-        shape = (self.posterior.sizes["chain"], self.posterior.sizes["draw"], -1)
-        pointwise = ((*DRAW_DIMS, "observation"), np.concatenate(terms, axis=-1).reshape(shape))
-        draw_coords = {dim: self.posterior[dim].values for dim in DRAW_DIMS}
-        return {
-            "log_likelihood": xr.Dataset({name: pointwise}, coords | draw_coords),
-            "observed_data": xr.Dataset({name: ("observation", values.to_numpy())}, coords),
-        }
+        sectors = [self._series(sector) for sector in self.sectors]
+        by_group = {"posterior_predictive": replicates(self, sectors)}
+        if not isinstance(self.model, JointSpecification):
+            by_group["log_likelihood"] = [
+                pointwise_log_likelihood(self.model, series, self._parameters(series.sector))
+                for series in sectors
+            ]
+        groups = {"posterior": self.posterior, "sample_stats": self._sample_stats}
+        groups |= observation_groups(self.history, sectors, self.posterior, by_group)
+        return FitTree.from_dict(groups)
 
     def posterior_predictive(self, *, seed: int | None = None) -> xr.Dataset:
         """Replicated histories, each with a new factor path: `rate`, and `defaults` for counts."""

@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from creditrho.data.history import History
 from creditrho.errors import InputError
 from creditrho.inference.assembly import Assembly
 from creditrho.inference.fit import Fit
 from creditrho.model import simulation
+from creditrho.model.cells import ABOVE, BELOW
+from creditrho.model.density import one_step_moments
 from creditrho.model.joint_specification import JointSpecification
 from creditrho.model.preparation import prepare, prepare_all
 from creditrho.model.process import ar1_paths
+from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array
@@ -93,6 +96,38 @@ def posterior_predictive(fit: Fit, seed: int) -> xr.Dataset:
         by_chain = probit.reshape(chains, -1, probit.shape[-1])
         assembly.add(series, simulation.observations(series, by_chain, rng))
     return assembly.dataset()
+
+
+def replicates(fit: Fit, sectors: list[Series]) -> list[Array]:
+    """For each sector, a replicate of each observation by draw.
+
+    It comes from the density that the pointwise log-likelihood evaluates, given the draw's earlier
+    factors, since LOO-PIT weighs the one by the other. A joint fit has none, and gets new paths.
+    """
+    joint = _joint_probits(fit, fit.seed) if isinstance(fit.model, JointSpecification) else None
+    arrays = []
+    for index, series in enumerate(sectors):
+        rng = stream(fit.seed, "replicates", series.sector)
+        if joint is None:
+            moments = one_step_moments(fit.model, series, fit._parameters(series.sector))
+            probit = np.stack([rng.normal(mean, sd) for mean, sd in moments], axis=-1)
+        else:
+            probit = joint[:, index]
+        arrays.append(_as_observed(series, simulation.observations(series, probit, rng)))
+    return arrays
+
+
+def _as_observed(series: Series, drawn: Mapping[str, Array]) -> Array:
+    """Replicates of the observed periods, with rates censored to 0 and 1 as the data are."""
+    if series.has_counts:
+        return drawn["defaults"][..., series.observed]
+    rate = drawn["rate"]
+    for kind, side, edge in ((BELOW, 1, 0.0), (ABOVE, -1, 1.0)):
+        for limit in series.value[series.kind == kind][:1]:
+            # A rate that was seen beyond the limit shows that its period had no such limit.
+            applies = side * series.value >= side * limit
+            rate = np.where(applies & (side * rate < side * ndtr(limit)), edge, rate)
+    return rate[..., series.observed]
 
 
 def correlation_root(correlation: Array) -> Array:

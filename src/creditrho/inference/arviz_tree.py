@@ -1,0 +1,70 @@
+"""A fit's observations in ArviZ's form, and the tree that holds them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from creditrho.data.history import History
+from creditrho.inference.assembly import DRAW_DIMS
+from creditrho.model.series import Series
+from creditrho.theory.vasicek import Array
+
+_LABELS = ("sector", "period")
+
+
+class FitTree(xr.DataTree):
+    """A DataTree in which a choice of sectors or periods also chooses their observations.
+
+    Observations lie along one axis, because sectors differ in length and ArviZ takes no gaps.
+    A plain DataTree would leave that axis whole, and ArviZ would score all sectors as the one.
+    """
+
+    __slots__ = ()
+
+    def sel(self, *arguments: Any, **options: Any) -> Self:
+        return self._choose(xr.DataTree.sel, arguments, options)
+
+    def isel(self, *arguments: Any, **options: Any) -> Self:
+        return self._choose(xr.DataTree.isel, arguments, options)
+
+    def _choose(self, method: Callable[..., Self], arguments: Any, options: Any) -> Self:
+        chosen = method(self, *arguments, **options)
+        if "posterior" not in self.children:
+            return chosen
+        # With drop=True the result does not say what was chosen.
+        whole = method(self, *arguments, **options | {"drop": False})
+        labels = whole["posterior"].coords
+        for name, node in chosen.children.items():
+            if "observation" in node.dims:
+                kept = np.ones(node.sizes["observation"], dtype=bool)
+                for label in set(_LABELS) & set(labels) & set(whole[name].coords):
+                    kept &= np.isin(whole[name][label], labels[label])
+                if not kept.all():
+                    node.dataset = node.to_dataset().isel(observation=kept)
+        return chosen
+
+
+def observation_groups(
+    history: History,
+    sectors: Sequence[Series],
+    posterior: xr.Dataset,
+    by_group: Mapping[str, Sequence[Array]],
+) -> dict[str, xr.Dataset]:
+    """`observed_data`, and each other group from its sectors' arrays by draw and observation."""
+    name = "defaults" if history.has_counts else "rate"
+    source = history.rates.clip(0, 1) if history.defaults is None else history.defaults
+    values = pd.concat({s.sector: source[s.sector].loc[s.periods[s.observed]] for s in sectors})
+    coords = {"observation": np.arange(len(values))} | {
+        label: ("observation", values.index.get_level_values(i).astype(str).to_numpy(object))
+        for i, label in enumerate(_LABELS)
+    }
+    groups = {"observed_data": xr.Dataset({name: ("observation", values.to_numpy())}, coords)}
+    coords |= {dim: posterior[dim].values for dim in DRAW_DIMS}
+    shape = (*(posterior.sizes[dim] for dim in DRAW_DIMS), -1)
+    for group, arrays in by_group.items():
+        joined = np.concatenate(arrays, axis=-1).reshape(shape)
+        groups[group] = xr.Dataset({name: ((*DRAW_DIMS, "observation"), joined)}, coords)
+    return groups
