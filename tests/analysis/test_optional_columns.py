@@ -81,3 +81,11 @@ def test_a_fit_needs_the_sectors(read_as, static_fit, tmp_path):
     result = CliRunner().invoke(main, ["capital", "book.csv", "--fit", str(tmp_path)])
     assert result.exit_code == 2
     assert "no sector column" in result.stderr
+
+
+def test_the_notes_on_a_book_are_shown(read_as, static_fit, tmp_path):
+    book = read_as(BOOK.copy())
+    book.attrs["notes"] = ["Skipped the total in row 7."]
+    assert "Skipped the total" in CliRunner().invoke(main, ["capital", "book.csv"]).stderr
+    page = cr.report(static_fit, tmp_path / "report.html", book=book).read_text("utf-8")
+    assert "The loan book: Skipped the total" in page

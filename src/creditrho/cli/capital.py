@@ -42,4 +42,6 @@ def command(
     check_not_input(out, book)
     own = {name: options.pop(name) for name in ("rules", "level", "kind")}
     loans = checked_book(book, columns=assignments(columns, "--column", "ead=NAME"), **options)
+    for note in loans.attrs.get("notes", ()):
+        click.echo(note, err=True)
     write_table(with_capital(loans, path, **own), out)

@@ -33,9 +33,10 @@ def report(
     fit = as_fit(fit)
     check_level(level)
     sentences, capital, basel = findings.headlines(fit, level, kind), None, []
-    cautions = findings.cautions(fit)
+    cautions, as_read = findings.cautions(fit), record.data(fit)
     if book is not None:
         loans = read_book(book)
+        as_read += record.book(loans)
         capital = analysis.economic_capital(loans, fit, level=level, kind=kind)
         fitted = loans["sector"].isin(fit.sectors)
         if absent := list_names(loans.loc[~fitted, "sector"].unique()):
@@ -53,7 +54,7 @@ def report(
         "Against Basel": basel,
         "Sources of risk": results.risk_sources(fit, level, kind),
         "Tail risk and capital": results.capital(fit, capital, level, kind),
-        "The data as read": record.data(fit),
+        "The data as read": as_read,
         "Model and priors": record.model(fit),
         "Diagnostics": record.diagnostics(fit),
         "To reproduce this": record.reproduction(fit),

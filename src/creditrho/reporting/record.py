@@ -32,6 +32,11 @@ def data(fit: Fit) -> list[Block]:
     return [paragraph(" ".join(about)), table(pd.DataFrame(rows), caption)]
 
 
+def book(loans: pd.DataFrame) -> list[Block]:
+    notes = loans.attrs.get("notes")
+    return [paragraph(" ".join(["The loan book:", *notes]))] if notes else []
+
+
 def model(fit: Fit) -> list[Block]:
     return [code(fit.model._description())]
 
