@@ -60,7 +60,8 @@ def test_economic_capital_is_computed_draw_by_draw(static_fit):
     predictive = one(table, parameter="loss_predictive") / 112.5
     assert vasicek.cdf(predictive, pds, rhos).mean() == pytest.approx(0.999)
     assert one(table, parameter="economic_add_on") > 0
-    rwa = risk_weight(pds, 90, "corporate", maturity=4) + risk_weight(pds, 22.5, "sme", sales=5)
+    rwa = 200 * risk_weight(pds, 0.45, "corporate", maturity=4)
+    rwa += 50 * risk_weight(pds, 0.45, "sme", sales=5)
     assert one(table, parameter="regulatory_at_posterior_pd") == pytest.approx(
         0.08 * np.median(rwa)
     )
@@ -110,7 +111,7 @@ def test_against_basel(static_fit, moving_fit):
 def test_rwa_sensitivity(static_fit):
     table = analysis.rwa_sensitivity(BOOK, static_fit).query("sector == 'credit_cards'")
     assert one(table, "relative", correlation="0.04") == pytest.approx(1)
-    rwa = risk_weight(0.05, 80, "qrre", correlation=flat(static_fit, "rho", "credit_cards"))
+    rwa = 100 * risk_weight(0.05, 0.8, "qrre", correlation=flat(static_fit, "rho", "credit_cards"))
     assert one(table, correlation="posterior") == pytest.approx(np.median(rwa), rel=1e-4)
 
 

@@ -72,6 +72,7 @@ def test_edge_values_stay_valid():
 def test_labels_and_missing_values_are_kept():
     pds = pd.Series([0.02, np.nan], index=["a", "b"])
     assert call("risk_weight", pd=pds).isna().to_dict() == {"a": False, "b": True}
+    assert np.isnan(call("merton", assets=[100, np.nan])[0]).tolist() == [False, True]
     draws = xr.DataArray([0.01, 0.02], dims="draw")
     years = xr.DataArray([0.5, 2, 3], dims="loan")
     weights = call("risk_weight", pd=draws, maturity=years, short_term=years < 1)

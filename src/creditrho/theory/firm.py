@@ -27,7 +27,7 @@ def merton(
     drift = _DRIFT.checked("drift", drift)
     systematic = np.square(_VOLATILITY.checked("systematic_volatility", systematic_volatility))
     variance = systematic + np.square(_VOLATILITY.checked("own_volatility", own_volatility))
-    if not np.all(np.greater(assets, 0) & np.greater(liabilities, 0) & (variance > 0)):
-        raise InputError("Give assets, liabilities and at least one volatility above 0.")
+    if np.any(variance == 0):
+        raise InputError("Both volatilities are 0. Give at least one volatility above 0.")
     distance = np.log(np.divide(liabilities, assets)) - np.asarray(drift) + variance / 2
     return ndtr(distance / np.sqrt(variance)), systematic / variance
