@@ -20,8 +20,8 @@ def csv_chunks(table: pd.DataFrame) -> Iterator[str]:
 
 def is_ascii(table: pd.DataFrame) -> bool:
     """If not, Excel needs a byte-order mark to take the CSV as UTF-8."""
-    texts = [column.unique() for _, column in table.items() if column.dtype.kind not in "biuf"]
-    return all("".join(map(str, each)).isascii() for each in [table.columns, *texts])
+    texts = [column for _, column in table.items() if column.dtype.kind not in "biufmM"]
+    return all(each.dropna().astype(str).str.isascii().all() for each in [table.columns, *texts])
 
 
 def _cells(column: pd.Series) -> pa.Array:
