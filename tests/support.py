@@ -8,11 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import creditrho as cr
+from creditrho.cli import main
 
 ROOT = Path(__file__).parent.parent
 # Third-party data that may not be redistributed is read in place, where it exists.
+CASES = ROOT / "tests" / "fixtures" / "cases"
 SHARED = Path(os.environ.get("CREDITRHO_REFERENCE", ROOT.parent / "shared"))
 
 TERMS = ("gdp:growth:4", "hpi:growth:4")
@@ -73,3 +76,10 @@ def one(table, column="median", **labels):
     for name, label in labels.items():
         table = table[table[name] == label]
     return table[column].item()
+
+
+def run_command(*arguments, status=0):
+    """With None, the command may succeed or refuse its input."""
+    result = CliRunner().invoke(main, [str(each) for each in arguments], catch_exceptions=False)
+    assert result.exit_code in ((0, 2) if status is None else (status,)), result.output
+    return result

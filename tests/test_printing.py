@@ -45,8 +45,9 @@ def test_a_model_prints_its_equations_in_ascii(model):
 
 
 def test_names_are_escaped_only_where_the_stream_lacks_them(file):
-    known, tables = cr.FixedPD({"Łódź": 0.01}), cr.compare_sectors(fitted(STATIC, file(HISTORY)))
-    for thing in (known, cr.Macro(["Łódź:growth:1"]), cr.Model(threshold=known), tables):
+    known, fit = cr.FixedPD({"Łódź": 0.01}), fitted(STATIC, file(HISTORY))
+    parts = known, cr.Macro(["Łódź:growth:1"]), cr.Model(threshold=known)
+    for thing in (*parts, fit, fit.history, cr.compare_sectors(fit)):
         assert r"\u0141ód\u017a" in printed(thing)
         assert "Łódź" in printed(thing, "utf-8")
 

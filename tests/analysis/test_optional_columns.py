@@ -23,27 +23,14 @@ BOOK = pd.DataFrame(
 )
 
 
-@pytest.fixture
-def read_as(monkeypatch):
-    """Let the analyses see this book, whatever the reader would make of it."""
-
-    def read_as(book):
-        for module in ("irb", "finite_pools", "loss_simulation"):
-            monkeypatch.setattr(f"creditrho.analysis.{module}.read_book", lambda *_, **__: book)
-        monkeypatch.setattr("creditrho.reporting.html.read_book", lambda *_, **__: book)
-        return book
-
-    return read_as
-
-
-def test_short_term_loans_lose_the_one_year_floor(read_as):
+def test_short_term_loans_lose_the_one_year_floor():
     slope = (0.11852 - 0.05478 * np.log(0.01)) ** 2
     expected = 92.32 * (1 + (np.array([0.25, 1, 2.5]) - 2.5) * slope)
-    assert cr.capital(read_as(BOOK))["rwa"][:3].tolist() == pytest.approx(expected, abs=0.01)
-    plain = cr.capital(read_as(BOOK.drop(columns="short_term")))
+    assert cr.capital(BOOK)["rwa"][:3].tolist() == pytest.approx(expected, abs=0.01)
+    plain = cr.capital(BOOK.drop(columns="short_term"))
     assert plain["rwa"][:3].tolist() == pytest.approx(expected[[1, 1, 2]], abs=0.01)
     blank = BOOK.assign(short_term=pd.array([None] * 5, dtype="boolean"))
-    assert cr.capital(read_as(blank))["rwa"].equals(plain["rwa"])
+    assert cr.capital(blank)["rwa"].equals(plain["rwa"])
 
 
 def test_merged_totals_equal_the_sum_over_loans():
@@ -52,25 +39,25 @@ def test_merged_totals_equal_the_sum_over_loans():
     assert total_rwa(BOOK, "current", pds=pds) == pytest.approx(by_loan)
 
 
-def test_short_term_needs_a_maturity_and_a_flag(read_as):
+def test_short_term_needs_a_maturity_and_a_flag():
     with pytest.warns(cr.DataWarning, match="3 of the book's rows .* short_term but have no"):
-        cr.capital(read_as(BOOK.drop(columns="maturity")))
-    with pytest.raises(cr.InputError, match="short_term at position 0 is 'no'"):
-        cr.capital(read_as(BOOK.assign(short_term="no")))
+        cr.capital(BOOK.drop(columns="maturity"))
+    with pytest.raises(cr.InputError, match="short_term is soon"):
+        cr.capital(BOOK.assign(short_term="soon"))
 
 
-def test_regulatory_figures_need_no_sector(read_as):
-    expected = cr.capital(read_as(BOOK)).drop(columns="sector")
-    book = read_as(BOOK.drop(columns="sector"))
+def test_regulatory_figures_need_no_sector(file):
+    expected = cr.capital(BOOK).drop(columns="sector")
+    book = BOOK.drop(columns="sector")
     pd.testing.assert_frame_equal(cr.capital(book), expected)
     total = one(cr.analysis.rwa_sensitivity(book), sector="(all)", correlation="Basel")
     assert total == pytest.approx(expected["rwa"].sum())
-    result = CliRunner().invoke(main, ["capital", "book.csv"])
+    result = CliRunner().invoke(main, ["capital", str(file(book.to_csv(index=False)))])
     assert (result.exit_code, result.stdout.splitlines()[0]) == (0, ",".join(expected))
 
 
-def test_a_fit_needs_the_sectors(read_as, static_fit, tmp_path):
-    book, message = read_as(BOOK.drop(columns="sector")), "no sector column.*mortgages, business"
+def test_a_fit_needs_the_sectors(file, static_fit, tmp_path):
+    book, message = BOOK.drop(columns="sector"), "no sector column.*mortgages, business"
     names = "economic_capital rwa_sensitivity concentration portfolio_variance simulate_capital"
     for function in [cr.capital, *(getattr(cr.analysis, name) for name in names.split())]:
         with pytest.raises(cr.InputError, match=message):
@@ -78,14 +65,15 @@ def test_a_fit_needs_the_sectors(read_as, static_fit, tmp_path):
     with pytest.raises(cr.InputError, match=message):
         cr.report(static_fit, tmp_path / "report.html", book=book)
     static_fit.save(tmp_path / "fit.nc")
-    result = CliRunner().invoke(main, ["capital", "book.csv", "--fit", str(tmp_path)])
+    result = CliRunner().invoke(
+        main, ["capital", str(file(book.to_csv(index=False))), "--fit", str(tmp_path)]
+    )
     assert result.exit_code == 2
     assert "no sector column" in result.stderr
 
 
-def test_the_notes_on_a_book_are_shown(read_as, static_fit, tmp_path):
-    book = read_as(BOOK.copy())
-    book.attrs["notes"] = ["Skipped the total in row 7."]
-    assert "Skipped the total" in CliRunner().invoke(main, ["capital", "book.csv"]).stderr
+def test_the_notes_on_a_book_are_shown(file, static_fit, tmp_path):
+    book = file(BOOK.rename(columns={"ead": "EAD (EUR)"}).to_csv(index=False))
+    assert "ead is taken from" in CliRunner().invoke(main, ["capital", str(book)]).stderr
     page = cr.report(static_fit, tmp_path / "report.html", book=book).read_text("utf-8")
-    assert "The loan book: Skipped the total" in page
+    assert "The loan book: ead is taken from" in page

@@ -4,17 +4,10 @@ import sys
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from support import ROOT
+from support import run_command as run
 
 import creditrho as cr
-from creditrho.cli import main
-
-
-def run(*arguments, status=0):
-    result = CliRunner().invoke(main, [str(each) for each in arguments], catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
 
 
 def table(*arguments, status=0):

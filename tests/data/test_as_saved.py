@@ -40,7 +40,7 @@ def test_paired_counts_equal_long_ones():
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("DefaultHistory.csv", "--column"), ("cerepJCRA.csv", "transition matrix")],
+    [("DefaultHistory.csv", "columns="), ("cerepJCRA.csv", "transition matrix")],
 )
 def test_refusals(name, message):
     with pytest.raises(cr.InputError, match=message):
@@ -49,7 +49,8 @@ def test_refusals(name, message):
 
 def test_macro_files_average_to_the_published_quarters():
     names = ["UNRATE.csv", "GDPC1.csv", "USSTHPI.csv", "TEDRATE.csv", "FRB_H15.csv"]
-    macro = cr.read_macro([saved(name) for name in names])
+    with pytest.warns(cr.DataWarning, match="'UNRATE' has gaps inside 2025Q4"):
+        macro = cr.read_macro([saved(name) for name in names])
     published = cr.read_macro(shared_file("data/us_macro_1983_2022.csv"))
     quarters = pd.period_range("2018Q1", "2019Q4", freq="Q")
     difference = macro.loc[quarters, "UNRATE"] - published.loc[quarters, "unemployment"]

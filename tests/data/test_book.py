@@ -35,7 +35,7 @@ def test_percent_without_signs_is_read_aloud_or_asked_about(file):
     with pytest.warns(cr.DataWarning, match="read in percent"):
         assert cr.read_book(file(HEADER + "a,bank,1,45,2.5\n"))["pd"].item() == 0.025
     path = file(HEADER + "a,bank,1,45%,0.5\n")
-    with pytest.raises(cr.InputError, match=r"row 2, column E.*--unit"):
+    with pytest.raises(cr.InputError, match=r"row 2, column E.*unit="):
         cr.read_book(path)
     assert cr.read_book(path, unit="percent")["pd"].item() == 0.005
 
@@ -59,7 +59,7 @@ def test_faults(file, row, message):
 
 def test_a_missing_column_can_be_mapped(file):
     path = file(HEADER.replace("ead", "balance") + "a,bank,7,0.4,0.01\n")
-    with pytest.raises(cr.InputError, match="--column ead=NAME"):
+    with pytest.raises(cr.InputError, match=r'columns=\{"ead": "NAME"'):
         cr.read_book(path)
     assert cr.read_book(path, columns={"ead": "balance"})["ead"].item() == 7
 

@@ -80,7 +80,7 @@ def test_xlsx_with_percent_formats_and_a_choice_of_sheet(tmp_path):
             for cell in sheet[sheet.max_row][1:]:
                 cell.number_format = "0.00%"
     book.save(path := tmp_path / "data.xlsx")
-    with pytest.raises(cr.InputError, match=r"several sheets.*--sheet"):
+    with pytest.raises(cr.InputError, match=r"several sheets.*sheet="):
         cr.read(path)
     check(cr.read(path, sheet="rates"))
     assert cr.read(path, sheet=2).unit == "percent"

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from creditrho.analysis.arguments import FitSource, as_fit
-from creditrho.analysis.scenario import Scenario
+from creditrho.analysis.scenario import Scenario, named_paths
 from creditrho.analysis.tables import interval_rows
 from creditrho.data.history import PERIODS_PER_YEAR, describe_periods
-from creditrho.data.macro import MacroSource
+from creditrho.data.indicators import MacroSource, Options
 from creditrho.errors import InputError, RunawayWarning, checked_count, list_names
 from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind
@@ -36,8 +36,9 @@ def forecast(
     """`rate`, `pd`, `rho` and `factor` in each coming period, and the scenario's `mean_rate`.
 
     `horizon` counts periods: by default to the scenario's end, or one year. `scenario` is a macro
-    source, or maps names to several, which then share their random shocks. The rate is that of a
-    large pool, or of one with `obligors`. `runaway` is the share of paths whose rho has passed 0.9.
+    source, or maps names to several; a source's sheets or a label column may name several too.
+    Scenarios share their random shocks. The rate is that of a large pool, or of one with
+    `obligors`. `runaway` is the share of paths whose rho has passed 0.9.
     """
     fit = as_fit(fit)
     named = (
@@ -45,7 +46,8 @@ def forecast(
         if isinstance(scenario, Mapping)
         else {"scenario" if scenario is not None else "": scenario}
     )
-    scenarios = {str(name): Scenario(fit, str(name), source) for name, source in named.items()}
+    given_paths = named_paths(fit, named, Options())
+    scenarios = {name: Scenario(fit, name, frame) for name, frame in given_paths.items()}
     if not scenarios:
         raise InputError("The mapping of scenarios is empty. Give one, or leave it out.")
     last, count = fit.history.periods[-1], checked_count("paths", paths, 100)

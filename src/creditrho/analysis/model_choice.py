@@ -19,6 +19,7 @@ from creditrho.inference.fit import Fit
 from creditrho.inference.progress import progress_bar
 from creditrho.inference.verdict import FAILED, PASSED
 from creditrho.model.series import Series
+from creditrho.remedies import remedy
 
 type Method = Literal["lfo", "loo"]
 
@@ -68,9 +69,10 @@ def check_method(fit: Fit, method: Method) -> None:
         raise unknown_name("method", method, ("lfo", "loo"))
     check_separate(fit)
     if method == "loo" and (fit.model.factor or fit.model.correlation):
+        advice = remedy('method="lfo"', "--method lfo", "leave-future-out")
         raise InputError(
             f"In the {fit.model.name} model later periods depend on the one left out, so LOO "
-            'would leak it. Use method="lfo".'
+            f"would leak it. Use {advice}."
         )
 
 

@@ -19,6 +19,7 @@ from creditrho.model.cells import MISSING
 from creditrho.model.density import log_density, one_step_moments
 from creditrho.model.joint_specification import JointSpecification
 from creditrho.model.series import Series, UnusableSector
+from creditrho.remedies import remedy
 from creditrho.theory.vasicek import Array
 
 
@@ -51,7 +52,7 @@ class _Draws:
             try:
                 training.check_spread()
             except UnusableSector as error:
-                raise InputError(f"{error} Or raise min_periods.") from error
+                raise InputError(f"{error} Or raise {_least_periods()}.") from error
             settings = Settings(fit.seed, fit.posterior.sizes["draw"])
             sampled = sample_sector(fit.model, training, settings)
             self.parameters = {n: v.reshape(-1, *v.shape[2:]) for n, v in sampled.draws.items()}
@@ -119,12 +120,16 @@ def leave_one_out(fit: Fit, series: Series, first: int) -> Iterator[Held]:
             yield _Draws(fit, series, replace(series, kind=kind)).unweighted(t)
 
 
+def _least_periods() -> str:
+    return remedy("min_periods", "--min-periods", "the number that train it")
+
+
 def training_periods(given: int | None, available: int, sector: str) -> int:
     """How many observations the first prediction rests on: by default a third, and at least 3."""
     count = max(3, available // 3) if given is None else given
     if count >= available:
         raise InputError(
             f"Sector {sector!r} has {available} usable periods, and the first {count} only train "
-            "the model, so none is left to predict. Lower min_periods, or add data."
+            f"the model, so none is left to predict. Lower {_least_periods()}, or add data."
         )
     return count

@@ -49,7 +49,7 @@ def pools(book: pd.DataFrame, fit: Fit) -> list[Pool]:
         )
     performing = book[(book["pd"] < 1) & (book["ead"] * book["lgd"] > 0)]
     groups, fitted = dict(list(performing.groupby("sector", sort=False))), set(fit.sectors)
-    absent = [sector for sector in groups if sector not in fitted]
+    absent = [sector or "(no sector)" for sector in groups if sector not in fitted]
     if len(absent) == len(groups):
         raise InputError(
             f"The book has no performing loan in a sector of the fit. It has {list_names(absent)}; "

@@ -1,37 +1,55 @@
 """The covariates of future periods: known values first, then a scenario's."""
 
 import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from creditrho.data.macro import MacroSource, macro_for_terms
+from creditrho.data.indicators import MacroSource, Options
+from creditrho.data.macro import read_scenarios
 from creditrho.data.terms import Term, term_values
 from creditrho.errors import DataWarning, InputError
 from creditrho.inference.fit import Fit
 from creditrho.theory.vasicek import Array
 
 
-class Scenario:
-    """A fit's macro series, continued by `source` after the history's last period."""
+def named_paths(
+    fit: Fit, sources: Mapping[str, MacroSource | None], options: Options
+) -> dict[str, pd.DataFrame | None]:
+    """The series of each scenario. A source that holds several gives them their own names."""
+    paths: dict[str, pd.DataFrame | None] = {}
+    for name, source in sources.items():
+        found = {"": None} if source is None else _read(fit, str(name), source, options)
+        for label, frame in found.items():
+            paths[f"{name} / {label}" if label and len(sources) > 1 else label or str(name)] = frame
+    return paths
 
-    def __init__(self, fit: Fit, name: str, source: MacroSource | None) -> None:
+
+def _read(fit: Fit, name: str, source: MacroSource, options: Options) -> dict[str, pd.DataFrame]:
+    if fit.macro is None:
+        raise InputError(
+            f"The {fit.model.name} model has no covariates, so a scenario changes nothing. "
+            "Fit macro or time-varying, or leave the scenario out."
+        )
+    options = replace(options, frequency=options.frequency or fit.history.frequency)
+    try:
+        return read_scenarios(source, fit.model.terms, fit.history.periods, options)
+    except InputError as error:
+        raise InputError(f"Scenario {name!r}: {error}") from error
+
+
+class Scenario:
+    """A fit's macro series, continued by `given` after the history's last period."""
+
+    def __init__(self, fit: Fit, name: str, given: pd.DataFrame | None) -> None:
         self._terms, self._macro, self._name = fit.model.terms, fit.macro, name
         #: The first and last period that the scenario itself gives.
         self.span: tuple[pd.Period, pd.Period] | None = None
-        if source is None:
+        if given is None or fit.macro is None:
             return
-        if fit.macro is None:
-            raise InputError(
-                f"The {fit.model.name} model has no covariates, so a scenario changes nothing. "
-                "Fit macro or time-varying, or leave the scenario out."
-            )
         last = fit.history.periods[-1]
-        try:
-            given = macro_for_terms(source, self._terms, fit.history.periods)
-        except InputError as error:
-            raise InputError(f"Scenario {name!r}: {error}") from error
-        assert given is not None
         future = given[given.index > last].dropna(how="all")
         if future.empty:
             raise InputError(

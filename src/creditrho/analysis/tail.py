@@ -12,6 +12,7 @@ from creditrho.data.history import FREQUENCY_NAMES
 from creditrho.errors import DataWarning, InputError, check_level
 from creditrho.inference.fit import Fit
 from creditrho.inference.summary import IntervalKind
+from creditrho.remedies import remedy
 from creditrho.theory import vasicek
 from creditrho.theory.basel import CONFIDENCE
 from creditrho.theory.mixture import pool_tail
@@ -21,16 +22,19 @@ from creditrho.theory.vasicek import Array
 def check_one_year(fit: Fit) -> None:
     """Capital needs a one-year PD. One for a quarter would understate it severalfold."""
     frequency = FREQUENCY_NAMES[fit.history.frequency]
+    # No command that computes capital reads the history, so its advice names no flag.
+    yearly = remedy('after read(..., horizon="year")', "with a horizon of a year")
+    annualised = remedy("after read(..., annualise=True)", "annualised")
     if fit.history.horizon == "period":
-        remedy = "Fit yearly counts" if fit.history.has_counts else "Fit them with annualise"
+        other = "Fit yearly counts" if fit.history.has_counts else f"Fit them again {annualised}"
         raise InputError(
             f"The fit's {frequency} figures each cover one period, and capital needs a one-year "
-            f'PD. {remedy}; or, if each covers a year already, with horizon="year" (--horizon).'
+            f"PD. {other}; or, if each covers a year already, {yearly}."
         )
     if fit.history.horizon == "assumed":
         warnings.warn(
             f"The {frequency} rates are taken as annualised, though the source does not say so. If "
-            'they are, fit them with horizon="year" (--horizon); if not, with annualise.',
+            f"they are, fit them again {yearly}; if not, {annualised}.",
             DataWarning,
             stacklevel=3,
         )

@@ -8,13 +8,19 @@ from typing import Any
 
 import click
 
+from creditrho.cli.options import READER_FLAGS, flags_of
 from creditrho.errors import CreditRhoWarning, InputError, SamplingError
+from creditrho.remedies import command_line
 
 BAD_INPUT = 2
 FAILED_DIAGNOSTICS = 3
 
 # Each is a module of this package with a `command`, which imports heavy libraries only when run.
 COMMANDS = ("read", "fit", "classical", "compare", "forecast", "capital", "report")
+
+
+def _command(name: str) -> click.Command:
+    return importlib.import_module(f"creditrho.cli.{name}").command
 
 
 class _Commands(click.Group):
@@ -29,9 +35,7 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        return importlib.import_module(f"creditrho.cli.{cmd_name}").command
+        return _command(cmd_name) if cmd_name in COMMANDS else None
 
     def invoke(self, ctx: click.Context) -> Any:
         shown: set[str] = set()
@@ -53,9 +57,12 @@ class _Commands(click.Group):
 
 @click.group(cls=_Commands, name="creditrho")
 @click.version_option(package_name="creditrho")
-def main() -> None:
+@click.pass_context
+def main(context: click.Context) -> None:
     """PD and asset correlation from default histories, with credible intervals.
 
     Tables go to standard output; progress and warnings to standard error. Exit status: 0 done,
     2 bad input, 3 results written but some sector failed its diagnostics.
     """
+    command = _command(str(context.invoked_subcommand))
+    context.with_resource(command_line(flags_of(command) - READER_FLAGS))

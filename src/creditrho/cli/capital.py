@@ -6,11 +6,13 @@ from typing import Any
 import click
 
 from creditrho.cli.options import (
-    assignments,
     check_not_input,
+    column_mapping,
     file_options,
     interval_options,
     out_option,
+    reading_main_file,
+    unit_option,
 )
 
 
@@ -25,6 +27,7 @@ from creditrho.cli.options import (
     help="Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.",
 )
 @interval_options
+@unit_option
 @file_options
 @out_option
 def command(
@@ -41,7 +44,6 @@ def command(
 
     check_not_input(out, book)
     own = {name: options.pop(name) for name in ("rules", "level", "kind")}
-    loans = checked_book(book, columns=assignments(columns, "--column", "ead=NAME"), **options)
-    for note in loans.attrs.get("notes", ()):
-        click.echo(note, err=True)
+    with reading_main_file():
+        loans = checked_book(book, columns=column_mapping(columns), **options)
     write_table(with_capital(loans, path, **own), out)

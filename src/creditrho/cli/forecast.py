@@ -5,24 +5,53 @@ from typing import Any
 
 import click
 
-from creditrho.cli.options import check_not_input, interval_options, out_option
+from creditrho.cli.options import (
+    check_not_input,
+    column_mapping,
+    date_options,
+    file_options,
+    interval_options,
+    out_option,
+    reading_main_file,
+)
+
+_READING = ("frequency", "sheet", "encoding", "decimal", "dayfirst")
 
 
 @click.command("forecast")
 @click.argument("path", metavar="FIT")
 @click.option("--horizon", type=int, help="Periods ahead; by default the scenario's, or a year.")
-@click.option("--scenario", "scenarios", multiple=True, help="A macro file. Repeatable.")
+@click.option(
+    "--scenario",
+    "scenarios",
+    multiple=True,
+    help="A macro file; its sheets or a label column may name several scenarios. Repeatable.",
+)
 @click.option("--obligors", type=int, help="The pool's size; by default a very large one.")
 @click.option("--seed", type=int, help="By default the fit's.")
 @interval_options
+@file_options
+@date_options
 @out_option
-def command(path: str, scenarios: tuple[str, ...], out: Path | None, **options: Any) -> None:
+def command(
+    path: str,
+    scenarios: tuple[str, ...],
+    columns: tuple[str, ...],
+    out: Path | None,
+    **options: Any,
+) -> None:
     """Forecast from a saved fit, under each scenario."""
     from creditrho.analysis.forecasting import forecast
+    from creditrho.analysis.scenario import named_paths
     from creditrho.cli.streams import write_table
+    from creditrho.data.indicators import Options
     from creditrho.inference.storage import load
 
     check_not_input(out, *scenarios)
+    reading = Options(**{n: options.pop(n) for n in _READING}, columns=column_mapping(columns))
     named = {Path(each).stem: each for each in scenarios}
     named = named if len(named) == len(scenarios) else {each: each for each in scenarios}
-    write_table(forecast(load(path), scenario=named or None, **options), out)
+    fit = load(path)
+    with reading_main_file():
+        paths = named_paths(fit, named, reading)
+    write_table(forecast(fit, scenario=paths or None, **options), out)

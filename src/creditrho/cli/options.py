@@ -1,14 +1,26 @@
 """Options that several commands share."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import click
 
 from creditrho.errors import InputError
+from creditrho.remedies import command_line
 
 type Decorator = Callable[[Any], Any]
+
+READER_FLAGS = {
+    "--unit",
+    "--column",
+    "--sheet",
+    "--encoding",
+    "--decimal",
+    "--dayfirst",
+    "--frequency",
+}
 
 
 def _together(*options: Decorator) -> Decorator:
@@ -20,30 +32,39 @@ def _together(*options: Decorator) -> Decorator:
     return decorate
 
 
+unit_option = click.option(
+    "--unit",
+    type=click.Choice(["percent", "fraction", "bp"]),
+    help="The unit of the rates or PDs, where the file leaves it open.",
+)
 file_options = _together(
-    click.option(
-        "--unit",
-        type=click.Choice(["percent", "fraction", "bp"]),
-        help="The unit of the rates or PDs, where the file leaves it open.",
-    ),
     click.option(
         "--column",
         "columns",
         multiple=True,
         metavar="ROLE[:SECTOR]=NAME",
-        help="The column that holds a role, as in obligors=IG_No. Repeatable.",
+        help="The column that holds a role, as in period=Date or other=Notes. Repeatable.",
     ),
     click.option("--sheet", help="A workbook's sheet, by name or by number from 1."),
     click.option("--encoding", help="The text encoding, such as cp1250."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+)
+date_options = _together(
+    click.option("--dayfirst/--monthfirst", default=None, help="The order in 01/02/2020."),
+    click.option(
+        "--frequency",
+        type=click.Choice(["Y", "Q", "M"]),
+        help="Years, quarters or months, where the file leaves it open.",
+    ),
 )
 history_options = _together(
     click.argument("data"),
     click.option("--sector", "sectors", multiple=True, help="Only this sector. Repeatable."),
     click.option("--start", metavar="PERIOD", help="The first period to use."),
     click.option("--end", metavar="PERIOD", help="The last period to use."),
+    unit_option,
     file_options,
-    click.option("--dayfirst/--monthfirst", default=None, help="The order in 01/02/2020."),
+    date_options,
     click.option(
         "--horizon",
         type=click.Choice(["year", "period"]),
@@ -90,15 +111,28 @@ out_option = click.option(
 )
 
 
-def assignments(texts: Sequence[str], option: str, example: str) -> dict[str, str]:
-    """NAME=VALUE pairs."""
-    found: dict[str, str] = {}
+def column_mapping(texts: Sequence[str]) -> dict[str, Any]:
+    """The reader's `columns`, from ROLE=NAME and ROLE:SECTOR=NAME."""
+    mapping: dict[str, Any] = {}
     for text in texts:
-        name, _, value = text.partition("=")
-        if not name or not value or name in found:
-            raise InputError(f"{option} {text}: write each name once, as in {option} {example}.")
-        found[name] = value
-    return found
+        target, _, name = text.partition("=")
+        role, _, sector = target.partition(":")
+        known = mapping.setdefault(role, {} if sector else [])
+        if isinstance(known, dict) != bool(sector):
+            raise InputError(f"--column {role} is given with and without a sector. Keep one form.")
+        if not role or not name or (sector and sector in known):
+            raise InputError(f"--column {text}: write ROLE=NAME, and name each sector once.")
+        mapping[role] = known | {sector: name} if sector else [*known, name]
+    return mapping
+
+
+def flags_of(command: click.Command) -> set[str]:
+    return {flag for each in command.params for flag in (*each.opts, *each.secondary_opts)}
+
+
+def reading_main_file() -> AbstractContextManager[None]:
+    """The reader's flags bear on one file of a command, so only its messages may name them."""
+    return command_line(flags_of(click.get_current_context().command))
 
 
 def check_not_input(target: Path | None, *sources: str | None) -> None:

@@ -10,10 +10,10 @@ import click
 import pandas as pd
 
 from creditrho.cli.app import FAILED_DIAGNOSTICS
-from creditrho.cli.options import assignments
+from creditrho.cli.options import column_mapping, reading_main_file
 from creditrho.data.history import History
 from creditrho.data.reading import read
-from creditrho.errors import InputError, list_names
+from creditrho.errors import list_names
 from creditrho.reporting.delimited import csv_chunks, is_ascii
 from creditrho.reporting.writing import export
 
@@ -27,13 +27,9 @@ def read_history(
     **options: Any,
 ) -> History:
     """The history that `history_options` describe. Standard error says how it was read."""
-    mapping: dict[str, Any] = {}
-    for target, name in assignments(columns, "--column", "obligors=NAME").items():
-        role, _, sector = target.partition(":")
-        if role in mapping and isinstance(mapping[role], dict) != bool(sector):
-            raise InputError(f"--column {role} is given with and without a sector. Keep one form.")
-        mapping[role] = mapping.get(role, {}) | {sector: name} if sector else name
-    history = read(data, columns=mapping, **options).select(sectors or None, start=start, end=end)
+    with reading_main_file():
+        history = read(data, columns=column_mapping(columns), **options)
+    history = history.select(sectors or None, start=start, end=end)
     click.echo(repr(history), err=True)
     return history
 

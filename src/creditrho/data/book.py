@@ -2,33 +2,27 @@
 
 import re
 import warnings
-from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from creditrho.data.reader.grid import Grid, label
-from creditrho.data.reader.header import column_names, find_column
-from creditrho.data.reader.names import key, split_unit, units_named
-from creditrho.data.reader.numbers import BARE, BASIS_POINTS, PERCENT, looks_numeric, read_numbers
-from creditrho.data.reader.sources import Source, from_source
-from creditrho.data.reader.units import ASK, DIVISORS, as_fractions, check_unit
-from creditrho.errors import DataWarning, InputError, list_names, unknown_name
-from creditrho.theory.basel import CLASSES
+from creditrho.data.book_columns import ROLES, SET_ASIDE, exposure_class, find_roles, roles_named
+from creditrho.data.book_flags import default_kind, how_to_settle, in_default, judged, yes_or_no
+from creditrho.data.reader.advice import name_columns, reading_with
+from creditrho.data.reader.grid import Grid, label, labels
+from creditrho.data.reader.header import column_headings, find_column
+from creditrho.data.reader.names import key, split_unit, unit_in_cell, units_named, words
+from creditrho.data.reader.numbers import BARE, Numbers, looks_numeric, read_numbers
+from creditrho.data.reader.panel import ColumnMapping, checked_mapping, mapped_names
+from creditrho.data.reader.roles import is_summary
+from creditrho.data.reader.sources import Source, open_table
+from creditrho.data.reader.units import ABOVE_ONE, DIVISORS, Clues, Settled, check_unit, settle_unit
+from creditrho.errors import DataWarning, list_names, unknown_name
+from creditrho.remedies import tell
+from creditrho.theory.basel import CLASSES, DEFAULT_MATURITY
 
-_ALIASES = {
-    "sector": "sector segment portfolio",
-    "exposure_class": "exposureclass assetclass class",
-    "ead": "ead exposureatdefault exposure",
-    "lgd": "lgd lossgivendefault",
-    "pd": "pd probabilityofdefault",
-    "maturity": "maturity effectivematurity maturityyears remainingmaturity residualmaturity",
-    "sales": "sales turnover annualsales annualturnover",
-    "obligors": "obligors",
-    "elbe": "elbe bestestimateel bestestimateofel elbestestimate",
-}
-_REQUIRED = ("sector", "exposure_class", "ead", "lgd", "pd")
+_REQUIRED = ("exposure_class", "ead", "lgd", "pd")
 # The range of each number, and how to say it.
 _RANGES = {
     "ead": (0, np.inf, "an amount of 0 or more"),
@@ -39,67 +33,84 @@ _RANGES = {
     "sales": (0, 1e6, "yearly sales in € million"),
     "obligors": (1, 1e12, "a whole number of 1 or more"),
 }
+# The words for another unit than a role's own, and how many of it make one.
+_OTHER_UNITS: dict[str, dict[str, float]] = {
+    "maturity": {"months?|mo|mths": 12, "days?": 365},
+    "sales": {
+        "thousands?|000s?|[kt]eur|k": 1e3,
+        "billions?|bn": 1e-3,
+        "m|mn|mio|millions?|meur": 1,
+        "eur|euros?": 1e6,
+    },
+}
 
 
 def read_book(
     source: Source,
     *,
     unit: Literal["percent", "fraction", "bp"] | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: ColumnMapping | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """A book with sector, exposure_class, ead, lgd and pd, from any source that `read` takes.
+    """A book with exposure_class, ead, lgd and pd, from any source that `read` takes.
 
-    Maturity (years), sales (€ million), obligors (equal names in a row) and elbe (the best
-    estimate of a defaulted loan's loss) are optional; other columns are kept as they are. `unit`
-    is that of pd, and `columns` maps the names above to odd ones. Shares come back as fractions.
+    Sector, maturity (years), sales (€ million), obligors (equal names in a row), elbe (the best
+    estimate of a defaulted loan's loss) and short_term are optional; other columns are kept as
+    they are. A default flag or status sets pd to 1. `unit` is that of pd, and `columns` maps the
+    names above, default, and other (to be left out) to odd ones. Shares come back as fractions,
+    and `attrs["notes"]` says what was taken.
     """
     check_unit(unit)
-    for role in columns or {}:
-        if role not in _ALIASES:
-            raise unknown_name("role in the column mapping:", role, _ALIASES)
-
-    def interpret(grid: Grid) -> pd.DataFrame:
-        book = _Book(grid, columns or {}, decimal).frame(unit)
-        for note in grid.notes:
-            warnings.warn(f"{grid.name}: {note}", DataWarning, stacklevel=4)
-        return book
-
-    return from_source(source, interpret, sheet, encoding)
-
-
-def _roles(names: dict[int, str], mapping: Mapping[str, str]) -> dict[str, int]:
-    """The column of each role; where several would do, the one with the earliest alias."""
-    keys = {key(split_unit(name)[0]): column for column, name in reversed(names.items())}
-    roles = {role: find_column(names, name) for role, name in mapping.items()}
-    for role, aliases in _ALIASES.items():
-        found = [keys[a] for a in aliases.split() if a in keys and keys[a] not in roles.values()]
-        if found:
-            roles.setdefault(role, found[0])
-    return roles
+    with reading_with("read_book"):
+        grid = open_table(source, sheet, encoding)
+        book = _Book(grid, checked_mapping(columns, ROLES), decimal)
+        frame = book.frame(unit)
+    for note in dict.fromkeys(grid.notes):
+        warnings.warn(f"{grid.name}: {note}", DataWarning, stacklevel=2)
+    if not isinstance(source, pd.DataFrame):
+        tell(f"{grid.name}: {note}" for note in book.notes)
+    frame.attrs["notes"] = (*book.notes, *dict.fromkeys(grid.notes))
+    return frame
 
 
 class _Book:
-    def __init__(self, grid: Grid, mapping: Mapping[str, str], decimal: str | None) -> None:
+    """The grid's notes become warnings. `notes` are of what any reader would have taken."""
+
+    def __init__(self, grid: Grid, mapping: ColumnMapping, decimal: str | None) -> None:
         self._grid, self._decimal = grid, decimal
-        top = [dict(enumerate(map(label, row))) for row in grid.cells[:60]]
-        header = max(range(len(top)), key=lambda row: len(_roles(top[row], {})), default=0)
-        self._roles = _roles(top[header], mapping) if top else {}
+        top = [dict(enumerate(map(label, row))) for row in grid.cells[:60]] or [{}]
+        given = {role: own[0] for role in mapping if (own := mapped_names(mapping, role))}
+        wanted = set(map(key, given.values()))
+        scores = [roles_named(row) + len(wanted & set(map(key, row.values()))) for row in top]
+        header = int(np.argmax(scores))
+        self._aside = [find_column(top[header], name) for name in mapped_names(mapping, "other")]
+        names = {c: name for c, name in top[header].items() if c not in self._aside}
+        given.pop("other", None)
+        body = grid.cells[header + 1 :]
+        # Notes and totals leave most cells empty.
+        body = body[(body != "").sum(axis=1) >= len(_REQUIRED)]
+        self._roles, self.notes = find_roles(grid, names, body, given)
         if absent := [role for role in _REQUIRED if role not in self._roles]:
-            raise grid.error(
-                f"a book needs the column {list_names(absent)}. Add it, or name the column that "
-                f"holds it, as in --column {absent[0]}=NAME."
+            advice = name_columns(
+                **dict.fromkeys(absent, "NAME"), otherwise="rename the one that holds it"
             )
+            raise grid.error(f"a book needs the column {list_names(absent)}. Add it, or {advice}.")
         self._rows = self._loan_rows(header)
-        self._names = column_names(grid, header, self._rows, numbering=("",))
+        headings = column_headings(grid, [header], self._rows, numbering=("",))
+        self._names = {column: heading.name for column, heading in headings.items()}
         self._title = f"{grid.title}\n{grid.words(range(header))}"
-        unused = [name for name in self._names.values() if re.search("matur|tenor|^m$", key(name))]
+        self._units = grid.cells[header + 1 if self._rows[0] > header + 1 else header]
+        unused = [
+            n
+            for c, n in names.items()
+            if re.search("matur|tenor|^m$", key(n)) and not n.endswith(SET_ASIDE)
+        ]
         if unused and "maturity" not in self._roles:
             grid.notes.append(
-                f"{unused[0]!r} is not used, so every maturity is 2.5 years. Give years in a "
-                "column named maturity."
+                f"{unused[0]!r} is not used, so every maturity is {DEFAULT_MATURITY} years. Give "
+                "years in a column named maturity."
             )
 
     def _loan_rows(self, header: int) -> np.ndarray:
@@ -107,10 +118,12 @@ class _Book:
         cells, roles = self._grid.cells, self._roles
         kept = np.arange(len(cells)) > header
         classes, totals = cells[:, roles["exposure_class"]], []
-        for row in np.flatnonzero(kept & ((classes == "") | (classes == classes[header]))):
+        for row in np.flatnonzero(
+            kept & (judged(classes, lambda c: bool(exposure_class(label(c)))) == 0)
+        ):
             first = next((label(cell) for cell in cells[row] if cell != ""), "")
             has_numbers = any(looks_numeric(cells[row, roles[r]]) for r in ("ead", "lgd", "pd"))
-            is_total = has_numbers and key(first) in ("total", "sum", "grandtotal", "subtotal")
+            is_total = has_numbers and is_summary(first) and label(classes[row]) in ("", first)
             kept[row] = has_numbers and not is_total
             totals += [self._grid.place(int(row), 0)] if is_total else []
         if totals:
@@ -119,92 +132,137 @@ class _Book:
             raise self._grid.error("there is a header but no loan. Add a row for each.")
         return np.flatnonzero(kept)
 
-    def _error(self, role: str, where: np.ndarray, problem: str) -> InputError:
-        row, column = self._rows[where.argmax()], self._roles[role]
-        cell = label(self._grid.cells[row, column])
-        return self._grid.error(f"{role} is {cell or 'missing'}{problem}", row, column)
+    def _cells(self, column: int) -> np.ndarray:
+        return self._grid.cells[self._rows, column]
+
+    def _refuse(self, column: int, name: str, where: np.ndarray, problem: str) -> None:
+        if where.any():
+            row = self._rows[where.argmax()]
+            cell = label(self._grid.cells[row, column]) or "missing"
+            raise self._grid.error(f"{name} is {cell}{problem}", row, column)
 
     def frame(self, unit: str | None) -> pd.DataFrame:
-        values = {"sector": self._labels("sector"), "exposure_class": self._classes()}
-        values["lgd"], lgd_unit = self._shares("lgd", None, None)
-        values["pd"] = self._shares("pd", unit, lgd_unit)[0]
-        if "elbe" in self._roles:
-            values["elbe"] = self._shares("elbe", None, lgd_unit)[0]
+        roles, (flagged, doubts) = self._roles, self._defaults()
+        values = {"exposure_class": self._classes()} | self._shares(unit, flagged)
+        for doubted, column, kind in doubts:
+            name = self._names[column]
+            problem = f", so the loan may be in default. {how_to_settle(name, kind)}"
+            self._refuse(column, repr(name), doubted & (values["pd"] != 1), problem)
+        if "sector" in roles:
+            values["sector"] = labels(self._cells(roles["sector"]))
+        if "short_term" in roles:
+            answers = judged(self._cells(roles["short_term"]), yes_or_no)
+            advice = name_columns(other=self._names[roles["short_term"]], otherwise="delete it")
+            problem = f". Give 1 or 0; or, to leave the column out, {advice}."
+            self._refuse(roles["short_term"], "short_term", np.isnan(answers), problem)
+            if answers.any():
+                self.notes.append(
+                    f"short_term lifts the one-year floor on maturity for {answers.sum():.0f} of "
+                    f"the loans. To leave it out, {advice}."
+                )
+            values["short_term"] = answers == 1
         for role in ("ead", "maturity", "sales", "obligors"):
-            if role in self._roles:
-                values[role], marks = self._numbers(role)
-                if (marks != BARE).any():
-                    raise self._error(role, marks != BARE, f". Give {_RANGES[role][2]}.")
-        for role in _RANGES.keys() & values.keys():
-            least, most, wanted = _RANGES[role]
-            wrong = (values[role] < least) | (values[role] > most)
-            wrong |= np.isnan(values[role]) if role in _REQUIRED else False
-            wrong |= values[role] % 1 > 0 if role == "obligors" else False
-            if wrong.any():
-                raise self._error(role, wrong, f". Give {wanted}.")
-        role_of = {column: role for role, column in self._roles.items()}
-        return pd.DataFrame(
-            {
-                role_of.get(column, name): values[role_of[column]]
-                if column in role_of
-                else pd.Series(self._grid.cells[self._rows, column]).infer_objects()
-                for column, name in self._names.items()
+            if role in roles:
+                values[role] = self._amounts(role)
+        for role, (least, most, wanted) in _RANGES.items():
+            if role in values:
+                wrong = (values[role] < least) | (values[role] > most)
+                wrong |= np.isnan(values[role]) if role in _REQUIRED else False
+                wrong |= values[role] % 1 > 0 if role == "obligors" else False
+                self._refuse(roles[role], role, wrong, f". Give {wanted}.")
+        columns: dict[str, object] = {}
+        for column, name in self._names.items():
+            held = {
+                role: values[role] for role in ROLES if role in values and roles[role] == column
             }
-        )
+            is_aside = column in self._aside or name in values
+            kept = name + SET_ASIDE if is_aside else name
+            columns |= held or {kept: pd.Series(self._cells(column)).infer_objects()}
+        return pd.DataFrame(columns)
 
-    def _labels(self, role: str) -> np.ndarray:
-        codes, cells = pd.factorize(self._grid.cells[self._rows, self._roles[role]])
-        names = np.array([label(cell) for cell in cells], dtype=object)
-        if (blank := (names == "")[codes]).any():
-            raise self._error(role, blank, ". Name it on every row.")
-        return names[codes]
+    def _defaults(self) -> tuple[np.ndarray, list[tuple[np.ndarray, int, str]]]:
+        """The loans that are marked as in default; and by column, those that may be."""
+        taken = [*self._roles.values(), *self._aside]
+        kinds = {
+            c: default_kind(name, self._cells(c))
+            for c, name in self._names.items()
+            if c not in taken
+        }
+        if (given := self._roles.get("default")) is not None:
+            is_stage = default_kind(self._names[given], self._cells(given)) == "stage"
+            kinds = {given: "stage" if is_stage else "flag"}
+        answers = {c: in_default(kind, self._cells(c)) for c, kind in kinds.items() if kind}
+        flagged = np.zeros(len(self._rows), dtype=bool)
+        for column, answer in answers.items():
+            if count := (answer == 1).sum():
+                flagged |= answer == 1
+                advice = name_columns(other=self._names[column], otherwise="delete it")
+                self.notes.append(
+                    f"{self._names[column]!r} puts {count} of the loans in default, with a PD of "
+                    f"1. To leave it out, {advice}."
+                )
+        # A plain flag has the last word on what other columns only suggest.
+        sure = [column for column in answers if kinds[column] in ("flag", "inverse")]
+        doubts = [(np.isnan(answers[c]), c, str(kinds[c])) for c in sure or answers]
+        return flagged, doubts
 
     def _classes(self) -> np.ndarray:
-        codes, names = pd.factorize(self._labels("exposure_class"))
-        known = {key(name): name for name in CLASSES}
+        column = self._roles["exposure_class"]
+        codes, names = pd.factorize(labels(self._cells(column)))
         for code, name in enumerate(names):
-            if key(name) not in known:
-                raise self._error("exposure_class", codes == code, f". {_advice(name)}")
-        return np.array([known[key(name)] for name in names], dtype=object)[codes]
+            if not exposure_class(name):
+                advice = str(unknown_name("class", name, CLASSES)).partition(f"{name!r}. ")[2]
+                self._refuse(column, "exposure_class", codes == code, f". {advice}")
+        return np.array(list(map(exposure_class, names)), dtype=object)[codes]
 
-    def _numbers(self, role: str) -> tuple[np.ndarray, np.ndarray]:
+    def _numbers(self, role: str, rows: np.ndarray) -> Numbers:
         expect: Literal["counts", "rates", "any"] = "any" if role in ("ead", "sales") else "rates"
         expect = "counts" if role == "obligors" else expect
-        found = read_numbers(self._grid, self._rows, [self._roles[role]], self._decimal, expect)
+        found = read_numbers(self._grid, rows[:, None], self._roles[role], self._decimal, expect)
         # LGD and PD come first, and their decimal mark settles an amount such as 1,500.
         self._decimal = found.point
-        return found.values[:, 0], found.marks[:, 0]
+        return found
 
-    def _shares(self, role: str, given: str | None, lgd_unit: str | None) -> tuple[np.ndarray, str]:
-        """As fractions, with the unit of bare numbers. A book's plain form is fractions."""
-        values, marks = self._numbers(role)
-        bare = (marks == BARE) & (values > 0)
-        unit = given or split_unit(self._names[self._roles[role]])[1]
-        titled = units_named(self._title) - {"fraction"} if role == "pd" else set()
-        if unit is None and len(titled) == 1 and re.search(r"\bPDs?\b", self._title, re.IGNORECASE):
-            unit = max(titled)
-        remedy = f'Write it with a % sign, or head it "{role} (%)".'
-        remedy += f" Or: {ASK}" if role == "pd" else ""
-        if unit is None and bare.any():
-            large = bare & (values > 1)
-            if role == "lgd":
-                doubtful = large & ((bare & ~large).any() or (values[bare] <= 2).all())
-            elif lgd_unit == "fraction" and not titled:
-                doubtful = large
-            else:
-                doubtful = bare & (not large.any())
-            if (marks != BARE).any():
-                doubtful = bare
-            if doubtful.any():
-                raise self._error(role, doubtful, f", a fraction or a percentage? {remedy}")
-            unit = "percent" if large.any() else "fraction"
-            if large.any():
-                self._grid.notes.append(f"{role} was read in percent, since values are above 1.")
-        divisor = np.select(
-            [marks == PERCENT, marks == BASIS_POINTS], [100, 10_000], DIVISORS[unit or "percent"]
-        )
-        return as_fractions(values, divisor), unit or "percent"
+    def _amounts(self, role: str) -> np.ndarray:
+        numbers, column = self._numbers(role, self._rows), self._roles[role]
+        numbers.refuse(numbers.marks != BARE, f". Give {_RANGES[role][2]}.", role)
+        name = self._names[column]
+        text = words(f"{name} {self._units[column]}".replace("€", " eur "))
+        sizes = _OTHER_UNITS.get(role, {}).items()
+        size = next((size for unit, size in sizes if re.search(rf"\b(?:{unit})\b", text)), 1)
+        if size != 1:
+            self._grid.notes.append(
+                f"{name!r} is not used as it stands, but divided by {size:,.10g}. If that is "
+                f"wrong, give {_RANGES[role][2]}, in a column named {role}."
+            )
+        return numbers.values[:, 0] / size
 
+    def _shares(self, given: str | None, flagged: np.ndarray) -> dict[str, np.ndarray]:
+        """lgd, pd and elbe as fractions. That is a book's plain form, if its LGD is in it."""
+        implied: tuple[str, str] | None = ("fraction", "")
+        lgd = self._share("lgd", self._rows, None, implied, "")
+        implied = implied if lgd.unit == "fraction" else None
+        title = self._title if re.search(r"\bPDs?\b", self._title, re.IGNORECASE) else ""
+        is_doubted = units_named(self._title) - {"fraction"}
+        rows = np.where(flagged, -1, self._rows)
+        pds = self._share("pd", rows, given, None if is_doubted else implied, title)
+        shares = {"lgd": lgd.fractions[:, 0], "pd": np.where(flagged, 1.0, pds.fractions[:, 0])}
+        if "elbe" in self._roles:
+            shares["elbe"] = self._share("elbe", self._rows, None, implied, "").fractions[:, 0]
+        return shares
 
-def _advice(name: str) -> str:
-    return str(unknown_name("exposure class", name, CLASSES)).partition(f"{name!r}. ")[2]
+    def _share(
+        self,
+        role: str,
+        rows: np.ndarray,
+        given: str | None,
+        implied: tuple[str, str] | None,
+        title: str,
+    ) -> Settled:
+        column = self._roles[role]
+        headed = split_unit(self._names[column])[1] or unit_in_cell(label(self._units[column]))
+        clues = Clues(given, [headed if headed in DIVISORS else None], title, implied, role)
+        settled = settle_unit(self._numbers(role, rows), clues)
+        if settled.reason == ABOVE_ONE:
+            self._grid.notes.append(f"{role} was read in percent, since values are above 1.")
+        return settled

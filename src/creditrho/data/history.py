@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.errors import InputError, list_names, unknown_name
+from creditrho.printing import Printable
 
 type Frequency = Literal["Y", "Q", "M"]
 type Horizon = Literal["year", "period", "assumed"]
@@ -18,10 +19,12 @@ FREQUENCY_NAMES: dict[str, str] = {"Y": "yearly", "Q": "quarterly", "M": "monthl
 MIN_PERIODS = 3
 #: Stands in the sector column for a quantity that belongs to all of them.
 ALL_SECTORS = "(all)"
+#: The columns of a history as a table.
+COLUMNS = ("period", "sector", "rate", "defaults", "obligors")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class History:
+class History(Printable):
     """Default rates, and counts where known. Make one with `read`.
 
     The frames have one column per sector and a gapless, ascending PeriodIndex named "period";
@@ -135,7 +138,7 @@ def window_mask(
         mask &= periods <= edge(end, "end")
     if not mask.any():
         raise InputError(
-            f"No period lies between start={start} and end={end}. "
+            f"No period lies between the start, {start}, and the end, {end}. "
             f"Choose a window within {periods[0]} to {periods[-1]}."
         )
     return mask

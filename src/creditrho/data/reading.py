@@ -9,15 +9,30 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import FREQUENCY_NAMES, MIN_PERIODS, PERIODS_PER_YEAR, History
-from creditrho.data.reader.grid import Grid
-from creditrho.data.reader.layout import ColumnMapping, Layout, Panel, find_layout
-from creditrho.data.reader.numbers import BARE, read_numbers
-from creditrho.data.reader.periods import read_periods
-from creditrho.data.reader.sources import Source, from_source
-from creditrho.data.reader.table import Table, find_table
-from creditrho.data.reader.units import check_unit, settle_unit
+from creditrho.data.history import (
+    FREQUENCY_NAMES,
+    MIN_PERIODS,
+    PERIODS_PER_YEAR,
+    Frequency,
+    History,
+)
+from creditrho.data.observations import observe
+from creditrho.data.reader.advice import give
+from creditrho.data.reader.panel import (
+    ColumnMapping,
+    checked_mapping,
+    dated_tables,
+    find_panel,
+    mapped_names,
+)
+from creditrho.data.reader.sources import Source, open_table
+from creditrho.data.reader.table import Table
+from creditrho.data.reader.units import check_unit
+from creditrho.data.repeats import without_repeats
+from creditrho.data.sectors import OBSERVED, find_sectors
 from creditrho.errors import InputError, list_names, unknown_name
+
+_ROLES = ("period", "sector", "rate", "defaults", "obligors", "other")
 
 
 def read(
@@ -29,6 +44,7 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    frequency: Frequency | None = None,
     horizon: Literal["year", "period"] | None = None,
     annualise: bool = False,
     lgd: float | Mapping[str, float] | None = None,
@@ -38,23 +54,36 @@ def read(
     The layout, periods and unit are worked out from the table; where that would be a guess, an
     InputError names the cell and the option that settles it. `history.notes` says what was taken.
 
-    `columns` maps period, sector, rate, defaults and obligors to odd column names; the last three
-    may map sectors to columns. `sheet` is a name, or a number from 1. `horizon` says whether
-    quarterly or monthly figures cover a "year" already, or one "period". `annualise` multiplies
-    rates by 4 or 12, and `lgd` divides charge-off rates to give default rates.
+    `columns` maps period, sector, rate, defaults, obligors and other (to be left out) to a name or
+    a list of them; rate and the counts may also map sectors to names. `sheet` is a name, or a
+    number from 1. `frequency` is "Y", "Q" or "M", where the file leaves it open. `horizon` says
+    whether quarterly or monthly figures cover a "year" already, or one "period". `annualise`
+    multiplies rates by 4 or 12, and `lgd` divides charge-off rates to give default rates.
     """
     check_unit(unit)
     if horizon not in (None, "year", "period"):
         raise unknown_name("horizon", horizon, ("year", "period"))
-    mapping = columns or {}
-
-    def interpret(grid: Grid) -> History:
-        table = find_table(grid, str(mapping["period"]) if "period" in mapping else None)
-        return _history(table, read_periods(table, dayfirst), mapping, unit, decimal)
-
-    history = (
-        source if isinstance(source, History) else from_source(source, interpret, sheet, encoding)
-    )
+    if frequency not in (None, *FREQUENCY_NAMES):
+        raise unknown_name("frequency", frequency, FREQUENCY_NAMES)
+    mapping = checked_mapping(columns, _ROLES)
+    if isinstance(source, History):
+        history = source
+    else:
+        found = dated_tables(
+            open_table(source, sheet, encoding), mapping, "sector", frequency, dayfirst
+        )
+        table, periods = _one_frequency(found, frequency)
+        measured = [name for role in OBSERVED for name in mapped_names(mapping, role)]
+        panel = find_panel(table, periods, mapping, "sector", measured)
+        sectors = find_sectors(panel, mapping, has_unit=unit is not None)
+        is_trusted = bool(unit or measured)
+        history = observe(panel, sectors, unit, decimal, is_trusted, annualise or lgd is not None)
+        history = _described(without_repeats(history, frequency, table.grid), table)
+    if frequency not in (None, history.frequency):
+        raise InputError(
+            f"{history.source} is {FREQUENCY_NAMES[history.frequency]}, and default rates cannot "
+            "be brought to another frequency without guessing. Leave the frequency out."
+        )
     if horizon and history.frequency != "Y":
         history = replace(history, horizon=horizon)
     if annualise:
@@ -62,74 +91,42 @@ def read(
     return history if lgd is None else _per_default(history, lgd)
 
 
-def _history(
-    table: Table,
-    periods: pd.PeriodIndex,
-    mapping: ColumnMapping,
-    unit: str | None,
-    decimal: str | None,
-) -> History:
-    grid = table.grid
+def _one_frequency(
+    found: list[tuple[Table, pd.PeriodIndex]], wanted: str | None
+) -> tuple[Table, pd.PeriodIndex]:
+    """A file may give the same series by year, by quarter and by month."""
+    table, periods = next((each for each in found if each[1].freqstr[0] == wanted), found[0])
     if periods.freqstr == "D":
         raise table.date_error(
             0, "starts dates that are under a month apart. Give years, quarters or months."
         )
-    layout = find_layout(table, periods, mapping)
-    first = next(iter(layout.measures.values()))
-    panel = Panel(table, periods, list(first), layout.sector_column)
-    if "rate" in layout.measures:
-        columns = list(first.values())
-        numbers = read_numbers(
-            grid, table.rows, columns, decimal, "any" if unit == "bp" else "rates"
+    for other, dated in (each for each in found if each[0] is not table):
+        letters = periods.freqstr[0], dated.freqstr[0]
+        advice = give("frequency", *letters, otherwise="delete the rows of one kind")
+        if not wanted and np.isin(dated.year, periods.year).mean() < 0.5:
+            problem = f"is written unlike {table.date_text(0)!r}. Write all periods alike; or, to "
+            raise other.date_error(0, f"{problem}read one kind alone, {advice}.")
+        table.grid.notes.append(
+            f"Periods like {other.date_text(0)!r} were left out, and those like "
+            f"{table.date_text(0)!r} read. To choose, {advice}."
         )
-        rates, unit = settle_unit(table, columns, numbers, unit)
-        history = History(panel.frame(rates), unit=unit, horizon="assumed")
-    else:
-        defaults, obligors = map(panel.frame, _counts(table, layout, decimal))
-        grid.notes.insert(0, "Unit: counts of defaults and obligors.")
-        history = History(defaults / obligors, defaults, obligors, "counts", "period")
+    return table, periods
 
-    observed = history.rates.notna().to_numpy()
+
+def _described(history: History, table: Table) -> History:
+    """With its source, its horizon and the notes."""
+    grid, observed = table.grid, history.rates.notna().to_numpy()
     if (longest := observed.sum(axis=0).max()) < MIN_PERIODS:
         raise grid.error(f"{longest} periods are too few. Give at least {MIN_PERIODS}.")
     inside = np.maximum.accumulate(observed) & np.maximum.accumulate(observed[::-1])[::-1]
     if (gaps := inside & ~observed).any():
         sectors = list_names(history.rates.columns[gaps.any(axis=0)])
         grid.notes.append(f"Missing periods, kept as gaps: {gaps.sum()} in {sectors}.")
-    if re.search(r"simulated", grid.name + table.surroundings, flags=re.IGNORECASE):
+    if re.search(r"simulated", grid.name + table.text, flags=re.IGNORECASE):
         grid.notes.append("The source calls these data simulated.")
-    says_annual = re.search(r"(?<!not )(?<!non-)\bannuali[sz]ed", table.surroundings, re.IGNORECASE)
-    if history.frequency == "Y" or (says_annual and not history.has_counts):
+    if history.frequency == "Y" or (table.says_annualised and not history.has_counts):
         history = replace(history, horizon="year")
-    return replace(history, source=grid.name, notes=tuple(grid.notes))
-
-
-def _counts(table: Table, layout: Layout, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
-    columns = [*layout.measures["defaults"].values(), *layout.measures["obligors"].values()]
-    numbers = read_numbers(table.grid, table.rows, columns, decimal, "counts")
-    values = numbers.values
-
-    def refuse(where: np.ndarray, problem: str) -> None:
-        if where.any():
-            row, column = np.argwhere(where)[0]
-            cell = table.grid.cells[table.rows[row], columns[column]]
-            raise table.grid.error(f"{cell} {problem}", table.rows[row], columns[column])
-
-    refuse(values < 0, "is a negative count. Correct it.")
-    fractional = (values % 1 > 0) | (numbers.marks != BARE)
-    refuse(fractional, "is not a whole number. Give counts, or read it with --column rate=NAME.")
-    refuse(values > 1e12, "is too large to be a count. Correct it.")
-    defaults, obligors = np.hsplit(values, 2)
-    refuse(
-        defaults > obligors, "defaults are more than the obligors. Correct them, or the mapping."
-    )
-    if (halves := np.isnan(defaults) != np.isnan(obligors)).any():
-        table.grid.notes.append(
-            f"{halves.sum()} observations lack one of their two counts and are taken as missing. "
-            "Write 0 where there was no default."
-        )
-    missing = np.isnan(defaults) | ~(obligors > 0)
-    return np.where(missing, np.nan, defaults), np.where(missing, np.nan, obligors)
+    return replace(history, source=grid.name, notes=tuple(dict.fromkeys(grid.notes)))
 
 
 def _annualised(history: History) -> History:

@@ -23,11 +23,12 @@ from creditrho.model.joint_specification import JointSpecification
 from creditrho.model.preparation import prepare
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
+from creditrho.printing import Printable
 from creditrho.theory.vasicek import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Printable):
     """Posterior draws for every sector, with the data and the model that gave them."""
 
     model: Specification

@@ -22,7 +22,8 @@ class Limit:
             raise CancelledError
         if time.monotonic() > self._deadline:
             raise SamplingError(
-                f"Sampling passed its time limit of {self._seconds:g} s. Raise time_limit."
+                f"Sampling passed its time limit of {self._seconds:g} s. Allow more time, or "
+                "fit a simpler model."
             )
 
     def next_wait(self) -> float:

@@ -27,6 +27,7 @@ from creditrho.model.preparation import prepare_all
 from creditrho.model.sector_problem import SectorProblem
 from creditrho.model.specification import Specification
 from creditrho.model.toml import parse_toml, read_text, to_toml
+from creditrho.remedies import remedy
 
 type HistorySource = History | PathLike | pd.DataFrame | pd.Series
 
@@ -178,9 +179,9 @@ def load_model(
     if source in NAMED_MODELS:
         needs_terms = source in ("macro", "time-varying")
         if needs_terms and not covariates:
-            raise InputError(
-                f"The {source} model needs a covariate, as in --covariate gdp:growth:4."
-            )
+            term = "gdp:growth:4"
+            example = remedy(f'covariates=["{term}"]', f"--covariate {term}", term)
+            raise InputError(f"The {source} model needs a covariate, as in {example}.")
         model: Model | JointModel = Model(
             threshold=Macro(covariates) if needs_terms else None,
             correlation=Recursive() if source in ("recursive", "time-varying") else None,

@@ -47,7 +47,9 @@ class Settings:
         object.__setattr__(self, "seed", checked_count("seed", self.seed, least=0))
         object.__setattr__(self, "draws", checked_count("draws", self.draws, least=20))
         if not 0 < self.time_limit < math.inf:
-            raise InputError(f"time_limit is {self.time_limit}. Give a positive number of seconds.")
+            raise InputError(
+                f"The time limit is {self.time_limit}. Give a positive number of seconds."
+            )
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from creditrho.errors import (
     list_names,
 )
 from creditrho.model.priors import Prior
+from creditrho.remedies import remedy
 from creditrho.theory.vasicek import Array
 
 MAX_R_HAT = 1.01
@@ -90,11 +91,12 @@ def findings(verdicts: pd.DataFrame) -> list[tuple[type[Warning], str]]:
         )
     if names := listed(verdicts["autocorrelation"].notna(), "autocorrelation", ".2f"):
         message = f"The factor is autocorrelated in {names}, so the intervals are too narrow. "
-        remedy = "Add factor=AR1() to the model, or --ar1 to the command."
-        found.append((AutocorrelationWarning, message + remedy))
+        advice = remedy("Add factor=AR1() to the model.", "Add --ar1.", "Fit an AR(1) factor.")
+        found.append((AutocorrelationWarning, message + advice))
     if names := listed(verdicts["mostly_prior"] != "", "mostly_prior"):
         message = f"The posterior is mostly prior for {names}. Report it as an assumption, "
-        found.append((PriorDominatedWarning, message + "check prior_sensitivity, or add data."))
+        advice = remedy("check prior_sensitivity", "try other priors")
+        found.append((PriorDominatedWarning, f"{message}{advice}, or add data."))
     if names := listed(verdicts["runaway"] > 0, "runaway", ".1%"):
         message = f"Paths as long as the history run away to a correlation of 1 in {names}. "
         found.append((RunawayWarning, message + "Use bounded persistence for forecasts."))

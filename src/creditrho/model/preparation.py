@@ -16,13 +16,14 @@ from creditrho.model.cells import ABOVE, BELOW, COUNT, EXACT, MISSING
 from creditrho.model.parts import BySector, FixedPD
 from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
+from creditrho.remedies import remedy
 from creditrho.theory.vasicek import Array
 
 _HIGH_FLOOR = "the floor is above most of the positive rates. Check that it is a fraction."
 _NO_FLOOR = "the floors name no such sector, so its smallest positive rate is used. Add it."
 _FEW_RATES = (
     "nearly all rates are zero, and are taken only as below the smallest other one, so the PD may "
-    "be far too high. Supply counts or a floor, or use JointModel(smooth_pd=True)."
+    "be far too high. Supply counts or a floor, or use a joint model that smooths the PD."
 )
 
 
@@ -47,9 +48,10 @@ def observe(history: History, sector: str, floor: BySector | None, rows: slice) 
             "Supply its defaults and obligors as counts."
         )
     if lowest is None:
+        how = remedy("with Model(floor=...)", "with --floor", "when the model is fitted")
         raise UnusableSector(
             f"Sector {sector!r} has no rate between 0 and 100%, so nothing says how small its "
-            "zeros are. Supply counts, or a floor (--floor, or Model(floor=...)): the smallest "
+            f"zeros are. Supply counts, or set a floor {how}: the smallest "
             "rate that could have been seen, about 1 / obligors."
         )
     limited = np.select(

@@ -39,7 +39,7 @@ def report(
         as_read += record.book(loans)
         capital = analysis.economic_capital(loans, fit, level=level, kind=kind)
         fitted = loans["sector"].isin(fit.sectors)
-        if absent := list_names(loans.loc[~fitted, "sector"].unique()):
+        if absent := list_names(loans.loc[~fitted, "sector"].replace("", "(no sector)").unique()):
             cautions.append(f"Capital leaves out the book's loans in {absent}, which have no fit.")
         found = loans[fitted].groupby("sector")["exposure_class"]
         classes = classes or found.first()[found.nunique() == 1].to_dict()

@@ -69,6 +69,9 @@ _SPELLINGS = [
         ("either", rf"{_MONTH}[-/]{_DAY}[-/]{_ANY_YEAR}{_TIME}"),
     )
 ]
+#: A mark for an estimate, a forecast or a footnote, as in 2024e.
+MARKED = re.compile(r"(?<=\d) ?(?:\*+|[aefpr]|\((?:[aefpr]|est\.?|forecast)\))$", re.IGNORECASE)
+_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
 
 def parse_date(cell: object) -> Date | None:
@@ -94,9 +97,25 @@ def parse_serial(cell: object) -> Date | None:
     return parse_date(datetime.date(1899, 12, 30) + datetime.timedelta(int(str(cell)[:5])))
 
 
+def parse_part(cell: object) -> tuple[str, int] | None:
+    """A quarter or a month without its year, as ("Q", 2) or ("M", 11)."""
+    if not isinstance(cell, str) or not 0 < len(cell) < 12:
+        return None
+    text = cell.lower().replace(" ", "").rstrip(".")
+    if match := re.fullmatch(r"(?:q|qtr|quarter|t)0?([1-4])|([1-4])(?:st|nd|rd|th)?q(?:tr)?", text):
+        return "Q", int(match[1] or match[2])
+    if match := re.fullmatch(r"m(0?[1-9]|1[012])", text):
+        return "M", int(match[1])
+    if text in _ROMAN:
+        return "Q", _ROMAN[text]
+    return ("M", _MONTHS[text]) if text in _MONTHS else None
+
+
 @lru_cache(maxsize=2**16)
 def _parse_text(text: str) -> Date | None:
     text = " ".join(text.lower().replace("–", "-").replace("−", "-").strip("'=\"").split())
+    text = re.sub(r" \[yr\w+\]$", "", text)
+    text = MARKED.sub("", text)
     for style, pattern in _SPELLINGS:
         if not (match := pattern.fullmatch(text)):
             continue

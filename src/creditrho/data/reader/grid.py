@@ -42,6 +42,7 @@ class Grid:
     origin: np.ndarray | None = None
     #: Text that was around the cells before they were rearranged.
     title: str = ""
+    sheet: str = ""
 
     def words(self, rows: Iterable[int]) -> str:
         return "\n".join(" ".join(map(label, self.cells[row])).strip() for row in rows)
@@ -119,6 +120,11 @@ def from_frame(name: str, frame: pd.DataFrame | pd.Series) -> Grid:
         else:
             _cleaned(body[:, column])
     return Grid(name, cells)
+
+
+def labels(cells: np.ndarray) -> np.ndarray:
+    codes, distinct = pd.factorize(cells)
+    return np.array([label(cell) for cell in distinct], dtype=object)[codes]
 
 
 def label(cell: object) -> str:

@@ -1,34 +1,34 @@
-"""What column names say: their role, and their unit."""
+"""The words of a name or a title, and the unit that they state."""
 
 import re
 import unicodedata
 
-ROLES = {
-    "period": "period date year quarter month time yr qtr observationdate timeperiod asof asofdate "
-    "reportingdate cohort cohortyear data datum fecha jahr quartal monat annee ano periode periodo",
-    "sector": "sector segment grade rating ratinggrade ratingclass portfolio pool class bucket "
-    "category industry group product assetclass loantype name series variable",
-    "rate": "rate defaultrate dr odr odf pd lossrate chargeoffrate chargeoff delinquencyrate "
-    "defaultfrequency observeddefaultrate value",
-    "defaults": "defaults default defaulted ndefaults numdefaults nrdefaults numberofdefaults "
-    "noofdefaults defaultcount defaultedobligors d",
-    "obligors": "obligors obligor nobligors numobligors nrobligors numberofobligors noofobligors "
-    "obligorcount issuers borrowers accounts firms loans counterparties population total n",
-}
-_ROLE_OF = {name: role for role, names in ROLES.items() for name in names.split()}
-
 _UNIT_WORDS = {
     "percent": r"%|per ?cent(?:ages?)?(?![a-z])|pct(?![a-z])|prozent",
     "bp": r"(?:bps?|basis[ _]points?)(?![a-z])",
-    "fraction": r"(?:fractions?|decimals?(?! [a-z]))(?![a-z])",
+    "fraction": r"(?:fractions?|(?<!\d )decimals?(?! [a-z]|\W{0,3}\d))(?![a-z])",
 }
 _ANY_UNIT = "|".join(_UNIT_WORDS.values())
 # An amount, as in "95%" or "1 percent"; and the name BP. A year is no amount: "2020 percent".
 _NO_UNIT = re.compile(rf"(?<!\d)\d{{1,3}} ?(?i:{_ANY_UNIT})|(?<![(\[])(?<![iI][nN] )\bBP\b")
-PER_MILLE = re.compile(r"‰|\bp(?:er|ro) ?(?:mille?|thousand|1,?000)\b", re.IGNORECASE)
+PER_MILLE = re.compile(
+    r"‰|\bp(?:er|ro) ?(?:mille?|(?:ten )?thousand|10{0,2}[ ,.]?000)\b", re.IGNORECASE
+)
 _UNIT_SUFFIX = re.compile(
     rf"[ _,]*[(\[][^()\[\]]*?(?<![a-z])(?:{_ANY_UNIT})[^()\[\]]*[)\]]$"
     rf"|(?:^|[ _,]+|(?=%))(?:in )?(?:{_ANY_UNIT})$",
+    flags=re.IGNORECASE,
+)
+# The codes of statistical offices, which mean a unit only in a column or row of units.
+_PERCENT_CODE = re.compile(r"(?:PC|PT|PA|PCPA)(?:_\w+)?|RATE?_PC")
+_CURRENCY = r"(?:[€£¥$]|\b(?:eur|usd|gbp|chf|jpy|cny|cad|aud|sek|nok|dkk|pln|czk|inr|brl|euros?"
+_CURRENCY += r"|dollars?|pounds?|yen|francs?|lcu)\b)"
+_SCALE = r"(?:thousands?|millions?|billions?|millionen|mio|mln|mrd|mn|bn|ths|tsd|'?000s?)"
+_AMOUNT = re.compile(
+    rf"(?<![\d.,] )(?<![\d.,])\b(?!0){_SCALE}\b|{_CURRENCY} ?(?:{_SCALE}|m|k)\b|\b[mkt]eur\b"
+    rf"|(?:\bin |[(\[]|\bcurrent )(?:us ?)?{_CURRENCY}(?! ?\d)|^{_CURRENCY}$"
+    r"|\d ?= ?100\b"
+    r"|^(?:numbers?|counts?) of\b(?!.*[:=]|.*\d$)",
     flags=re.IGNORECASE,
 )
 
@@ -38,8 +38,11 @@ def key(name: str) -> str:
     return re.sub(r"[^\w]|_", "", unicodedata.normalize("NFKD", name).casefold())
 
 
-def role_of(name: str) -> str | None:
-    return _ROLE_OF.get(key(split_unit(name)[0]))
+def words(name: str) -> str:
+    """A name as lower-case words, one space apart: "isDefault_12m" is "is default 12m"."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:200])
+    plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced)).casefold()
+    return " ".join(re.findall(r"[^\W_]+", plain))
 
 
 def units_named(text: str) -> set[str]:
@@ -64,3 +67,18 @@ def split_unit(name: str) -> tuple[str, str | None]:
 
 def is_unit(text: str) -> bool:
     return bool(_UNIT_SUFFIX.fullmatch(text))
+
+
+def unit_in_cell(text: str) -> str | None:
+    """What a cell in a column or row of units says: a rate's unit, "amount", or nothing."""
+    if _PERCENT_CODE.fullmatch(text):
+        return "percent"
+    if len(named := units_named(text)) == 1:
+        return named.pop()
+    counted = re.match(r"(?:nr|number|count|persons?|index|amount)\b", words(text))
+    return "amount" if counted or amount_named(text.replace("_", " ")) else None
+
+
+def amount_named(text: str) -> bool:
+    """Whether this states a unit of money or of things. "Loans over EUR 1 million" does not."""
+    return bool(_AMOUNT.search(text[:300]))

@@ -9,11 +9,18 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from creditrho.data.reader.grid import Grid, PercentCell
-from creditrho.errors import InputError
+from creditrho.data.reader.advice import give
+from creditrho.data.reader.grid import Grid, PercentCell, label
+from creditrho.errors import InputError, list_names
 
-_MISSING = r". .. ... - -- – — na n/a n.a. n.a nd n.d. nan null none #n/a #na <na> \n"
+_MISSING = r". .. ... … : - -- – — na n/a n.a. n.a nd n.d. nan null none #n/a #na <na> \n [x] [z]"
 MISSING_WORDS = frozenset(["", *_MISSING.split()])
+
+# A statistical office's mark after a value: break, estimate, provisional. Never a unit such as bn.
+_FLAG = re.compile(
+    r"(?<=[\d%:])(?: (?!bn|bp|pc|pp)[bcdefnprsuz]{1,3}| ?\*+| ?[(\[][a-z][)\]]|[pr])$",
+    flags=re.IGNORECASE,
+)
 
 # What a cell says of its own unit.
 BARE, PERCENT, BASIS_POINTS = range(3)
@@ -30,6 +37,7 @@ _VALID = {
     point: re.compile(rf"(?:\d*|{_GROUPED.format(other + chr(39) + ' ')})(?:[{point}]\d*)?")
     for point, other in (".,", ",.")
 }
+_WHOLE = re.compile(rf"(?:\d+|{_GROUPED.format('., ' + chr(39))})(?:[.,]0+)?")
 
 
 @dataclass(frozen=True)
@@ -40,43 +48,78 @@ class Numbers:
     marks: np.ndarray
     #: The decimal mark, if it was given or some cell proves it.
     point: str | None
+    grid: Grid
+    #: Each value's place in the grid.
+    rows: np.ndarray
+    columns: np.ndarray
+
+    def error(self, where: np.ndarray, problem: str, role: str = "") -> InputError:
+        """About the first cell among `where`."""
+        first = np.unravel_index(where.argmax(), where.shape)
+        row, column = self.rows[first], self.columns[first]
+        cell = label(self.grid.cells[row, column]) or "missing"
+        text = f"{role} is {cell}{problem}" if role else f"{cell} {problem}"
+        return self.grid.error(text, row, column)
+
+    def refuse(self, where: np.ndarray, problem: str, role: str = "") -> None:
+        if where.any():
+            raise self.error(where, problem, role)
 
 
 def is_missing(cell: object) -> bool:
-    return isinstance(cell, str) and cell.lower() in MISSING_WORDS
+    if not isinstance(cell, str):
+        return False
+    return (_FLAG.sub("", cell) if cell[:1] == ":" else cell.lower()) in MISSING_WORDS
 
 
 def _match(text: str) -> re.Match[str] | None:
     if len(text) > 60:
         return None
     text = " ".join(text.translate(_TO_ASCII).lower().split())
-    text = text.removeprefix("=").strip("'\"")
+    text = _FLAG.sub("", text.removeprefix("=").strip("'\""))
     return _NUMBER.fullmatch(re.sub(r"^\( ?(.*?) ?\)( ?%)?$", r"-\1\2", text))
 
 
 def looks_numeric(cell: object) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, Real | Decimal)
+    if cell.isascii() and cell.replace(".", "", 1).isdecimal():
+        return True
     match = _match(cell)
     return match is not None and any(valid.fullmatch(match["digits"]) for valid in _VALID.values())
+
+
+def could_be_whole(cell: object) -> bool:
+    """Whether this may be a count: 12, 12.0 or 1,200."""
+    if not isinstance(cell, str):
+        is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, PercentCell)
+        return is_number and float(cell).is_integer()  # type: ignore[arg-type]
+    match = _match(cell)
+    return bool(match and not match["unit"] and _WHOLE.fullmatch(match["digits"]))
+
+
+def cells_at(grid: Grid, rows: np.ndarray, columns: np.ndarray | int) -> np.ndarray:
+    """Row -1 stands for an observation that the table does not have."""
+    return np.where(rows < 0, "", grid.cells[rows, columns])
 
 
 def read_numbers(
     grid: Grid,
     rows: np.ndarray,
-    columns: list[int],
+    columns: np.ndarray | int,
     decimal: str | None,
     expect: Literal["counts", "rates", "any"],
 ) -> Numbers:
     """These cells as numbers. `expect` settles 1,234 where no other cell does."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {decimal!r}. Give '.' or ','.")
-    block = grid.cells[np.ix_(rows, columns)]
+    rows, places = np.broadcast_arrays(rows, columns)
+    block = cells_at(grid, rows, places)
     codes, cells = pd.factorize(block.ravel())
 
     def error(code: int, problem: str) -> InputError:
-        row, column = np.unravel_index(np.argmax(codes == code), block.shape)
-        return grid.error(f"{cells[code]!r} {problem}", rows[row], columns[column])
+        first = np.unravel_index(np.argmax(codes == code), block.shape)
+        return grid.error(f"{cells[code]!r} {problem}", rows[first], places[first])
 
     values, marks = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=np.int8)
     written: dict[int, re.Match[str]] = {}
@@ -108,20 +151,26 @@ def read_numbers(
     if point is None and ".," in witness:
         point = _likely_point(list(written.values()), values, grid.separator, expect)
         if point is None:
-            raise error(
-                witness[".,"], "could have decimals or thousands. Say which with --decimal."
-            )
+            raise error(witness[".,"], f"could have decimals or thousands. {_say_the_mark()}")
     point = point or "."
     for code, match in written.items():
         if not _VALID[point].fullmatch(match["digits"]):
-            raise error(code, f"is not a number with {point!r} as decimal mark. Check --decimal.")
+            raise error(code, f"is not a number with {point!r} as decimal mark. Correct it.")
         digits = re.sub(rf"[^\d{point}]", "", match["digits"]).replace(",", ".")
         sign = -1 if "-" in (match["sign"], match["trailing"]) else 1
         values[code] = sign * float(digits + (match["exponent"] or ""))
         marks[code] = {"%": PERCENT, "b": BASIS_POINTS}.get(match["unit"][:1], BARE)
     if np.isinf(values).any():
         raise error(int(np.isinf(values).argmax()), "is not finite. Correct it, or leave it empty.")
-    return Numbers(values[codes].reshape(block.shape), marks[codes].reshape(block.shape), proven)
+    if flags := {found[0].strip() for code in written if (found := _FLAG.search(cells[code]))}:
+        grid.notes.append(f"Flags after values were ignored: {list_names(sorted(flags))}.")
+    codes = codes.reshape(block.shape)
+    return Numbers(values[codes], marks[codes], proven, grid, rows, places)
+
+
+def _say_the_mark() -> str:
+    advice = give("decimal", ".", ",", otherwise="write the numbers without thousands marks")
+    return f"To say which is the decimal mark, {advice}."
 
 
 def _plain_cells(cells: np.ndarray, allow_point: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,10 @@ import numpy as np
 
 from creditrho.data.reader.dates import Date, parse_date, parse_serial
 from creditrho.data.reader.grid import Grid, label
-from creditrho.data.reader.names import key, role_of
+from creditrho.data.reader.names import key
+from creditrho.data.reader.numbers import is_missing, looks_numeric
+from creditrho.data.reader.roles import names_periods
+from creditrho.data.reader.years import with_numbers_dated, with_years_joined
 
 type DateParser = Callable[[object], Date | None]
 
@@ -15,40 +18,75 @@ type DateParser = Callable[[object], Date | None]
 _SCAN_ROWS, _SCAN_COLUMNS = 300, 60
 
 
-def locate_periods(grid: Grid, name: str | None) -> tuple[Grid, int, DateParser]:
+def locate_periods(
+    grid: Grid, name: str | None, frequency: str | None
+) -> tuple[Grid, int, DateParser]:
     """The grid, turned if need be so that periods run downwards; their column; and their parser."""
+    grid = with_years_joined(grid)
     corner = grid.cells[:_SCAN_ROWS, :_SCAN_COLUMNS]
-    is_date = np.frompyfunc(lambda cell: parse_date(cell) is not None, 1, 1)(corner).astype(bool)
-    down, across = is_date.sum(axis=0), is_date.sum(axis=1)
+    dates = np.asarray(np.frompyfunc(parse_date, 1, 1)(corner))
+    # An index at 2010.05 reads as a date too, so such cells never add to the others of a line.
+    kinds = np.asarray(np.frompyfunc(_kind, 2, 1)(corner, dates))
+    apart = [np.where(kinds == kind, dates, None) for kind in ("text", "Y", "number")]
+    down = np.max([[_run(line) for line in each.T] for each in apart], axis=0)
+    across = np.max([list(map(_run, each)) for each in apart], axis=0)
 
-    def names_periods(cell: object) -> bool:
-        return key(label(cell)) == key(name) if name else role_of(label(cell)) == "period"
+    def is_named(cell: object) -> bool:
+        return key(label(cell)) == key(name) if name else names_periods(label(cell))
 
-    named = [c for c in range(corner.shape[1]) if any(map(names_periods, corner[:60, c]))]
+    named = {c: r for r, row in enumerate(corner[:60]) for c in range(len(row)) if is_named(row[c])}
     if name and not named:
         raise grid.error(f"no column is named {name!r}. Check the mapping for period.")
-    column = max(named, key=lambda c: down[c], default=None)
+    column = max(sorted(named), key=lambda c: down[c], default=None)
     if column is not None and down[column] > 1:
         return grid, column, parse_date
-    if across.max(initial=0) > max(down.max(initial=0), 1) or _heads_a_row(is_date):
-        return _transposed(grid, is_date)
-    if down.any():
-        # The first column that is mostly dates: pool sizes can look like years as well.
-        return grid, int(np.argmax(down >= 0.8 * down.max())), parse_date
-    if column is not None and any(map(parse_serial, corner[:, column])):
-        grid.notes.append("The dates were read as Excel's day numbers.")
-        return grid, column, parse_serial
-    raise grid.error(
-        f"{_what_it_is(corner)} Give a table with periods like 1991, 1991Q1 or 1991-03."
+    if column is not None and across.max() < 2:
+        below = corner[named[column] + 1 :, column]
+        if any(map(parse_date, below)):
+            return grid, column, parse_date
+        if any(map(parse_serial, below)):
+            grid.notes.append("The dates were read as Excel's day numbers.")
+            return grid, column, parse_serial
+        if numbered := with_numbers_dated(grid, column, named[column], frequency):
+            return numbered, column, parse_date
+    if not down.any():
+        raise grid.error(
+            f"{_what_it_is(corner)} Give a table with periods like 1991, 1991Q1 or 1991-03."
+        )
+    head = int(np.argmax(across >= min(2, across.max())))
+    has_no_header = not head or not (corner[head - 1, kinds[head] != ""] != "").any()
+    is_across = across.max() > down.max() or (across.max() == down.max() and has_no_header)
+    if (is_across and across.max() > 1) or (down.max() <= 1 and _heads_numbers(corner, dates)):
+        return _turned(grid, head), 0, parse_date
+    # The first column that is mostly dates: pool sizes can look like years as well.
+    return grid, int(np.argmax(down >= 0.8 * down.max())), parse_date
+
+
+def _kind(cell: object, date: Date | None) -> str:
+    if date is None:
+        return ""
+    return "text" if not looks_numeric(cell) else "Y" if date.style == "Y" else "number"
+
+
+def _is_like(cell: object, period: object) -> bool:
+    return _kind(cell, parse_date(cell)) == _kind(period, parse_date(period))
+
+
+def _run(line: np.ndarray) -> float:
+    """How many distinct periods a line holds. A value such as 1950 counts for little alone."""
+    dates = set(line) - {None}
+    years = {date.year for date in dates if date.style == "Y"}
+    lone = sum(not years & {year - 1, year + 1} for year in years)
+    return len(dates) - 0.6 * lone
+
+
+def _heads_numbers(corner: np.ndarray, dates: np.ndarray) -> bool:
+    """Whether a lone date has numbers under it and none beside it."""
+    row, column = next(zip(*np.nonzero(dates != None), strict=True))  # noqa: E711
+    beside = (cell for cell in np.delete(corner[row], column) if not parse_date(cell))
+    return any(map(looks_numeric, corner[row + 1 :, column])) and not any(
+        map(looks_numeric, beside)
     )
-
-
-def _heads_a_row(is_date: np.ndarray) -> bool:
-    """Whether the first dates lie side by side and none lies under the first of them."""
-    if not is_date.any():
-        return False
-    row, column = np.argwhere(is_date)[0]
-    return bool(is_date[row].sum() > 2 and is_date[:, column].sum() == 1)
 
 
 def _what_it_is(corner: np.ndarray) -> str:
@@ -58,40 +96,101 @@ def _what_it_is(corner: np.ndarray) -> str:
     return "no column or row of periods was found, so this is not a history."
 
 
-def _transposed(grid: Grid, is_date: np.ndarray) -> tuple[Grid, int, DateParser]:
-    """Periods across the page, perhaps continued in further blocks as in a printed table."""
-    filled = grid.cells != ""
-    head = int(np.argmax(is_date.sum(axis=1) >= min(3, is_date.sum(axis=1).max())))
-    labels = int(np.argmax(is_date[head]))
-    wide = [row for row in range(head, len(filled)) if filled[row, labels:].any()]
-    last = parse_date(grid.cells[head][filled[head]][-1])
-    heads, starts = [0], [labels]
-    for index, row in enumerate(wide[1:], start=1):
-        if not any(map(parse_date, grid.cells[row, : labels + 1])):
+def _turned(grid: Grid, head: int) -> Grid:
+    """Periods across the page, perhaps continued or repeated in further blocks."""
+    cells, filled = grid.cells, grid.cells != ""
+    start = next(column for column, cell in enumerate(cells[head]) if parse_date(cell))
+    blocks, starts = [[head]], [start]
+    # The cell that titles each row's section, such as a scenario's name.
+    sections: dict[int, tuple[int, int]] = {}
+    section = _lone_cell(filled, head - 1) or (head, 0)
+    for row in np.flatnonzero(filled.any(axis=1)).tolist():
+        if row <= head:
             continue
-        dates = [parse_date(cell) for cell in grid.cells[row][filled[row]]]
-        known = [date for date in dates if date]
-        if (
-            last
-            and known[0] > last
-            and known[0].year - last.year <= 1
-            and len(known) >= len(dates) - labels
-            and known[-1].year - last.year <= len(known)
-        ):
-            heads.append(index)
-            starts.append(labels if len(known) < len(dates) else int(filled[row].argmax()))
-            last = known[-1]
-    blocks = [wide[a:b] for a, b in zip(heads, [*heads[1:], len(wide)], strict=True)]
+        values = cells[row, start:]
+        has_values = any(looks_numeric(c) or (c != "" and is_missing(c)) for c in values)
+        if np.array_equal(values, cells[head, start:]):
+            section = _lone_cell(filled, row - 1) or (row, 0)
+        elif (first := _continues(cells[row], cells[blocks[-1][0]], start)) is not None:
+            blocks.append([row])
+            starts.append(first)
+        elif _is_other_header(values, cells[head, start:]):
+            problem = "these periods differ from those above. Give one table, under one header."
+            raise grid.error(problem, row, start)
+        elif has_values or filled[row, start:].sum() > 1:
+            blocks[-1].append(row)
+            sections[row] = section
+        else:
+            section = _lone_cell(filled, row) or section
+
     parts = []
-    for block, start in zip(blocks, starts, strict=True):
-        named = grid.cells[block[1:], :labels]
-        unlabelled = start < labels or not (named != "").any()
-        same = unlabelled or np.array_equal(named, grid.cells[blocks[0][1:], :labels])
+    for block, first in zip(blocks, starts, strict=True):
+        named = cells[block[1:], :start]
+        unlabelled = first < start or not (named != "").any()
+        same = unlabelled or np.array_equal(named, cells[blocks[0][1:], :start])
         if len(block) != len(blocks[0]) or not same:
             problem = "this block of periods has other rows than the first. Give each the same."
-            raise grid.error(problem, block[0], start)
+            raise grid.error(problem, block[0], first)
         used = np.flatnonzero(filled[block].any(axis=0))
-        kept = used if block is blocks[0] else used[used >= start]
+        kept = used if block is blocks[0] else used[used >= first]
+        # Labels may stand after the periods as well as before them.
+        kept = sorted(kept, key=lambda at: at >= first and not _is_label(cells[block, at]))
         parts.append(np.stack(np.meshgrid(block, kept), axis=-1))
-    outside = np.setdiff1d(np.flatnonzero(filled.any(axis=1)), wide)
-    return replace(grid.rearranged(np.concatenate(parts)), title=grid.words(outside)), 0, parse_date
+    origin = np.concatenate(parts)
+    titles = [sections[row] for row in blocks[0][1:]]
+    names = [tuple(cells[row, :start]) for row in blocks[0][1:]]
+    if len(set(titles)) > 1 and len(set(names)) < len(names):
+        origin = np.concatenate([[[(head, 0), *titles]], origin])
+    if len(blocks) == 1:
+        origin = _with_upper_header(grid, origin, head, start)
+    rows = {row for block in blocks for row in block}
+    outside = (row for row in np.flatnonzero(filled.any(axis=1)).tolist() if row not in rows)
+    return replace(grid.rearranged(origin), title=grid.words(outside))
+
+
+def _is_label(line: np.ndarray) -> bool:
+    has_text = not all(map(is_missing, line[1:]))
+    return not parse_date(line[0]) and has_text and not any(map(looks_numeric, line[1:]))
+
+
+def _lone_cell(filled: np.ndarray, row: int) -> tuple[int, int] | None:
+    return (row, int(filled[row].argmax())) if row >= 0 and filled[row].sum() == 1 else None
+
+
+def _continues(row: np.ndarray, header: np.ndarray, start: int) -> int | None:
+    """Where this row's periods start, if they follow on from the header's as in a printed table."""
+    if not any(_is_like(cell, header[start]) for cell in row[: start + 1]):
+        return None
+    last = parse_date(header[header != ""][-1])
+    dates = [parse_date(cell) for cell in row[row != ""]]
+    known = [date for date in dates if date]
+    if (
+        last
+        and known[0] > last
+        and known[0].year - last.year <= 1
+        and len(known) >= len(dates) - start
+        and known[-1].year - last.year <= len(known)
+    ):
+        return start if len(known) < len(dates) else int((row != "").argmax())
+    return None
+
+
+def _is_other_header(values: np.ndarray, header: np.ndarray) -> bool:
+    if not _is_like(values[0], header[0]):
+        return False
+    dates = [parse_date(cell) for cell in values[values != ""]]
+    shared = set(dates) & set(map(parse_date, header))
+    return (
+        all(dates) and bool(shared) and _run(np.array([*dates, None], dtype=object)) >= len(dates)
+    )
+
+
+def _with_upper_header(grid: Grid, origin: np.ndarray, head: int, start: int) -> np.ndarray:
+    """Where the periods repeat, the row above says what each run of them is."""
+    dates = [date for cell in grid.cells[head] if (date := parse_date(cell))]
+    if not head or len(set(dates)) == len(dates) or grid.cells[head - 1, start] == "":
+        return origin
+    filled = grid.cells[head - 1] != ""
+    merged = np.maximum.accumulate(np.where(filled, np.arange(len(filled)), 0))
+    upper = np.stack([np.full(len(origin), head - 1), merged[origin[:, 0, 1]]], axis=-1)
+    return np.concatenate([origin, upper[:, None]], axis=1)

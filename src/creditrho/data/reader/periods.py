@@ -3,22 +3,69 @@
 import numpy as np
 import pandas as pd
 
+from creditrho.data.reader.advice import give
 from creditrho.data.reader.dates import Date
 from creditrho.data.reader.table import Table
 
 _MONTHS_IN = {"Y": 12, "Q": 3, "M": 1}
 
 
-def read_periods(table: Table, dayfirst: bool | None) -> pd.PeriodIndex:
-    """The period of each row: yearly, quarterly, monthly, or daily for anything finer."""
-    codes, dates = table.date_codes, _settle_order(table, dayfirst)
-    styles = ["day" if date.style in ("either", "month") else date.style for date in dates]
-    if len(set(styles)) > 1:
-        other = next(code for code, style in enumerate(styles) if style != styles[0])
-        raise table.date_error(
-            other, f"is written unlike {table.date_text(0)!r}. Write all periods the same way."
-        )
-    frequency = styles[0]
+def by_frequency(table: Table, dayfirst: bool | None) -> list[tuple[Table, pd.PeriodIndex]]:
+    """The table's rows with their periods, apart by frequency, the most numerous first.
+
+    A period is a year, a quarter, a month, or a day for anything finer.
+    """
+    dates = _in_one_spelling(_settle_order(table, dayfirst))
+    groups: dict[str, dict[int, Date]] = {}
+    for code, date in enumerate(dates):
+        groups.setdefault(_kind(date), {})[code] = date
+    main, *others = sorted(groups.values(), key=len, reverse=True)
+    for group in others:
+        code, date = next(iter(group.items()))
+        in_year = {each.month for each in main.values() if each.year == date.year}
+        is_total = date.style == "Y" and len(in_year) in (4, 12)
+        if len(group) == 1 and not is_total:
+            usual = table.date_text(next(iter(main)))
+            raise table.date_error(code, f"is written unlike {usual!r}. Write all periods alike.")
+    parts = [table.only(group) for group in (main, *others)]
+    found = [(part, _periods(part)) for part in parts]
+    if len({periods.freqstr for _, periods in found}) < len(found):
+        problem = f"is written unlike {parts[0].date_text(0)!r}. Write all periods alike."
+        raise parts[1].date_error(0, problem)
+    return found
+
+
+def _kind(date: Date) -> str:
+    return "day" if date.style in ("either", "month") else date.style
+
+
+def _in_one_spelling(dates: list[Date]) -> list[Date]:
+    """Among named quarters, 2021-12-31 and 2022:1 are quarters too; likewise months and years."""
+    style = next((s for s in "MQY" if any(date.style == s for date in dates)), None)
+    loose = [date for date in dates if date.style not in _MONTHS_IN]
+    if style is None or not loose:
+        return dates
+    length = _MONTHS_IN[style]
+
+    def respelt(date: Date) -> Date | None:
+        if date.style == "index":
+            month = date.month * length
+            return Date(style, date.year, month) if style != "Y" and month <= 12 else None
+        starts = (date.month - 1) % length == 0 and date.day == 1
+        ends = date.month % length == 0 and (date.style == "month" or date.day >= 28)
+        last_month = -(-date.month // length) * length
+        return Date(style, date.year, last_month) if starts or ends else None
+
+    changed = {date: respelt(date) for date in loose}
+    # Months beside their quarters, or quarters beside their years, share periods.
+    if None in changed.values() or len(set(changed.values())) < len({d[1:3] for d in loose}):
+        return dates
+    return [changed.get(date) or date for date in dates]
+
+
+def _periods(table: Table) -> pd.PeriodIndex:
+    codes, dates = table.date_codes, table.dates
+    frequency = _kind(dates[0])
     _check_months(table, dates)
     if frequency == "index":
         frequency = "Q" if max(date.month for date in dates) <= 4 else "M"
@@ -56,15 +103,17 @@ def _settle_order(table: Table, dayfirst: bool | None) -> list[Date]:
         code = next(code for code, date in enumerate(readings[likely]) if not date.is_valid())
         order = "day" if likely else "month"
         raise table.date_error(code, f"is no date with the {order} first. Write it as 1991-03-31.")
-    if len(valid) == 2:
+    advice = give("dayfirst", True, False, otherwise="write the dates like 1991-03-31")
+    if is_open := len(valid) == 2:
         # Periods are dated by one day of the month; the other reading crowds them into one month.
-        valid = [first for first in valid if len({d.day for d in readings[first]}) == 1][:1]
+        days = {first: {d.day for d in readings[first] if d.style == "either"} for first in valid}
+        valid = [first for first in valid if len(days[first]) == 1]
+        valid = sorted(valid, key=lambda first: days[first] != {1})[:1]
     if not valid:
         code = next(code for code, date in enumerate(table.dates) if date != date.swapped())
-        raise table.date_error(
-            code, "could have the day or the month first. Say which: --dayfirst or --monthfirst."
-        )
-    table.grid.notes.append(f"Dates were read with the {'day' if valid[0] else 'month'} first.")
+        raise table.date_error(code, f"could have the day or the month first. To say, {advice}.")
+    note = f"Dates were read with the {'day' if valid[0] else 'month'} first."
+    table.grid.notes.append(f"{note} To change that, {advice}." if is_open else note)
     return readings[valid[0]]
 
 

@@ -2,11 +2,11 @@
 
 import io
 import os
-from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
+from creditrho.data.reader.advice import give
 from creditrho.data.reader.grid import MAX_BYTES, Grid, check_cells, from_frame
 from creditrho.data.reader.numbers import looks_numeric
 from creditrho.data.reader.text import read_text
@@ -33,24 +33,30 @@ def example_path(name: str) -> Path:
     return folder / EXAMPLES[name]
 
 
-def from_source[T](
-    source: Source,
-    interpret: Callable[[Grid], T],
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-) -> T:
-    """What `interpret` makes of the source. Of several sheets, just one may hold a table."""
-    grids = _grids(source, sheet, encoding)
-    if len(grids) == 1:
-        return interpret(grids[0])
-    tables = [grid for grid in grids if _holds_numbers(grid)] or grids[:1]
+def open_table(source: Source, sheet: str | int | None, encoding: str | None) -> Grid:
+    """The source's grid. Of several sheets, just one may hold a table."""
+    tables = open_tables(source, sheet, encoding)
     if len(tables) > 1:
-        titles = list_names(grid.name.rpartition(", sheet ")[2] for grid in tables)
         raise InputError(
-            f"{source} has several sheets with numbers: {titles}. Choose with --sheet."
+            f"{source} has several sheets with numbers: {list_names(g.sheet for g in tables)}. "
+            f"To choose, {choose_sheet()}."
         )
-    tables[0].notes.append(f"Read {tables[0].name}; the other sheets hold no table.")
-    return interpret(tables[0])
+    return tables[0]
+
+
+def choose_sheet() -> str:
+    return give("sheet", "NAME", otherwise="save that sheet as a file of its own")
+
+
+def open_tables(source: Source, sheet: str | int | None, encoding: str | None) -> list[Grid]:
+    """The source's grid; of a workbook, those of the sheets that hold numbers."""
+    grids = _grids(source, sheet, encoding)
+    tables = [g for g in grids if len(grids) == 1 or _holds_numbers(g)] or grids[:1]
+    if others := [grid.sheet for grid in grids if grid not in tables]:
+        tables[0].notes.append(
+            f"Sheets that hold no table: {list_names(others)}. To read one, {choose_sheet()}."
+        )
+    return tables
 
 
 def _holds_numbers(grid: Grid) -> bool:

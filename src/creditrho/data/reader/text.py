@@ -5,12 +5,15 @@ import csv
 import io
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from creditrho.data.reader.advice import give
 from creditrho.data.reader.dates import parse_date
-from creditrho.data.reader.grid import BLANKS, Grid, check_cells
+from creditrho.data.reader.grid import BLANKS, Grid, check_cells, from_rows
+from creditrho.data.reader.markup import marked_up_rows
 from creditrho.data.reader.numbers import looks_numeric
 from creditrho.errors import InputError
 
@@ -37,10 +40,12 @@ def read_text(name: str, content: bytes, encoding: str | None) -> Grid:
         )
     if not text.strip():
         raise InputError(f"{name} is empty. Give a table with a header row.")
+    if rows := marked_up_rows(text):
+        return replace(from_rows(name, rows), notes=notes)
     if declared := re.match(r'"?sep=(.)"?\n', text, flags=re.IGNORECASE):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
-        separator = max(_SEPARATORS, key=lambda each: _rows_of_data(text[: 2**21], each))
+        separator = _likely_separator(text)
     return Grid(name, _split(name, text, separator), separator, notes)
 
 
@@ -59,11 +64,15 @@ def _decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -
             line = content.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"{name}, line {line}: byte {error.start} is not valid {encoding or 'UTF-8'}. "
-                "Retype that text, or give the right encoding (--encoding)."
+                f"Retype that text, or {_other_encoding()}."
             ) from error
     code_page = _code_page(content)
-    notes.append(f"Not UTF-8, so read as {code_page}. If names look wrong, give the encoding.")
+    notes.append(f"Not UTF-8, so read as {code_page}. If names look wrong, {_other_encoding()}.")
     return content.decode(code_page, errors="replace")
+
+
+def _other_encoding() -> str:
+    return give("encoding", "NAME", otherwise="save the file as UTF-8")
 
 
 def _is_mostly_utf8(content: bytes) -> bool:
@@ -84,21 +93,24 @@ def _code_page(content: bytes) -> str:
     return "cp1252"
 
 
-def _rows_of_data(text: str, separator: str) -> int:
-    """How many of the first lines split into several cells, one of them a number or a date."""
-    count = 0
-    for line in text.split("\n", 200)[:200]:
-        try:
-            cells = next(csv.reader([line[:5000]], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            continue
-        words = [cell.strip() for cell in cells[:50]]
-        if separator == " ":
-            # Prose has spaces and years too.
-            count += len(words) > 1 and all(map(looks_numeric, filter(None, words[1:])))
-        else:
-            count += len(words) > 1 and any(looks_numeric(w) or parse_date(w) for w in words)
-    return count
+def _likely_separator(text: str) -> str:
+    """Each of the first lines votes for the first separator that makes it a row of data."""
+    lines = text[: 2**21].split("\n", 200)[:200]
+    votes = [next((each for each in _SEPARATORS if _is_data(line, each)), "") for line in lines]
+    return max(_SEPARATORS, key=votes.count)
+
+
+def _is_data(line: str, separator: str) -> bool:
+    """Whether it splits into several cells, one of them a number or a date."""
+    try:
+        cells = next(csv.reader([line[:5000]], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return False
+    words = [cell.strip() for cell in cells[:50]]
+    if separator == " ":
+        # Prose has spaces and years too.
+        return len(words) > 1 and all(map(looks_numeric, filter(None, words[1:])))
+    return len(words) > 1 and any(looks_numeric(word) or parse_date(word) for word in words)
 
 
 def _split(name: str, text: str, separator: str) -> np.ndarray:

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from dataclasses import replace
 from typing import Any
 
 from creditrho.data.reader.grid import MAX_BYTES, Grid, PercentCell, check_cells, from_rows
@@ -30,7 +31,10 @@ def read_workbook(name: str, content: bytes, sheet: str | int | None) -> list[Gr
             f"{name} cannot be opened as a workbook: it is damaged, encrypted or an archive. "
             "Save it again as xlsx or CSV."
         ) from error
-    grids = [from_rows(f"{name}, sheet {title!r}", rows) for title, rows in sheets.items()]
+    grids = [
+        replace(from_rows(f"{name}, sheet {title!r}", rows), sheet=title)
+        for title, rows in sheets.items()
+    ]
     if not (grids := [grid for grid in grids if (grid.cells != "").any()]):
         raise InputError(f"{name} is empty. Give a table with a header row.")
     return grids

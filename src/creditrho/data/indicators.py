@@ -1,0 +1,146 @@
+"""The macro series in some sources, each with all that the source calls it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from creditrho.data.reader.advice import name_columns, reading_with
+from creditrho.data.reader.grid import Grid
+from creditrho.data.reader.labels import JOINT, Heading
+from creditrho.data.reader.names import key, split_unit
+from creditrho.data.reader.panel import (
+    ColumnMapping,
+    Panel,
+    Series,
+    checked_mapping,
+    dated_tables,
+    find_panel,
+    mapped_names,
+)
+from creditrho.data.reader.roles import is_generic
+from creditrho.data.reader.sources import Source, open_tables
+from creditrho.errors import InputError, list_names, unknown_name
+
+type MacroSource = Source | Sequence[Source]
+
+_ROLES = ("period", "series", "value", "other")
+
+
+@dataclass(frozen=True)
+class Options:
+    """Those of `read_macro`."""
+
+    frequency: str | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    columns: ColumnMapping = field(default_factory=dict)
+
+
+class Indicator(NamedTuple):
+    heading: Heading
+    #: The column that it is in, if that is no part of its name.
+    column: str
+    #: The sheet that it is on, if its workbook has several.
+    sheet: str
+    #: One for each frequency that it is given at.
+    versions: list[pd.Series]
+
+
+def find_indicators(source: MacroSource, options: Options) -> tuple[list[Indicator], list[str]]:
+    """The series, and the notes on how they were read."""
+    checked_mapping(options.columns, _ROLES)
+    sources = source if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise InputError("The list of macro sources is empty. Give at least one.")
+    found, notes = [], []
+    with reading_with("read_macro"):
+        for each in sources:
+            grids = open_tables(each, options.sheet, options.encoding)
+            for grid in grids:
+                sheet = grid.sheet if len(grids) > 1 else ""
+                found += [
+                    Indicator(*named, sheet, v) for named, v in _in_grid(grid, options).items()
+                ]
+                notes += [f"{grid.name}: {note}" for note in dict.fromkeys(grid.notes)]
+    return found, notes
+
+
+def matching(indicators: Sequence[Indicator], name: str) -> list[tuple[str, Indicator]]:
+    """Those that a term's column means, each after its other labels, such as a scenario's name."""
+
+    def is_alike(text: str) -> bool:
+        return key(name) in (key(text), key(split_unit(text)[0])) or key(
+            split_unit(name)[0]
+        ) == key(text)
+
+    for is_meant in (name.__eq__, is_alike):
+        found = []
+        for each in indicators:
+            whole, parts = each.heading.name, each.heading.name.split(JOINT)
+            is_alias = any(map(is_meant, each.heading.aliases))
+            labels = [] if is_meant(whole) else [part for part in parts if not is_meant(part)]
+            if (
+                len(labels) < len(parts)
+                or is_alias
+                or any(map(is_meant, filter(None, (each.sheet, each.column))))
+            ):
+                # A code stands for the name that it is beside.
+                labels = labels[:-1] if is_alias and len(labels) == len(parts) else labels
+                labels = [
+                    e for e in (each.sheet, *labels) if e and not is_meant(e) and not is_generic(e)
+                ]
+                found.append((JOINT.join(labels), each))
+        if found:
+            return found
+    raise unknown_name("macro column", name, dict.fromkeys(e.heading.name for e in indicators))
+
+
+def _in_grid(grid: Grid, options: Options) -> dict[tuple[Heading, str], list[pd.Series]]:
+    mapping, found = options.columns, dict[tuple[Heading, str], list[pd.Series]]()
+    for table, periods in dated_tables(
+        grid, mapping, "series", options.frequency, options.dayfirst
+    ):
+        panel = find_panel(table, periods, mapping, "series", mapped_names(mapping, "value"))
+        columns = _value_columns(panel, mapping)
+        is_stacked = len(columns) == 1 and is_generic(table.columns[columns[0]])
+        if (
+            periods.is_unique
+            and "series" not in mapping
+            and not (is_stacked and len(panel.groups) > 1)
+        ):
+            # Labels such as "actual" and "forecast" mark stretches of the same series.
+            names = (*panel.groups[0].parts, *panel.groups[0].aliases) if is_stacked else ()
+            panel = replace(
+                panel, groups=[Heading((), names)], rows=panel.rows.max(1, keepdims=True)
+            )
+        series = [Series(c, group) for group in range(len(panel.groups)) for c in columns]
+        values = panel.numbers(series, options.decimal, "any").values
+        for each, column in zip(series, values.T, strict=True):
+            versions = found.setdefault(_heading(panel, each, len(columns)), [])
+            if not versions or not np.isnan(column).all():
+                versions.append(pd.Series(column, panel.periods))
+    return found
+
+
+def _value_columns(panel: Panel, mapping: ColumnMapping) -> list[int]:
+    table, wanted = panel.table, mapped_names(mapping, "value")
+    columns = table.find(wanted) or panel.measures
+    if not columns:
+        raise table.grid.error("no column holds numbers. Add the macro series as columns.")
+    if ignored := [table.columns[column] for column in panel.roles if column not in columns]:
+        advice = name_columns(value="NAME", otherwise="rename it")
+        table.grid.notes.append(f"Not used: {list_names(ignored, 30)}. To read one, {advice}.")
+    return columns
+
+
+def _heading(panel: Panel, series: Series, columns: int) -> tuple[Heading, str]:
+    """Labels name the series of a lone column, whose own name comes second."""
+    heading, own = panel.heading(series), panel.table.headings[series.column]
+    if panel.is_long and (columns == 1 or is_generic(own.name)):
+        return Heading(panel.groups[series.group].parts, heading.aliases), own.name
+    return Heading(heading.parts, heading.aliases), ""
