@@ -27,9 +27,9 @@ def locate_periods(
     dates = np.asarray(np.frompyfunc(parse_date, 1, 1)(corner))
     # An index at 2010.05 reads as a date too, so such cells never add to the others of a line.
     kinds = np.asarray(np.frompyfunc(_kind, 2, 1)(corner, dates))
-    apart = [np.where(kinds == kind, dates, None) for kind in ("text", "Y", "number")]
-    down = np.max([[_run(line) for line in each.T] for each in apart], axis=0)
-    across = np.max([list(map(_run, each)) for each in apart], axis=0)
+    apart = [np.where(kinds == kind, dates, np.array(None)) for kind in ("text", "Y", "number")]
+    down = np.array([[_run(line) for line in each.T] for each in apart]).max(axis=0)
+    across = np.array([list(map(_run, each)) for each in apart]).max(axis=0)
 
     def is_named(cell: object) -> bool:
         return key(label(cell)) == key(name) if name else names_periods(label(cell))
@@ -53,7 +53,7 @@ def locate_periods(
         raise grid.error(
             f"{_what_it_is(corner)} Give a table with periods like 1991, 1991Q1 or 1991-03."
         )
-    head = int(np.argmax(across >= min(2, across.max())))
+    head = int(np.argmax(across >= min(2.0, float(across.max()))))
     has_no_header = not head or not (corner[head - 1, kinds[head] != ""] != "").any()
     is_across = across.max() > down.max() or (across.max() == down.max() and has_no_header)
     if (is_across and across.max() > 1) or (down.max() <= 1 and _heads_numbers(corner, dates)):
@@ -134,8 +134,8 @@ def _turned(grid: Grid, head: int) -> Grid:
         used = np.flatnonzero(filled[block].any(axis=0))
         kept = used if block is blocks[0] else used[used >= first]
         # Labels may stand after the periods as well as before them.
-        kept = sorted(kept, key=lambda at: at >= first and not _is_label(cells[block, at]))
-        parts.append(np.stack(np.meshgrid(block, kept), axis=-1))
+        ordered = sorted(kept, key=lambda at: at >= first and not _is_label(cells[block, at]))
+        parts.append(np.stack(np.meshgrid(block, ordered), axis=-1))
     origin = np.concatenate(parts)
     titles = [sections[row] for row in blocks[0][1:]]
     names = [tuple(cells[row, :start]) for row in blocks[0][1:]]
