@@ -75,6 +75,28 @@ HISTORIES = {
         {"shops": COUNTED},
     ),
     "an exposure": (down("year,Shops,Exposure (EUR m)", "{y},{a},{n}.5"), {"Shops": A}),
+    "sectors that sound like measures": (
+        down(
+            "year,Employment activities,Materials recovery,Retail exposure,Total loans",
+            "{y},{a},{b},{a},{b}",
+        ),
+        {
+            "Employment activities": A,
+            "Materials recovery": B,
+            "Retail exposure": A,
+            "Total loans": B,
+        },
+    ),
+    "an amount of losses": (
+        down("year,Charge-off rate (%),Charge-offs ($ million)", "{y},{a},{u}"),
+        {"Charge-off rate": A},
+    ),
+    "losses beside accounts": (
+        down("year,Charge-off rate (%),Number of accounts", "{y},{a},{n}"),
+        {"Charge-off rate": A},
+    ),
+    "in German": (down("Jahr,Ausfallquote,Arbeitslosenquote", "{y},{a},{u}"), {"Ausfallquote": A}),
+    "a constant limit": (down("year,Default rate,Limit", "{y},{a},3.5"), {"Default rate": A}),
     "a dummy": (down("year,Shops,recession", "{y},{a},{z}"), {"Shops": A}),
     "bounds": (down("year,rate,lower,upper", "{y},{a},{b},{u}"), {"rate": A}),
     "a forecast": (down("year,PD,Default rate", "{y},{b},{a}"), {"Default rate": A}),
@@ -100,11 +122,12 @@ HISTORIES = {
     "metadata below": (down("year,Shops", "{y},{a}") + "\nIssued,Version\n2023,3\n", {"Shops": A}),
 }
 QUESTIONS = {
-    "an unknown series": (down("year,Default rate,Arbeitslose", "{y},{a},{u}"), "unclear which"),
+    "an unknown series": (down("year,Default rate,Leitzins", "{y},{a},{u}"), "unclear which"),
     "unnamed counts": (down("year,Shops,Farms", "{y},{a},{d}"), "look like counts"),
     "amounts in the header": (down("year,Shops (EUR million)", "{y},{a}"), "amounts"),
     "amounts in a unit column": (down("year,sector,unit,value", "{y},a,USD bn,{a}"), "amounts"),
     "amounts in the cells": (down("year,Shops", "{y},${a}"), "amounts"),
+    "counts in thousands": (down("year,Defaults,Obligors (000s)", "{y},{d},{n}"), "in full"),
     "an index": (down("Bankruptcies (2015=100)\nyear,Shops", "{y},9{a}"), "amounts"),
     "per ten thousand": (down("Failures per 10 000 firms\nyear,a", "{y},5{a}"), "Convert"),
     "text in the first row": (
@@ -183,6 +206,22 @@ def test_scenarios(file, name):
     }
 
 
+def test_scenarios_of_one_variable(file):
+    path = file("Scenario,Variable,2024,2025\nbase,gdp,1,2\nbad,gdp,-2,0\n")
+    found = read_scenarios(path, TERMS[:1], PAST, Options())
+    assert {name: each["gdp"].tolist() for name, each in found.items()} == {
+        "base": [1, 2],
+        "bad": [-2, 0],
+    }
+
+
+def test_a_subtotal_is_no_loan_and_an_ead_comes_before_an_exposure(file):
+    rows = "".join(f"{name},bank,9,{ead},.4,.01\n" for name, ead in (("a", 1), ("Subtotal", 1)))
+    with pytest.warns(cr.DataWarning, match="Skipped the total"):
+        loans = cr.read_book(file("segment,class,Exposure,EAD (post CCF),lgd,pd\n" + rows))
+    assert loans["ead"].tolist() == [1]
+
+
 def test_a_fit_must_be_told_which_of_two_series_it_means(file):
     path = file(SCENARIOS["sections"])
     with pytest.raises(cr.InputError, match="Name one in full: 'base / gdp', 'bad / gdp'"):
@@ -201,6 +240,10 @@ def book(name, first, second):
         ("defaulted", "", "x"),
         ("NPE", "FALSE", "TRUE"),
         ("performing", "1", "0"),
+        ("Non-defaulted", "1", "0"),
+        ("Risk status", "Non-default", "Default"),
+        ("STAGE_IFRS9", "1", "3"),
+        ("npl_marker", "0", "1"),
         ("IFRS9 Stage", "2", "3"),
         ("Loan status", "Not in default", "Charged off"),
         ("state", "performing", "in default"),
@@ -220,7 +263,9 @@ def test_a_default_flag_or_status_counts(file, column):
         ("status", "Current", "Late"),
         ("status", "", "1"),
         ("default_date", "", "2020-01-02"),
-        ("DPD", "30", "120"),
+        ("DPD", "30.0", "120.0"),
+        ("DPD bucket", "61-90", "90+"),
+        ("grade", "3", "Default"),
         ("rating", "BB", "D"),
     ],
     ids=lambda column: column[0],

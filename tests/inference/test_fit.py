@@ -87,7 +87,7 @@ def test_a_sector_of_zeros_is_left_out_until_it_has_a_floor():
 
 def test_an_autocorrelated_factor_is_warned_of():
     history = AR1.simulate({"pd": 0.01, "rho": 0.1, "theta": 0.9}, 80, seed=0)
-    with pytest.warns(cr.AutocorrelationWarning, match="ar1"):
+    with pytest.warns(cr.AutocorrelationWarning, match="factor=AR1"):
         STATIC.fit(history, seed=1, time_limit=100)
 
 

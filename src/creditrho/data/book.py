@@ -22,6 +22,7 @@ from creditrho.errors import DataWarning, list_names, unknown_name
 from creditrho.remedies import tell
 from creditrho.theory.basel import CLASSES, DEFAULT_MATURITY
 
+_TOTAL = re.compile(r"(?:sub-? ?|grand )?total", flags=re.IGNORECASE)
 _REQUIRED = ("exposure_class", "ead", "lgd", "pd")
 # The range of each number, and how to say it.
 _RANGES = {
@@ -35,12 +36,12 @@ _RANGES = {
 }
 # The words for another unit than a role's own, and how many of it make one.
 _OTHER_UNITS: dict[str, dict[str, float]] = {
-    "maturity": {"months?|mo|mths": 12, "days?": 365},
+    "maturity": {"months?|mos?|mths?|monate|mois|meses": 12, "days?": 365},
     "sales": {
         "thousands?|000s?|[kt]eur|k": 1e3,
         "billions?|bn": 1e-3,
         "m|mn|mio|millions?|meur": 1,
-        "eur|euros?": 1e6,
+        "eur|euros?|usd|gbp|chf": 1e6,
     },
 }
 
@@ -118,12 +119,14 @@ class _Book:
         cells, roles = self._grid.cells, self._roles
         kept = np.arange(len(cells)) > header
         classes, totals = cells[:, roles["exposure_class"]], []
-        for row in np.flatnonzero(
-            kept & (judged(classes, lambda c: bool(exposure_class(label(c)))) == 0)
-        ):
+        is_loan = judged(classes, lambda cell: bool(exposure_class(label(cell)))) == 1
+        names = cells[:, roles.get("sector", roles["exposure_class"])]
+        is_sum = judged(names, lambda cell: bool(_TOTAL.fullmatch(label(cell)))) == 1
+        for row in np.flatnonzero(kept & (is_sum | ~is_loan)):
             first = next((label(cell) for cell in cells[row] if cell != ""), "")
             has_numbers = any(looks_numeric(cells[row, roles[r]]) for r in ("ead", "lgd", "pd"))
-            is_total = has_numbers and is_summary(first) and label(classes[row]) in ("", first)
+            is_total = is_summary(first) and label(classes[row]) in ("", first)
+            is_total = has_numbers and (is_total or (is_sum[row] and not is_sum[is_loan].all()))
             kept[row] = has_numbers and not is_total
             totals += [self._grid.place(int(row), 0)] if is_total else []
         if totals:

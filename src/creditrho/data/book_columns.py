@@ -25,7 +25,7 @@ _NAMES = {
         r"\b(?:exposure|asset|basel|irb|regulatory) (?:class|category|type)\b",
     ),
     "ead": (
-        "ead exposureatdefault exposure",
+        "ead exposureatdefault",
         r"\bead\b|exposure at default|^exposure(?: amount| value)?$",
     ),
     "lgd": ("lgd lossgivendefault", r"\blgd\b|loss given default"),
@@ -102,6 +102,9 @@ def _by_words_and_values(
         texts = {c: sample(body[:, c]) for c in free if not free[c].endswith(SET_ASIDE)}
         fitting = [c for c, t in texts.items() if t and all(exposure_class(label(x)) for x in t)]
         return [column for column in found if column in fitting] or found or fitting
+    if role == "ead":
+        # A plain exposure is the amount drawn, where an EAD stands beside it.
+        found = [c for c in found if re.search("ead|default", key(names[c]))] or found
     if role in ("sector", "short_term"):
         return found
     return [column for column in found if any(map(looks_numeric, sample(body[:, column])))]

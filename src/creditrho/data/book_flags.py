@@ -17,22 +17,27 @@ _YES = r"1(?: 0+)?|true|t|yes|y|x|ja|j|oui|si|wahr|vrai"
 _NO = r"0(?: 0+)?|false|f|no|n|nein|non|falsch|faux"
 _BAD = (
     r"default(?:ed)?|non ?performing|np[le]|(?:credit )?impaired|(?:charged?|writ(?:e|ten)) ?off|"
-    r"doubtful|bankrupt\w*|foreclos\w*|ausgefallen|ausfall|stage 3"
+    r"doubtful|bankrupt\w*|foreclos\w*|ausgefallen|ausfall|stage 3|"
+    r"non ?accrual|utp|defaut|dflt|(?:en )?mora"
 )
 _GOOD = (
     r"(?:under ?)?performing|current|active|live|open|ok|good|standard|normal|pass|healthy|"
     r"watch ?(?:list)?|special mention|cured|(?:fully |re)?paid|in grace period|stage [12]"
 )
+_SOUND = rf"{_GOOD}|no[tn]? ?(?:in )?(?:{_BAD})"
+_STAGE = r"(?:s|stage )?[123](?: 0)?"
 _GRADES = r"aaa|aa|bbb|bb|ccc|[abc]aa?[123]"
-_FILLER = r"\b(?:is|in|has|loan|obligor|account|credit|flag|flg|indicator|ind|yn|y n|1 0|0 1)\b"
+_FILLER = (
+    r"\b(?:is|in|has|loan|obligor|account|credit|flag|flg|marker|indicator|ind|yn|y n|1 0|0 1)\b"
+)
 # Columns whose name may say that a loan is in default, with what their cells then mean.
 _KINDS = {
     "flag": rf"(?:{_BAD}|def)(?: status| state)?|isdefault|defaultflag",
-    "inverse": r"performing",
+    "inverse": rf"performing|no[tn] ?(?:{_BAD})",
     "stage": r"(?:ifrs ?9 |ecl |impairment )?stage",
     "status": r"(?:performance |performing |payment )?status",
-    "arrears": r"dpd|days? (?:past due|overdue|arrears|delinquent)",
-    "hint": r".*\b(?:default(?:ed)?|ausfall\w*)\b.*",
+    "arrears": r".*\b(?:dpd|days? (?:past due|overdue|arrears|delinquent))\b.*",
+    "hint": rf".*\b(?:{_BAD}|bad|ausfall\w*)\b.*",
 }
 
 
@@ -56,11 +61,16 @@ def default_kind(name: str, cells: np.ndarray) -> str | None:
     text = " ".join(re.sub(_FILLER, " ", words(name)).split())
     if kind := next((k for k, pattern in _KINDS.items() if re.fullmatch(pattern, text)), None):
         return kind
-    values = "\n".join(words(label(cell)) for cell in sample(cells))
-    has_bad, has_good, has_grades = (
-        re.search(rf"^(?:in )?(?:{each})$", values, re.MULTILINE) for each in (_BAD, _GOOD, _GRADES)
-    )
-    return "status" if has_bad and has_good else "rating" if has_grades else None
+    values = [words(label(cell)) for cell in sample(cells)]
+
+    def some(pattern: str) -> bool:
+        return any(re.fullmatch(pattern, value) for value in values)
+
+    if re.search(r"\b(?:stage|stufe)\b", text) and some(_STAGE):
+        return "stage"
+    if some(rf"(?:in )?(?:{_BAD})") and len(values) > 1:
+        return "status" if some(_SOUND) else "rating"
+    return "rating" if some(_GRADES) or "status" in text else None
 
 
 def in_default(kind: str, cells: np.ndarray) -> np.ndarray:
@@ -76,10 +86,12 @@ def in_default(kind: str, cells: np.ndarray) -> np.ndarray:
         if kind == "flag" and text in ("d", "p"):
             return text == "d"
         if kind == "arrears":
-            return None if text.isdecimal() and int(text) > 90 else False
-        if kind == "stage" and re.fullmatch(r"s?[123](?: 0)?", text):
+            days = re.findall(r"\d+", re.sub(r",(?=\d{3})|\.\d+", "", label(cell)))
+            is_open = re.search("[>+]", label(cell)) is not None
+            return None if max(map(int, days), default=0) + is_open > 90 else False
+        if kind == "stage" and re.fullmatch(_STAGE, text):
             return "3" in text
-        if is_missing(cell) or re.fullmatch(rf"{_GOOD}|no[tn]? ?(?:in )?(?:{_BAD})", text):
+        if is_missing(cell) or re.fullmatch(_SOUND, text):
             return False
         if re.fullmatch(rf"(?:in )?(?:{_BAD})", text):
             return True

@@ -89,14 +89,14 @@ def matching(indicators: Sequence[Indicator], name: str) -> list[tuple[str, Indi
                 or is_alias
                 or any(map(is_meant, filter(None, (each.sheet, each.column))))
             ):
-                # A code stands for the name that it is beside.
-                labels = labels[:-1] if is_alias and len(labels) == len(parts) else labels
                 labels = [
                     e for e in (each.sheet, *labels) if e and not is_meant(e) and not is_generic(e)
                 ]
-                found.append((JOINT.join(labels), each))
+                found.append((labels, each))
         if found:
-            return found
+            # What all of them share, such as the name beside a code, tells none apart.
+            shared = set.intersection(*(set(labels) for labels, _ in found))
+            return [(JOINT.join(p for p in labels if p not in shared), e) for labels, e in found]
     raise unknown_name("macro column", name, dict.fromkeys(e.heading.name for e in indicators))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from creditrho.data.history import COLUMNS, History
 from creditrho.data.reader.advice import name_columns
 from creditrho.data.reader.grid import label
-from creditrho.data.reader.names import PER_MILLE, amount_named, units_named, words
+from creditrho.data.reader.names import PER_MILLE, amount_named, is_scaled, units_named, words
 from creditrho.data.reader.numbers import BARE, Numbers
 from creditrho.data.reader.panel import Panel, Series
 from creditrho.data.reader.roles import Role, meaning, sample
@@ -22,6 +22,7 @@ from creditrho.data.reader.units import (
 from creditrho.data.sectors import Sector
 from creditrho.errors import list_names
 
+_NOT_OF_OBLIGORS = re.compile(r"annuali[sz]ed|weighted|charge ?off|loss")
 _RATE_WORDS = re.compile(r"\b(?:rates?|ratios?|shares?|frequenc\w+|probabilit\w+|quoten?|taux)\b")
 
 
@@ -53,7 +54,9 @@ def observe(
     notes.insert(0, f"Unit: {settled.words} ({settled.reason}).")
     if sizes is not None:
         implied = _implied_defaults(numbers.values, settled.fractions, sizes)
-        if implied is not None and not keep_rates and not panel.table.says_annualised:
+        named = words(" ".join(dict.fromkeys(panel.table.columns[each.column] for each in rates)))
+        keep_rates |= panel.table.says_annualised or bool(_NOT_OF_OBLIGORS.search(named))
+        if implied is not None and not keep_rates:
             advice = name_columns(rate="NAME", otherwise="delete the obligors")
             notes.append(f"Defaults are the rates times the obligors. To keep the rates, {advice}.")
             sizes = np.where(np.isnan(implied), np.nan, sizes)
@@ -61,7 +64,9 @@ def observe(
                 frame(implied / sizes), frame(implied), frame(sizes), "counts", "assumed"
             )
         why = (
-            "some are missing or give no whole defaults" if implied is None else "rates are scaled"
+            "some are missing or give no whole defaults"
+            if implied is None
+            else "the rates are no plain shares of them"
         )
         unused = dict.fromkeys(panel.table.columns[each.column] for each in obligors)
         notes.append(f"Columns not used: {list_names(unused, 30)}.")
@@ -131,6 +136,10 @@ def _implied_defaults(
 def _counts(
     panel: Panel, defaulted: list[Series], sizes: list[Series], decimal: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
+    for column in {each.column for each in (*defaulted, *sizes)}:
+        if is_scaled(name := panel.table.columns[column]):
+            problem = f"{name!r} is in thousands or more. Give the counts in full, and rename it."
+            raise panel.table.grid.error(problem)
     numbers = panel.numbers([*defaulted, *sizes], decimal, "counts")
     values = numbers.values
     numbers.refuse(values < 0, "is a negative count. Correct it.")

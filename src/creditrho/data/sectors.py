@@ -184,6 +184,8 @@ def _judged(candidates: list[_Candidate], is_long: bool, has_mapped: bool) -> li
         stem, other = key(each.said.stem), COUNTS[each.role is Role.DEFAULTS]
         is_paired = has_mapped or stem in stems[other]
         if each.said.is_sure:
+            if each.role is Role.OBLIGORS and not whole[each] and not is_paired:
+                return replace(each, said=Meaning(None))
             is_rate = each.role is Role.DEFAULTS and not whole[each] and not is_paired
             return (
                 replace(each, said=Meaning(Role.RATE, each.said.stem, False)) if is_rate else each
@@ -303,7 +305,7 @@ def _like(panel: Panel, named: list[_Candidate], rest: list[_Candidate]) -> list
     rate, others = frame.iloc[:, : len(named)].mean(axis=1), frame.iloc[:, len(named) :]
     whole = ~(others % 1 > 0).any() & (others.max() > 1) & (rate % 1 > 0).any()
     unlike = whole | (others.max() > 100) | (others.min() < min(-rate.max() / 2, 2 * rate.min()))
-    unlike |= others.median() > 30 * rate.mean()
+    unlike |= (others.median() > 30 * rate.mean()) | ((others.std() == 0) & (others.max() > 0))
     others = others.loc[:, ~unlike]
     with np.errstate(all="ignore"):
         together = len(rate) > 3 and rate.corr(others.mean(axis=1), min_periods=4) > 0.7
@@ -316,14 +318,15 @@ def _with_obligors(rates: list[_Candidate], counts: dict[Role, dict[str, _Candid
     obligors, stems = counts[Role.OBLIGORS], list(map(_stem, rates))
     if len(rates) == len(obligors) == 1 and "" in (*stems, *obligors):
         obligors = dict(zip(stems, obligors.values(), strict=True))
-    counted = (obligors.keys() | counts[Role.DEFAULTS].keys()) - {""}
+    counted = (counts[Role.OBLIGORS].keys() | counts[Role.DEFAULTS].keys()) - {""}
     is_distinct = len(set(stems)) == len(stems)
     names = [
         (each.said.stem if stem in counted and is_distinct else "") or split_unit(each.name)[0]
         for each, stem in zip(rates, stems, strict=True)
     ]
     names = names if len(set(names)) == len(names) else [each.name for each in rates]
-    has_obligors = is_distinct and obligors.keys() >= set(stems)
+    # Defaults that are stated, if not paired, are not to be contradicted by rounded ones.
+    has_obligors = is_distinct and obligors.keys() >= set(stems) and not counts[Role.DEFAULTS]
     return [
         (name, {Role.RATE: each} | ({Role.OBLIGORS: obligors[stem]} if has_obligors else {}))
         for name, each, stem in zip(names, rates, stems, strict=True)

@@ -12,7 +12,7 @@ _ANY_UNIT = "|".join(_UNIT_WORDS.values())
 # An amount, as in "95%" or "1 percent"; and the name BP. A year is no amount: "2020 percent".
 _NO_UNIT = re.compile(rf"(?<!\d)\d{{1,3}} ?(?i:{_ANY_UNIT})|(?<![(\[])(?<![iI][nN] )\bBP\b")
 PER_MILLE = re.compile(
-    r"‰|\bp(?:er|ro) ?(?:mille?|(?:ten )?thousand|10{0,2}[ ,.]?000)\b", re.IGNORECASE
+    r"‰|\b(?:per|pro|je) ?(?:mille?|(?:ten )?thousand|10{0,2}[ ,.]?000)\b", re.IGNORECASE
 )
 _UNIT_SUFFIX = re.compile(
     rf"[ _,]*[(\[][^()\[\]]*?(?<![a-z])(?:{_ANY_UNIT})[^()\[\]]*[)\]]$"
@@ -23,7 +23,8 @@ _UNIT_SUFFIX = re.compile(
 _PERCENT_CODE = re.compile(r"(?:PC|PT|PA|PCPA)(?:_\w+)?|RATE?_PC")
 _CURRENCY = r"(?:[€£¥$]|\b(?:eur|usd|gbp|chf|jpy|cny|cad|aud|sek|nok|dkk|pln|czk|inr|brl|euros?"
 _CURRENCY += r"|dollars?|pounds?|yen|francs?|lcu)\b)"
-_SCALE = r"(?:thousands?|millions?|billions?|millionen|mio|mln|mrd|mn|bn|ths|tsd|'?000s?)"
+_SCALE = r"(?:thousands?|millions?|billions?|millionen|milliard(?:s|en)?|crore|lakh|mio|mln|"
+_SCALE += r"mrd|mn|bn|ths|tsd|'?000s?)"
 _AMOUNT = re.compile(
     rf"(?<![\d.,] )(?<![\d.,])\b(?!0){_SCALE}\b|{_CURRENCY} ?(?:{_SCALE}|m|k)\b|\b[mkt]eur\b"
     rf"|(?:\bin |[(\[]|\bcurrent )(?:us ?)?{_CURRENCY}(?! ?\d)|^{_CURRENCY}$"
@@ -76,9 +77,13 @@ def unit_in_cell(text: str) -> str | None:
     if len(named := units_named(text)) == 1:
         return named.pop()
     counted = re.match(r"(?:nr|number|count|persons?|index|amount)\b", words(text))
-    return "amount" if counted or amount_named(text.replace("_", " ")) else None
+    return "amount" if counted or amount_named(text) else None
 
 
 def amount_named(text: str) -> bool:
     """Whether this states a unit of money or of things. "Loans over EUR 1 million" does not."""
-    return bool(_AMOUNT.search(text[:300]))
+    return bool(_AMOUNT.search(text[:300].replace("_", " ")))
+
+
+def is_scaled(name: str) -> bool:
+    return bool(re.search(rf"(?<!\w){_SCALE}\b", name.replace("_", " "), flags=re.IGNORECASE))

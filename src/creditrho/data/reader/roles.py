@@ -61,14 +61,14 @@ _WHOLE_NAMES = {
     Meaning(Role.METADATA): "decimals precision unitmult multiplier unitmultiplier powercode scale "
     "scalarfactor freq frequency currency dataflow structure action transform tcode factors "
     "preunit baseper baseperiod timeformat seasonaladjustment adjustment",
-    Meaning(Role.RATE): "rate odr odf",
+    Meaning(Role.RATE): "rate odr odf ausfallquote ausfallrate tauxdedefaut tasademorosidad",
     Meaning(Role.RATE, is_sure=False): "pd dr",
     Meaning(Role.VALUE): "value values obsvalue observationvalue observation wert valor valeur",
     Meaning(Role.DEFAULTS): "defaults default defaulted ndefaults numdefaults nrdefaults "
-    "numberofdefaults noofdefaults defaultcount defaultedobligors",
+    "numberofdefaults noofdefaults defaultcount defaultedobligors ausfalle defauts",
     Meaning(Role.DEFAULTS, is_sure=False): "d",
     Meaning(Role.OBLIGORS): "obligors obligor nobligors numobligors nrobligors numberofobligors "
-    "noofobligors obligorcount issuers borrowers counterparties poolsize cohortsize",
+    "noofobligors obligorcount issuers borrowers counterparties poolsize cohortsize kreditnehmer",
     Meaning(Role.OBLIGORS, is_sure=False): "accounts firms companies loans population total n",
     Meaning(Role.AMOUNT): "exposures totalexposures",
 }
@@ -76,17 +76,22 @@ _MEANING_OF = {name: meaning for meaning, names in _WHOLE_NAMES.items() for name
 
 # Patterns for the lower-case words of a name.
 _NOT_OBSERVED = re.compile(
-    r"\b(?:recover(?:y|ies)|lgd|loss given|severity|cure|prepayment|coverage|std?|stdev|standard "
+    r"\b(?:recover(?:y|ies)(?= rates?)|(?<![a-z] )recover(?:y|ies)|rr|lgd|loss given|"
+    r"severity|cure|prepayment|coverage|std?|stdev|standard "
     r"(?:error|deviation)|(?:lower|upper) (?:bound|limit|ci)|change|forecast|predicted|expected|"
     r"cumulative|weights?|share of|dummy)\b|^(?:lower|upper|lo|hi|se)$"
 )
 _MACRO = re.compile(
-    r"\b(?:gdp|gnp|unemp\w*|unrate|jobless|employment|inflation|cpi|hicp|hpi|vix|spreads?|libor|"
+    r"\b(?:gdp|gnp|unemp\w*|unrate|jobless|employment(?! activ| serv| agenc)|inflation|cpi|hicp|"
+    r"hpi|vix|spreads?|libor|"
     r"euribor|sofr|fed ?funds|t ?bill|(?:interest|policy|exchange|base|prime|repo|treasury) rates?|"
+    r"bip|pib|arbeitslos\w*|chomage|paro|desempleo|capital (?:to|ratio|adequacy)|"
     r"industrial production|provisions?|correlation)\b"
     r"|(?<!high )(?<!low )\b(?:growth|yield|index|prices?)(?: rate| yoy| qoq)?$"
 )
-_MONEY = re.compile(r"\b(?:amounts?|balances?|ead|volumes?|outstandings?|rwa)\b|\bexposure$")
+_MONEY = re.compile(
+    r"\b(?:amounts?|balances?(?! transfer)|ead|volumes?|outstandings?|rwa)\b|^(?:total )?exposure$"
+)
 _DESCRIPTIVE = {
     Role.FLAG: re.compile(r"\bflags?$"),
     Role.CODE: re.compile(r"\b(?:codes?|id|key|iso ?[23]?|cdid|ticker|mnemonic|identifier)$"),
@@ -111,7 +116,8 @@ _AFFIXES = [
         (
             Role.RATE,
             True,
-            rf"(?:observed{_GAP}*)?(?:default|loss|charge{_GAP}?off|delinquency|npl|failure|insolvency|bankruptcy)s?{_GAP}*"
+            rf"(?:observed{_GAP}*)?(?:default|loss|charge{_GAP}?off|delinquency|npl|failure|"
+            rf"insolvency|bankruptcy)s?{_GAP}*"
             rf"(?:rates?|ratios?|frequency)|charge{_GAP}?offs?",
             "",
             f"{_GAP}+",
@@ -120,7 +126,8 @@ _AFFIXES = [
         (
             Role.DEFAULTS,
             True,
-            rf"(?:(?<![a-z]){_HOW_MANY})?(?:defaults?|defaulted|defaulters|failures|insolvencies|bankruptcies)"
+            rf"(?:(?<![a-z]){_HOW_MANY})?(?:defaults?|defaulted|defaulters|failures|"
+            r"insolvencies|bankruptcies|cases)"
             rf"(?:{_GAP}*(?:count|{_POOL}|{_LOANS}))?",
             "",
             "",
@@ -132,7 +139,8 @@ _AFFIXES = [
     )
 ]
 _ANY_AFFIX = re.compile(
-    rf"def|loss|fail|insolv|bankr|charge|delinq|npl|rat|{_POOL}|{_LOANS}|total|size|count|num|bad"
+    rf"def|loss|case|fail|insolv|bankr|charge|delinq|npl|rat|{_POOL}|{_LOANS}|total|size|"
+    r"count|num|bad"
     r"|(?<![a-z])(?:o?dr|pd|d|n)(?![a-z])",
     flags=re.IGNORECASE,
 )
@@ -149,7 +157,8 @@ def meaning(name: str) -> Meaning:
             return Meaning(Role.OTHER)
         is_count = found.role in COUNTS and found.is_sure and not found.stem
         is_amount = _MONEY.search(text) or (amount_named(plain) and not is_count)
-        if is_amount and found.role is not Role.RATE and not unit:
+        is_ratio = found.role is Role.RATE and (not amount_named(plain) or "rat" in text)
+        if is_amount and not is_ratio and not unit:
             return Meaning(Role.AMOUNT)
     if unit and found.role in COUNTS:
         return (
@@ -218,7 +227,7 @@ def column_role(name: str, cells: np.ndarray, is_long: bool, has_observations: b
     if not known:
         return _described(name) or (said if said in MEASURES else Role.VALUE) or Role.VALUE
     numeric = sum(map(looks_numeric, known))
-    if not numeric and all(map(parse_date, known)):
+    if numeric < len(known) and all(map(parse_date, known)):
         return _described(name) or Role.PERIOD
     if not numeric or (is_long and said not in MEASURES and numeric < len(known) / 2):
         return describing_role(name, cells)
@@ -226,7 +235,9 @@ def column_role(name: str, cells: np.ndarray, is_long: bool, has_observations: b
         return Role.LABEL
     if all(map(could_be_whole, known)) and said not in (Role.RATE, *COUNTS, Role.VALUE):
         padded = any(re.fullmatch(r"0\d+", label(cell)) for cell in known)
-        if _described(name) or padded or has_observations:
+        # "Notes in circulation" is a series, and a version number hardly moves.
+        is_series = _described(name) is Role.METADATA and len(known) > 3
+        if (_described(name) and not is_series) or padded or has_observations:
             return _described(name) or Role.CODE
     return said if said in MEASURES and said else Role.VALUE
 

@@ -7,8 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from creditrho.data.reader.advice import give
-from creditrho.data.reader.grid import MAX_BYTES, Grid, check_cells, from_frame
+from creditrho.data.reader.grid import MAX_BYTES, Grid, check_cells, from_frame, label
 from creditrho.data.reader.numbers import looks_numeric
+from creditrho.data.reader.roles import names_periods
 from creditrho.data.reader.text import read_text
 from creditrho.data.reader.workbook import read_workbook
 from creditrho.errors import InputError, list_names, unknown_name
@@ -60,8 +61,9 @@ def open_tables(source: Source, sheet: str | int | None, encoding: str | None) -
 
 
 def _holds_numbers(grid: Grid) -> bool:
-    rows = (row for row in grid.cells[:200, :200] if (row != "").sum() > 1)
-    return sum(looks_numeric(cell) for row in rows for cell in row) >= 3
+    cells = [cell for row in grid.cells[:200, :200] if (row != "").sum() > 1 for cell in row]
+    has_periods = any(names_periods(label(cell)) for cell in cells[:20])
+    return sum(map(looks_numeric, cells)) >= 3 - has_periods
 
 
 def _grids(source: Source, sheet: str | int | None, encoding: str | None) -> list[Grid]:

@@ -210,7 +210,7 @@ def _check_undated(grid: Grid, rows: np.ndarray, header: list[int], column: int,
         spans_years = re.search(r"\d{4}\w{0,2} ?(?:-|–|to) ?\d{4}", name)
         is_words = name and not re.search(r"\d", name) and not looks_numeric(first)
         is_footer = row > last and (is_words or spans_years)
-        if not is_footer and not is_summary(name or first):
+        if not is_footer and not is_summary(name or grid.words([row])):
             problem = f"{name!r} is not a period." if name else "the period is missing."
             raise grid.error(f"{problem} {_LIKE}", row, column)
         skipped.append(repr(name or first))
