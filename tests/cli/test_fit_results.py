@@ -8,7 +8,8 @@ from click.testing import CliRunner
 
 import creditrho as cr
 from creditrho.cli import main
-from creditrho.inference import fitting, scheduling
+from creditrho.fitting import running
+from creditrho.sampler import scheduling
 
 NAMES = ["fit.nc", "intervals.csv", "report.html"]
 
@@ -53,7 +54,7 @@ def test_an_open_file_leaves_the_old_results_and_the_next_run_need_not_sample(
     assert files(tmp_path) == old
     table = files(kept)["intervals.csv"]
 
-    monkeypatch.delattr(scheduling, "sample_sector")
+    monkeypatch.delattr(scheduling, "sample")
     assert fit(tmp_path).exit_code == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == NAMES
     assert files(tmp_path)["intervals.csv"] == table
@@ -68,7 +69,7 @@ def test_a_joint_fit_is_kept_too(tmp_path, file):
 
 
 def test_a_folder_that_cannot_be_written_is_refused_before_sampling(file, monkeypatch):
-    monkeypatch.delattr(fitting, "sample_joint")
+    monkeypatch.delattr(running, "sample_joint")
     result = fit(file("") / "out", file('[joint]\ndependence = "global"', "joint.toml"))
     assert result.exit_code == 2
     assert "Give --out a folder" in result.stderr

@@ -6,10 +6,10 @@ import pytest
 from support import AR1, TERMS, counted, fitted, yearly
 
 import creditrho as cr
-from creditrho.inference.fitting import joint_problem
-from creditrho.inference.target import Target
-from creditrho.model.preparation import prepare
+from creditrho.model.joint_problem import JointProblem
+from creditrho.model.preparation import prepare, prepare_all
 from creditrho.model.sector_problem import SectorProblem
+from creditrho.sampler.target import Target
 from creditrho.theory import vasicek
 
 EVERY_PART = cr.Model(threshold=cr.Macro(TERMS), correlation=cr.Recursive(2), factor=cr.AR1())
@@ -47,7 +47,9 @@ def test_what_is_sampled_has_the_pymc_models_log_density(kind, panel, macro):
 
 def test_the_same_holds_for_the_joint_model():
     history, model = cr.datasets.moodys().select(["Baa", "Ba", "B"]), cr.JointModel()
-    check_agreement(joint_problem(model, history)[0], model.to_pymc(history))
+    check_agreement(
+        JointProblem(model, prepare_all(model, history, None)[0]), model.to_pymc(history)
+    )
 
 
 @pytest.mark.filterwarnings("ignore")

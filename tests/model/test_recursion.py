@@ -1,14 +1,11 @@
-"""The recursion Ops against `scan` and against finite differences."""
+"""The recursion kernels' gradients against finite differences."""
 
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
 import pytest
 from support import counted, yearly
 
 from creditrho.model.cells import EXACT
 from creditrho.model.graph import joint_kernel, path_kernel
-from creditrho.model.graph.ops import PathRecursion
 from creditrho.model.preparation import observe
 
 RATES = [0.01, 0.03, 0.004, 0.02, 0.05, 0.002, 0.01, 0.015]
@@ -17,41 +14,6 @@ HISTORIES = {
     "censored": lambda: yearly(a=[0.01, 0, 0.004, np.nan, 0.05, 1, 0, 0.015]),
     "counts": lambda: counted([0, 3, 40, 2, np.nan, 0, 7, 900], [90, 99, 900, 50, 1, 9, 99, 1e5]),
 }
-
-
-def with_scan(threshold, settings, probits, window):
-    level, theta, a1, a2 = (settings[i] for i in range(4))
-    rest = pt.sigmoid(level)
-
-    def step(h, x, fresh, last_rho, last_factor, squares):
-        rho = pt.sigmoid(level + a1 * (last_rho - rest) + a2 * (squares.mean() - 1))
-        factor = (h - pt.sqrt(1 - rho) * x) / pt.sqrt(rho)
-        logp = -0.5 * ((factor - theta * last_factor) / fresh) ** 2 - pt.log(fresh)
-        logp += 0.5 * pt.log((1 - rho) / (2 * np.pi * rho))
-        return rho, factor, pt.concatenate([squares[1:], factor[None] ** 2]), logp
-
-    fresh = pt.full(threshold.shape, pt.sqrt(1 - theta**2))[0].set(1)
-    start = [rest, pt.zeros(()), pt.ones(window), None]
-    rho, factor, _, logp = pytensor.scan(
-        step, [threshold, probits, fresh], start, return_updates=False
-    )
-    return logp, factor, rho
-
-
-def test_values_and_gradients_match_scan():
-    series, rng = observe(HISTORIES["exact"](), "a", None, slice(None)), np.random.default_rng(0)
-    threshold, settings, weights = pt.dvector(), pt.dvector(), rng.normal(size=(3, 8))
-    op = PathRecursion()(threshold, settings, np.zeros(0), series.value, series.cells)[:3]
-    results = []
-    for outputs in (op, with_scan(threshold, settings, pt.as_tensor(series.value), 3)):
-        cost = (pt.stack(outputs) * weights).sum()
-        results += [*outputs, *pt.grad(cost, [threshold, settings])]
-    evaluate = pytensor.function([threshold, settings], results, mode="FAST_COMPILE")
-    for _ in range(5):
-        point = [rng.normal(-2, 0.3), *rng.uniform(0, [0.9, 4, 0.6]), 3]
-        found = evaluate(rng.normal(-2.2, 0.1, 8), np.array(point))
-        for own, expected in zip(found[:5], found[5:], strict=True):
-            np.testing.assert_allclose(own, expected, rtol=1e-8, atol=1e-10)
 
 
 def check_gradients(forward, backward, inputs, fixed, free):

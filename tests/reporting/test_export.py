@@ -6,7 +6,7 @@ import pytest
 from support import AWKWARD
 
 import creditrho as cr
-from creditrho.inference.summary import compact
+from creditrho.posterior.summary import compact
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from creditrho.errors import InputError
 from creditrho.files import PathLike
-from creditrho.inference.fit import Fit
-from creditrho.inference.storage import load
+from creditrho.fitting.fit import Fit
+from creditrho.fitting.loading import load
 from creditrho.model.specification import Specification
 
 type FitSource = Fit | PathLike

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from creditrho.inference.summary import IntervalKind, summarise
+from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.printing import Printable
 from creditrho.theory.vasicek import Array
 

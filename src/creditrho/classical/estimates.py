@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from creditrho.classical import moments
-from creditrho.classical.models import common_factor_rows, model_rows
+from creditrho.classical.any_model import common_factor_rows, model_rows
 from creditrho.classical.rows import NO_MAXIMUM, NO_ROOT, Row, bootstrap_row, to_table
 from creditrho.classical.static import static_mle
 from creditrho.data.history import MIN_PERIODS, History
 from creditrho.data.reader.sources import Source
 from creditrho.data.reading import read
 from creditrho.errors import InputError, check_level, checked_count, unknown_name
-from creditrho.model.parts import AR1, BySector
+from creditrho.model.parts.factor import AR1
+from creditrho.model.parts.part import BySector
 from creditrho.model.preparation import prepare
 from creditrho.model.series import UnusableSector
 from creditrho.model.specification import Specification

@@ -38,8 +38,8 @@ def command(
     BOOK, or example:book, has exposure_class, ead, lgd and pd, and optionally maturity,
     short_term, sales, obligors and elbe. With --fit it needs a sector too.
     """
-    from creditrho.analysis.book_capital import with_capital
-    from creditrho.analysis.irb import checked_book
+    from creditrho.analysis.capital.book_capital import with_capital
+    from creditrho.analysis.capital.irb import checked_book
     from creditrho.cli.streams import write_table
 
     check_not_input(out, book)

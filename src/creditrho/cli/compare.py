@@ -31,10 +31,10 @@ def command(
 
     Each FIT is a fit.nc, or the folder that holds it.
     """
-    from creditrho.analysis.model_choice import compare_models
-    from creditrho.analysis.sectors import compare_sectors
+    from creditrho.analysis.comparing.model_choice import compare_models
+    from creditrho.analysis.comparing.sectors import compare_sectors
     from creditrho.cli.streams import write_table
-    from creditrho.inference.storage import load
+    from creditrho.fitting.loading import load
 
     if (method or min_periods) if len(paths) == 1 else (parameter or ranks):
         raise InputError(

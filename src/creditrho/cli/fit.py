@@ -63,9 +63,10 @@ def command(
     """
     from creditrho.cli.streams import read_history
     from creditrho.files import can_write
-    from creditrho.inference.checkpoint import discard
-    from creditrho.inference.models import Model, load_model
-    from creditrho.model.parts import AR1
+    from creditrho.fitting.loading import load_model
+    from creditrho.fitting.separate import Model
+    from creditrho.model.parts.factor import AR1
+    from creditrho.sampler.checkpoint import discard
 
     intervals = {key: options.pop(key) for key in ("level", "kind")}
     sampling = {key: options.pop(key) for key in ("seed", "draws", "time_limit", "progress")}
@@ -132,7 +133,7 @@ def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor |
         with _dask_client(scheduler) as client:
             yield client.get_executor(pure=False)
     elif workers:
-        from creditrho.inference.workers import process_pool
+        from creditrho.sampler.workers import process_pool
 
         with process_pool(workers) as pool:
             yield pool

@@ -41,11 +41,11 @@ def command(
     **options: Any,
 ) -> None:
     """Forecast from a saved fit, under each scenario."""
-    from creditrho.analysis.forecasting import forecast
-    from creditrho.analysis.scenario import named_paths
+    from creditrho.analysis.forecasting.paths import forecast
+    from creditrho.analysis.forecasting.scenario import named_paths
     from creditrho.cli.streams import write_table
     from creditrho.data.indicators import Options
-    from creditrho.inference.storage import load
+    from creditrho.fitting.loading import load
 
     check_not_input(out, *scenarios)
     reading = Options(**{n: options.pop(n) for n in _READING}, columns=column_mapping(columns))

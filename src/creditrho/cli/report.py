@@ -29,7 +29,7 @@ from creditrho.errors import InputError
 def command(path: str, out: Path | None, classes: tuple[str, ...], **options: Any) -> None:
     """Write a saved fit's report, as one HTML file."""
     from creditrho.cli.streams import exit_if_failed
-    from creditrho.inference.storage import load
+    from creditrho.fitting.loading import load
     from creditrho.reporting.html import report
 
     out = out or (Path(path) if Path(path).is_dir() else Path(path).parent) / "report.html"

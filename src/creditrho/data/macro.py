@@ -72,7 +72,17 @@ def macro_for_terms(
         raise InputError(
             f"The model has covariates ({list_names(terms)}) but no macro series. {advice}."
         )
-    return _combine(_for_terms(source, terms, periods, Options(periods.freqstr[0])))
+    macro = _combine(_for_terms(source, terms, periods, Options(periods.freqstr[0])))
+    for term in (each for each in map(Term.parse, terms) if each.transform == "growth"):
+        used = macro[term.column].loc[periods[0] - term.lag - 1 : periods[-1] - term.lag]
+        if used.min() < 0 < used.max():
+            warnings.warn(
+                f"{term.column!r} changes sign, so its growth in {term} means little. If it is a "
+                "growth rate already, use level.",
+                DataWarning,
+                stacklevel=3,
+            )
+    return macro
 
 
 def read_scenarios(

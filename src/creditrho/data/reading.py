@@ -32,11 +32,13 @@ from creditrho.data.repeats import without_repeats
 from creditrho.data.sectors import OBSERVED, find_sectors
 from creditrho.errors import InputError, list_names, unknown_name
 
+type HistorySource = Source | History
+
 _ROLES = ("period", "sector", "rate", "defaults", "obligors", "other")
 
 
 def read(
-    source: Source | History,
+    source: HistorySource,
     *,
     unit: Literal["percent", "fraction", "bp"] | None = None,
     columns: ColumnMapping | None = None,

@@ -1,6 +1,5 @@
 """Covariate terms, written `column:level|diff|growth:lag`."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -8,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from creditrho.errors import DataWarning, InputError, unknown_name
+from creditrho.errors import InputError, unknown_name
 
 TRANSFORMS = ("level", "diff", "growth")
 
@@ -51,13 +50,6 @@ class Term:
             raise InputError(
                 f"Covariate {self} divides by zero: {self.column!r} is 0 in "
                 f"{(periods - self.lag - 1)[previous == 0][0]}. Use diff or level instead."
-            )
-        if (current * previous < 0).any():
-            warnings.warn(
-                f"{self.column!r} changes sign, so its growth in {self} means little. If it is a "
-                "growth rate already, use level.",
-                DataWarning,
-                stacklevel=2,
             )
         return current / previous - 1
 

@@ -1,30 +1,20 @@
 """The density of each observation given the past, on one scale for every model."""
 
 import numpy as np
-from scipy.special import log_ndtr
 
-from creditrho.model.cells import ABOVE, BELOW, COUNT, EXACT
-from creditrho.model.process import Parameters, Process, thresholds
+from creditrho.model.parts.threshold import thresholds
+from creditrho.model.process import Parameters, Process
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.theory import binomial
 from creditrho.theory.vasicek import Array
 
 
 def log_density(series: Series, t: int, mean: Array, sd: Array) -> Array:
     """Of period t, if its probit PD is N(mean, sd²).
 
-    It is a density in the rate for an exact rate, and a probability for anything else.
+    It is 0 for a period that was not observed.
     """
-    kind, value = series.kind[t], series.value[t]
-    if kind == COUNT:
-        return binomial.log_marginal(mean, sd, value, series.obligors[t])
-    distance = (value - mean) / sd
-    if kind == EXACT:
-        return 0.5 * (value**2 - distance**2) - np.log(sd)
-    if kind in (BELOW, ABOVE):
-        return log_ndtr(distance if kind == BELOW else -distance)
-    return np.zeros_like(mean)
+    return series.log_density(t, mean, sd) if series.observed[t] else np.zeros_like(mean)
 
 
 def one_step_moments(

@@ -1,41 +1,25 @@
 """All sectors of a history under one joint specification."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, logit, ndtr, ndtri
 
-from creditrho.data.history import MIN_PERIODS, History
 from creditrho.errors import InputError
 from creditrho.model.cells import EXACT, KIND, MISSING
+from creditrho.model.joint_process import pair_correlations
 from creditrho.model.joint_specification import JointSpecification
-from creditrho.model.preparation import observe
+from creditrho.model.parts.correlation import loading_of
 from creditrho.model.problem import Problem
-from creditrho.model.process import ar1_paths
-from creditrho.model.series import Series, UnusableSector
-from creditrho.theory.correlation import default_correlation
+from creditrho.model.series import Series
 from creditrho.theory.vasicek import Array
 
 MOST_SECTORS = 50
 
 
-def joint_series(specification: JointSpecification, history: History, sector: str) -> Series:
-    """The sector over the whole history. A grade without usable data borrows its PD, if it can."""
-    try:
-        series = observe(history, sector, specification.floor, slice(None))
-        series.check_spread()
-        if series.observed.sum() < MIN_PERIODS:
-            raise UnusableSector(f"Sector {sector!r} has under {MIN_PERIODS} periods. Add more.")
-    except UnusableSector:
-        if not specification.smooth_pd:
-            raise
-        zeros = np.zeros(len(history.periods))
-        kind = np.full(len(zeros), MISSING)
-        return Series(sector, history.periods, kind, zeros, zeros, np.empty((len(zeros), 0)))
-    return series
-
-
 class JointProblem(Problem):
+    name, terrain = "joint", "wide"
+
     def __init__(self, specification: JointSpecification, sectors: list[Series]) -> None:
         informed = sum(series.observed.any() for series in sectors)
         if informed < 2 or len(sectors) > MOST_SECTORS:
@@ -44,7 +28,7 @@ class JointProblem(Problem):
                 f"{informed}. Select others, or fit them separately with Model."
             )
         self.specification, self.sectors = specification, sectors
-        self.has_counts = any(series.has_counts for series in sectors)
+        self.has_counts = sectors[0].has_counts
         self.priors = specification.effective_priors
         if self.has_counts:
             self.priors.pop("noise", None)
@@ -83,16 +67,20 @@ class JointProblem(Problem):
         spread[seen] = [s.rough_probit[s.observed].std() for s in self.sectors if s.observed.any()]
         spread = np.maximum(spread, 0.1)
         mean = self.data["level_summary"][0]
-        guesses = {"h": mean, "loading": spread, "noise": spread / 2, "theta": 0.5}
+        guesses = {
+            "h": mean,
+            "loading": spread,
+            "noise": spread / 2,
+        } | specification.parts.factor.guesses()
         guesses |= {"global_loading": np.full(count, 0.6), "pd_spread": 0.4, "loading_spread": 0.4}
         if specification.pool_rho:
             guesses["loading"], self.start["sector_loading"] = spread.mean(), np.log(spread)
         if specification.smooth_pd:
             grade = self.data["grade"] = np.arange(count) - (count - 1) / 2
-            logit = log_ndtr(mean) - log_ndtr(-mean)
-            line = np.polyfit(grade[seen], logit[seen], 1)
+            odds = log_ndtr(mean) - log_ndtr(-mean)
+            line = np.polyfit(grade[seen], odds[seen], 1)
             guesses["pd_slope"], guesses["pd_intercept"] = line
-            self.start["logit_pd"] = np.where(seen, logit, np.polyval(line, grade))
+            self.start["logit_pd"] = np.where(seen, odds, np.polyval(line, grade))
         for name, prior in self.priors.items():
             self.add_prior(
                 name, [prior] * count if np.ndim(guesses[name]) else prior, guesses[name]
@@ -107,11 +95,6 @@ class JointProblem(Problem):
         self.data["partial_shape"] = self.specification.eta + (count - 2 - columns) / 2
         self.data["partial_position"] = (rows * count + columns).astype(float)
         self.start["partial"] = np.zeros(len(rows))
-
-    def build(self, *, any_data: bool = False) -> Any:
-        from creditrho.model.graph.joint import build
-
-        return build(self, any_data)
 
     def reported(self, outputs: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         """Each has the sector as its third axis, but for the global factor."""
@@ -131,33 +114,35 @@ class JointProblem(Problem):
 
         root = outputs["cholesky"][..., back, :] / loading[..., None]
         correlation = np.clip(root @ root.swapaxes(-1, -2), -1, 1)
-        theta = outputs.get("theta", np.zeros(loading.shape[:2]))
+
+        def shared_path(paths: Array, weight: Array, variance: Array) -> Array:
+            """Draw g given paths_k = weight_k·g + noise of that variance, equally persistent."""
+            precision = 1 + (weight**2 / variance).sum(axis=-1, keepdims=True)
+            mean = ((weight / variance)[..., None] * paths).sum(axis=-2) / precision
+            error = self.specification.parts.factor.paths(outputs, rng.standard_normal(mean.shape))
+            return mean + error / np.sqrt(precision)
+
         if self.specification.dependence == "global":
             share = outputs["global_loading"]
-            result["global_factor"] = _shared_path(
-                result["factor"], share, 1 - share**2, theta, rng
-            )
+            result["global_factor"] = shared_path(result["factor"], share, 1 - share**2)
         elif self.specification.dependence == "common":
             correlation = np.ones_like(correlation)
             path = result["factor"][..., 0, :]
             if "noise" in outputs:
-                path = _shared_path(-deviation, loading, noise**2, theta, rng)
+                path = shared_path(-deviation, loading, noise**2)
             result["global_factor"] = path
             result["factor"] = np.repeat(path[..., None, :], len(back), axis=-2)
         correlation[..., np.eye(len(back), dtype=bool)] = 1
-        pd, rho = result["pd"], result["rho"]
-        asset = correlation * np.sqrt(rho[..., :, None] * rho[..., None, :])
-        return result | {
-            "factor_correlation": correlation,
-            "asset_correlation": asset,
-            "default_correlation": default_correlation(pd[..., :, None], pd[..., None, :], asset),
-        }
+        return result | pair_correlations(result["pd"], result["rho"], correlation)
 
-
-def _shared_path(
-    paths: Array, loading: Array, variance: Array, theta: Array, rng: np.random.Generator
-) -> Array:
-    """Draw g given paths_k = loading_k·g + noise of that variance, all AR(1) with this theta."""
-    precision = 1 + (loading**2 / variance).sum(axis=-1, keepdims=True)
-    mean = ((loading / variance)[..., None] * paths).sum(axis=-2) / precision
-    return mean + ar1_paths(rng.standard_normal(mean.shape), theta) / np.sqrt(precision)
+    def recover(self, reported: Mapping[str, Array]) -> dict[str, Array]:
+        """The free variables of its plain PyMC model that are not reported, by sector."""
+        stretch = np.hypot(1, reported.get("noise", 0))
+        loading, pd = stretch * loading_of(reported["rho"]), reported["pd"]
+        free = {"logit_pd": logit(pd)} if self.specification.smooth_pd else {"h": ndtri(pd)}
+        free["loading"] = loading
+        if "rho_pooled" in reported:
+            free |= {"sector_loading": loading, "loading": loading_of(reported["rho_pooled"])}
+        if self.specification.dependence == "free":
+            free["factor_cholesky"] = np.linalg.cholesky(reported["factor_correlation"])
+        return free

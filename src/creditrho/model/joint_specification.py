@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.priors import Prior
 from creditrho.model.specification import Specification
 
+OPTIONS = ("dependence", "pool_rho", "smooth_pd", "eta")
 _DEPENDENCE = {
     "global": "f_kt = λ_k g_t + √(1 − λ_k²) e_kt, with one global factor g (λ is global_loading)",
     "common": "f_kt = g_t in every sector; rates add noise of sd `noise` to their probits",
@@ -21,6 +22,8 @@ _SPREAD = Prior("LogNormal", -1.2, 0.5)
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class JointSpecification(Specification):
+    is_joint = True
+
     threshold: None = field(default=None, init=False)
     correlation: None = field(default=None, init=False)
     dependence: Literal["global", "common", "free"] = "global"
@@ -63,6 +66,9 @@ class JointSpecification(Specification):
         if self.dependence == "common":
             priors["noise"] = Prior("HalfNormal", 0.5)
         return priors
+
+    def entries(self) -> dict[str, Any]:
+        return super().entries() | {"joint": {name: getattr(self, name) for name in OPTIONS}}
 
     def _equations(self) -> list[str]:
         *_, factor, observation = super()._equations()

@@ -2,62 +2,54 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from creditrho.data.history import MIN_PERIODS, History, describe_periods
 from creditrho.data.terms import term_values
 from creditrho.errors import DataWarning, InputError, list_names
-from creditrho.model.cells import ABOVE, BELOW, COUNT, EXACT, MISSING
-from creditrho.model.parts import BySector, FixedPD
+from creditrho.model.cells import BELOW, EXACT, MISSING
+from creditrho.model.observing.counts import Counts
+from creditrho.model.observing.rates import Rates
+from creditrho.model.parts.part import BySector, for_sector
 from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
-from creditrho.remedies import remedy
 from creditrho.theory.vasicek import Array
 
 _HIGH_FLOOR = "the floor is above most of the positive rates. Check that it is a fraction."
 _NO_FLOOR = "the floors name no such sector, so its smallest positive rate is used. Add it."
+_BORROWED = (
+    "no usable rate, so the PD is extrapolated from the other grades. Supply counts or a floor to "
+    "let the zeros count."
+)
 _FEW_RATES = (
     "nearly all rates are zero, and are taken only as below the smallest other one, so the PD may "
     "be far too high. Supply counts or a floor, or use a joint model that smooths the PD."
 )
 
 
-def for_sector(value: BySector | None, sector: str) -> float | None:
-    return value.get(sector) if isinstance(value, Mapping) else value
-
-
 def observe(history: History, sector: str, floor: BySector | None, rows: slice) -> Series:
-    """The sector's observations in these rows, with rates at the edge censored."""
-    rates = history.rates[sector].to_numpy(dtype=float)[rows]
-    periods, missing, none = history.periods[rows], np.isnan(rates), np.empty((len(rates), 0))
-    if history.defaults is not None and history.obligors is not None:
-        defaults = np.where(missing, 0.0, history.defaults[sector].to_numpy(dtype=float)[rows])
-        obligors = np.where(missing, 0.0, history.obligors[sector].to_numpy(dtype=float)[rows])
-        return Series(sector, periods, np.where(missing, MISSING, COUNT), defaults, obligors, none)
-    kind = np.select([missing, rates <= 0, rates >= 1], [MISSING, BELOW, ABOVE], EXACT)
-    inside = rates[kind == EXACT]
-    lowest = for_sector(floor, sector) or (inside.min() if inside.size else None)
-    if (kind == ABOVE).any() and not inside.size:
-        raise UnusableSector(
-            f"Sector {sector!r} has rates of 100% and none between 0 and 100%. "
-            "Supply its defaults and obligors as counts."
-        )
-    if lowest is None:
-        how = remedy("with Model(floor=...)", "with --floor", "when the model is fitted")
-        raise UnusableSector(
-            f"Sector {sector!r} has no rate between 0 and 100%, so nothing says how small its "
-            f"zeros are. Supply counts, or set a floor {how}: the smallest "
-            "rate that could have been seen, about 1 / obligors."
-        )
-    limited = np.select(
-        [missing, kind == BELOW, kind == ABOVE], [0.5, lowest, inside.max(initial=0)], rates
-    )
-    return Series(sector, periods, kind, ndtri(limited), np.zeros(len(kind)), none)
+    if history.has_counts:
+        return Counts.of(history, sector, rows)
+    return Rates.of(history, sector, rows, for_sector(floor, sector))
+
+
+def _among_others(specification: Specification, history: History, sector: str) -> Series:
+    """The sector over the whole history. A grade without usable data borrows its PD, if it can."""
+    try:
+        series = observe(history, sector, specification.floor, slice(None))
+        series.check_spread()
+        if series.observed.sum() < MIN_PERIODS:
+            raise UnusableSector(f"Sector {sector!r} has under {MIN_PERIODS} periods. Add more.")
+    except UnusableSector:
+        if "h" in specification.effective_priors:
+            raise
+        zeros, way = np.zeros(len(history.periods)), Counts if history.has_counts else Rates
+        kind = np.full(len(zeros), MISSING)
+        return way(sector, history.periods, kind, zeros, zeros, np.empty((len(zeros), 0)))
+    return series
 
 
 def prepare(
@@ -67,6 +59,8 @@ def prepare(
     macro: pd.DataFrame | None,
 ) -> Series:
     """The sector from its first usable period to its last."""
+    if specification.is_joint:
+        return _among_others(specification, history, sector)
     observed = history.rates[sector].notna().to_numpy()
     covariates = np.empty((len(observed), 0))
     if specification.terms:
@@ -83,7 +77,7 @@ def prepare(
     rows = slice(usable[0], usable[-1] + 1)
     series = observe(history, sector, specification.floor, rows)
     check_covariates(covariates[rows], specification.terms, series.periods)
-    fixed_pd = _fixed_pd(specification, sector, history.rates[sector].iloc[rows])
+    fixed_pd = specification.parts.threshold.known_pd(sector, history.rates[sector].iloc[rows])
     return replace(series, covariates=covariates[rows], fixed_pd=fixed_pd)
 
 
@@ -108,7 +102,7 @@ def prepare_all(
             lost = history.rates[sector].dropna().index.difference(series.periods)
             losses[describe_periods(lost)].append(sector)
     warn_of_left_out(left_out, len(usable))
-    for doubt in floor_doubts(specification.floor, usable) if to_sample else ():
+    for doubt in doubts(specification, usable) if to_sample else ():
         warnings.warn(doubt, DataWarning, stacklevel=4)
     for periods, sectors in losses.items():
         if periods:
@@ -121,21 +115,23 @@ def prepare_all(
     return usable, left_out
 
 
-def floor_doubts(floor: BySector | None, sectors: list[Series]) -> list[str]:
-    """Where the floor, rather than the data, decides what the zeros mean."""
-    doubts = defaultdict(list)
+def doubts(specification: Specification, sectors: list[Series]) -> list[str]:
+    """Where the floor or the other sectors, rather than the data, decide the answer."""
+    found, floor = defaultdict(list), specification.floor
     for series in sectors:
         exact, zeros = series.value[series.kind == EXACT], series.value[series.kind == BELOW]
-        if not len(exact) or not len(zeros):
+        if not series.observed.any():
+            doubt = _BORROWED
+        elif not len(exact) or not len(zeros) or specification.is_joint:
             continue
-        if for_sector(floor, series.sector) is not None:
+        elif for_sector(floor, series.sector) is not None:
             doubt = _HIGH_FLOOR if zeros[0] > np.median(exact) else ""
         elif floor is not None:
             doubt = _NO_FLOOR
         else:
             doubt = _FEW_RATES if len(exact) < 3 and len(zeros) > 4 * len(exact) else ""
-        doubts[doubt].append(series.sector)
-    return [f"{list_names(names)}: {doubt}" for doubt, names in doubts.items() if doubt]
+        found[doubt].append(series.sector)
+    return [f"{list_names(names)}: {doubt}" for doubt, names in found.items() if doubt]
 
 
 def warn_of_left_out(reasons: dict[str, str], remaining: int) -> None:
@@ -144,18 +140,6 @@ def warn_of_left_out(reasons: dict[str, str], remaining: int) -> None:
         raise InputError(f"No sector can be fitted. {first}")
     if reasons:
         warnings.warn(f"Left out: {list_names(reasons)}. {first}", DataWarning, stacklevel=5)
-
-
-def _fixed_pd(specification: Specification, sector: str, rates: pd.Series) -> float | None:
-    if not isinstance(specification.threshold, FixedPD):
-        return None
-    given = specification.threshold.pd
-    value = float(rates.mean()) if isinstance(given, str) else for_sector(given, sector)
-    if value is None or not 0 < value < 1:
-        raise UnusableSector(
-            f"Sector {sector!r} has no fixed PD between 0 and 1. Give it one in FixedPD."
-        )
-    return value
 
 
 def check_covariates(values: Array, terms: tuple[str, ...], periods: pd.PeriodIndex) -> None:

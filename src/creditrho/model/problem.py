@@ -1,7 +1,7 @@
 """A model applied to data, as plain arrays: all that the sampler needs besides compiled code."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,11 @@ SOFTPLUS_SCALE = 0.1
 class Problem(ABC):
     """Problems with the same `structure` share one compiled function, whatever their data."""
 
+    #: Its random stream's name.
+    name: str
     structure: str
+    #: How hard its posterior is to sample. A "cliff" needs SMC.
+    terrain: Literal["plain", "steep", "cliff", "wide"]
     #: The value of every pm.Data of the graph.
     data: dict[str, Array]
     #: An unconstrained starting value for every free variable; it fixes their order and shapes.
@@ -26,12 +30,18 @@ class Problem(ABC):
     outputs: dict[str, tuple[int, ...]]
 
     @abstractmethod
-    def build(self, *, any_data: bool = False) -> Any:
-        """The pm.Model. With `any_data` it keeps variables that these data leave empty."""
-
-    @abstractmethod
     def reported(self, outputs: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         """Draws of the parameters that users see."""
+
+    def inputs(self) -> list[Array]:
+        """All the numbers that its draws depend on."""
+        return list(self.data.values())
+
+    def review(
+        self, draws: dict[str, Array], outputs: dict[str, Array], rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """Fields of the verdict that concern the model rather than the sampling."""
+        return {}
 
     def add_prior(self, name: str, priors: Prior | list[Prior], guess: ArrayLike) -> None:
         """Register a variable whose priors, of one family, enter as data so as not to recompile."""

@@ -1,24 +1,31 @@
 """One sector under one specification."""
 
 import math
-from types import SimpleNamespace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from creditrho.model.cells import EXACT
+from creditrho.model.doubts import is_mostly_prior, plain_autocorrelation
+from creditrho.model.parts.correlation import RUNAWAY_RHO
 from creditrho.model.problem import Problem
 from creditrho.model.series import Series
-from creditrho.model.specification import ALTERNATIVES, LOGISTIC_SLOPE, Specification
+from creditrho.model.simulation import new_paths
+from creditrho.model.specification import ALTERNATIVES, Specification
 from creditrho.theory.vasicek import Array
 
-NUMPY = SimpleNamespace(ndtr=ndtr, log=np.log)
+# The names under which users know the sampled parameters.
+_KNOWN_AS = {"h": "pd", "base_pd": "pd", "loading": "rho", "base_rho": "rho"}
+_KNOWN_AS |= {"a1": "alpha1", "a2": "alpha2"}
 
 
 class SectorProblem(Problem):
     def __init__(self, specification: Specification, series: Series) -> None:
         self.specification, self.series = specification, series
+        self.name, moves = series.sector, specification.correlation is not None
+        self.terrain = "cliff" if specification.is_free else "steep" if moves else "plain"
         priors = specification.effective_priors
         self.beta_priors = [priors.pop(f"beta[{term}]") for term in specification.terms]
         # In the graph "pd" and "rho" are the reported values, which may be paths.
@@ -28,6 +35,7 @@ class SectorProblem(Problem):
         self.start = {}
 
         guesses, slopes, covariance = least_squares(series)
+        guesses |= {n: v for part in specification.parts for n, v in part.guesses().items()}
         for name, prior in priors.items():
             self.add_prior(name, prior, guesses[name.removeprefix("base_")])
         self.data |= {"level_summary": series.level_summary(), "pin": np.asarray(series.pin())}
@@ -47,7 +55,7 @@ class SectorProblem(Problem):
         self.structure = " ".join(["sector", *families])
         path = (len(series.periods),)
         self.outputs = dict.fromkeys(["h", *priors, "loading"], ())
-        self.outputs |= {"factor": path} | ({"rho_path": path} if "a1" in priors else {})
+        self.outputs |= {"factor": path} | ({"rho_path": path} if moves else {})
         self.outputs |= {"beta_per_sd": (len(slopes),)} if self.beta_priors else {}
 
     @property
@@ -65,40 +73,41 @@ class SectorProblem(Problem):
         self.add_prior("beta_per_sd", self.beta_priors, np.zeros(len(slopes)))
         self.data |= {"slope_centre": slopes, "slope_root": np.linalg.cholesky(covariance)}
 
-    def build(self, *, any_data: bool = False, nested: bool = False) -> Any:
-        """If `nested`, it becomes a sub-model of the current model, named after the sector."""
-        from creditrho.model.graph.sector import build
-
-        return build(self, any_data, nested)
-
     def reported(self, outputs: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
-        return reported_parameters(self.series, outputs)
+        return self.specification.report(outputs, self.series)
 
+    def inputs(self) -> list[Array]:
+        return [*super().inputs(), self.series.covariates]
 
-def reported_parameters(series: Series, sampled: dict[str, Any], xp: Any = NUMPY) -> dict[str, Any]:
-    """From the sampled parameters to those that users see, for NumPy draws or PyTensor graphs."""
-    h, odds = sampled["h"], sampled["loading"] ** 2
-    rest = odds / (1 + odds)
-    result = {"pd": xp.ndtr(h), "rho": sampled.get("rho_path", rest)}
-    if "theta" in sampled:
-        result["theta"] = sampled["theta"]
-    if "beta_per_sd" in sampled:
-        threshold = h[..., None] + sampled["beta_per_sd"] @ series.standardised.T
-        centre, scale = series.scaling
-        beta = sampled["beta_per_sd"] / scale
-        spread = threshold.var(axis=-1, keepdims="rho_path" in sampled)
-        result["pd"] = xp.ndtr(threshold)
-        result["pd_mean"] = result["pd"].mean(axis=-1)
-        result["rho_total"] = (spread + result["rho"]) / (1 + spread)
-        result["beta0"] = h - beta @ centre
-        result["beta"] = beta
-    if "a1" in sampled:
-        a1, a2 = sampled["a1"], sampled["a2"]
-        result["rho_rest"] = rest
-        result["alpha0"] = (xp.log(odds) - a1 * rest - a2) / LOGISTIC_SLOPE
-        result["alpha1"], result["alpha2"] = a1 / LOGISTIC_SLOPE, a2 / LOGISTIC_SLOPE
-    result["factor"] = sampled["factor"]
-    return result
+    def review(
+        self, draws: dict[str, Array], outputs: dict[str, Array], rng: np.random.Generator
+    ) -> dict[str, Any]:
+        specification, series = self.specification, self.series
+        weak = [
+            _KNOWN_AS.get(name, name)
+            for name, prior in self.scalar_priors.items()
+            if is_mostly_prior(outputs[name], prior)
+        ]
+        for index, prior in enumerate(self.beta_priors):
+            if is_mostly_prior(outputs["beta_per_sd"][..., index], prior):
+                weak.append(f"beta[{specification.terms[index]}]")
+        found: dict[str, Any] = {"mostly_prior": ", ".join(weak)}
+        found["autocorrelation"] = plain_autocorrelation(specification, series, draws["factor"])
+        if specification.is_free:
+            rho = new_paths(specification, series, draws, rng)["rho"]
+            found["runaway"] = float((rho.max(axis=-1) > RUNAWAY_RHO).mean())
+        return found
+
+    def recover(self, reported: Mapping[str, Array]) -> dict[str, Array]:
+        """The free variables of its PyMC models, but for those of single periods."""
+        free = self.specification.recover(reported, self.series)
+        free |= {
+            "base_pd": ndtr(free["h"]),
+            "base_rho": reported[self.specification.parts.correlation.rest],
+        }
+        for index in range(len(self.beta_priors)):
+            free[f"beta_per_sd_{index}"] = free["beta_per_sd"][..., index]
+        return {name: free[name] for name in self.start if name in free}
 
 
 def least_squares(series: Series) -> tuple[dict[str, float], Array, Array]:
@@ -109,6 +118,6 @@ def least_squares(series: Series) -> tuple[dict[str, float], Array, Array]:
     slopes = np.linalg.solve(gram + 4 * (centred.var() + 1e-4) * ridge, design.T @ centred)
     loading = max(float((centred - design @ slopes).std()), 0.03)
     h = float(probit.mean()) / math.hypot(1, loading)
-    guesses = {"h": h, "pd": float(ndtr(h)), "loading": loading, "theta": 0.5, "a1": 1, "a2": 0.05}
+    guesses = {"h": h, "pd": float(ndtr(h)), "loading": loading}
     guesses["rho"] = loading**2 / (1 + loading**2)
     return guesses, slopes, np.linalg.inv(gram / loading**2 + 4 * ridge)

@@ -1,16 +1,16 @@
 """One sector's data as the model sees it: censored, with gaps, beside its covariates."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from creditrho.errors import InputError
-from creditrho.model.cells import CENTRE, COUNT, EXACT, MISSING, PRECISION
-from creditrho.theory import binomial
+from creditrho.model.cells import CENTRE, EXACT, MISSING, PRECISION
 from creditrho.theory.vasicek import Array
 
 
@@ -19,8 +19,10 @@ class UnusableSector(InputError):
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
-    """Every array has one row per period."""
+class Series(ABC):
+    """Every array has one row per period. The subclasses in observing/ say what was observed."""
+
+    has_counts: ClassVar[bool] = False
 
     sector: str
     periods: pd.PeriodIndex
@@ -42,10 +44,6 @@ class Series:
         return np.flatnonzero(self.observed).tolist()
 
     @property
-    def has_counts(self) -> bool:
-        return bool((self.kind == COUNT).any())
-
-    @property
     def scaling(self) -> tuple[Array, Array]:
         """The covariates' means and standard deviations, in terms of which priors are stated."""
         whole = self.covariates if self.whole_covariates is None else self.whole_covariates
@@ -57,9 +55,25 @@ class Series:
         return (self.covariates - centre) / scale
 
     @property
+    @abstractmethod
     def rough_probit(self) -> Array:
         """A finite probit for each observation, good for starting values only."""
-        return ndtri((self.value + 0.5) / (self.obligors + 1)) if self.has_counts else self.value
+
+    @abstractmethod
+    def log_density(self, t: int, mean: Array, sd: Array) -> Array:
+        """Of an observed period t, if its probit PD is N(mean, sd²)."""
+
+    @abstractmethod
+    def draw(self, probit: Array, rng: np.random.Generator) -> dict[str, Array]:
+        """`rate`, and `defaults` if they are counted, given the probit PDs."""
+
+    @abstractmethod
+    def as_observed(self, drawn: Mapping[str, Array]) -> Array:
+        """What the data would have shown of such draws, in the observed periods."""
+
+    @abstractmethod
+    def _guides(self) -> tuple[Array, Array, Array]:
+        """The cell table's PRECISION, CENTRE and LOG_COEFFICIENT."""
 
     def until(self, length: int) -> Self:
         """The first periods, under the same priors as the whole."""
@@ -103,25 +117,5 @@ class Series:
     @cached_property
     def cells(self) -> Array:
         """The cell table (see cells.py)."""
-        exact, counted = self.kind == EXACT, self.kind == COUNT
-        precision = np.where(exact, 1e12, 0.0)
-        centre = np.where(exact, self.value, 0.0)
-        coefficient = np.zeros(len(self.kind))
-        if counted.any():
-            defaults, obligors = self.value[counted], self.obligors[counted]
-            precision[counted], centre[counted] = _gaussian_stand_in(defaults, obligors)
-            coefficient[counted] = binomial.log_coefficient(defaults, obligors)
+        precision, centre, coefficient = self._guides()
         return np.column_stack([self.kind, precision, centre, self.obligors, coefficient])
-
-
-def _gaussian_stand_in(defaults: Array, obligors: Array) -> tuple[Array, Array]:
-    """Expand each binomial around its mode under a rough prior."""
-    rough = ndtri((defaults + 0.5) / (obligors + 1))
-    pooled = ndtri((defaults.sum() + 0.5) / (obligors.sum() + 1))
-    spread = max(0.3, float(rough.std()))
-    probit = pooled + spread * binomial.conditional_mode(pooled, spread, defaults, obligors)[0]
-    slope, curvature = binomial.slope_and_curvature(probit, defaults, obligors)
-    # No default at all only bounds the probit. Pulling it to any centre would make a funnel.
-    one_sided = (defaults == 0) | (defaults == obligors)
-    curvature = np.where(one_sided, 1e-9, np.maximum(curvature, 1e-9))
-    return curvature, np.where(one_sided, probit, probit + slope / curvature)

@@ -5,13 +5,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from creditrho.errors import InputError, unknown_name
-from creditrho.model.process import Parameters, Process, comes_to_rest, thresholds
-from creditrho.model.sector_problem import reported_parameters
+from creditrho.model.parts.correlation import Recursive, loading_of
+from creditrho.model.parts.threshold import thresholds
+from creditrho.model.process import Parameters, Process
 from creditrho.model.series import Series
-from creditrho.model.specification import LOGISTIC_SLOPE, Specification
+from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
 
 _RANGES = {"pd": (0, 1), "rho": (0, 1), "theta": (-1, 1)}
@@ -23,22 +24,29 @@ def prior_draws(
     """The reported parameters, paths included, drawn from the prior."""
     priors = {name: prior.to_scipy() for name, prior in specification.effective_priors.items()}
     drawn = {name: prior.rvs(shape, random_state=rng) for name, prior in priors.items()}
-    if specification.is_free:
-        _redraw_until_at_rest(drawn, priors, rng)
+    if specification.correlation and specification.is_free:
+        _redraw_until_at_rest(specification.correlation, drawn, priors, rng)
     if series.fixed_pd is not None:
         drawn["pd"] = np.full(shape, series.fixed_pd)
-    return _with_paths(specification, series, drawn, rng)
+    if specification.terms:
+        drawn["beta_per_sd"] = np.stack([drawn[f"beta[{t}]"] for t in specification.terms], axis=-1)
+    return _with_paths(specification, series, _as_sampled(drawn), rng)
 
 
-def _loading(drawn: dict[str, Array]) -> Array:
-    return np.sqrt(drawn["rho"] / (1 - drawn["rho"])) if "rho" in drawn else drawn["loading"]
+def _as_sampled(drawn: dict[str, Array]) -> dict[str, Array]:
+    """With h and the loading, where the priors are on pd and rho."""
+    sampled = drawn | ({"h": ndtri(drawn["pd"])} if "pd" in drawn else {})
+    return sampled | ({"loading": loading_of(drawn["rho"])} if "rho" in drawn else {})
 
 
 def _redraw_until_at_rest(
-    drawn: dict[str, Array], priors: Mapping[str, Any], rng: np.random.Generator
+    recursion: Recursive,
+    drawn: dict[str, Array],
+    priors: Mapping[str, Any],
+    rng: np.random.Generator,
 ) -> None:
     for _ in range(1000):
-        restless = ~comes_to_rest(drawn["a1"], _loading(drawn))
+        restless = ~recursion.comes_to_rest(_as_sampled(drawn))
         if not restless.any():
             return
         for name, prior in priors.items():
@@ -53,9 +61,7 @@ def given_parameters(
     rng: np.random.Generator,
 ) -> dict[str, Array]:
     """The reported parameters at the user's values, with one path drawn for them."""
-    slopes = [f"beta[{term}]" for term in specification.terms]
-    names = ["pd", "rho", *slopes, *(["theta"] if specification.factor else [])]
-    names += ["alpha1", "alpha2"] if specification.correlation else []
+    names = [name for part in specification.parts for name in part.given_names()]
     values = ({"pd": series.fixed_pd} if series.fixed_pd else {}) | dict(values)
     for name, value in values.items():
         if name not in names:
@@ -65,29 +71,21 @@ def given_parameters(
             raise InputError(f"{name} is {value!r}. Give a number between {lower} and {upper}.")
     if absent := [name for name in names if name not in values]:
         raise InputError(f"Simulating {specification.name} needs a value for {', '.join(absent)}.")
-    drawn = {name: np.array([value], dtype=float) for name, value in values.items()}
-    for name, scale in zip(slopes, series.covariates.std(axis=0), strict=True):
-        drawn[name] *= scale
-    if specification.correlation:
-        drawn |= {f"a{i}": LOGISTIC_SLOPE * drawn[f"alpha{i}"] for i in (1, 2)}
-    return _with_paths(specification, series, drawn, rng)
+    given = {name: np.array([value], dtype=float) for name, value in values.items()}
+    sampled = {n: v for p in specification.parts for n, v in p.from_given(given, series).items()}
+    return _with_paths(specification, series, sampled, rng)
 
 
 def _with_paths(
-    specification: Specification, series: Series, drawn: dict[str, Array], rng: np.random.Generator
+    specification: Specification,
+    series: Series,
+    sampled: dict[str, Array],
+    rng: np.random.Generator,
 ) -> dict[str, Array]:
-    if "pd" in drawn:
-        drawn["h"] = ndtri(drawn["pd"])
-    drawn["loading"] = _loading(drawn)
-    if specification.terms:
-        drawn["beta_per_sd"] = np.stack([drawn[f"beta[{t}]"] for t in specification.terms], axis=-1)
-    paths = new_paths(
-        specification, series, reported_parameters(series, drawn | {"factor": 0}), rng
-    )
-    drawn |= {"rho_path": paths["rho"]} if specification.correlation else {}
-    return reported_parameters(series, drawn | {"factor": paths["factor"]}) | {
-        "probit": paths["probit"]
-    }
+    paths = new_paths(specification, series, specification.report(sampled, series), rng)
+    sampled |= {"rho_path": paths["rho"]} if specification.correlation else {}
+    reported = specification.report(sampled | {"factor": paths["factor"]}, series)
+    return reported | {"probit": paths["probit"]}
 
 
 def new_paths(
@@ -96,12 +94,3 @@ def new_paths(
     """A new factor path for each draw, with the correlations and probits that follow from it."""
     threshold = thresholds(parameters, series.covariates)
     return Process(specification, parameters).run(threshold, rng.standard_normal(threshold.shape))
-
-
-def observations(series: Series, probit: Array, rng: np.random.Generator) -> dict[str, Array]:
-    """`rate`, and `defaults` if the series has counts, given the probit PDs."""
-    if not series.has_counts:
-        return {"rate": ndtr(probit)}
-    drawn = rng.binomial(series.obligors.astype(np.int64), ndtr(probit))
-    defaults = np.where(series.observed, drawn, np.nan)
-    return {"rate": defaults / np.maximum(series.obligors, 1), "defaults": defaults}

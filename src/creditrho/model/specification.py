@@ -4,25 +4,16 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 from creditrho.errors import InputError, unknown_name
-from creditrho.model.parts import AR1, BySector, FixedPD, Macro, Recursive, checked_fractions
+from creditrho.model.parts.correlation import Correlation, Recursive
+from creditrho.model.parts.factor import AR1, Factor
+from creditrho.model.parts.part import NUMPY, BySector, Values, checked_fractions
+from creditrho.model.parts.threshold import FixedPD, Macro, Threshold
 from creditrho.model.priors import Prior, checked_prior
+from creditrho.model.series import Series
 from creditrho.printing import printable
-
-#: The slope k of Lee's logistic function, which the paper leaves unstated: alpha = a / k.
-LOGISTIC_SLOPE = 10.0
-
-DEFAULT_PRIORS = {
-    "h": Prior("Normal", -2, 1),
-    "loading": Prior("HalfNormal", 0.5),
-    "theta": Prior("Uniform", 0, 1),
-    "beta": Prior("Normal", 0, 0.5),
-    "a1": Prior("Uniform", 0, 4),
-    "a2": Prior("HalfNormal", 0.5),
-}
-FREE_PERSISTENCE_PRIOR = Prior("HalfNormal", 20)
 
 #: A prior may be put on these in place of the sampled form they stand for.
 ALTERNATIVES = {"pd": "h", "rho": "loading"}
@@ -66,9 +57,20 @@ def check_part(name: str, part: object, kinds: tuple[type, ...]) -> None:
         raise InputError(f"{name} is {part!r}. Give {choices}, or leave it out.")
 
 
+class Parts(NamedTuple):
+    threshold: Threshold
+    correlation: Correlation
+    factor: Factor
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Specification:
     """One choice for each part, and the priors that replace the defaults."""
+
+    #: Whether its sectors are fitted together, over the same periods.
+    is_joint: ClassVar[bool] = False
+    #: False for a model that creditrho knows only by its draws.
+    has_equations: ClassVar[bool] = True
 
     threshold: Macro | FixedPD | None = None
     correlation: Recursive | None = None
@@ -86,13 +88,22 @@ class Specification:
             object.__setattr__(self, "floor", checked_fractions("floor", self.floor))
 
     @property
+    def parts(self) -> Parts:
+        """With the plain form of each that was left out."""
+        return Parts(
+            self.threshold or Threshold(),
+            self.correlation or Correlation(),
+            self.factor or Factor(),
+        )
+
+    @property
     def terms(self) -> tuple[str, ...]:
         return tuple(self.threshold.covariates) if isinstance(self.threshold, Macro) else ()
 
     @property
     def is_free(self) -> bool:
-        """Whether the recursion has free persistence."""
-        return self.correlation is not None and self.correlation.persistence == "free"
+        """Whether the correlation can run away."""
+        return self.correlation is not None and self.correlation.carry.can_run_away
 
     @property
     def name(self) -> str:
@@ -111,15 +122,9 @@ class Specification:
         return names + (["beta"] if self.terms else [])
 
     def _default_priors(self) -> dict[str, Prior]:
-        priors = {} if isinstance(self.threshold, FixedPD) else {"h": DEFAULT_PRIORS["h"]}
-        priors |= {f"beta[{term}]": DEFAULT_PRIORS["beta"] for term in self.terms}
-        priors["loading"] = DEFAULT_PRIORS["loading"]
-        if self.factor:
-            priors["theta"] = DEFAULT_PRIORS["theta"]
-        if self.correlation:
-            priors["a1"] = FREE_PERSISTENCE_PRIOR if self.is_free else DEFAULT_PRIORS["a1"]
-            priors["a2"] = DEFAULT_PRIORS["a2"]
-        return priors
+        threshold, correlation, factor = (part.default_priors() for part in self.parts)
+        # The order is that of the sampler's coordinates, on which seeded draws depend.
+        return threshold | {"loading": correlation["loading"]} | factor | correlation
 
     @property
     def effective_priors(self) -> dict[str, Prior]:
@@ -132,16 +137,35 @@ class Specification:
             priors[name] = given.get(name, given.get(name.partition("[")[0], default))
         return priors
 
+    def report(self, sampled: Values, series: Series, xp: Any = NUMPY) -> dict[str, Any]:
+        """From a sector's sampled parameters to those that users see."""
+        (threshold, correlation, factor), odds = self.parts, sampled["loading"] ** 2
+        result = {"pd": None, "rho": sampled.get("rho_path", odds / (1 + odds))}
+        for part in (factor, threshold, correlation):
+            result |= part.report({**sampled, "rho": result["rho"]}, series, xp)
+        return result | {name: sampled[name] for name in ("factor",) if name in sampled}
+
+    def recover(self, reported: Values, series: Series) -> dict[str, Any]:
+        """The inverse of `report`."""
+        return {n: v for part in self.parts for n, v in part.recover(reported, series).items()}
+
+    def entries(self) -> dict[str, Any]:
+        """As in a model file."""
+        tables = {name: part.entry() for name, part in self.parts._asdict().items()}
+        priors = {name: repr(prior) for name, prior in self.priors.items()}
+        entries = {"floor": self.floor} | tables | {"priors": priors}
+        return {name: entry for name, entry in entries.items() if entry}
+
     def __repr__(self) -> str:
-        text = self._description()
+        text = self.describe()
         return text if printable(text) == text else str(self)
 
     def __str__(self) -> str:
         """With the mathematics in ASCII, since `print` may be writing to a file of any encoding."""
-        text = re.sub(r"√(\w+)", r"√(\1)", self._description())
+        text = re.sub(r"√(\w+)", r"√(\1)", self.describe())
         return printable(re.sub("|".join(_IN_ASCII), lambda sign: _IN_ASCII[sign[0]], text))
 
-    def _description(self) -> str:
+    def describe(self) -> str:
         lines = [f"Vasicek model: {self.name}", *(f"  {line}" for line in self._equations())]
         lines.append("Priors")
         for name, prior in self.effective_priors.items():
@@ -152,31 +176,15 @@ class Specification:
         rho = "ρ̄" if self.correlation else "ρ"
         if name == "loading":
             return f"    loading = √({rho} / (1 − {rho}))"
-        if name == "a1" and self.is_free:
-            return "    where ρ̄ is a level of rest: a1 ρ̄ (1 − ρ̄) < 1"
+        if self.correlation and name == self.correlation.carry.name:
+            return f"    {self.correlation.carry.gloss}".rstrip()
         if name == "h":
             return "    h = Φ⁻¹(PD)" + (" at the covariates' means" if self.terms else "")
         return "    per standard deviation of the term" if name.startswith("beta") else ""
 
     def _equations(self) -> list[str]:
-        threshold = "h_t = h"
-        if isinstance(self.threshold, FixedPD):
-            threshold = f"h_t = Φ⁻¹(PD), PD fixed at {self.threshold.pd}"
-        elif self.terms:
-            threshold = "h_t = beta0 + " + " + ".join(f"beta[{t}]·z" for t in self.terms)
-        correlation = "ρ_t = ρ"
-        if self.correlation:
-            window = self.correlation.window
-            shock = "f²_{t−1}" if window == 1 else f"mean(f²_{{t−1}} … f²_{{t−{window}}})"
-            correlation = f"logit ρ_t = logit ρ̄ + a1 (ρ_{{t−1}} − ρ̄) + a2 ({shock} − 1)"
-        link = "corr(f_s, f_t) = theta^|s−t|" if self.factor else "independent"
         observation = "rate_t = p_t, or defaults_t ~ Binomial(obligors_t, p_t)"
         if self.floor is not None:
             observation += f"; rates ≤ 0 censored below {self.floor}"
-        return [
-            "p_t = Φ((h_t − √ρ_t f_t) / √(1 − ρ_t))",
-            threshold,
-            correlation,
-            f"f_t ~ Normal(0, 1), {link}",
-            observation,
-        ]
+        equations = (part.equation() for part in self.parts)
+        return ["p_t = Φ((h_t − √ρ_t f_t) / √(1 − ρ_t))", *equations, observation]

@@ -8,32 +8,22 @@ from typing import Any
 import tomli_w
 
 from creditrho.errors import InputError, unknown_name
-from creditrho.model.joint_specification import JointSpecification
-from creditrho.model.parts import AR1, FixedPD, Macro, Recursive
+from creditrho.model.joint_specification import OPTIONS
+from creditrho.model.parts.correlation import Recursive
+from creditrho.model.parts.factor import AR1
+from creditrho.model.parts.threshold import FixedPD, Macro
 from creditrho.model.specification import Specification
 
 _TABLES = {
     "threshold": ("covariates", "pd"),
     "correlation": ("window", "persistence"),
     "factor": ("process",),
-    "joint": ("dependence", "pool_rho", "smooth_pd", "eta"),
+    "joint": OPTIONS,
 }
 
 
 def to_toml(specification: Specification) -> str:
-    document: dict[str, Any] = {}
-    if specification.floor is not None:
-        document["floor"] = specification.floor
-    for name in ("threshold", "correlation"):
-        if part := getattr(specification, name):
-            document[name] = vars(part)
-    if specification.factor:
-        document["factor"] = {"process": "ar1"}
-    if isinstance(specification, JointSpecification):
-        document["joint"] = {name: getattr(specification, name) for name in _TABLES["joint"]}
-    if specification.priors:
-        document["priors"] = {name: repr(prior) for name, prior in specification.priors.items()}
-    return tomli_w.dumps(document)
+    return tomli_w.dumps(specification.entries())
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
-from creditrho.analysis.draws import long_run
-from creditrho.analysis.regulatory import Classes
+from creditrho.analysis.capital.regulatory import Classes
 from creditrho.errors import InputError
-from creditrho.inference.assembly import PAIR_PARAMETERS
-from creditrho.inference.fit import Fit
-from creditrho.inference.summary import is_share, summarise
+from creditrho.fitting.fit import Fit
+from creditrho.model.joint_process import PAIR_PARAMETERS
 from creditrho.plot import style
 from creditrho.plot.distributions import density
+from creditrho.posterior.record import Sector
+from creditrho.posterior.summary import is_share, summarise
 from creditrho.theory.basel import basel_correlation
 from creditrho.theory.vasicek import Array
 
@@ -43,7 +43,7 @@ def _mark_basel(ax: Axes, fit: Fit, names: list[str], classes: Classes | None) -
     by_sector = dict.fromkeys(names, classes) if isinstance(classes, str) else classes or {}
     style.chosen_sectors(fit.history.sectors, list(by_sector))
     marks = [
-        (np.median(basel_correlation(long_run(fit, name)[0], by_sector[name])), row)
+        (np.median(basel_correlation(Sector(fit, name).long_run()[0], by_sector[name])), row)
         for row, name in enumerate(names)
         if name in by_sector and name in fit.sectors
     ]

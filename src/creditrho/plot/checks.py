@@ -5,16 +5,17 @@ from matplotlib.axes import Axes
 from scipy import stats
 from scipy.special import ndtr
 
-from creditrho.analysis import checks
 from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.checking import checks
 from creditrho.plot import style
+from creditrho.posterior.record import Sector
 
 
 def pit(fit: FitSource, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The periods' sorted PIT values, which follow the diagonal if the model is right."""
     fit = as_fit(fit)
     sector = style.one_sector(fit.sectors, sector)
-    ordered = np.sort(ndtr(checks.innovations(fit, sector)), axis=1)
+    ordered = np.sort(ndtr(checks.innovations(Sector(fit, sector))), axis=1)
     ranks, ax = np.arange(1, ordered.shape[1] + 1), style.styled(ax, grid="")
     expected = ranks / (len(ranks) + 1)
     low, high = stats.beta.ppf([[0.025], [0.975]], ranks, ranks[::-1])
@@ -32,7 +33,7 @@ def autocorrelation(fit: FitSource, sector: str | None = None, *, ax: Axes | Non
     """The autocorrelation left in the factor's innovations, by lag."""
     fit = as_fit(fit)
     sector = style.one_sector(fit.sectors, sector)
-    shocks, ax = checks.innovations(fit, sector), style.styled(ax)
+    shocks, ax = checks.innovations(Sector(fit, sector)), style.styled(ax)
     lags = np.arange(1, min(12, shocks.shape[1] // 2) + 1)
     values = [checks.autocorrelation(shocks, lag) for lag in lags.tolist()]
     low, median, high = np.quantile(values, [0.025, 0.5, 0.975], axis=1)

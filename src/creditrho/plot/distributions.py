@@ -8,11 +8,10 @@ from matplotlib.axes import Axes
 from scipy import ndimage, stats
 
 from creditrho.analysis.arguments import FitSource, as_fit
-from creditrho.analysis.draws import evenly, long_run
 from creditrho.errors import InputError, unknown_name
-from creditrho.model.joint_specification import JointSpecification
 from creditrho.model.simulation import prior_draws
 from creditrho.plot import style
+from creditrho.posterior.record import Sector, check_equations, evenly
 from creditrho.randomness import stream
 from creditrho.theory import basel, basel_correlation, risk_weight, vasicek
 from creditrho.theory.mixture import pool_tail
@@ -37,13 +36,16 @@ def prior_posterior(
 ) -> Axes:
     """What the data changed. A moving parameter is represented by its mean over time."""
     fit = as_fit(fit)
-    if isinstance(fit.model, JointSpecification):
+    check_equations(fit)
+    if fit.model.is_joint:
         raise InputError("This figure is for fits of a Model. Use analysis.prior_sensitivity.")
     sector = style.one_sector(fit.sectors, sector)
     posterior, (name, _, term) = fit.draws(parameter).sel(sector=sector), parameter.partition("[")
     if "term" in posterior.dims:
         raise InputError(f"Name one slope, as in beta[{fit.model.terms[0]}].")
-    prior = prior_draws(fit.model, fit._series(sector), (20_000,), stream(fit.seed, "plot"))[name]
+    prior = prior_draws(fit.model, Sector(fit, sector).series, (20_000,), stream(fit.seed, "plot"))[
+        name
+    ]
     prior = prior[:, fit.model.terms.index(term[:-1])] if term else prior
     if "period" in posterior.dims:
         prior, posterior = prior.mean(axis=1), posterior.mean("period")
@@ -70,8 +72,12 @@ def _finish_density(ax: Axes, parameter: str, heading: str) -> None:
 def loss_density(fit: FitSource, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The observed rates, the fitted Vasicek density with its 95% band, and Martin's beta."""
     fit = as_fit(fit)
+    check_equations(fit)
     sector = style.one_sector(fit.sectors, sector)
-    rates, (pds, rhos) = fit.history.rates[sector].dropna().clip(lower=0), long_run(fit, sector)
+    rates, (pds, rhos) = (
+        fit.history.rates[sector].dropna().clip(lower=0),
+        Sector(fit, sector).long_run(),
+    )
     quantile, chosen = pool_tail(basel.CONFIDENCE, pds, rhos)[0], evenly(len(pds), 1000)
     # A far quantile would squeeze everything else into a corner; the legend gives it anyway.
     reach = np.clip(quantile, rates.max(), 2 * rates.max() or 1)

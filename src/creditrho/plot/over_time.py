@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 
 from creditrho import classical
 from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
-from creditrho.data.reading import read
+from creditrho.data.reading import HistorySource, read
 from creditrho.errors import InputError
-from creditrho.inference.fit import Fit
-from creditrho.inference.models import HistorySource
-from creditrho.inference.verdict import FAILED
+from creditrho.fitting.fit import Fit
 from creditrho.plot import style
 from creditrho.plot.time_axis import Recessions, dates, finish_time_axis
+from creditrho.posterior.record import Sector
+from creditrho.sampler.verdict import FAILED
 
 #: With more lines than this, their bands would hide each other.
 _MOST_BANDS = 4
@@ -105,7 +105,7 @@ def path(
     ax, entries, shaded = style.styled(ax), [], len(names) <= _MOST_BANDS
     entries += [] if shaded else _medians(ax, fit, parameter, names)
     for index, sector in enumerate(names if shaded else ()):
-        rows, periods = table[table["sector"] == sector], fit._series(sector).periods
+        rows, periods = table[table["sector"] == sector], Sector(fit, sector).periods
         if len(rows) == 1:
             rows = rows.iloc[[0, 0]].assign(period=periods[[0, -1]])
         name = style.sector_label(sector, fit) if len(names) > 1 else "median"

@@ -9,9 +9,9 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter
 
 from creditrho.errors import InputError, list_names, unknown_name
-from creditrho.inference.fit import Fit
-from creditrho.inference.summary import is_share
-from creditrho.inference.verdict import FAILED
+from creditrho.fitting.fit import Fit
+from creditrho.posterior.summary import is_share
+from creditrho.sampler.verdict import FAILED
 
 # Okabe and Ito's colours, which stay distinct under the common forms of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

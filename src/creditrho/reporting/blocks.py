@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from creditrho.inference.verdict import FAILED
 from creditrho.plot.style import WIDTH
 from creditrho.reporting.display import as_text, compacted, interval_caption, is_numeric
+from creditrho.sampler.verdict import FAILED
 
 _MOST_ROWS = 1200
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from creditrho.inference.summary import compact, is_share
+from creditrho.posterior.summary import compact, is_share
 
 _SHARE_COLUMNS = {"pd", "lgd", "elbe", "rate", "realised", "regulatory", "risk_weight", "level"}
 _SHARE_COLUMNS |= {"conservative_pd", "margin", "relative_margin", "confidence", "coverage"}

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from creditrho.analysis.draws import long_run
 from creditrho.data.history import FREQUENCY_NAMES
 from creditrho.errors import list_names
-from creditrho.inference.fit import Fit
-from creditrho.inference.summary import IntervalKind, compact, summarise
-from creditrho.inference.verdict import FAILED, LEFT_OUT, findings
-from creditrho.model.joint_specification import JointSpecification
-from creditrho.model.preparation import floor_doubts
+from creditrho.fitting.fit import Fit
+from creditrho.model.preparation import doubts
+from creditrho.posterior.record import Sector, constants, moves, sectors_of
+from creditrho.posterior.summary import IntervalKind, compact, summarise
+from creditrho.posterior.verdicts import findings
+from creditrho.sampler.verdict import FAILED, LEFT_OUT
 from creditrho.theory.vasicek import Array
 
 
@@ -22,8 +22,8 @@ def cautions(fit: Fit) -> list[str]:
     """Failed verdicts first, then what else limits the results."""
     left_out = fit.verdicts.loc[fit.verdicts["verdict"] == LEFT_OUT]
     found = [message for _, message in findings(fit.verdicts)]
-    if not isinstance(fit.model, JointSpecification):
-        found += floor_doubts(fit.model.floor, [fit._series(sector) for sector in fit.sectors])
+    if fit.model.has_equations:
+        found += doubts(fit.model, [sector.series for sector in sectors_of(fit)])
     if len(left_out):
         found.append(f"Left out: {list_names(left_out['sector'])}. {left_out['reason'].iloc[0]}")
     return found
@@ -55,10 +55,10 @@ def headlines(fit: Fit, level: float, kind: IntervalKind) -> list[str]:
     ]
     if not trusted:
         return sentences
-    runs = {sector: long_run(fit, sector) for sector in trusted}
+    runs = {sector: Sector(fit, sector).long_run() for sector in trusted}
     pds, rhos = ({sector: both[i] for sector, both in runs.items()} for i in (0, 1))
-    moves = fit.model.terms or fit.model.correlation
-    sentences.append(span("Long-run asset correlation" if moves else "Asset correlation", rhos))
+    is_moving = moves(fit, "pd") or moves(fit, "rho")
+    sentences.append(span("Long-run asset correlation" if is_moving else "Asset correlation", rhos))
     if len(trusted) > 1:
         first, second = sorted(rhos, key=lambda sector: -np.median(rhos[sector]))[:2]
         chance = min(0.99, float((rhos[first] > rhos[second]).mean()))
@@ -66,13 +66,13 @@ def headlines(fit: Fit, level: float, kind: IntervalKind) -> list[str]:
             f" The probability that {first} exceeds the next highest, {second}, is "
             f"{'over ' * (chance == 0.99)}{chance:.0%}."
         )
-    sentences.append(span("Long-run PD" if moves else "PD", pds))
-    if fit.model.factor:
+    sentences.append(span("Long-run PD" if is_moving else "PD", pds))
+    if constants(fit, ["theta"]):
         thetas = {s: fit.draws("theta").sel(sector=s).values.ravel() for s in trusted}
         sentences.append(
             span("The factor's persistence from one period to the next", thetas, False)
         )
-    if fit.model.correlation:
+    if moves(fit, "rho"):
         rows = fit.intervals("rho", level=level, kind=kind).query("sector in @trusted")
         peak = rows.loc[rows["median"].idxmax()]
         estimate = _estimate(peak, True)

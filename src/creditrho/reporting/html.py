@@ -6,12 +6,12 @@ import jinja2
 
 from creditrho import analysis
 from creditrho.analysis.arguments import FitSource, as_fit
-from creditrho.analysis.regulatory import Classes
+from creditrho.analysis.capital.regulatory import Classes
 from creditrho.data.book import read_book
 from creditrho.data.reader.sources import Source
 from creditrho.errors import check_level, list_names
 from creditrho.files import PathLike, atomic_path
-from creditrho.inference.summary import IntervalKind
+from creditrho.posterior.summary import IntervalKind
 from creditrho.reporting import findings, record, results
 
 

@@ -3,11 +3,12 @@
 import pandas as pd
 
 from creditrho.data.history import describe_periods
-from creditrho.inference.fit import Fit
-from creditrho.inference.verdict import MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_ESS
+from creditrho.fitting.fit import Fit
 from creditrho.model.cells import ABOVE, BELOW, MISSING
 from creditrho.model.toml import to_toml
+from creditrho.posterior.record import sectors_of
 from creditrho.reporting.blocks import Block, code, paragraph, table
+from creditrho.sampler.verdict import MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_ESS
 
 _HORIZONS = {
     "year": "Each figure covers one year, or is annualised.",
@@ -18,17 +19,20 @@ _HORIZONS = {
 
 def data(fit: Fit) -> list[Block]:
     rows = []
-    for sector in fit.sectors:
-        series = fit._series(sector)
-        kinds = {"gaps": MISSING, "censored_below": BELOW, "censored_above": ABOVE}
-        row = {"sector": sector, "first": str(series.periods[0]), "last": str(series.periods[-1])}
-        row |= {"observations": series.observed.sum()}
-        listed = {n: describe_periods(series.periods[series.kind == k]) for n, k in kinds.items()}
-        lost = fit.history.rates[sector].dropna().index.difference(series.periods)
-        rows.append(row | listed | {"lost_for_want_of_macro_data": describe_periods(lost)})
+    for sector in sectors_of(fit):
+        periods = sector.periods
+        row = {"sector": sector.name, "first": str(periods[0]), "last": str(periods[-1])}
+        row |= {"observations": sector.rates.count()}
+        if fit.model.has_equations:
+            kinds = {"gaps": MISSING, "censored_below": BELOW, "censored_above": ABOVE}
+            row |= {n: describe_periods(periods[sector.series.kind == k]) for n, k in kinds.items()}
+        lost = fit.history.rates[sector.name].dropna().index.difference(periods)
+        rows.append(row | {"lost_for_want_of_macro_data": describe_periods(lost)})
     history = fit.history
     about = [f"Source: {history.source}.", *history.notes, _HORIZONS[history.horizon]]
-    caption = "Periods by sector. A rate of 0 or less, or of 100%, is censored and never dropped."
+    caption = "Periods by sector."
+    if fit.model.has_equations:
+        caption += " A rate of 0 or less, or of 100%, is censored and never dropped."
     return [paragraph(" ".join(about)), table(pd.DataFrame(rows), caption)]
 
 
@@ -38,7 +42,7 @@ def book(loans: pd.DataFrame) -> list[Block]:
 
 
 def model(fit: Fit) -> list[Block]:
-    return [code(fit.model._description())]
+    return [code(fit.model.describe())]
 
 
 def diagnostics(fit: Fit) -> list[Block]:
@@ -58,5 +62,7 @@ def reproduction(fit: Fit) -> list[Block]:
     versions = ", ".join(f"{name} {version}" for name, version in fit.versions.items())
     lines = [f"Seed: {fit.seed}", f"Draws: {sizes['chain']} chains of {sizes['draw']}"]
     lines += [f"SHA-256 of the observations: {fit.history.digest()}", f"Versions: {versions}"]
+    if not fit.model.has_equations:
+        return [code("\n".join(lines[1:]))]
     specification = to_toml(fit.model).strip() or "# The static model needs no entries."
     return [code("\n".join(lines)), code(f"# The model as a TOML file\n{specification}")]

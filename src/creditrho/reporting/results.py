@@ -7,11 +7,12 @@ from functools import partial
 import pandas as pd
 
 from creditrho import analysis, plot
-from creditrho.analysis.regulatory import Classes
-from creditrho.analysis.sectors import compare_sectors
-from creditrho.inference.fit import Fit
-from creditrho.inference.summary import IntervalKind, compact, is_share
+from creditrho.analysis.capital.regulatory import Classes
+from creditrho.analysis.comparing.sectors import compare_sectors
+from creditrho.fitting.fit import Fit
 from creditrho.plot.style import rows_height
+from creditrho.posterior.record import constants, moves
+from creditrho.posterior.summary import IntervalKind, compact, is_share
 from creditrho.reporting.blocks import Block, figure, paragraph, table
 from creditrho.reporting.display import compacted
 
@@ -25,10 +26,6 @@ _OTHERS = ("beta0", "beta", "alpha0", "alpha1", "alpha2", "noise", "rho_pooled",
 def _first(fit: Fit, most: int) -> tuple[list[str], list[Block]]:
     note = f"This shows the first {most} of {len(fit.sectors)} sectors; the saved fit holds all."
     return fit.sectors[:most], [paragraph(note)] if len(fit.sectors) > most else []
-
-
-def _fixed(fit: Fit, names: tuple[str, ...]) -> list[str]:
-    return [n for n in names if n in fit.posterior and "period" not in fit.posterior[n].dims]
 
 
 def _by_sector(rows: pd.DataFrame, caption: str) -> Block:
@@ -48,22 +45,23 @@ def _in_fours(rows: pd.DataFrame, caption: str) -> list[Block]:
 
 def sectors(fit: Fit, classes: Classes | None, level: float, kind: IntervalKind) -> list[Block]:
     names, blocks = _first(fit, MOST_ROWS)
-    parameter = "rho_total" if fit.model.terms else "rho"
+    parameter = "rho_total" if "rho_total" in fit.posterior else "rho"
     caption = "Asset correlation by sector"
-    caption += ", with the swings of the macro terms included." if fit.model.terms else "."
+    caption += ", with the swings of the macro terms included." if parameter != "rho" else "."
     draw = partial(plot.forest, fit, parameter, names, basel=classes, level=level)
     blocks.append(figure(draw, caption, rows_height(len(names), 0.25) - 0.4))
-    if main := _fixed(fit, _MAIN):
+    if main := constants(fit, _MAIN):
         rows = fit.intervals(main, level=level, kind=kind)
         blocks += _in_fours(rows, "The main parameters.")
-    if others := _fixed(fit, _OTHERS):
+    own = [] if fit.model.has_equations else [str(n) for n in fit.posterior if n not in _MAIN]
+    if others := constants(fit, own or _OTHERS):
         rows = fit.intervals(others, level=level, kind=kind)
         slopes = rows["parameter"].str.startswith("beta")
         blocks += _in_fours(rows[slopes], "The threshold; each slope is per unit of its term.")
         blocks += _in_fours(rows[~slopes], "The other parameters.")
     if len(names) > 1:
         blocks += _comparison(fit, parameter, names[:MOST_FIGURES], level, kind)
-    if "global_loading" in fit.posterior or fit.model.name.startswith("joint-free"):
+    if "factor_correlation" in fit.posterior and "common" not in fit.model.name:
         height = min(7.5, 2.2 + 0.35 * len(fit.sectors))
         blocks.append(figure(partial(plot.heatmap, fit), "Factor correlations.", height))
     return blocks
@@ -94,7 +92,7 @@ def paths(fit: Fit, level: float) -> list[Block]:
     if "global_factor" in fit.posterior:
         draw = partial(plot.factor_cycle, fit, level=level)
         blocks.append(figure(draw, "The factor that all sectors share."))
-    moving = ["pd", "rho" if fit.model.correlation else "factor"]
+    moving = ["pd", *[name for name in ("rho", "factor") if moves(fit, name)][:1]]
     for sector in names:
         for parameter in moving:
             blocks.append(figure(partial(plot.path, fit, parameter, sector, level=level), "", 2.2))
@@ -110,7 +108,7 @@ def basel(rows: pd.DataFrame) -> list[Block]:
 
 def risk_sources(fit: Fit, level: float, kind: IntervalKind) -> list[Block]:
     varied = fit.history.rates[fit.sectors].nunique() >= 3
-    if not (fit.model.terms or fit.model.correlation) or not varied.all():
+    if not ((moves(fit, "pd") or moves(fit, "rho")) and moves(fit, "factor") and varied.all()):
         return []
     names, blocks = _first(fit, MOST_FIGURES)
     rows = analysis.contributions(fit, sectors=names, level=level, kind=kind)
@@ -123,6 +121,8 @@ def risk_sources(fit: Fit, level: float, kind: IntervalKind) -> list[Block]:
 
 
 def capital(fit: Fit, book: pd.DataFrame | None, level: float, kind: IntervalKind) -> list[Block]:
+    if not fit.model.has_equations:
+        return [paragraph("Tail figures need the model's equations, which this fit does not hold.")]
     if fit.history.horizon == "period":
         return [paragraph("The data do not give a one-year PD, so no capital figure is shown.")]
     # The paragraph below says what a warning would.

@@ -3,6 +3,7 @@
 import pymc as pm
 import pytensor.tensor as pt
 
+from creditrho.model.graph.fit_draws import take_draws_of
 from creditrho.model.graph.observation import latent_variable, observed_variable
 from creditrho.model.graph.ops import JointRecursion, ProbitOfLog, Tensor
 from creditrho.model.graph.variables import level_variable, loading_variable, ndtr, prior_variable
@@ -30,6 +31,7 @@ def build(problem: JointProblem, any_data: bool) -> pm.Model:
         pm.Deterministic("deviation", outputs[1])
         pm.Deterministic("pd", ndtr(h), dims="sector")
         pm.Deterministic("rho", loading**2 / (1 + variance), dims="sector")
+        take_draws_of(None)
     return model
 
 

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from creditrho.model.cells import KIND, MISSING, OBLIGORS
-from creditrho.model.graph.foreign_draws import install_check
+from creditrho.model.graph.fit_draws import not_predictive
 from creditrho.model.graph.ops import Tensor
 from creditrho.model.graph.variables import ndtr
 from creditrho.model.problem import Problem
@@ -22,7 +22,7 @@ def latent_variable(problem: Problem, any_data: bool) -> Tensor:
     model = pm.modelcontext(None)
     dim = f"{model.name}_latent_cell".lstrip("_")
     model.add_coord(dim, length=size)
-    return pm.Normal("latent", dims=dim)
+    return not_predictive(pm.Normal("latent", dims=dim))
 
 
 def observed_variable(
@@ -53,7 +53,6 @@ def observed_variable(
         obligors = cells[:, OBLIGORS][seen].astype("int64")
         return pm.Binomial.dist(obligors, ndtr(probit)).astype("float64")
 
-    install_check()
     model = pm.modelcontext(None)
     inputs = [*parameters, latent, model["cells"]]
     cores = [",".join(f"d{i}_{j}" for j in range(each.ndim)) for i, each in enumerate(inputs)]

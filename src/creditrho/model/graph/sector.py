@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from creditrho.model.graph.fit_draws import take_draws_of
 from creditrho.model.graph.observation import latent_variable, observed_variable
 from creditrho.model.graph.ops import PathRecursion, ProbitOfLog, Tensor
 from creditrho.model.graph.variables import (
@@ -17,17 +18,13 @@ from creditrho.model.graph.variables import (
     matrix_times,
     prior_variable,
 )
-from creditrho.model.process import comes_to_rest
-from creditrho.model.sector_problem import SectorProblem, reported_parameters
+from creditrho.model.sector_problem import SectorProblem
 
 
 def build(problem: SectorProblem, any_data: bool, nested: bool) -> pm.Model:
     series, terms = problem.series, problem.specification.terms
-    name = re.sub(r"[/:]", "_", series.sector) if nested else ""
-    # Coordinates are shared by all sub-models, and sectors may differ in their periods.
-    period = f"{name}_period" if nested else "period"
-    coords = {period: list(series.periods.astype(str))} | ({"term": terms} if terms else {})
-    with pm.Model(name, coords, **({} if nested else {"model": None})) as model:
+    model, period = sector_model(problem, nested)
+    with model:
         data = {name: pm.Data(name, value) for name, value in problem.data.items()}
         sampled = _scalars(problem, data)
         if terms:
@@ -37,8 +34,8 @@ def build(problem: SectorProblem, any_data: bool, nested: bool) -> pm.Model:
             threshold = pt.full(data["cells"].shape[:1], sampled["h"])
         dynamics = [sampled.get(name, 0.0) for name in ("theta", "a1", "a2")]
         settings = pt.stack([2 * pt.log(sampled["loading"]), *dynamics, data.get("window", 1.0)])
-        if problem.specification.is_free:
-            rests = comes_to_rest(sampled["a1"], sampled["loading"])
+        if problem.specification.correlation and problem.specification.is_free:
+            rests = problem.specification.correlation.comes_to_rest(sampled)
             pm.Potential("comes_to_rest", pt.switch(rests, 0.0, -np.inf))
         latent = latent_variable(problem, any_data)
 
@@ -47,14 +44,25 @@ def build(problem: SectorProblem, any_data: bool, nested: bool) -> pm.Model:
         _, sampled["factor"], rho, _ = recursion(
             threshold, settings, latent, data["observations"], data["cells"]
         )
-        if "a1" in sampled:
+        if problem.specification.correlation:
             sampled["rho_path"] = rho
-        shown = sampled if any_data else reported_parameters(series, sampled, PYTENSOR)
+        shown = sampled if any_data else problem.specification.report(sampled, series, PYTENSOR)
         for name, value in shown.items():
             if name not in model:
                 dims = "term" if name.startswith("beta") else period
                 pm.Deterministic(name, value, dims=dims if value.ndim else None)
+        take_draws_of(series.sector)
     return model
+
+
+def sector_model(problem: SectorProblem, nested: bool) -> tuple[pm.Model, str]:
+    """An empty model, and its dimension of periods. If `nested`, it is named after the sector."""
+    series, terms = problem.series, problem.specification.terms
+    name = re.sub(r"[/:]", "_", series.sector) if nested else ""
+    # Coordinates are shared by all sub-models, and sectors may differ in their periods.
+    period = f"{name}_period" if nested else "period"
+    coords = {period: list(series.periods.astype(str))} | ({"term": terms} if terms else {})
+    return pm.Model(name, coords, **({} if nested else {"model": None})), period
 
 
 def _scalars(problem: SectorProblem, data: dict[str, Tensor]) -> dict[str, Tensor]:

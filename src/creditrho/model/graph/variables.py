@@ -17,7 +17,7 @@ def ndtr(x: Tensor) -> Tensor:
     return 0.5 * pt.erfc(-x * 0.5**0.5)
 
 
-PYTENSOR = SimpleNamespace(ndtr=ndtr, log=pt.log)
+PYTENSOR = SimpleNamespace(ndtr=ndtr, log=pt.log, sqrt=pt.sqrt, expit=pt.sigmoid)
 
 
 def matrix_times(matrix: Tensor, vector: Tensor) -> Tensor:

@@ -1,0 +1,1 @@
+"""How the model would have predicted the past."""

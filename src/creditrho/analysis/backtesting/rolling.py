@@ -1,0 +1,117 @@
+"""Forecasts made in the past, set against what happened."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.backtesting.past import (
+    Held,
+    check_separate,
+    leave_future_out,
+    training_periods,
+)
+from creditrho.analysis.tables import Tables, interval_rows
+from creditrho.data.history import ALL_SECTORS, MIN_PERIODS
+from creditrho.errors import InputError, checked_count
+from creditrho.fitting.fit import Fit
+from creditrho.model.cells import ABOVE, BELOW
+from creditrho.model.parts.threshold import thresholds
+from creditrho.model.process import continued
+from creditrho.model.series import Series
+from creditrho.posterior.record import Sector
+from creditrho.posterior.summary import IntervalKind
+from creditrho.randomness import stream
+from creditrho.sampler.progress import progress_bar
+from creditrho.sampler.verdict import FAILED, PASSED
+from creditrho.theory.vasicek import Array
+
+_PATHS = 8000
+
+
+def backtest(
+    fit: FitSource,
+    horizon: int = 1,
+    *,
+    min_periods: int | None = None,
+    level: float = 0.95,
+    kind: IntervalKind = "equal-tailed",
+    progress: bool | None = None,
+) -> Tables:
+    """Two tables: `forecasts` of each rate from `horizon` periods before, and their `coverage`.
+
+    Each forecast knows only the earlier rates, at least `min_periods` of them (by default a
+    third), and takes the macro series as they turned out. A censored rate is covered if the
+    interval reaches past its limit.
+    """
+    fit = as_fit(fit)
+    check_separate(fit)
+    steps, parts = checked_count("horizon", horizon), []
+    if min_periods is not None:
+        checked_count("min_periods", min_periods, MIN_PERIODS)
+    with progress_bar(len(fit.sectors), "sector", progress) as bar:
+        for sector in fit.sectors:
+            series, rng = Sector(fit, sector).series, stream(fit.seed, "backtest", sector)
+            observed = np.flatnonzero(series.observed)
+            first = observed[training_periods(min_periods, len(observed), sector) - 1] + 1
+            rows = [
+                _forecast(fit, series, held, held.t + steps - 1, level, kind, rng)
+                for held in leave_future_out(fit, series, first)
+                if held.t + steps - 1 in observed
+            ]
+            if not rows:
+                raise InputError(
+                    f"Sector {sector!r} is too short for a horizon of {steps}. Lower it."
+                )
+            parts += rows[::-1]
+            bar.update()
+    forecasts = pd.concat(parts, ignore_index=True)
+    groups = list(forecasts.groupby("sector", sort=False))
+    groups += [(ALL_SECTORS, forecasts)] if len(groups) > 1 else []
+    return Tables(coverage=pd.DataFrame([_coverage(*g) for g in groups]), forecasts=forecasts)
+
+
+def _forecast(
+    fit: Fit,
+    series: Series,
+    held: Held,
+    target: int,
+    level: float,
+    kind: IntervalKind,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    chosen = rng.choice(len(held.log_weights), _PATHS, p=np.exp(held.log_weights))
+    threshold = thresholds(held.parameters, series.covariates[held.t : target + 1])[chosen]
+    process = continued(fit.model, held.parameters, held.t, chosen)
+    rates: Array = ndtr(
+        process.run(threshold, rng.standard_normal(threshold.shape))["probit"][:, -1]
+    )
+    if series.has_counts:
+        rates = rng.binomial(int(series.obligors[target]), rates) / series.obligors[target]
+    period, origin = series.periods[target], series.periods[held.t - 1]
+    labels = {"sector": series.sector, "parameter": "rate", "period": str(period)}
+    row = interval_rows(rates, level, kind, **labels, origin=str(origin))
+    realised = seen = fit.history.rates.at[period, series.sector]
+    if series.kind[target] in (BELOW, ABOVE):
+        seen = ndtr(series.value[target])
+    below = (seen < row["lower"]) & (series.kind[target] != ABOVE)
+    above = (seen > row["upper"]) & (series.kind[target] != BELOW)
+    return row.assign(
+        realised=realised,
+        pit=0.5 + 0.5 * np.sign(seen - rates).mean(),
+        outcome=np.select([below, above], ["below", "above"], "covered"),
+        verdict=PASSED if held.passed else FAILED,
+    )
+
+
+def _coverage(sector: str, rows: pd.DataFrame) -> dict[str, object]:
+    return {
+        "sector": sector,
+        "forecasts": len(rows),
+        "level": rows["level"].iloc[0],
+        "coverage": (rows["outcome"] == "covered").mean(),
+        "below": (rows["outcome"] == "below").sum(),
+        "above": (rows["outcome"] == "above").sum(),
+        "mean_width": (rows["upper"] - rows["lower"]).mean(),
+        "verdict": FAILED if (rows["verdict"] == FAILED).any() else PASSED,
+    }

@@ -1,0 +1,1 @@
+"""How much capital a book needs, by Basel's formulas and by the posterior."""

@@ -1,0 +1,91 @@
+"""Economic capital in closed form: large pools on one factor."""
+
+import numpy as np
+import pandas as pd
+
+from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.capital.irb import (
+    CAPITAL_RATIO,
+    checked_book,
+    regulatory_columns,
+    total_rwa,
+)
+from creditrho.analysis.capital.pools import Pool, pools
+from creditrho.analysis.capital.tail import check_capital, plug_in_quantile
+from creditrho.analysis.tables import interval_rows, point_rows
+from creditrho.data.history import ALL_SECTORS
+from creditrho.data.reader.sources import Source
+from creditrho.errors import check_level
+from creditrho.fitting.fit import Fit
+from creditrho.posterior.summary import IntervalKind, summarise
+from creditrho.posterior.verdicts import flagged
+from creditrho.theory import vasicek
+from creditrho.theory.basel import CONFIDENCE, Rules
+from creditrho.theory.mixture import book_tail, pool_tail
+
+
+def economic_capital(
+    book: Source,
+    fit: FitSource,
+    *,
+    confidence: float = CONFIDENCE,
+    rules: Rules = "current",
+    level: float = 0.95,
+    kind: IntervalKind = "equal-tailed",
+) -> pd.DataFrame:
+    """Regulatory and economic capital of the performing loans, by sector and in total, in money.
+
+    Rows named loss_… are losses; those named economic_… have the expected loss taken off.
+    `loss_quantile` has an interval, while `loss_predictive` and `loss_shortfall` have parameter
+    uncertainty mixed in. `regulatory_at_posterior_pd` puts each PD draw into Basel's formula.
+    """
+    fit = as_fit(fit)
+    check_level(confidence, "confidence")
+    check_capital(fit)
+    chosen, parts, drawn, fixed = pools(checked_book(book), fit), [], {}, {}
+    for pool in chosen:
+        expected = pool.at_risk * pool.pd
+        quantile = pool.at_risk * vasicek.quantile(confidence, pool.pd, pool.rho)
+        regulatory = CAPITAL_RATIO * total_rwa(pool.loans, rules, pds=pool.pd)
+        drawn[pool.sector] = np.column_stack([regulatory, expected, quantile, quantile - expected])
+        as_booked = CAPITAL_RATIO * regulatory_columns(pool.loans, rules)["rwa"].sum()
+        fixed[pool.sector] = np.array([as_booked, pool.at_risk * _plug_in(pool, confidence)])
+    tails = {p.sector: p.at_risk * np.array(pool_tail(confidence, p.pd, p.rho)) for p in chosen}
+    if len(chosen) > 1:
+        for figures in (drawn, fixed):
+            figures[ALL_SECTORS] = np.sum(list(figures.values()), axis=0)
+        pds, rhos, amounts = ([getattr(p, n) for p in chosen] for n in ("pd", "rho", "at_risk"))
+        tails[ALL_SECTORS] = np.array(book_tail(confidence, *map(np.array, (pds, rhos, amounts))))
+    names = ["regulatory_at_posterior_pd", "loss_expected", "loss_quantile", "economic_capital"]
+    for sector, draws in drawn.items():
+        (regulatory, plug_in), (quantile, shortfall) = fixed[sector], tails[sector]
+        predictive = quantile - draws[:, 1].mean()
+        points = {"loss_predictive": quantile, "loss_shortfall": shortfall}
+        points |= {"economic_plug_in": plug_in, "economic_predictive": predictive}
+        points |= {"economic_add_on": predictive - plug_in, "regulatory_capital": regulatory}
+        parts.append(interval_rows(draws, level, kind, sector=sector, parameter=names))
+        parts.append(point_rows(points, sector=sector))
+    return flagged(pd.concat(parts).assign(confidence=confidence), fit.verdicts)
+
+
+def _plug_in(pool: Pool, confidence: float) -> float:
+    return plug_in_quantile(confidence, pool.pd, pool.rho) - float(np.median(pool.pd))
+
+
+def unit_capital(loans: pd.DataFrame, fit: Fit, level: float, kind: IntervalKind) -> pd.DataFrame:
+    """By sector: the columns that `capital` adds, per unit of EAD × LGD."""
+    check_capital(fit)
+    rows = []
+    for pool in pools(loans, fit):
+        unexpected = vasicek.quantile(CONFIDENCE, pool.pd, pool.rho) - pool.pd
+        summary, plug_in = summarise(unexpected, level, kind).iloc[0], _plug_in(pool, CONFIDENCE)
+        predictive, shortfall = np.array(pool_tail(CONFIDENCE, pool.pd, pool.rho)) - pool.pd.mean()
+        figures = {"capital": summary["median"], **summary[["lower", "upper"]], "plug_in": plug_in}
+        figures |= {
+            "predictive": predictive,
+            "shortfall": shortfall,
+            "add_on": predictive - plug_in,
+        }
+        row = {f"economic_{name}": value for name, value in figures.items()}
+        rows.append({"sector": pool.sector} | row | {"level": level, "kind": kind})
+    return flagged(pd.DataFrame(rows), fit.verdicts).set_index("sector")

@@ -1,0 +1,76 @@
+"""A book's performing loans, by sector, beside that sector's posterior."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from creditrho.errors import DataWarning, InputError, list_names
+from creditrho.fitting.fit import Fit
+from creditrho.posterior.record import Sector
+from creditrho.theory.vasicek import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    sector: str
+    loans: pd.DataFrame
+    #: Draws of the long-run values, which apply to every loan.
+    pd: Array
+    rho: Array
+
+    @property
+    def counts(self) -> Array:
+        """The number of names in each row."""
+        given = self.loans["obligors"].fillna(1) if "obligors" in self.loans else 1.0
+        return np.broadcast_to(given, len(self.loans))
+
+    @property
+    def sizes(self) -> Array:
+        """What is lost if one name of each row defaults."""
+        return (self.loans["ead"] * self.loans["lgd"]).to_numpy() / self.counts
+
+    @property
+    def at_risk(self) -> float:
+        return float(self.sizes @ self.counts)
+
+    @property
+    def herfindahl(self) -> float:
+        return float(self.sizes**2 @ self.counts) / self.at_risk**2
+
+
+def pools(book: pd.DataFrame, fit: Fit) -> list[Pool]:
+    """One for each sector that the fit has and that can lose something."""
+    if "sector" not in book:
+        raise InputError(
+            "The book has no sector column, which is what ties its loans to a fit. Add one, with "
+            f"the fit's names: {list_names(fit.sectors)}."
+        )
+    performing = book[(book["pd"] < 1) & (book["ead"] * book["lgd"] > 0)]
+    groups, fitted = dict(list(performing.groupby("sector", sort=False))), set(fit.sectors)
+    absent = [sector or "(no sector)" for sector in groups if sector not in fitted]
+    if len(absent) == len(groups):
+        raise InputError(
+            f"The book has no performing loan in a sector of the fit. It has {list_names(absent)}; "
+            f"the fit has {list_names(fit.sectors)}. Use the same names in both."
+        )
+    if absent:
+        warnings.warn(
+            f"The fit lacks {list_names(absent)}, so figures from the posterior leave these loans "
+            "out, in totals too. Fit them, or rename them in the book.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return [
+        Pool(s, loans, *Sector(fit, s).long_run()) for s, loans in groups.items() if s in fitted
+    ]
+
+
+def factor_correlations(fit: Fit, chosen: list[Pool]) -> Array | None:
+    """By draw, pool and pool; None unless the model is a joint one."""
+    if "factor_correlation" not in fit.posterior:
+        return None
+    names = [pool.sector for pool in chosen]
+    draws = fit.posterior["factor_correlation"].sel(sector=names, other=names).values
+    return draws.reshape(-1, len(names), len(names))

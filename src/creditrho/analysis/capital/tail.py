@@ -1,0 +1,97 @@
+"""What a sector's posterior implies for a bad year, per unit of exposure."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.tables import interval_rows, point_rows
+from creditrho.data.history import FREQUENCY_NAMES
+from creditrho.errors import DataWarning, InputError, check_level
+from creditrho.fitting.fit import Fit
+from creditrho.posterior.record import Sector, check_equations
+from creditrho.posterior.summary import IntervalKind
+from creditrho.posterior.verdicts import flagged
+from creditrho.remedies import remedy
+from creditrho.theory import vasicek
+from creditrho.theory.basel import CONFIDENCE
+from creditrho.theory.mixture import pool_tail
+from creditrho.theory.vasicek import Array
+
+
+def check_one_year(fit: Fit) -> None:
+    """Capital needs a one-year PD. One for a quarter would understate it severalfold."""
+    frequency = FREQUENCY_NAMES[fit.history.frequency]
+    # No command that computes capital reads the history, so its advice names no flag.
+    yearly = remedy('after read(..., horizon="year")', "with a horizon of a year")
+    annualised = remedy("after read(..., annualise=True)", "annualised")
+    if fit.history.horizon == "period":
+        other = "Fit yearly counts" if fit.history.has_counts else f"Fit them again {annualised}"
+        raise InputError(
+            f"The fit's {frequency} figures each cover one period, and capital needs a one-year "
+            f"PD. {other}; or, if each covers a year already, {yearly}."
+        )
+    if fit.history.horizon == "assumed":
+        warnings.warn(
+            f"The {frequency} rates are taken as annualised, though the source does not say so. If "
+            f"they are, fit them again {yearly}; if not, {annualised}.",
+            DataWarning,
+            stacklevel=4,
+        )
+
+
+def check_capital(fit: Fit) -> None:
+    """A tail rests on the Vasicek form, and on a one-year PD."""
+    check_equations(fit)
+    check_one_year(fit)
+
+
+def plug_in_quantile(confidence: float, pds: Array, rhos: Array) -> float:
+    """The quantile as if the posterior medians were the truth."""
+    return float(vasicek.quantile(confidence, np.median(pds), np.median(rhos)))
+
+
+def tail_risk(
+    fit: FitSource,
+    *,
+    confidence: float = CONFIDENCE,
+    level: float = 0.95,
+    kind: IntervalKind = "equal-tailed",
+) -> pd.DataFrame:
+    """The tail of a large pool's one-year default rate, from its long-run PD and rho.
+
+    `quantile` is the rate exceeded with chance 1 − `confidence` given the true parameters, so it
+    has an interval. `predictive_quantile` and `predictive_shortfall` have their uncertainty mixed
+    in. `quantile_add_on` is the predictive quantile less that at the posterior medians.
+    """
+    fit = as_fit(fit)
+    check_level(confidence, "confidence")
+    check_capital(fit)
+    parts = []
+    for sector in fit.sectors:
+        pds, rhos = Sector(fit, sector).long_run()
+        draws = np.column_stack([pds, rhos, vasicek.quantile(confidence, pds, rhos)])
+        names = ["pd", "rho", "quantile"]
+        parts.append(interval_rows(draws, level, kind, sector=sector, parameter=names))
+        plug_in = plug_in_quantile(confidence, pds, rhos)
+        quantile, shortfall = pool_tail(confidence, pds, rhos)
+        points = {"plug_in_quantile": plug_in, "predictive_quantile": quantile}
+        points |= {"predictive_shortfall": shortfall, "quantile_add_on": quantile - plug_in}
+        parts.append(point_rows(points, sector=sector))
+    return flagged(pd.concat(parts).assign(confidence=confidence), fit.verdicts)
+
+
+def margin_of_conservatism(fit: FitSource, quantile: float = 0.9) -> pd.DataFrame:
+    """The long-run PD that is not exceeded with this probability, and its margin on the median."""
+    fit = as_fit(fit)
+    check_level(quantile, "quantile")
+    rows = [
+        (name, *np.quantile(Sector(fit, name).long_run()[0], [0.5, quantile]))
+        for name in fit.sectors
+    ]
+    table = pd.DataFrame(rows, columns=["sector", "pd", "conservative_pd"])
+    table["margin"] = table["conservative_pd"] - table["pd"]
+    return flagged(
+        table.assign(relative_margin=table["margin"] / table["pd"], level=quantile), fit.verdicts
+    )

@@ -1,0 +1,1 @@
+"""Whether the model suits the data, and what the priors decided."""

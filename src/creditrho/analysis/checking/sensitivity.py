@@ -1,0 +1,91 @@
+"""How much the posterior owes to the priors."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.errors import CreditRhoWarning, InputError
+from creditrho.fitting.fit import Fit
+from creditrho.model.priors import Prior
+from creditrho.posterior.record import check_equations, constants
+from creditrho.posterior.summary import IntervalKind
+from creditrho.sampler.progress import progress_bar
+
+_HEADLINE = ("pd", "pd_mean", "rho", "rho_rest", "rho_total", "theta", "alpha1", "alpha2", "beta")
+
+
+def prior_sensitivity(
+    fit: FitSource,
+    alternatives: Mapping[str, Mapping[str, Prior | str]] | None = None,
+    *,
+    level: float = 0.95,
+    kind: IntervalKind = "equal-tailed",
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """The main parameters refitted under other priors; `shift` is the median's move, in sds.
+
+    `alternatives` maps labels to priors. By default each prior in turn is made half and twice as
+    wide, and a uniform one loses the top tenth of its range.
+    """
+    fit = as_fit(fit)
+    check_equations(fit)
+    alternatives = _variations(fit) if alternatives is None else alternatives
+    if not all(isinstance(each, Mapping) for each in alternatives.values()):
+        raise InputError('Label each set of priors, as in {"tight": {"rho": "Beta(2, 30)"}}.')
+    models = {label: _with_priors(fit, priors) for label, priors in alternatives.items()}
+    fixed = constants(fit, _HEADLINE)
+    tables = [fit.intervals(fixed, level=level, kind=kind).assign(prior="as fitted")]
+    options = {"seed": fit.seed, "draws": fit.posterior.sizes["draw"], "progress": False}
+    options |= {} if fit.macro is None else {"macro": fit.macro}
+    with progress_bar(len(models), "prior", progress) as bar, warnings.catch_warnings():
+        # The fit has given these warnings once; failures show in the verdict column.
+        warnings.simplefilter("ignore", CreditRhoWarning)
+        for label, model in models.items():
+            refit = model.fit(fit.history, **options)
+            tables.append(refit.intervals(fixed, level=level, kind=kind).assign(prior=label))
+            bar.update()
+    table = pd.concat(tables, ignore_index=True)
+    groups = table.groupby(["sector", "parameter"], sort=False)
+    spread = groups["sd"].transform("first")
+    table["shift"] = (table["median"] - groups["median"].transform("first")) / spread
+    table["shift"] = table["shift"].where(spread > 1e-12, 0.0)
+    summary = ["mean", "sd", "lower", "median", "upper", "level", "kind", "shift", "verdict"]
+    order = groups.ngroup().argsort(kind="stable")
+    return table.loc[order, ["sector", "parameter", "prior", *summary]].reset_index(drop=True)
+
+
+def _with_priors(fit: Fit, priors: Mapping[str, Prior | str]) -> Any:
+    twins = {"h": "pd", "pd": "h", "loading": "rho", "rho": "loading"}
+    kept = {
+        name: prior
+        for name, prior in fit.model.priors.items()
+        if twins.get(name) not in priors and name.partition("[")[0] not in priors
+    }
+    return replace(fit.model, priors=kept | dict(priors))
+
+
+def _variations(fit: Fit) -> dict[str, dict[str, Prior]]:
+    found: dict[str, dict[str, Prior]] = {}
+    for name, prior in fit.model.effective_priors.items():
+        for other in (_stretched(prior, 0.5), _stretched(prior, 2)):
+            # All slopes change together, which keeps the number of refits small.
+            found.setdefault(f"{name.partition('[')[0]} ~ {other}", {})[name] = other
+    return found
+
+
+def _stretched(prior: Prior, factor: float) -> Prior:
+    """About `factor` times as wide, in the same family, so that nothing is compiled again."""
+    values = prior.arguments
+    if prior.family == "Uniform":
+        values["upper"] -= 0.1 * (values["upper"] - values["lower"])
+    elif prior.family in ("Beta", "Gamma"):
+        values = {name: value / factor**2 for name, value in values.items()}
+    elif prior.family == "Exponential":
+        values["lam"] /= factor
+    else:
+        values["b" if prior.family == "Laplace" else "sigma"] *= factor
+    return Prior(prior.family, **values)

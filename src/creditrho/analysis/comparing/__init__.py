@@ -1,0 +1,1 @@
+"""Which sector, model, covariate or estimator stands where."""

@@ -1,0 +1,122 @@
+"""Looking at a history and its candidate covariates before any fit."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from creditrho.data.macro import MacroSource, macro_for_terms
+from creditrho.data.reading import HistorySource, read
+from creditrho.data.terms import TRANSFORMS, Term, term_values
+from creditrho.errors import InputError, check_level
+from creditrho.model.parts.threshold import Macro
+from creditrho.model.preparation import prepare_all
+from creditrho.model.specification import Specification
+from creditrho.theory.vasicek import Array
+
+_LEAST_PERIODS = 5
+
+
+def describe(history: HistorySource) -> pd.DataFrame:
+    """Each sector's rates in figures, as in Lee's Table 1. Kurtosis is excess kurtosis."""
+    rates = read(history).rates
+    columns = {"periods": rates.count(), "mean": rates.mean(), "sd": rates.std()}
+    columns |= {"skewness": rates.skew(), "kurtosis": rates.kurt(), "min": rates.min()}
+    columns |= {"q1": rates.quantile(0.25), "median": rates.median(), "q3": rates.quantile(0.75)}
+    columns |= {"max": rates.max(), "relative_sd": rates.std() / rates.mean()}
+    return pd.DataFrame(columns).rename_axis("sector").reset_index()
+
+
+def screen_covariates(
+    history: HistorySource,
+    macro: MacroSource,
+    signs: Mapping[str, int],
+    *,
+    lags: Sequence[int] = (1, 2, 3, 4),
+    significance: float = 0.05,
+) -> pd.DataFrame:
+    """Correlations of each sector's probit rate with lagged macro terms, strongest first.
+
+    `signs` maps a column, or one transform of it such as "gdp:growth", to the sign that economics
+    expects: 1, -1, or 0 for either. A term is `kept` if it has that sign and `p_value` is below
+    `significance`, as in Lee's Table 2. `p_adjusted` allows for autocorrelation.
+    """
+    check_level(significance, "significance")
+    data = read(history)
+    if not signs or not len(lags) or any(sign not in (-1, 0, 1) for sign in signs.values()):
+        raise InputError('Give lags, and signs of 1, -1 or 0, as in {"gdp:growth": -1}.')
+    expected, optional = {}, set()
+    for (name, sign), lag in itertools.product(signs.items(), lags):
+        if name.rpartition(":")[2] in TRANSFORMS and ":" in name:
+            expected[Term.parse(f"{name}:{lag}")] = sign
+        else:
+            expected |= {Term.parse(f"{name}:{transform}:{lag}"): sign for transform in TRANSFORMS}
+            optional.add(Term(name.strip(), "growth", lag))
+    aligned = macro_for_terms(macro, [str(term) for term in expected], data.periods)
+    assert aligned is not None
+    # Growth means nothing for a series that reaches zero.
+    terms = [t for t in expected if t not in optional or aligned[t.column].min() > 0]
+    rows = []
+    for series in prepare_all(Specification(), data, None)[0]:
+        probit = np.where(series.observed, series.rough_probit, np.nan)
+        found = [
+            (
+                series.sector,
+                str(t),
+                expected[t],
+                *_correlation(probit, t.values(aligned, series.periods)),
+            )
+            for t in terms
+        ]
+        rows += sorted(found, key=lambda row: -np.nan_to_num(abs(row[3])))
+    names = ["sector", "term", "expected_sign", "correlation", "p_value", "p_adjusted", "periods"]
+    table = pd.DataFrame(rows, columns=names)
+    agrees = table["expected_sign"] * table["correlation"] >= 0
+    return table.assign(kept=agrees & (table["p_value"] < significance))
+
+
+def effective_periods(first: Array, second: Array) -> Array:
+    """How many independent periods two autocorrelated series are worth (Bartlett's formula)."""
+
+    def lag_one(values: Array) -> Array:
+        centred = values - values.mean(axis=-1, keepdims=True)
+        return (centred[..., 1:] * centred[..., :-1]).sum(axis=-1) / (centred**2).sum(axis=-1)
+
+    product = np.maximum(lag_one(first) * lag_one(second), 0)
+    return np.maximum(first.shape[-1] * (1 - product) / (1 + product), 4)
+
+
+def _correlation(first: Array, second: Array) -> tuple[float, float, float, int]:
+    both = np.isfinite(first) & np.isfinite(second)
+    first, second, count = first[both], second[both], int(both.sum())
+    if count < _LEAST_PERIODS or min(np.ptp(first), np.ptp(second)) < 1e-12:
+        return np.nan, np.nan, np.nan, count
+    r = np.corrcoef(first, second)[0, 1]
+    freedom = np.array([count, effective_periods(first, second)]) - 2
+    plain, adjusted = 2 * stats.t.sf(abs(r) * np.sqrt(freedom / max(1 - r**2, 1e-16)), freedom)
+    return r, plain, adjusted, count
+
+
+def collinearity(history: HistorySource, macro: MacroSource, terms: Sequence[str]) -> pd.DataFrame:
+    """Each term's variance inflation over the history's periods, and the term most like it.
+
+    Above about 10, the data cannot tell its coefficient from those of the others.
+    """
+    names, periods = Macro(terms).covariates, read(history).periods
+    if len(names) < 2:
+        raise InputError("Collinearity is between terms: give two or more.")
+    values = term_values(names, macro_for_terms(macro, names, periods), periods).dropna()
+    if len(values) <= len(names) + 1:
+        raise InputError(f"{len(values)} periods are too few for {len(names)} terms. Give fewer.")
+    if len(constant := values.columns[values.nunique() == 1]):
+        raise InputError(f"Covariate {constant[0]} is constant over the history. Remove it.")
+    standard, correlations, rows = (values - values.mean()) / values.std(ddof=0), values.corr(), []
+    for name in names:
+        others, own = standard.drop(columns=name).to_numpy(), standard[name].to_numpy()
+        unexplained = (own - others @ np.linalg.lstsq(others, own)[0]).var()
+        nearest = correlations[name].drop(name).abs().idxmax()
+        inflation = 1 / unexplained if unexplained > 1e-14 else np.inf
+        rows.append((name, inflation, nearest, correlations.at[name, nearest]))
+    return pd.DataFrame(rows, columns=["term", "vif", "nearest", "correlation"])

@@ -1,0 +1,96 @@
+"""Choosing among covariates by how well they predict."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from creditrho.analysis.backtesting.past import training_periods
+from creditrho.analysis.comparing.model_choice import Method, check_method, error_of_sum, scores
+from creditrho.data.history import History
+from creditrho.data.macro import MacroSource, macro_for_terms
+from creditrho.data.reading import HistorySource, read
+from creditrho.errors import CreditRhoWarning, InputError
+from creditrho.fitting.separate import Model
+from creditrho.model.parts.threshold import Macro
+from creditrho.model.preparation import prepare_all
+from creditrho.model.series import Series
+from creditrho.sampler.verdict import FAILED, PASSED
+
+
+def select_covariates(
+    history: HistorySource,
+    macro: MacroSource,
+    terms: Sequence[str],
+    *,
+    model: Model | None = None,
+    method: Method = "lfo",
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Forward selection: add the term that predicts best, while it gains over one standard error.
+
+    Each row is a term tried at one `step`, with its `gain` in log predictive density. `model`
+    gives the other parts and the priors; the default is the static model.
+    """
+    base, data, candidates = model or Model(), read(history), Macro(terms)
+    if not isinstance(base, Model) or base.threshold is not None:
+        raise InputError("model must be a Model without a threshold: selection supplies that.")
+    aligned = macro_for_terms(macro, candidates.covariates, data.periods)
+    usable = prepare_all(replace(base, threshold=candidates), data, aligned)[0]
+    searches = (_Search(base, data, aligned, series, method, seed) for series in usable)
+    steps = [step for search in searches for step in search.run(list(candidates.covariates))]
+    return pd.concat(steps, ignore_index=True)
+
+
+class _Search:
+    def __init__(
+        self,
+        base: Model,
+        history: History,
+        macro: pd.DataFrame | None,
+        series: Series,
+        method: Method,
+        seed: int,
+    ) -> None:
+        self._base, self._macro, self._method, self._seed = base, macro, method, seed
+        self._sector, observed = series.sector, series.periods[series.observed]
+        # Every candidate is trained on the periods that all of them cover.
+        self._history = history.select(series.sector, start=observed[0], end=observed[-1])
+        start = training_periods(None, len(observed), series.sector)
+        self._periods = observed if method == "loo" else observed[start:]
+
+    def _score(self, terms: list[str]) -> tuple[np.ndarray, bool]:
+        model = replace(self._base, threshold=Macro(terms)) if terms else self._base
+        with warnings.catch_warnings():
+            # They would concern models that are discarded; failures show in the verdict column.
+            warnings.simplefilter("ignore", CreditRhoWarning)
+            fit = model.fit(self._history, macro=self._macro, seed=self._seed, progress=False)
+        check_method(fit, self._method)
+        table = scores(fit, self._sector, self._periods, self._method)
+        return table["elpd"].dropna().to_numpy(), bool(table["passed"].all())
+
+    def run(self, remaining: list[str]) -> list[pd.DataFrame]:
+        chosen: list[str] = []
+        steps, (current, trusted) = [], self._score([])
+        while remaining:
+            tried = {term: self._score([*chosen, term]) for term in remaining}
+            rows = [
+                (term, (elpd - current).sum(), error_of_sum(elpd - current), passed and trusted)
+                for term, (elpd, passed) in tried.items()
+            ]
+            step = pd.DataFrame(rows, columns=["term", "gain", "gain_se", "verdict"])
+            step = step.sort_values("gain", ascending=False, ignore_index=True)
+            step.insert(0, "sector", self._sector)
+            step.insert(1, "step", len(chosen) + 1)
+            step["selected"] = (step.index == 0) & (step["gain"] > step["gain_se"])
+            step["verdict"] = np.where(step.pop("verdict"), PASSED, FAILED)
+            steps.append(step)
+            if not step["selected"].any():
+                break
+            best = step.at[0, "term"]
+            chosen.append(best)
+            remaining.remove(best)
+            current, trusted = tried[best]
+        return steps

@@ -1,0 +1,55 @@
+"""The posterior beside the classical estimates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from creditrho import classical
+from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.tables import interval_rows
+from creditrho.classical.estimates import DEFAULT_METHODS
+from creditrho.posterior.record import constants, sectors_of
+from creditrho.posterior.summary import IntervalKind
+from creditrho.posterior.verdicts import flagged
+from creditrho.sampler.verdict import FAILED
+from creditrho.theory import vasicek
+
+
+def beside_classical(
+    fit: FitSource,
+    *,
+    methods: Sequence[str] = DEFAULT_METHODS,
+    replicates: int = 1000,
+    level: float = 0.95,
+    kind: IntervalKind = "equal-tailed",
+) -> pd.DataFrame:
+    """One table of PD, rho, theta and the 99.9% quantile: the posterior median, then each method.
+
+    Where PD or rho moves, the posterior is of its long-run value, which the others estimate.
+    """
+    fit = as_fit(fit)
+    parts = []
+    for sector in sectors_of(fit):
+        pds, rhos = sector.long_run()
+        draws = {"pd": pds, "rho": rhos}
+        draws |= {"quantile": vasicek.quantile(0.999, pds, rhos)} if fit.model.has_equations else {}
+        draws |= {name: sector.draws[name] for name in constants(fit, ["theta"])}
+        values = np.column_stack(list(draws.values()))
+        parts.append(interval_rows(values, level, kind, sector=sector.name, parameter=list(draws)))
+    own = flagged(pd.concat(parts), fit.verdicts).rename(columns={"median": "estimate"})
+    own["method"] = f"posterior ({fit.model.name})"
+    own["note"] = np.where(own["verdict"] == FAILED, "failed its diagnostics", "")
+    others = classical.estimate(
+        fit.history.select(fit.sectors),
+        methods=methods,
+        level=level,
+        replicates=replicates,
+        floor=fit.model.floor,
+        seed=fit.seed,
+    )
+    others = others[others["parameter"].isin(own["parameter"])]
+    table = pd.concat([own[others.columns], others], ignore_index=True)
+    order = table.groupby(["sector", "parameter"], sort=False).ngroup().argsort(kind="stable")
+    columns = ["sector", "parameter", "method", *others.columns[3:]]
+    return table.loc[order, columns].reset_index(drop=True)

@@ -1,0 +1,152 @@
+"""Forecasts and stress tests: the model carried on from the last period."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.forecasting.scenario import Scenario, named_paths
+from creditrho.analysis.tables import interval_rows
+from creditrho.data.history import PERIODS_PER_YEAR, describe_periods
+from creditrho.data.indicators import MacroSource, Options
+from creditrho.errors import InputError, RunawayWarning, checked_count, list_names
+from creditrho.model.cells import EXACT
+from creditrho.model.parts.correlation import RUNAWAY_RHO
+from creditrho.model.parts.factor import Factor
+from creditrho.model.parts.threshold import thresholds
+from creditrho.model.process import Parameters, continued
+from creditrho.model.series import Series
+from creditrho.posterior.record import Sector, check_equations, sectors_of
+from creditrho.posterior.summary import IntervalKind
+from creditrho.posterior.verdicts import flagged
+from creditrho.randomness import stream
+from creditrho.theory.vasicek import Array, conditional_probit
+
+
+def forecast(
+    fit: FitSource,
+    horizon: int | None = None,
+    *,
+    scenario: MacroSource | Mapping[str, MacroSource] | None = None,
+    obligors: int | Mapping[str, int] | None = None,
+    paths: int = 20_000,
+    level: float = 0.95,
+    kind: IntervalKind = "equal-tailed",
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """`rate`, `pd`, `rho` and `factor` in each coming period, and the scenario's `mean_rate`.
+
+    `horizon` counts periods: by default to the scenario's end, or one year. `scenario` is a macro
+    source, or maps names to several; a source's sheets or a label column may name several too.
+    Scenarios share their random shocks. The rate is that of a large pool, or of one with
+    `obligors`. `runaway` is the share of paths whose rho has passed 0.9.
+    """
+    fit = as_fit(fit)
+    check_equations(fit)
+    named = (
+        scenario
+        if isinstance(scenario, Mapping)
+        else {"scenario" if scenario is not None else "": scenario}
+    )
+    given_paths = named_paths(fit, named, Options())
+    scenarios = {name: Scenario(fit, name, frame) for name, frame in given_paths.items()}
+    if not scenarios:
+        raise InputError("The mapping of scenarios is empty. Give one, or leave it out.")
+    last, count = fit.history.periods[-1], checked_count("paths", paths, 100)
+    if horizon is None:
+        ends = [(each.span[1] - last).n for each in scenarios.values() if each.span]
+        horizon = max(ends, default=PERIODS_PER_YEAR[fit.history.frequency])
+    periods = pd.period_range(last + 1, periods=checked_count("horizon", horizon))
+    parts = []
+    for name, each in scenarios.items():
+        each.warn_of_doubts(periods)
+        averaged = each.covered(periods)
+        for own in sectors_of(fit):
+            sector = own.name
+            rng = stream(fit.seed if seed is None else seed, "forecast", sector)
+            drawn = _simulate(own, each, periods, count, rng)
+            if obligors is not None:
+                given = obligors.get(sector) if isinstance(obligors, Mapping) else obligors
+                size = checked_count(f"obligors of {sector!r}", given)
+                drawn["rate"] = rng.binomial(size, drawn["rate"]) / size
+            labels = {"scenario": name, "sector": sector}
+            rows = _rows(drawn, periods, averaged, level, kind, labels)
+            parts.append(rows if fit.model.correlation else rows.assign(runaway=0.0))
+    table = flagged(pd.concat(parts), fit.verdicts)
+    _warn_of_runaways(table, count, fit.model.is_free)
+    return table
+
+
+def _simulate(
+    sector: Sector,
+    scenario: Scenario,
+    periods: pd.PeriodIndex,
+    count: int,
+    rng: np.random.Generator,
+) -> dict[str, Array]:
+    # A sector that ends before the others is carried through the periods in between.
+    series, parameters = sector.series, sector.draws
+    ahead = pd.period_range(series.periods[-1] + 1, periods[-1])
+    chosen = np.resize(rng.permutation(len(parameters["factor"])), count)
+    threshold = thresholds(parameters, scenario.covariates(ahead))[chosen]
+    process = continued(sector.model, parameters, len(series.periods), chosen)
+    drawn = process.run(threshold, rng.standard_normal(threshold.shape))
+    probit = drawn.pop("probit")
+    if "noise" in parameters:
+        kept = {name: values[chosen] for name, values in parameters.items()}
+        probit = _with_noise(probit, series, sector.model.parts.factor, kept, rng)
+    drawn = {"rate": ndtr(probit), "pd": ndtr(threshold)} | drawn
+    return {name: values[:, -len(periods) :] for name, values in drawn.items()}
+
+
+def _with_noise(
+    probit: Array, series: Series, law: Factor, parameters: Parameters, rng: np.random.Generator
+) -> Array:
+    """Under one common factor, rates have noise of their own, which persists as the factor does."""
+    noise, shocks = parameters["noise"], rng.standard_normal((len(probit), probit.shape[1] + 1))
+    stretch = np.hypot(1, noise)
+    if series.kind[-1] == EXACT:
+        threshold, factor = ndtri(parameters["pd"]), parameters["factor"][:, -1]
+        systematic = conditional_probit(threshold, parameters["rho"], factor)
+        shocks[:, 0] = (series.value[-1] - stretch * systematic) / noise
+    own = law.paths(parameters, shocks)[:, 1:]
+    return stretch[:, None] * probit + noise[:, None] * own
+
+
+def _rows(
+    drawn: dict[str, Array],
+    periods: pd.PeriodIndex,
+    averaged: pd.PeriodIndex,
+    level: float,
+    kind: IntervalKind,
+    labels: dict[str, str],
+) -> pd.DataFrame:
+    runaway = np.maximum.accumulate(drawn["rho"] > RUNAWAY_RHO, axis=1).mean(axis=0)
+    parts = [
+        interval_rows(values, level, kind, **labels, parameter=name, period=periods.astype(str))
+        for name, values in drawn.items()
+    ]
+    mean, span = drawn["rate"][:, -len(averaged) :].mean(axis=1), describe_periods(averaged)
+    whole = interval_rows(mean, level, kind, **labels, parameter="mean_rate", period=span)
+    return pd.concat(
+        [*(p.assign(runaway=runaway) for p in parts), whole.assign(runaway=runaway[-1])]
+    )
+
+
+def _warn_of_runaways(table: pd.DataFrame, paths: int, is_free: bool) -> None:
+    shares = table.groupby("sector", sort=False)["runaway"].max()
+    # Under bounded persistence a path can spike and return, which matters only if many do.
+    if len(shares := shares[shares > (0 if is_free else 0.01)]):
+        counts = list_names(
+            f"{sector} ({round(share * paths)})" for sector, share in shares.items()
+        )
+        remedy = "bounded persistence" if is_free else "a tighter prior on a2, or a constant rho"
+        warnings.warn(
+            f"Of {paths} paths, some ran away to a correlation above {RUNAWAY_RHO}: {counts}. They "
+            f"are kept in the intervals. Use {remedy}.",
+            RunawayWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,111 @@
+"""The covariates of future periods: known values first, then a scenario's."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from creditrho.data.indicators import MacroSource, Options
+from creditrho.data.macro import read_scenarios
+from creditrho.data.terms import Term, term_values
+from creditrho.errors import DataWarning, InputError
+from creditrho.fitting.fit import Fit
+from creditrho.posterior.record import check_equations
+from creditrho.theory.vasicek import Array
+
+
+def named_paths(
+    fit: Fit, sources: Mapping[str, MacroSource | None], options: Options
+) -> dict[str, pd.DataFrame | None]:
+    """The series of each scenario. A source that holds several gives them their own names."""
+    paths: dict[str, pd.DataFrame | None] = {}
+    for name, source in sources.items():
+        found = {"": None} if source is None else _read(fit, str(name), source, options)
+        for label, frame in found.items():
+            paths[f"{name} / {label}" if label and len(sources) > 1 else label or str(name)] = frame
+    return paths
+
+
+def _read(fit: Fit, name: str, source: MacroSource, options: Options) -> dict[str, pd.DataFrame]:
+    check_equations(fit)
+    if fit.macro is None:
+        raise InputError(
+            f"The {fit.model.name} model has no covariates, so a scenario changes nothing. "
+            "Fit macro or time-varying, or leave the scenario out."
+        )
+    options = replace(options, frequency=options.frequency or fit.history.frequency)
+    try:
+        return read_scenarios(source, fit.model.terms, fit.history.periods, options)
+    except InputError as error:
+        raise InputError(f"Scenario {name!r}: {error}") from error
+
+
+class Scenario:
+    """A fit's macro series, continued by `given` after the history's last period."""
+
+    def __init__(self, fit: Fit, name: str, given: pd.DataFrame | None) -> None:
+        self._terms, self._macro, self._name = fit.model.terms, fit.macro, name
+        self._fit = fit
+        #: The first and last period that the scenario itself gives.
+        self.span: tuple[pd.Period, pd.Period] | None = None
+        if given is None or fit.macro is None:
+            return
+        last = fit.history.periods[-1]
+        future = given[given.index > last].dropna(how="all")
+        if future.empty:
+            raise InputError(
+                f"Scenario {name!r} ends in {given.index[-1]}. Give periods after {last}."
+            )
+        self.span = future.index[0], future.index[-1]
+        known = fit.macro[fit.macro.index < self.span[0]]
+        self._macro = known.combine_first(given)
+
+    def covariates(self, periods: pd.PeriodIndex) -> Array:
+        """By period and term."""
+        if self._macro is None:
+            return np.empty((len(periods), 0))
+        values = term_values(self._terms, self._macro, periods).to_numpy()
+        if np.isnan(values).any():
+            row, column = np.argwhere(np.isnan(values))[0]
+            term = Term.parse(self._terms[column])
+            whose = f"scenario {self._name!r} does" if self.span else "the fit's macro series do"
+            raise InputError(
+                f"Forecasting {periods[row]} needs {term.column!r} up to {periods[row] - term.lag} "
+                f"for {term}, which {whose} not give. Supply a scenario that covers it without a "
+                "gap, or shorten the horizon."
+            )
+        return values
+
+    def covered(self, periods: pd.PeriodIndex) -> pd.PeriodIndex:
+        """Those from the scenario's start on; all of them if it has none among them."""
+        return (
+            periods[periods >= self.span[0]] if self.span and self.span[0] in periods else periods
+        )
+
+    def warn_of_doubts(self, periods: pd.PeriodIndex) -> None:
+        if self.span is None:
+            return
+        start, last = self.span[0], periods[-1]
+        if last - min(Term.parse(term).lag for term in self._terms) < start:
+            self._warn(
+                f"starts in {start}, too late to affect a forecast that ends in {last}. Lengthen "
+                "the horizon."
+            )
+        elif start > periods[0]:
+            self._warn(
+                f"starts in {start}. The forecast counts from {periods[0]}, and takes the fit's "
+                "macro series until then. A history that ends later would shorten that stretch."
+            )
+        fitted = term_values(self._terms, self._fit.macro, self._fit.history.periods)
+        values, low, high = self.covariates(periods), fitted.min().values, fitted.max().values
+        for row, column in np.argwhere((values < 2 * low - high) | (values > 2 * high - low))[:1]:
+            self._warn(
+                f"takes {self._terms[column]} to {values[row, column]:.3g} in {periods[row]}, far "
+                f"outside the fitted {low[column]:.3g} to {high[column]:.3g}. Check its unit and "
+                "its base year."
+            )
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(f"Scenario {self._name!r} {message}", DataWarning, stacklevel=4)

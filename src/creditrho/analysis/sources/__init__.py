@@ -1,0 +1,1 @@
+"""Where the losses came from, and what would hedge them."""

@@ -1,0 +1,91 @@
+"""Lee's three sources of risk, and how much of each period's loss they account for."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
+from creditrho.analysis.tables import interval_rows
+from creditrho.errors import DataWarning, InputError, checked_count, list_names
+from creditrho.fitting.fit import Fit
+from creditrho.posterior.record import Sector, evenly, sectors_of
+from creditrho.posterior.summary import IntervalKind
+from creditrho.posterior.verdicts import flagged
+from creditrho.theory.copula import ConditionalLoss
+from creditrho.theory.vasicek import Array
+
+#: The parameter behind each source.
+SOURCES = {"macro": "pd", "correlation": "rho", "frailty": "factor"}
+
+
+def source_paths(fit: Fit, sector: str) -> tuple[pd.PeriodIndex, dict[str, Array]]:
+    """The sector's periods, and each source by draw and period."""
+    own = Sector(fit, sector)
+    return own.periods, {source: own.path(name) for source, name in SOURCES.items()}
+
+
+def risk_sources(
+    fits: Fits, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
+) -> pd.DataFrame:
+    """The paths of macro PD, correlation and pure frailty, for one fit or several side by side.
+
+    Frailty is the factor, so a low value is a bad period.
+    """
+    tables = []
+    for label, fit in labelled(fits).items():
+        parts = []
+        for sector in fit.sectors:
+            periods, paths = source_paths(fit, sector)
+            for source, path in paths.items():
+                labels = {"model": label, "sector": sector, "source": source}
+                labels |= {"parameter": SOURCES[source], "period": periods.astype(str)}
+                parts.append(interval_rows(path, level, kind, **labels))
+        tables.append(flagged(pd.concat(parts), fit.verdicts))
+    return pd.concat(tables, ignore_index=True)
+
+
+def contributions(
+    fit: FitSource,
+    *,
+    sectors: Sequence[str] | None = None,
+    cause: str | None = None,
+    draws: int = 1000,
+    level: float = 0.95,
+    kind: IntervalKind = "equal-tailed",
+) -> pd.DataFrame:
+    """Each period's `realised` rate as base + macro + correlation + frailty + remainder.
+
+    These are Hoeffding's main effects, E[loss | source] − E[loss]. They add up in each of the
+    `draws`, and so in the `mean` column. With `cause`, the sources are that sector's.
+    """
+    fit = as_fit(fit)
+    wanted, parts = checked_count("draws", draws, 20), []
+    names = [each.name for each in sectors_of(fit, sectors)]
+    for sector in names:
+        periods, paths = source_paths(fit, cause or sector)
+        loss = fit.history.rates[sector].reindex(periods).dropna()
+        if loss.nunique() < 3:
+            continue
+        chosen = np.ix_(evenly(len(paths["frailty"]), wanted), periods.get_indexer(loss.index))
+        conditional = ConditionalLoss(loss.to_numpy())
+        effects = {source: conditional.effect(path[chosen]) for source, path in paths.items()}
+        effects = {"base": np.full_like(effects["frailty"], loss.mean())} | effects
+        effects["remainder"] = loss.to_numpy() - sum(effects.values())
+        for source, effect in effects.items():
+            labels = {"sector": sector, "cause": cause or sector, "source": source}
+            labels |= {"parameter": "contribution", "period": loss.index.astype(str)}
+            parts.append(interval_rows(effect, level, kind, **labels).assign(realised=loss.values))
+    _check_coverage(names, {part.at[0, "sector"] for part in parts})
+    return flagged(pd.concat(parts), fit.verdicts, ("sector", "cause"))
+
+
+def _check_coverage(names: list[str], covered: set[str]) -> None:
+    problem = "under three distinct rates in the sources' periods leave nothing to decompose."
+    if not covered:
+        raise InputError(f"In every sector, {problem} Supply a longer history.")
+    if skipped := [sector for sector in names if sector not in covered]:
+        warnings.warn(
+            f"Left out: {list_names(skipped)}, where {problem}", DataWarning, stacklevel=3
+        )

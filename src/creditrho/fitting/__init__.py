@@ -1,0 +1,1 @@
+"""What users hold. Only here do a model, the sampler and a posterior meet."""

@@ -1,0 +1,51 @@
+"""The result of fitting a model."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from creditrho.files import PathLike
+from creditrho.posterior import intervals, overview, predictive, storage
+from creditrho.posterior.arviz_tree import arviz_tree
+from creditrho.posterior.record import Record
+from creditrho.posterior.summary import IntervalKind
+from creditrho.printing import Printable
+
+
+class Fit(Record, Printable):
+    """Posterior draws for every sector, with the data and the model that gave them."""
+
+    def draws(self, parameter: str) -> xr.DataArray:
+        """The draws of one parameter, named as in `intervals`."""
+        return intervals.select(self.posterior, parameter)
+
+    def intervals(
+        self,
+        parameter: str | Sequence[str] | None = None,
+        *,
+        level: float = 0.95,
+        kind: IntervalKind = "equal-tailed",
+    ) -> pd.DataFrame:
+        """Credible intervals by sector, parameter and period; for all parameters by default."""
+        return intervals.intervals(self, parameter, level, kind)
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """Everything in ArviZ's form. The log-likelihood and replicates are made on first use."""
+        return arviz_tree(self)
+
+    def posterior_predictive(self, *, seed: int | None = None) -> xr.Dataset:
+        """Replicated histories, each with a new factor path: `rate`, and `defaults` for counts."""
+        return predictive.posterior_predictive(self, self.seed if seed is None else seed)
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file that `load` reads back. A failure leaves an old file as it was."""
+        storage.save(self, path)
+
+    def __repr__(self) -> str:
+        return overview.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self)

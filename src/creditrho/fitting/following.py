@@ -1,0 +1,107 @@
+"""The draws of a user's PyMC model, completed as those of the creditrho model that it follows."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+from scipy.special import ndtri
+
+from creditrho.data.history import History
+from creditrho.errors import InputError, list_names
+from creditrho.model.cells import ABOVE, BELOW, EXACT
+from creditrho.model.joint_process import pair_correlations
+from creditrho.model.parts.correlation import loading_of
+from creditrho.model.parts.threshold import thresholds
+from creditrho.model.preparation import prepare
+from creditrho.model.process import Process
+from creditrho.model.series import Series
+from creditrho.model.specification import Specification
+from creditrho.posterior.assembly import Assembly
+from creditrho.randomness import stream
+from creditrho.theory.vasicek import Array
+
+
+def as_model_reports(
+    model: Specification, history: History, macro: pd.DataFrame | None, draws: xr.Dataset, seed: int
+) -> xr.Dataset:
+    """The parameters that a fit of `model` has, and no others."""
+    if model.is_joint:
+        return _joint(model, draws)
+    sectors = draws["sector"].values.tolist()
+    assembly = Assembly(sectors, history.periods, model.terms)
+    for sector in sectors:
+        series = prepare(model, history, sector, macro)
+        own = draws.sel(sector=sector)
+        own = own.sel(period=series.periods.astype(str)) if "period" in own.dims else own
+        given = {str(name): each.values for name, each in own.items()}
+        assembly.add(series, _reported(model, series, given, stream(seed, "factor", sector)))
+    return assembly.dataset()
+
+
+def _lacks(model: Specification, names: list[str]) -> InputError:
+    return InputError(
+        f"The posterior lacks {list_names(names)}, which a fit of the {model.name} model has. Add "
+        "that with pm.Deterministic, or leave the model out."
+    )
+
+
+def _reported(
+    model: Specification, series: Series, given: dict[str, Array], rng: np.random.Generator
+) -> dict[str, Array]:
+    if given["pd"].ndim == 2:
+        given = {"h": ndtri(given["pd"])} | given
+    if given["rho"].ndim == 2:
+        given = {"loading": loading_of(given["rho"])} | given
+    elif model.correlation:
+        given["rho_path"] = given["rho"]
+    sampled: dict[str, Array] = {
+        name: given[name] for name in ("rho_path", "factor") if name in given
+    }
+    for part in model.parts:
+        names = {n if "[" not in n else "beta_per_sd" for n in part.default_priors()}
+        try:
+            has_all = names and names <= set(given)
+            sampled |= {n: given[n] for n in names} if has_all else part.recover(given, series)
+        except KeyError as error:
+            raise _lacks(model, [error.args[0]]) from error
+    reported = model.report(sampled, series)
+    for name in ("pd", "rho"):
+        ours, theirs = reported[name], given[name]
+        if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-4):
+            raise InputError(
+                f"The draws of {name} are not what the {model.name} model makes of their other "
+                "variables. Name the model that they follow, or leave the model out."
+            )
+    if "factor" not in reported:
+        reported["factor"] = _factor(model, series, reported, rng)
+    return reported
+
+
+def _factor(
+    model: Specification, series: Series, reported: dict[str, Array], rng: np.random.Generator
+) -> Array:
+    """An exact rate gives its factor. A censored one bounds it, which is all without memory."""
+    has_memory = any(part.has_memory for part in model.parts)
+    if series.has_counts or (has_memory and (series.kind != EXACT).any()):
+        raise _lacks(model, ["factor"])
+    process, threshold = Process(model, reported), thresholds(reported, series.covariates)
+    factors = []
+    for t, kind in enumerate(series.kind):
+        mean, sd = process.predictive(threshold[..., t])
+        shock = (series.value[t] - mean) / sd
+        if kind != EXACT:
+            ends = shock if kind == ABOVE else -np.inf, shock if kind == BELOW else np.inf
+            shock = stats.truncnorm.rvs(*ends, size=shock.shape, random_state=rng)
+        factors.append(process.factor_mean - process.factor_sd * shock)
+        process.advance(factors[-1])
+    return np.stack(factors, axis=-1)
+
+
+def _joint(model: Specification, draws: xr.Dataset) -> xr.Dataset:
+    needed = ["pd", "rho", "factor", "factor_correlation", *model.parts.factor.given_names()]
+    if absent := [name for name in needed if name not in draws]:
+        raise _lacks(model, absent)
+    pairs = pair_correlations(*(draws[name].values for name in ("pd", "rho", "factor_correlation")))
+    others = [name for name in ("global_loading", "global_factor", "noise") if name in draws]
+    dims = draws["factor_correlation"].dims
+    return draws[[*needed, *others]].assign({name: (dims, each) for name, each in pairs.items()})

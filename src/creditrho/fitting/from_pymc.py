@@ -1,0 +1,170 @@
+"""A user's own PyMC model as a Fit."""
+
+import warnings
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from creditrho.data.history import History
+from creditrho.data.macro import MacroSource, macro_for_terms
+from creditrho.data.reading import HistorySource, read
+from creditrho.errors import DataWarning, InputError, checked_count, list_names
+from creditrho.fitting.fit import Fit
+from creditrho.fitting.following import as_model_reports
+from creditrho.model.custom_specification import Custom
+from creditrho.model.specification import Specification
+from creditrho.posterior.assembly import DRAW_DIMS
+from creditrho.posterior.verdicts import warn_of
+from creditrho.sampler.convergence import STATISTICS, convergence
+from creditrho.sampler.verdict import LEFT_OUT, Verdict
+from creditrho.sampler.versions import library_versions
+
+_DIMS = ("sector", "period", "term", "other")
+
+
+def from_pymc(
+    idata: Any,
+    history: HistorySource,
+    *,
+    model: Specification | None = None,
+    macro: MacroSource | None = None,
+    seed: int = 0,
+) -> Fit:
+    """What `pm.sample` returned for a model of this history, with intervals, verdicts and a report.
+
+    The posterior needs `pd` and `rho`. A variable may run over the dims `sector` and `period`, or
+    be named as in `Ba::rho`. If the model has the equations of one of creditrho's, name that as
+    `model`, with its `macro` series: forecasts, checks and capital need them. `seed` is for those.
+    """
+    if "posterior" not in getattr(idata, "children", ()):
+        raise InputError("idata has no posterior. Give what pm.sample returns.")
+    if model is not None and not isinstance(model, Specification):
+        raise InputError("model names the creditrho model that the draws follow, such as Model().")
+    data, raw = read(history), idata["posterior"].to_dataset()
+    if raw.sizes["draw"] < 20:
+        raise InputError(
+            f"{raw.sizes['draw']} draws a chain are too few to judge. Give at least 20."
+        )
+    model, posterior = model or Custom(), _labelled(raw, data)
+    aligned = macro_for_terms(macro, model.terms, data.periods)
+    if model.has_equations:
+        posterior = as_model_reports(
+            model, data, aligned, posterior, checked_count("seed", seed, 0)
+        )
+    posterior = posterior[["pd", "rho", *(name for name in posterior if name not in ("pd", "rho"))]]
+    diagnostics = xr.Dataset(
+        {n: (("statistic", *v.dims[2:]), convergence(v.values)) for n, v in posterior.items()},
+        {"statistic": np.array(STATISTICS, dtype=object)}
+        | {dim: posterior[dim].values for dim in _DIMS if dim in posterior.dims},
+    )
+    statistics = idata["sample_stats"].to_dataset() if "sample_stats" in idata.children else {}
+    kept = [name for name in ("diverging", "energy", "lp") if name in statistics]
+    kept = [name for name in kept if statistics[name].shape == posterior["pd"].shape[:2]]
+    stats = xr.Dataset({name: (DRAW_DIMS, statistics[name].values) for name in kept})
+    fit = Fit(
+        model=model,
+        history=data,
+        macro=aligned,
+        seed=checked_count("seed", seed, 0),
+        posterior=posterior,
+        verdicts=_verdicts(data, raw, diagnostics, stats),
+        versions=dict(library_versions()),
+        sample_stats=stats,
+        diagnostics=diagnostics,
+    )
+    warn_of(fit.verdicts)
+    return fit
+
+
+def _labelled(raw: xr.Dataset, history: History) -> xr.Dataset:
+    """Each variable by chain, draw and sector, and over all the history's periods if it moves."""
+    owners = {sector.replace("/", "_").replace(":", "_"): sector for sector in history.sectors}
+    pieces: dict[str, list[xr.DataArray]] = {}
+    skipped = []
+    for full_name, values in raw.items():
+        owner, _, name = str(full_name).rpartition("::")
+        values = _with_known_dims(values, history, owner)
+        if not set(values.dims) <= {*DRAW_DIMS, *_DIMS} or (owner and owner not in owners):
+            skipped.append(str(full_name))
+        elif not name.endswith("__"):
+            pieces.setdefault(name, []).append(
+                values.expand_dims(sector=[owners[owner]]) if owner else values
+            )
+    if absent := [name for name in ("pd", "rho") if name not in pieces]:
+        raise InputError(
+            f"The posterior lacks {' and '.join(absent)}, as one value or by sector or period. Add "
+            "that with pm.Deterministic, with the history's labels as the coords of its dims."
+        )
+    if skipped := [name for name in skipped if not name.endswith(_INTERNAL)]:
+        message = f"Left out, since their dims are not sector and period: {list_names(skipped)}."
+        warnings.warn(message, DataWarning, stacklevel=3)
+    found = {
+        n: xr.concat(p, "sector", join="outer") if len(p) > 1 else p[0] for n, p in pieces.items()
+    }
+    named = {
+        s for values in found.values() if "sector" in values.dims for s in values["sector"].values
+    }
+    if not named and len(history.sectors) > 1:
+        raise InputError(
+            f"The history has {len(history.sectors)} sectors, and the draws have no dim sector. "
+            "Add it, or choose their sector with history.select."
+        )
+    sectors = [name for name in history.sectors if name in named or not named]
+    labels = {"sector": sectors, "other": sectors, "period": history.periods.astype(str)}
+    for name, values in found.items():
+        if "sector" not in values.dims and name != "global_factor":
+            values = values.expand_dims(sector=sectors)
+        values = values.reindex(
+            {d: np.array(v, dtype=object) for d, v in labels.items() if d in values.dims}
+        )
+        found[name] = values.transpose(*DRAW_DIMS, *_DIMS, missing_dims="ignore").astype(float)
+    for name in ("pd", "rho"):
+        if (found[name] < 0).any() or (found[name] > 1).any():
+            raise InputError(f"{name} has draws outside 0 to 1. Give it as a fraction.")
+    return xr.Dataset(found).drop_attrs()
+
+
+# Free variables of creditrho's own PyMC models, which stand for what is reported anyway.
+_INTERNAL = ("latent", "beyond_limit", "missing_probit", "partial", "cholesky", "deviation")
+
+
+def _with_known_dims(values: xr.DataArray, history: History, owner: str) -> xr.DataArray:
+    """A dim is known by its labels, whatever its name; or by its length, if it has none."""
+    known = {"sector": history.sectors, "period": list(history.periods.astype(str))}
+    values = values.reset_coords(drop=True)
+    for dim in map(str, values.dims[2:]):
+        labels, size = values[dim].values, values.sizes[dim]
+        if labels.dtype.kind == "M":
+            labels = pd.PeriodIndex(labels, freq=history.periods.freq)
+        texts = [str(label) for label in labels]
+        fits = [name for name, own in known.items() if set(texts) <= set(own)]
+        if not fits and texts == [str(index) for index in range(size)]:
+            fits = [
+                n for n, own in known.items() if len(own) == size and (dim == n or "_dim_" in dim)
+            ]
+            texts = known[fits[0]] if len(fits) == 1 else texts
+        if dim in known and dim not in fits:
+            unknown = list_names(text for text in texts if text not in known[dim])
+            raise InputError(f"The draws have the {dim} {unknown}, which the history lacks.")
+        name = dim if dim in _DIMS else fits[0] if len(fits) == 1 else dim
+        name = "other" if name == "sector" and dim != name and name in values.dims else name
+        values = values.assign_coords({dim: np.array(texts, dtype=object)})
+        values = values.rename({dim: name}) if name != dim else values
+    return values
+
+
+def _verdicts(
+    history: History, raw: xr.Dataset, diagnostics: xr.Dataset, stats: xr.Dataset
+) -> pd.DataFrame:
+    divergences, rows = int(stats["diverging"].sum()) if "diverging" in stats else 0, []
+    for sector in history.sectors:
+        verdict = Verdict(LEFT_OUT, "The PyMC model has no draws for it.")
+        if sector in diagnostics.indexes["sector"]:
+            own = {str(name): v.values for name, v in diagnostics.sel(sector=sector).items()}
+            verdict = Verdict.judge(own, divergences, raw.sizes["chain"] * raw.sizes["draw"])
+            verdict = replace(verdict, attempts=1, sampler="PyMC")
+        rows.append({"sector": sector} | asdict(verdict))
+    return pd.DataFrame(rows)

@@ -1,0 +1,72 @@
+"""Models from their names and files, and fits from theirs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from creditrho.errors import InputError, unknown_name
+from creditrho.files import PathLike
+from creditrho.fitting.fit import Fit
+from creditrho.fitting.joint import JointModel
+from creditrho.fitting.separate import Model
+from creditrho.model.custom_specification import Custom
+from creditrho.model.parts.correlation import Recursive
+from creditrho.model.parts.factor import AR1
+from creditrho.model.parts.threshold import Macro
+from creditrho.model.toml import parse_toml, read_text, to_toml
+from creditrho.posterior.storage import read_fields
+from creditrho.remedies import remedy
+
+NAMED_MODELS = ("static", "ar1", "macro", "recursive", "time-varying")
+
+
+def load(path: PathLike) -> Fit:
+    """Read a fit that `Fit.save` or `creditrho fit` wrote; a folder stands for its fit.nc."""
+    fields = read_fields(path)
+    text = fields.pop("model")
+    return Fit(model=Custom() if text == to_toml(Custom()) else _from_toml(text), **fields)
+
+
+def _from_toml(text: str) -> Model | JointModel:
+    arguments = parse_toml(text)
+    return JointModel(**arguments) if "dependence" in arguments else Model(**arguments)
+
+
+def load_model(
+    source: PathLike, *, covariates: Sequence[str] = (), window: int | None = None
+) -> Model | JointModel:
+    """A model from a TOML file, or by name: static, ar1, macro, recursive or time-varying.
+
+    `covariates` and `window` complete a named model, or replace those of a file.
+    """
+    if source in NAMED_MODELS:
+        needs_terms = source in ("macro", "time-varying")
+        if needs_terms and not covariates:
+            term = "gdp:growth:4"
+            example = remedy(f'covariates=["{term}"]', f"--covariate {term}", term)
+            raise InputError(f"The {source} model needs a covariate, as in {example}.")
+        model: Model | JointModel = Model(
+            threshold=Macro(covariates) if needs_terms else None,
+            correlation=Recursive() if source in ("recursive", "time-varying") else None,
+            factor=AR1() if source == "ar1" else None,
+        )
+    elif Path(source).suffix.lower() == ".toml" or Path(source).is_file():
+        try:
+            model = _from_toml(read_text(Path(source)))
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from error
+    else:
+        raise unknown_name("model", source, [*NAMED_MODELS, "FILE.toml"])
+    if covariates:
+        if not model.terms:
+            raise InputError(
+                f"The {model.name} model has no covariates. Use macro or time-varying."
+            )
+        model = replace(model, threshold=Macro(covariates))  # type: ignore[arg-type]
+    if window is not None:
+        if not model.correlation:
+            raise InputError(
+                f"The {model.name} model has no window. Use recursive or time-varying."
+            )
+        model = replace(model, correlation=replace(model.correlation, window=window))
+    return model

@@ -1,0 +1,122 @@
+"""From a specification and a history to a Fit."""
+
+from concurrent.futures import Executor
+from dataclasses import asdict, replace
+
+import pandas as pd
+from tqdm import tqdm
+
+from creditrho.data.history import History
+from creditrho.errors import SamplingError
+from creditrho.files import PathLike
+from creditrho.fitting.fit import Fit
+from creditrho.model.doubts import plain_autocorrelation
+from creditrho.model.joint_problem import JointProblem
+from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.preparation import prepare_all
+from creditrho.model.problem import Problem
+from creditrho.model.sector_problem import SectorProblem
+from creditrho.model.series import Series
+from creditrho.model.specification import Specification
+from creditrho.model.toml import to_toml
+from creditrho.posterior.assembly import Assembly
+from creditrho.posterior.verdicts import warn_of
+from creditrho.sampler.attempts import Sampled, Settings, sample
+from creditrho.sampler.checkpoint import Checkpoint
+from creditrho.sampler.code_cache import compiled_functions
+from creditrho.sampler.progress import progress_bar
+from creditrho.sampler.scheduling import sample_all
+from creditrho.sampler.verdict import FAILED, LEFT_OUT, Verdict
+from creditrho.sampler.versions import library_versions
+
+
+class _Collector:
+    def __init__(
+        self, model: Specification, history: History, usable: list[Series], left_out: dict[str, str]
+    ) -> None:
+        self._model, self._history = model, history
+        labels = [series.sector for series in usable], history.periods, model.terms
+        self.draws, self.statistics = Assembly(*labels), Assembly(*labels)
+        self.diagnostics = Assembly(*labels, leading=("statistic",))
+        self.verdicts = {sector: Verdict(LEFT_OUT, reason) for sector, reason in left_out.items()}
+
+    def add(self, series: Series, sampled: Sampled) -> None:
+        self.draws.add(series, sampled.draws)
+        self.diagnostics.add(series, sampled.diagnostics)
+        self.statistics.add(series, sampled.statistics)
+        self.verdicts[series.sector] = sampled.verdict
+
+    def finish(self, macro: pd.DataFrame | None, seed: int) -> Fit:
+        rows = [{"sector": name} | asdict(self.verdicts[name]) for name in self._history.sectors]
+        verdicts, posterior = pd.DataFrame(rows), self.draws.dataset()
+        if not posterior:
+            reason = verdicts.loc[verdicts["verdict"] == FAILED, "reason"].iloc[0]
+            raise SamplingError(f"No sector could be sampled. {reason}")
+        return Fit(
+            model=self._model,
+            history=self._history,
+            macro=macro,
+            seed=seed,
+            posterior=posterior,
+            verdicts=verdicts,
+            versions=dict(library_versions()),
+            sample_stats=self.statistics.dataset(),
+            diagnostics=self.diagnostics.dataset(),
+        )
+
+
+def _compile(problem: Problem, bar: tqdm) -> None:
+    compiled_functions(problem, lambda: bar.set_description("Compiling (once per machine)"))
+    bar.set_description("Sampling")
+
+
+def fit_separately(
+    model: Specification,
+    history: History,
+    macro: pd.DataFrame | None,
+    settings: Settings,
+    executor: Executor | None,
+    checkpoint: PathLike | None,
+    progress: bool | None,
+) -> Fit:
+    usable, left_out = prepare_all(model, history, macro, to_sample=True)
+    collector = _Collector(model, history, usable, left_out)
+    kept = None if checkpoint is None else Checkpoint(checkpoint, to_toml(model), settings)
+    problems = [SectorProblem(model, series) for series in usable]
+    with progress_bar(len(usable), "sector", progress) as bar:
+        if executor is None:
+            _compile(problems[0], bar)
+        for problem, outcome in sample_all(problems, settings, executor, kept):
+            if isinstance(outcome, Sampled):
+                collector.add(problem.series, outcome)
+            else:
+                reason = f"No draws: {str(outcome) or type(outcome).__name__}"
+                collector.verdicts[problem.name] = Verdict(FAILED, reason)
+            bar.update()
+    fit = collector.finish(macro, settings.seed)
+    warn_of(fit.verdicts)
+    return fit
+
+
+def fit_jointly(
+    model: JointSpecification, history: History, settings: Settings, progress: bool | None
+) -> Fit:
+    usable, left_out = prepare_all(model, history, None, to_sample=True)
+    problem = JointProblem(model, usable)
+    collector = _Collector(model, history, problem.sectors, left_out)
+    with progress_bar(1, "model", progress) as bar:
+        _compile(problem, bar)
+        sampled = sample(problem, settings)
+    shared = [name for name in sampled.draws if name == "global_factor"]
+    for index, series in enumerate(problem.sectors):
+        draws = {n: v[:, :, index] for n, v in sampled.draws.items() if n not in shared}
+        found = plain_autocorrelation(model, series, draws["factor"])
+        verdict = replace(sampled.verdict, autocorrelation=found)
+        diagnostics = {name: sampled.diagnostics[name][:, index] for name in draws}
+        collector.add(series, Sampled(draws, diagnostics, {}, verdict))
+    collector.draws.add_shared({name: sampled.draws[name] for name in shared})
+    collector.diagnostics.add_shared({name: sampled.diagnostics[name] for name in shared})
+    collector.statistics.add_shared(sampled.statistics)
+    fit = collector.finish(None, settings.seed)
+    warn_of(fit.verdicts)
+    return fit

@@ -1,0 +1,65 @@
+"""Defaults among a known number of obligors."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from creditrho.data.history import History
+from creditrho.model.cells import COUNT, MISSING
+from creditrho.model.series import Series
+from creditrho.theory import binomial
+from creditrho.theory.vasicek import Array
+
+
+class Counts(Series):
+    has_counts = True
+
+    @classmethod
+    def of(cls, history: History, sector: str, rows: slice) -> Self:
+        missing = history.rates[sector].isna().to_numpy()[rows]
+        defaults, obligors = (
+            np.where(missing, 0.0, frame[sector].to_numpy(dtype=float)[rows])
+            for frame in (history.defaults, history.obligors)
+            if frame is not None
+        )
+        kind, none = np.where(missing, MISSING, COUNT), np.empty((len(missing), 0))
+        return cls(sector, history.periods[rows], kind, defaults, obligors, none)
+
+    @property
+    def rough_probit(self) -> Array:
+        return ndtri((self.value + 0.5) / (self.obligors + 1))
+
+    def log_density(self, t: int, mean: Array, sd: Array) -> Array:
+        return binomial.log_marginal(mean, sd, self.value[t], self.obligors[t])
+
+    def draw(self, probit: Array, rng: np.random.Generator) -> dict[str, Array]:
+        drawn = rng.binomial(self.obligors.astype(np.int64), ndtr(probit))
+        defaults = np.where(self.observed, drawn, np.nan)
+        return {"rate": defaults / np.maximum(self.obligors, 1), "defaults": defaults}
+
+    def as_observed(self, drawn: Mapping[str, Array]) -> Array:
+        return drawn["defaults"][..., self.observed]
+
+    def _guides(self) -> tuple[Array, Array, Array]:
+        precision, centre, coefficient = np.zeros((3, len(self.kind)))
+        if (seen := self.observed).any():
+            precision[seen], centre[seen] = _gaussian_stand_in(
+                self.value[seen], self.obligors[seen]
+            )
+            coefficient[seen] = binomial.log_coefficient(self.value[seen], self.obligors[seen])
+        return precision, centre, coefficient
+
+
+def _gaussian_stand_in(defaults: Array, obligors: Array) -> tuple[Array, Array]:
+    """Expand each binomial around its mode under a rough prior."""
+    rough = ndtri((defaults + 0.5) / (obligors + 1))
+    pooled = ndtri((defaults.sum() + 0.5) / (obligors.sum() + 1))
+    spread = max(0.3, float(rough.std()))
+    probit = pooled + spread * binomial.conditional_mode(pooled, spread, defaults, obligors)[0]
+    slope, curvature = binomial.slope_and_curvature(probit, defaults, obligors)
+    # No default at all only bounds the probit. Pulling it to any centre would make a funnel.
+    one_sided = (defaults == 0) | (defaults == obligors)
+    curvature = np.where(one_sided, 1e-9, np.maximum(curvature, 1e-9))
+    return curvature, np.where(one_sided, probit, probit + slope / curvature)

@@ -1,0 +1,107 @@
+"""The asset correlation ρ_t. It is sampled as the loading √(ρ / (1 − ρ))."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from creditrho.errors import checked_count, unknown_name
+from creditrho.model.parts.part import Part, Values
+from creditrho.model.parts.persistence import LOGISTIC_SLOPE, PERSISTENCES, Persistence
+from creditrho.model.priors import Prior
+from creditrho.model.series import Series
+
+#: A path whose correlation passes this has run away: with a large a1 it does not come back.
+RUNAWAY_RHO = 0.9
+
+
+def loading_of(rho: Any) -> Any:
+    return (rho / (1 - rho)) ** 0.5
+
+
+class Correlation(Part):
+    """Constant, unless a subclass says otherwise."""
+
+    #: The reported parameter that holds its resting level.
+    rest: ClassVar[str] = "rho"
+    window = 1
+
+    def default_priors(self) -> dict[str, Prior]:
+        return {"loading": Prior("HalfNormal", 0.5)}
+
+    def equation(self) -> str:
+        return "ρ_t = ρ"
+
+    def dynamics(self, reported: Values) -> dict[str, Any]:
+        """The sampled parameters that `next_logit` takes."""
+        return {}
+
+    def next_logit(self, sampled: Values, rest: Any, last: Any, excess: Any, xp: Any) -> Any:
+        """From the resting and the last logit, and the sum of f² − 1 over the window."""
+        return rest
+
+    def recover(self, reported: Values, series: Series) -> dict[str, Any]:
+        return {"loading": loading_of(reported[self.rest])} | self.dynamics(reported)
+
+    def given_names(self) -> list[str]:
+        return ["rho"]
+
+    def from_given(self, given: Values, series: Series) -> dict[str, Any]:
+        return {"loading": loading_of(given["rho"])} | self.dynamics(given)
+
+
+@dataclass(frozen=True)
+class Recursive(Correlation):
+    """A correlation driven by its own past and by the squared factor of the last `window` periods.
+
+    "bounded" persistence keeps a1 at most 4, where the recursion is a contraction. "free" is the
+    paper's full range, in which the correlation can run away to 1; it is sampled by SMC.
+    """
+
+    window: int = 1
+    persistence: Literal["bounded", "free"] = "bounded"
+
+    has_memory = True
+    rest = "rho_rest"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "window", checked_count("window", self.window))
+        if self.persistence not in tuple(PERSISTENCES):
+            raise unknown_name("persistence", self.persistence, PERSISTENCES)
+
+    @property
+    def carry(self) -> Persistence:
+        return PERSISTENCES[self.persistence]
+
+    def default_priors(self) -> dict[str, Prior]:
+        own = {self.carry.name: self.carry.prior, "a2": Prior("HalfNormal", 0.5)}
+        return super().default_priors() | own
+
+    def guesses(self) -> dict[str, float]:
+        return {self.carry.name: self.carry.guess, "a2": 0.05}
+
+    def equation(self) -> str:
+        shock = "f²_{t−1}" if self.window == 1 else f"mean(f²_{{t−1}} … f²_{{t−{self.window}}})"
+        return f"logit ρ_t = logit ρ̄ + {self.carry.term} + a2 ({shock} − 1)"
+
+    def entry(self) -> dict[str, Any]:
+        return vars(self)
+
+    def dynamics(self, reported: Values) -> dict[str, Any]:
+        a2 = LOGISTIC_SLOPE * reported["alpha2"]
+        return {self.carry.name: self.carry.recover(reported), "a2": a2}
+
+    def next_logit(self, sampled: Values, rest: Any, last: Any, excess: Any, xp: Any) -> Any:
+        pull = self.carry.pull(sampled[self.carry.name], last, rest, xp)
+        return rest + pull + sampled["a2"] * excess / self.window
+
+    def comes_to_rest(self, sampled: Values) -> Any:
+        return self.carry.comes_to_rest(sampled[self.carry.name], sampled["loading"])
+
+    def report(self, sampled: Values, series: Series, xp: Any) -> dict[str, Any]:
+        odds, alpha2 = sampled["loading"] ** 2, sampled["a2"] / LOGISTIC_SLOPE
+        rest = odds / (1 + odds)
+        own = self.carry.report(sampled[self.carry.name], rest)
+        alpha0 = xp.log(odds) / LOGISTIC_SLOPE - own["alpha1"] * rest - alpha2
+        return {"rho_rest": rest, "alpha0": alpha0, **own, "alpha2": alpha2}
+
+    def given_names(self) -> list[str]:
+        return ["rho", self.carry.given, "alpha2"]

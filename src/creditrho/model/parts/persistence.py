@@ -1,0 +1,63 @@
+"""How the correlation recursion carries its own past forward.
+
+A new kind is a class here, and its term in `graph/path_kernel.py`.
+"""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from creditrho.model.parts.part import Values
+from creditrho.model.priors import Prior
+from creditrho.theory.vasicek import Array
+
+#: The slope k of Lee's logistic function, which the paper leaves unstated: alpha = a / k.
+LOGISTIC_SLOPE = 10.0
+
+
+class Persistence:
+    """Lee's equation 11, with a1 at most 4, where the recursion is a contraction."""
+
+    #: Its sampled parameter, and the one that users give and see.
+    name, given = "a1", "alpha1"
+    prior = Prior("Uniform", 0, 4)
+    guess, most = 1.0, 4.0
+    term, gloss = "a1 (ρ_{t−1} − ρ̄)", ""
+    #: Whether ρ can run away to 1. The posterior then has a cliff, which needs SMC.
+    can_run_away: ClassVar[bool] = False
+
+    def pull(self, value: Any, last_logit: Any, rest_logit: Any, xp: Any) -> Any:
+        """What the last period adds to the logit of ρ."""
+        return value * (xp.expit(last_logit) - xp.expit(rest_logit))
+
+    def report(self, value: Any, rest: Any) -> dict[str, Any]:
+        return {"alpha1": value / LOGISTIC_SLOPE}
+
+    def recover(self, reported: Values) -> Any:
+        return LOGISTIC_SLOPE * reported["alpha1"]
+
+    def comes_to_rest(self, value: Any, loading: Any) -> Any:
+        """Whether the recursion returns to ρ̄ after a small shock, as it always does for a1 ≤ 4.
+
+        Otherwise ρ̄ is a tipping point, and the same alphas have a second, lower fixed point that
+        is the true resting level. Allowing both would count each recursion twice.
+        """
+        return value * loading**2 < (1 + loading**2) ** 2
+
+    def from_free(self, coordinate: Array) -> Array:
+        """For maximum likelihood: each boundary is an ordinary maximum in this coordinate."""
+        return self.most * np.sin(2 * coordinate) ** 2
+
+
+class Free(Persistence):
+    """The paper's full range."""
+
+    prior, most = Prior("HalfNormal", 20), np.inf
+    gloss = "where ρ̄ is a level of rest: a1 ρ̄ (1 − ρ̄) < 1"
+    can_run_away = True
+
+    def from_free(self, coordinate: Array) -> Array:
+        return 40 * coordinate**2
+
+
+PERSISTENCES = {"bounded": Persistence(), "free": Free()}

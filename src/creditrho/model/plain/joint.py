@@ -1,0 +1,105 @@
+"""Several sectors at once. Paths by sector and period are matrix normal."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from creditrho.model.cells import MISSING
+from creditrho.model.graph.fit_draws import take_draws_of
+from creditrho.model.graph.ops import Tensor
+from creditrho.model.joint_problem import JointProblem
+from creditrho.model.plain.pieces import dimension, observe_rates, variable
+
+_PATHS = ("sector", "period")
+
+
+def build(problem: JointProblem) -> pm.Model:
+    sectors, priors = [series.sector for series in problem.sectors], problem.priors
+    periods = list(problem.sectors[0].periods.astype(str))
+    kind, value, obligors = (
+        np.concatenate([getattr(series, name) for series in problem.sectors])
+        for name in ("kind", "value", "obligors")
+    )
+    cells = np.array([f"{sector}, {period}" for sector in sectors for period in periods])
+    coords = {"sector": sectors, "other": sectors, "period": periods}
+    with pm.Model(coords=coords, model=None) as model:
+        h, loading, between = _thresholds(problem), _loadings(problem), _correlation(problem)
+        over_time = pt.eye(len(periods))
+        if "theta" in priors:
+            lags = np.abs(np.subtract.outer(*[np.arange(len(periods))] * 2))
+            over_time = variable("theta", priors["theta"]) ** lags
+        noise = variable("noise", priors["noise"], dims="sector") if "noise" in priors else 0 * h
+        variance = 1 + loading**2 + noise**2
+        pm.Deterministic("pd", pm.math.invprobit(h), dims="sector")
+        pm.Deterministic("rho", loading**2 / variance, dims="sector")
+        pm.Deterministic("factor_correlation", between, dims=("sector", "other"))
+        level = (h * pt.sqrt(variance))[:, None] * np.ones(len(periods))
+
+        if problem.has_counts:
+            factor, seen = _factor(problem, between, over_time), kind != MISSING
+            pds = pm.math.invprobit(level - loading[:, None] * factor).ravel()[seen]
+            data = {
+                "observed": value[seen].astype(np.int64),
+                "dims": dimension("observed", cells[seen]),
+            }
+            pm.Binomial("defaults", obligors[seen].astype(np.int64), pds, **data)
+        else:
+            covariance = loading[:, None] * between * loading + pt.diag(noise**2)
+            parameters, shape = [level, covariance, over_time], (len(sectors), len(periods))
+
+            def law(mean: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+                return pm.MatrixNormal.dist(mean, rowcov=rows, colcov=columns)
+
+            probit = observe_rates(
+                kind,
+                value,
+                cells,
+                parameters,
+                lambda probits, *given: pm.logp(law(*given), probits.reshape(shape)),
+                lambda *given: law(*given).ravel(),
+            )
+            if "noise" not in priors:
+                factor = (level - probit.reshape(shape)) / loading[:, None]
+                pm.Deterministic("factor", factor, dims=_PATHS)
+        take_draws_of(None)
+    return model
+
+
+def _thresholds(problem: JointProblem) -> Tensor:
+    priors = problem.priors
+    if "h" in priors:
+        return variable("h", priors["h"], dims="sector")
+    intercept, slope, spread = (
+        variable(name, priors[name]) for name in ("pd_intercept", "pd_slope", "pd_spread")
+    )
+    logit = pm.Normal("logit_pd", intercept + slope * problem.data["grade"], spread, dims="sector")
+    return pm.math.probit(pt.sigmoid(logit))
+
+
+def _loadings(problem: JointProblem) -> Tensor:
+    priors = problem.priors
+    if not problem.specification.pool_rho:
+        return variable("loading", priors["loading"], dims="sector")
+    centre, spread = (variable(name, priors[name]) for name in ("loading", "loading_spread"))
+    return pm.LogNormal("sector_loading", pt.log(centre), spread, dims="sector")
+
+
+def _correlation(problem: JointProblem) -> Tensor:
+    specification, count = problem.specification, len(problem.sectors)
+    if specification.dependence == "global":
+        share = variable("global_loading", problem.priors["global_loading"], dims="sector")
+        return pt.outer(share, share) + pt.diag(1 - share**2)
+    if specification.dependence == "free":
+        root = pm.LKJCorr(
+            "factor_cholesky", n=count, eta=specification.eta, dims=("sector", "other")
+        )
+        return root @ root.T
+    return pt.ones((count, count))
+
+
+def _factor(problem: JointProblem, between: Tensor, over_time: Tensor) -> Tensor:
+    zeros = np.zeros((len(problem.sectors), len(problem.sectors[0].periods)))
+    if problem.specification.dependence != "common":
+        return pm.MatrixNormal("factor", zeros, rowcov=between, colcov=over_time, dims=_PATHS)
+    shared = pm.MvNormal("global_factor", zeros[0], over_time, dims="period")
+    return pm.Deterministic("factor", zeros + shared, dims=_PATHS)

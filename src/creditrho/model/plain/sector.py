@@ -1,0 +1,167 @@
+"""One sector, under any combination of parts."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from scipy.special import ndtr, ndtri
+
+from creditrho.model.cells import EXACT
+from creditrho.model.graph.distribution import Vasicek
+from creditrho.model.graph.fit_draws import take_draws_of
+from creditrho.model.graph.ops import Tensor
+from creditrho.model.graph.sector import sector_model
+from creditrho.model.graph.variables import PYTENSOR
+from creditrho.model.observing.rates import Rates
+from creditrho.model.parts.correlation import loading_of
+from creditrho.model.plain.pieces import dimension, observe_rates, variable
+from creditrho.model.sector_problem import SectorProblem
+from creditrho.model.specification import Specification
+
+type Values = dict[str, Tensor]
+
+
+def build(problem: SectorProblem, nested: bool = False) -> pm.Model:
+    specification, series = problem.specification, problem.series
+    model, period = sector_model(problem, nested)
+    with model:
+        sampled = _parameters(problem)
+        threshold = pt.full(len(series.periods), sampled["h"])
+        if specification.terms:
+            threshold += pt.dot(series.standardised, sampled["beta_per_sd"])
+        if not isinstance(series, Rates):
+            paths = _counts(problem, sampled, threshold, period)
+        elif any(part.has_memory for part in specification.parts):
+            paths = _dependent_rates(specification, series, sampled, threshold)
+        else:
+            paths = _independent_rates(series, sampled, threshold, period)
+        take_draws_of(series.sector)
+        for name, value in specification.report(sampled | paths, series, PYTENSOR).items():
+            if name not in model:
+                dims = "term" if name == "beta" else period
+                pm.Deterministic(name, value, dims=dims if value.ndim else None)
+    return model
+
+
+def _parameters(problem: SectorProblem) -> Values:
+    specification, recursion = problem.specification, problem.specification.correlation
+    sampled = {name: variable(name, prior) for name, prior in problem.scalar_priors.items()}
+    if "base_rho" in sampled:
+        sampled["loading"] = loading_of(sampled.pop("base_rho"))
+    if "base_pd" in sampled:
+        sampled["h"] = pm.math.probit(sampled.pop("base_pd"))
+    if problem.series.fixed_pd:
+        sampled["h"] = pt.as_tensor(ndtri(problem.series.fixed_pd))
+    if problem.whitened:
+        first, every = problem.beta_priors[0], problem.beta_priors
+        arguments = {name: [prior.arguments[name] for prior in every] for name in first.arguments}
+        sampled["beta_per_sd"] = getattr(pm, first.family)("beta_per_sd", **arguments, dims="term")
+    elif specification.terms:
+        slopes = [variable(f"beta_per_sd_{i}", p) for i, p in enumerate(problem.beta_priors)]
+        sampled["beta_per_sd"] = pt.stack(slopes)
+    if recursion and specification.is_free:
+        pm.Potential("comes_to_rest", pt.switch(recursion.comes_to_rest(sampled), 0.0, -np.inf))
+        pm.modelcontext(None).set_initval(sampled[recursion.carry.name], recursion.carry.guess)
+    return sampled
+
+
+def _loadings(
+    specification: Specification,
+    sampled: Values,
+    sequences: list[Tensor],
+    factor_of: Callable[..., Tensor],
+) -> Tensor:
+    """Each period's loading. `factor_of(loading, *row)` gives its factor, which moves the next."""
+    correlation, names = specification.parts.correlation, list(sampled)
+    if not correlation.has_memory:
+        return pt.full(sequences[0].shape, sampled["loading"])
+
+    def step(*inputs: Tensor) -> tuple[Tensor, Tensor]:
+        (last, excess, *given), row = inputs[len(sequences) :], inputs[: len(sequences)]
+        values = dict(zip(names, given, strict=True))
+        rest = 2 * pt.log(values["loading"])
+        logit = correlation.next_logit(values, rest, last, excess.sum(), PYTENSOR)
+        factor = factor_of(pt.exp(logit / 2), *row)
+        return logit, pt.roll(excess, 1)[0].set(factor**2 - 1)
+
+    # Before the first period, ρ is at rest and f² is 1.
+    start = [2 * pt.log(sampled["loading"]), pt.zeros(correlation.window)]
+    logit, _ = pytensor.scan(step, sequences, start, [*sampled.values()], return_updates=False)
+    return pt.exp(logit / 2)
+
+
+def _probit(loading: Tensor, threshold: Tensor, factor: Tensor) -> Tensor:
+    """(h − √ρ f) / √(1 − ρ), in a form that stays finite as ρ nears 1."""
+    return threshold * pt.sqrt(1 + loading**2) - loading * factor
+
+
+def _factor(loading: Tensor, threshold: Tensor, probit: Tensor) -> Tensor:
+    return (threshold * pt.sqrt(1 + loading**2) - probit) / loading
+
+
+def _paths(specification: Specification, loading: Tensor, factor: Tensor) -> Values:
+    moving = {"rho_path": loading**2 / (1 + loading**2)} if specification.correlation else {}
+    return {"factor": factor} | moving
+
+
+def _factor_law(specification: Specification, sampled: Values) -> tuple[type, dict[str, Tensor]]:
+    if not specification.parts.factor.has_memory:
+        return pm.Normal, {}
+    theta = specification.parts.factor.persistence(sampled)
+    return pm.AR, {"rho": [theta], "sigma": pt.sqrt(1 - theta**2), "init_dist": pm.Normal.dist()}
+
+
+def _counts(problem: SectorProblem, sampled: Values, threshold: Tensor, period: str) -> Values:
+    specification, series, seen = problem.specification, problem.series, problem.series.observed
+    family, arguments = _factor_law(specification, sampled)
+    factor = family("factor", **arguments, dims=period)
+    loading = _loadings(specification, sampled, [factor], lambda _, own: own)
+    pds = pm.math.invprobit(_probit(loading, threshold, factor))[seen]
+    dims = period if seen.all() else dimension("observed", series.periods[seen].astype(str))
+    obligors, defaults = (each[seen].astype(np.int64) for each in (series.obligors, series.value))
+    pm.Binomial("defaults", obligors, pds, observed=defaults, dims=dims)
+    return _paths(specification, loading, factor)
+
+
+def _independent_rates(series: Rates, sampled: Values, threshold: Tensor, period: str) -> Values:
+    seen, odds = series.observed, sampled["loading"] ** 2
+    dims = period if seen.all() else dimension("observed", series.periods[seen].astype(str))
+    law = {"pd": pm.math.invprobit(threshold)[seen], "rho": odds / (1 + odds)}
+    data = {"observed": ndtr(series.value[seen]), "dims": dims}
+    if (series.kind[seen] == EXACT).all():
+        Vasicek("rate", **law, **data)
+    else:
+        pm.Censored("rate", Vasicek.dist(**law), *(each[seen] for each in series.limits()), **data)
+    if (series.kind != EXACT).any():
+        return {}
+    return {"factor": _factor(sampled["loading"], threshold, series.value)}
+
+
+def _dependent_rates(
+    specification: Specification, series: Rates, sampled: Values, threshold: Tensor
+) -> Values:
+    names = [name for name in sampled if name not in ("h", "beta_per_sd")]
+
+    def implied(probit: Tensor, h: Tensor, values: Values) -> tuple[Tensor, Tensor]:
+        loading = _loadings(specification, values, [h, probit], _factor)
+        return loading, _factor(loading, h, probit)
+
+    def new_factor(values: Values) -> Tensor:
+        family, arguments = _factor_law(specification, values)
+        return family.dist(**arguments, shape=len(series.periods))  # type: ignore[attr-defined]
+
+    def log_density(probit: Tensor, h: Tensor, *given: Tensor) -> Tensor:
+        values = dict(zip(names, given, strict=True))
+        loading, factor = implied(probit, h, values)
+        return pm.logp(new_factor(values), factor).sum() - pt.log(loading).sum()
+
+    def draw(h: Tensor, *given: Tensor) -> Tensor:
+        values = dict(zip(names, given, strict=True))
+        factor = new_factor(values)
+        return _probit(_loadings(specification, values, [factor], lambda _, own: own), h, factor)
+
+    parameters, labels = [threshold, *map(sampled.get, names)], series.periods.astype(str).values
+    probit = observe_rates(series.kind, series.value, labels, parameters, log_density, draw)
+    return _paths(specification, *implied(probit, threshold, {n: sampled[n] for n in names}))

@@ -1,0 +1,1 @@
+"""Draws with their data and verdicts: their intervals, their predictions and their file."""

@@ -1,0 +1,102 @@
+"""A fit in ArviZ's form."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from creditrho.data.history import History
+from creditrho.model.density import pointwise_log_likelihood
+from creditrho.model.joint_problem import JointProblem
+from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.sector_problem import SectorProblem
+from creditrho.model.series import Series
+from creditrho.posterior.assembly import DRAW_DIMS, Assembly
+from creditrho.posterior.predictive import replicates
+from creditrho.posterior.record import Record, sectors_of
+from creditrho.theory.vasicek import Array
+
+_LABELS = ("sector", "period")
+
+
+class FitTree(xr.DataTree):
+    """A DataTree in which a choice of sectors or periods also chooses their observations.
+
+    Observations lie along one axis, because sectors differ in length and ArviZ takes no gaps.
+    A plain DataTree would leave that axis whole, and ArviZ would score all sectors as the one.
+    """
+
+    __slots__ = ()
+
+    def sel(self, *arguments: Any, **options: Any) -> Self:
+        return self._choose(xr.DataTree.sel, arguments, options)
+
+    def isel(self, *arguments: Any, **options: Any) -> Self:
+        return self._choose(xr.DataTree.isel, arguments, options)
+
+    def _choose(self, method: Callable[..., Self], arguments: Any, options: Any) -> Self:
+        chosen = method(self, *arguments, **options)
+        if "posterior" not in self.children:
+            return chosen
+        # With drop=True the result does not say what was chosen.
+        whole = method(self, *arguments, **options | {"drop": False})
+        labels = whole["posterior"].coords
+        for name, node in chosen.children.items():
+            if "observation" in node.dims:
+                kept = np.ones(node.sizes["observation"], dtype=bool)
+                for label in set(_LABELS) & set(labels) & set(whole[name].coords):
+                    kept &= np.isin(whole[name][label], labels[label])
+                if not kept.all():
+                    node.dataset = node.to_dataset().isel(observation=kept)
+        return chosen
+
+
+def arviz_tree(fit: Record) -> FitTree:
+    groups = {"posterior": fit.posterior, "sample_stats": fit.sample_stats}
+    if not fit.model.has_equations:
+        return FitTree.from_dict(groups)
+    sectors = [sector.series for sector in sectors_of(fit)]
+    by_group, free = (
+        {"posterior_predictive": replicates(fit)},
+        Assembly(fit.sectors, fit.history.periods, fit.model.terms),
+    )
+    if isinstance(fit.model, JointSpecification):
+        draws = {str(name): values.values for name, values in fit.posterior.items()}
+        found = JointProblem(fit.model, sectors).recover(draws)
+        for index, series in enumerate(sectors):
+            free.add(series, {name: values[:, :, index] for name, values in found.items()})
+    else:
+        by_group["log_likelihood"], shape = [], fit.posterior["pd"].shape[:2]
+        for sector in sectors_of(fit):
+            given = fit.model, sector.series, sector.draws
+            by_group["log_likelihood"].append(pointwise_log_likelihood(*given))
+            found = SectorProblem(fit.model, sector.series).recover(sector.draws)
+            free.add(sector.series, {n: v.reshape(*shape, *v.shape[1:]) for n, v in found.items()})
+    # With the free variables of the PyMC models, so that PyMC can predict from these draws.
+    groups["posterior"] = fit.posterior.assign(free.dataset())
+    return FitTree.from_dict(groups | _observations(fit.history, sectors, fit.posterior, by_group))
+
+
+def _observations(
+    history: History,
+    sectors: Sequence[Series],
+    posterior: xr.Dataset,
+    by_group: Mapping[str, Sequence[Array]],
+) -> dict[str, xr.Dataset]:
+    """`observed_data`, and each other group from its sectors' arrays by draw and observation."""
+    name = "defaults" if history.has_counts else "rate"
+    source = history.rates.clip(0, 1) if history.defaults is None else history.defaults
+    values = pd.concat({s.sector: source[s.sector].loc[s.periods[s.observed]] for s in sectors})
+    coords = {"observation": np.arange(len(values))} | {
+        label: ("observation", values.index.get_level_values(i).astype(str).to_numpy(object))
+        for i, label in enumerate(_LABELS)
+    }
+    groups = {"observed_data": xr.Dataset({name: ("observation", values.to_numpy())}, coords)}
+    coords |= {dim: posterior[dim].values for dim in DRAW_DIMS}
+    shape = (*(posterior.sizes[dim] for dim in DRAW_DIMS), -1)
+    for group, arrays in by_group.items():
+        joined = np.concatenate(arrays, axis=-1).reshape(shape)
+        groups[group] = xr.Dataset({name: ((*DRAW_DIMS, "observation"), joined)}, coords)
+    return groups

@@ -1,0 +1,68 @@
+"""Sectors' arrays gathered into labelled datasets."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from creditrho.model.series import Series
+from creditrho.sampler.convergence import STATISTICS
+
+DRAW_DIMS = ("chain", "draw")
+
+
+class Assembly:
+    """Fills one array per variable as sectors arrive, so that draws are never held twice."""
+
+    def __init__(
+        self,
+        sectors: Sequence[str],
+        periods: pd.PeriodIndex,
+        terms: Sequence[str] = (),
+        leading: tuple[str, ...] = DRAW_DIMS,
+    ) -> None:
+        self._position = {sector: index for index, sector in enumerate(sectors)}
+        self._periods, self._leading = periods, leading
+        self._coords = {"period": periods.astype(str), "term": terms, "other": sectors}
+        self._variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
+        self._filled: set[str] = set()
+
+    def add(self, series: Series, arrays: Mapping[str, np.ndarray]) -> None:
+        """Arrays have the leading axes, and at most one more."""
+        first = self._periods.get_loc(series.periods[0])
+        for name, values in arrays.items():
+            extra = () if values.ndim == len(self._leading) else (_last_dim(name),)
+            if name not in self._variables:
+                lengths = [len(self._coords[dim]) for dim in extra]
+                shape = (*values.shape[: len(self._leading)], len(self._position), *lengths)
+                blank = np.full(shape, np.nan if values.dtype.kind == "f" else 0, values.dtype)
+                self._variables[name] = (*self._leading, "sector", *extra), blank
+            place: list[object] = [..., self._position[series.sector]]
+            if extra:
+                start = first if extra == ("period",) else 0
+                place.append(slice(start, start + values.shape[-1]))
+            self._variables[name][1][tuple(place)] = values  # type: ignore[index]
+        self._filled.add(series.sector)
+
+    def add_shared(self, arrays: Mapping[str, np.ndarray]) -> None:
+        """Arrays that belong to no one sector."""
+        for name, values in arrays.items():
+            self._variables[name] = (*self._leading, "period")[: values.ndim], values
+
+    def dataset(self) -> xr.Dataset:
+        dataset = xr.Dataset(self._variables)
+        labels = self._coords | {"sector": list(self._position), "statistic": STATISTICS}
+        coords = {
+            dim: np.array(list(labels[dim]), dtype=object) if dim in labels else np.arange(size)
+            for dim, size in dataset.sizes.items()
+        }
+        dataset = dataset.assign_coords(coords)
+        if "sector" in dataset.dims and len(self._filled) < len(self._position):
+            dataset = dataset.sel(sector=[name for name in self._position if name in self._filled])
+        return dataset
+
+
+def _last_dim(name: str) -> str:
+    is_pair = name.endswith(("_correlation", "_cholesky"))
+    return "other" if is_pair else "term" if name.startswith("beta") else "period"

@@ -1,0 +1,66 @@
+"""A fit's draws by name, and their table of credible intervals."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from creditrho.data.history import ALL_SECTORS
+from creditrho.errors import unknown_name
+from creditrho.posterior.record import Record
+from creditrho.posterior.summary import IntervalKind, summarise
+from creditrho.posterior.verdicts import flagged
+from creditrho.sampler.convergence import STATISTICS
+
+
+def intervals(
+    fit: Record, parameter: str | Sequence[str] | None, level: float, kind: IntervalKind
+) -> pd.DataFrame:
+    every = [str(name) for name in fit.posterior]
+    wanted = [parameter] if isinstance(parameter, str) else parameter or every
+    names = [label for name in wanted for label in _labels(fit.posterior, name)]
+    table = pd.concat([part for name in names for part in _summaries(fit, name, level, kind)])
+    table = table[table["median"].notna()]
+    position = {sector: index for index, sector in enumerate([*fit.sectors, ALL_SECTORS])}
+    table = table.sort_values("sector", key=lambda s: s.map(position), kind="stable")
+    table["kind"] = table.pop("kind")
+    return flagged(table, fit.verdicts)
+
+
+def _summaries(fit: Record, name: str, level: float, kind: IntervalKind) -> Iterator[pd.DataFrame]:
+    draws, diagnostics = select(fit.posterior, name), select(fit.diagnostics, name)
+    if "sector" not in draws.dims:
+        draws, diagnostics = (
+            each.expand_dims(sector=[ALL_SECTORS], axis=-2) for each in (draws, diagnostics)
+        )
+    periods = draws["period"].values if "period" in draws.dims else np.array([""])
+    # In blocks, because sorting copies the draws.
+    step = max(1, 500 // len(periods))
+    for start in range(0, draws.sizes["sector"], step):
+        rows = slice(start, start + step)
+        block, sectors = draws.values[:, :, rows], draws["sector"].values[rows]
+        table = summarise(block.reshape(block.shape[0] * block.shape[1], -1), level, kind)
+        table.insert(0, "sector", np.repeat(sectors, len(periods)))
+        table.insert(1, "parameter", name)
+        table.insert(2, "period", np.tile(periods, len(sectors)))
+        table[list(STATISTICS)] = diagnostics.values[:, rows].reshape(len(STATISTICS), -1).T
+        yield table
+
+
+def _labels(dataset: xr.Dataset, parameter: str) -> list[str]:
+    """The parameter, or each of its elements if it has one per term or per other sector."""
+    for dim in ("term", "other"):
+        if parameter in dataset.data_vars and dim in dataset[parameter].dims:
+            return [f"{parameter}[{label}]" for label in dataset[dim].values]
+    return [parameter]
+
+
+def select(dataset: xr.Dataset, parameter: str) -> xr.DataArray:
+    if parameter in dataset.data_vars:
+        return dataset[parameter]
+    known = [label for name in dataset for label in _labels(dataset, str(name))]
+    if parameter not in known:
+        raise unknown_name("parameter of this fit:", parameter, known)
+    name, _, label = parameter.partition("[")
+    return dataset[name].sel({dataset[name].dims[-1]: label[:-1]}, drop=True)

@@ -1,0 +1,45 @@
+"""A fit at a glance, as text and as HTML."""
+
+import html
+
+import pandas as pd
+
+from creditrho.posterior.record import Record, constants
+from creditrho.posterior.summary import compact, is_share, summarise
+from creditrho.sampler.verdict import FAILED
+
+_SHOWN = 30
+_HEADLINE = ("pd", "pd_mean", "rho", "rho_rest", "theta", "alpha1", "alpha2")
+
+
+def as_text(fit: Record) -> str:
+    return f"{_caption(fit)}\n{_table(fit).to_string(index=False)}"
+
+
+def as_html(fit: Record) -> str:
+    # The classes keep Jupyter from typesetting a name such as $a$.
+    table, caption = _table(fit).to_html(index=False, border=0), html.escape(_caption(fit))
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{caption}</p>{table}</div>'
+
+
+def _table(fit: Record) -> pd.DataFrame:
+    """One line of text per sector: its headline parameters and its verdict."""
+    table = fit.verdicts.set_index("sector")[["verdict", "divergences"]]
+    if len(table) > _SHOWN:
+        table = table.sort_values("verdict", key=lambda v: v != FAILED, kind="stable")[:_SHOWN]
+    shown = fit.posterior.sel(sector=[name for name in fit.sectors if name in table.index])
+    for position, name in enumerate(constants(fit, _HEADLINE)):
+        rows = summarise(shown[name].values.reshape(-1, shown.sizes["sector"]), 0.95)
+        text = [compact(r.median, r.lower, r.upper, is_share(name)) for r in rows.itertuples()]
+        table.insert(position, name, pd.Series(text, index=shown["sector"].values))
+    return table.fillna("").reset_index()
+
+
+def _caption(fit: Record) -> str:
+    samplers = " and ".join(sorted(set(fit.verdicts["sampler"]) - {""}))
+    periods, count = fit.history.periods, len(fit.verdicts)
+    return (
+        f"{fit.model.name} fit, {periods[0]} to {periods[-1]}, by {samplers} with seed "
+        f"{fit.seed}: medians and 95% equal-tailed intervals"
+        + (f" ({_SHOWN} of {count} sectors, failures first)" if count > _SHOWN else "")
+    )

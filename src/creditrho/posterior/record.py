@@ -1,0 +1,132 @@
+"""All that is kept of a fit, and one sector's share of it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from creditrho.data.history import History
+from creditrho.errors import InputError, unknown_name
+from creditrho.model.custom_specification import refuse_custom
+from creditrho.model.preparation import prepare
+from creditrho.model.series import Series
+from creditrho.model.specification import Specification
+from creditrho.sampler.verdict import FAILED
+from creditrho.theory.vasicek import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Record:
+    model: Specification
+    history: History
+    #: The macro columns that the model uses, at the history's frequency.
+    macro: pd.DataFrame | None
+    seed: int
+    #: Draws by chain, draw and sector; paths are NaN outside a sector's own periods.
+    posterior: xr.Dataset
+    #: One row per sector: "passed", "failed" or "left out", and the evidence.
+    verdicts: pd.DataFrame
+    versions: dict[str, str]
+    sample_stats: xr.Dataset
+    diagnostics: xr.Dataset
+
+    @property
+    def sectors(self) -> list[str]:
+        """The sectors that have draws."""
+        return self.posterior["sector"].values.tolist()
+
+    @property
+    def passed(self) -> bool:
+        """Whether no sector failed its diagnostics."""
+        return not (self.verdicts["verdict"] == FAILED).any()
+
+    @cached_property
+    def _prepared(self) -> dict[str, Series]:
+        return {}
+
+
+class Sector:
+    """One sector's draws, with its data and its verdict."""
+
+    def __init__(self, fit: Record, name: str) -> None:
+        if name not in fit.posterior.indexes["sector"]:
+            for reason in fit.verdicts.loc[fit.verdicts["sector"] == name, "reason"]:
+                raise InputError(f"The fit has no draws for {name!r}. {reason}")
+            raise unknown_name("sector in the fit:", name, fit.sectors)
+        self._fit, self.name, self.model = fit, name, fit.model
+
+    @property
+    def series(self) -> Series:
+        """Its data as the model saw them."""
+        fit, prepared = self._fit, self._fit._prepared
+        if self.name not in prepared:
+            prepared[self.name] = prepare(fit.model, fit.history, self.name, fit.macro)
+        return prepared[self.name]
+
+    @property
+    def periods(self) -> pd.PeriodIndex:
+        return self.series.periods if self.model.has_equations else self._fit.history.periods
+
+    @property
+    def rates(self) -> pd.Series:
+        return self._fit.history.rates.loc[self.periods, self.name]
+
+    @property
+    def passed(self) -> bool:
+        verdicts = self._fit.verdicts
+        return verdicts.loc[verdicts["sector"] == self.name, "verdict"].item() != FAILED
+
+    @cached_property
+    def draws(self) -> dict[str, Array]:
+        """Along one first axis, with paths cut to its own periods."""
+        own = self._fit.posterior.sel(sector=self.name)
+        if "period" in own.dims:
+            own = own.isel(period=self._fit.history.periods.get_indexer(self.periods))
+        return flattened(own)
+
+    def path(self, name: str) -> Array:
+        """By draw and period, whether the parameter moves or not."""
+        if name not in self.draws:
+            raise InputError(f"This needs {name} by period. Add that variable to the PyMC model.")
+        values = self.draws[name].reshape(len(self.draws[name]), -1)
+        return np.broadcast_to(values, (len(values), len(self.periods)))
+
+    def long_run(self) -> tuple[Array, Array]:
+        """The through-the-cycle PD and rho: means over time, with the macro swings in rho."""
+        both = self.draws["pd"], self.draws.get("rho_total", self.draws["rho"])
+        pds, rhos = (each.reshape(len(each), -1).mean(axis=1) for each in both)
+        return pds, rhos
+
+
+def sectors_of(fit: Record, names: str | Sequence[str] | None = None) -> Iterator[Sector]:
+    """One at a time, so that only one's draws are copied."""
+    names = fit.sectors if names is None else [names] if isinstance(names, str) else names
+    return (Sector(fit, name) for name in dict.fromkeys(names))
+
+
+def flattened(draws: xr.Dataset) -> dict[str, Array]:
+    """With chains and draws along one axis."""
+    return {str(name): v.values.reshape(-1, *v.shape[2:]) for name, v in draws.items()}
+
+
+def moves(fit: Record, parameter: str) -> bool:
+    return parameter in fit.posterior and "period" in fit.posterior[parameter].dims
+
+
+def constants(fit: Record, names: Sequence[str]) -> list[str]:
+    """Those of these parameters that the fit has, with one value for all periods."""
+    return [name for name in names if name in fit.posterior and not moves(fit, name)]
+
+
+def check_equations(fit: Record) -> None:
+    """For results that rest on the Vasicek form, which a user's own model may have left."""
+    if not fit.model.has_equations:
+        refuse_custom()
+
+
+def evenly(total: int, wanted: int) -> np.ndarray:
+    """The positions of at most `wanted` draws, spread over all chains."""
+    return np.linspace(0, total, min(total, wanted), endpoint=False).astype(int)

@@ -1,0 +1,127 @@
+"""A Fit as one netCDF file. docs/results.md describes the format."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from creditrho.data.history import History
+from creditrho.errors import InputError
+from creditrho.files import PathLike, atomic_path
+from creditrho.model.toml import to_toml
+from creditrho.posterior.record import Record
+
+#: Raise this with any change of layout, and keep reading every earlier one.
+FORMAT_VERSION = 1
+
+_HISTORY_FRAMES = ("rates", "defaults", "obligors")
+
+
+def save(fit: Record, path: PathLike) -> None:
+    history = fit.history
+    frames = {name: getattr(history, name) for name in _HISTORY_FRAMES}
+    groups = {
+        "posterior": fit.posterior,
+        "sample_stats": fit.sample_stats,
+        "diagnostics": fit.diagnostics,
+        "history": _to_dataset({n: f for n, f in frames.items() if f is not None}, "sector"),
+    }
+    if fit.macro is not None:
+        groups["macro"] = _to_dataset({"values": fit.macro}, "column")
+    about = {name: getattr(history, name) for name in ("unit", "horizon", "source", "notes")}
+    attributes = {
+        "specification": to_toml(fit.model),
+        "seed": str(fit.seed),
+        "versions": json.dumps(fit.versions),
+        "verdicts": json.dumps(fit.verdicts.to_dict("list")),
+        "reading": json.dumps(about | {"frequency": history.frequency}),
+    }
+    identity = {"format_version": FORMAT_VERSION, "checksum": _checksum(attributes, groups)}
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes | identity), **groups})
+    with atomic_path(path) as temporary:
+        tree.to_netcdf(temporary, engine="h5netcdf")
+
+
+def read_fields(path: PathLike) -> dict[str, Any]:
+    """The fields of the Record, with the model as TOML."""
+    file = Path(path).expanduser()
+    attributes, groups = _read(file / "fit.nc" if file.is_dir() else file)
+    reading = json.loads(attributes["reading"])
+    frequency = reading.pop("frequency")
+    frames = {str(n): _to_frame(array, frequency) for n, array in groups["history"].items()}
+    return {
+        "model": attributes["specification"],
+        "history": History(**frames, **reading | {"notes": tuple(reading["notes"])}),
+        "macro": _to_frame(groups["macro"]["values"], frequency) if "macro" in groups else None,
+        "seed": int(attributes["seed"]),
+        "posterior": groups["posterior"],
+        "verdicts": pd.DataFrame(json.loads(attributes["verdicts"])),
+        "versions": json.loads(attributes["versions"]),
+        "sample_stats": groups["sample_stats"],
+        "diagnostics": groups["diagnostics"],
+    }
+
+
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. Give the fit.nc that a fit was saved to.")
+    damaged = f"{path} is damaged, or is not a saved creditrho fit. Restore a copy, or fit again."
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=False) as tree:
+            attributes = {str(name): value for name, value in tree.attrs.items()}
+            version = int(attributes.pop("format_version"))
+            readable = tree.children if version <= FORMAT_VERSION else {}
+            groups = {name: _loaded(node) for name, node in readable.items()}
+    # HDF5 reports damage through almost any exception.
+    except Exception as error:
+        raise InputError(damaged) from error
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, which is newer than this creditrho reads "
+            f"({FORMAT_VERSION}). Upgrade creditrho."
+        )
+    if attributes.pop("checksum", None) != _checksum(attributes, groups):
+        raise InputError(damaged)
+    return attributes, groups
+
+
+def _loaded(node: xr.DataTree) -> xr.Dataset:
+    dataset = node.to_dataset().load().drop_encoding()
+    text = [name for name, coord in dataset.coords.items() if coord.dtype.kind not in "if"]
+    return dataset.assign_coords({name: dataset[name].values.astype(object) for name in text})
+
+
+def _checksum(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(attributes):
+        digest.update(f"{name}={attributes[name]}".encode(errors="replace"))
+    for group in sorted(groups):
+        for name, variable in sorted((str(n), v) for n, v in groups[group].variables.items()):
+            digest.update(f"{group}/{name}".encode())
+            values = variable.values
+            if values.dtype.kind not in "biuf":
+                digest.update(json.dumps([str(each) for each in values.ravel()]).encode())
+                continue
+            for part in values if values.ndim > 1 else [values]:
+                digest.update(np.ascontiguousarray(part, dtype="<f8").data)
+    return digest.hexdigest()
+
+
+def _to_dataset(frames: dict[str, pd.DataFrame], across: str) -> xr.Dataset:
+    first = next(iter(frames.values()))
+    labels = {"period": first.index.astype(str), across: first.columns}
+    return xr.Dataset(
+        {name: (("period", across), frame.to_numpy(dtype=float)) for name, frame in frames.items()},
+        {name: index.to_numpy(dtype=object) for name, index in labels.items()},
+    )
+
+
+def _to_frame(array: xr.DataArray, frequency: str) -> pd.DataFrame:
+    periods = pd.period_range(
+        array["period"].values[0], periods=array.sizes["period"], freq=frequency, name="period"
+    )
+    return pd.DataFrame(array.values, index=periods, columns=array[array.dims[1]].values.tolist())

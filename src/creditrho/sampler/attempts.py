@@ -1,0 +1,91 @@
+"""Sampling one problem until it passes its verdict, or the attempts run out."""
+
+import math
+from dataclasses import dataclass, replace
+from threading import Event
+
+import numpy as np
+
+from creditrho.errors import InputError, SamplingError, checked_count
+from creditrho.model.problem import Problem
+from creditrho.randomness import stream
+from creditrho.sampler.convergence import convergence
+from creditrho.sampler.limits import Limit
+from creditrho.sampler.nuts import Effort, Run, run_nuts
+from creditrho.sampler.target import Target
+from creditrho.sampler.verdict import PASSED, Verdict
+from creditrho.theory.vasicek import Array
+
+_RETRIES = (Effort(1000, 0.99, thin=2), Effort(1500, 0.996, thin=4))
+# The recursion has steep edges even when bounded, and needs short steps from the start.
+_STEEP = (Effort(800, 0.97, thin=1), *_RETRIES)
+_EFFORTS = {
+    "plain": (Effort(500, 0.9, thin=1), *_RETRIES),
+    "steep": _STEEP,
+    "cliff": _STEEP,
+    "wide": (Effort(800, 0.9, thin=1), Effort(1000, 0.97, thin=3), Effort(1500, 0.995, thin=5)),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int
+    draws: int = 1000
+    #: Seconds that one attempt may take.
+    time_limit: float = 600.0
+    #: Threads for the chains. They change the time taken and nothing else.
+    cores: int | None = None
+    #: Set to end the sampling that goes on in other threads.
+    stop: Event | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seed", checked_count("seed", self.seed, least=0))
+        object.__setattr__(self, "draws", checked_count("draws", self.draws, least=20))
+        if not 0 < self.time_limit < math.inf:
+            raise InputError(
+                f"The time limit is {self.time_limit}. Give a positive number of seconds."
+            )
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Draws are shaped (chain, draw, ...), and their diagnostics (statistic, ...)."""
+
+    draws: dict[str, Array]
+    diagnostics: dict[str, Array]
+    statistics: dict[str, np.ndarray]
+    verdict: Verdict
+
+
+def sample(problem: Problem, settings: Settings) -> Sampled:
+    """The first attempt that passes, or else the last that gave draws."""
+    target, last = Target(problem), None
+    rng, tempered = stream(settings.seed, problem.name), problem.terrain == "cliff"
+    for attempt, effort in enumerate(_EFFORTS[problem.terrain], start=1):
+        try:
+            run = _run(target, effort, settings, int(rng.integers(2**63)), tempered)
+        except SamplingError:
+            if last is None:
+                raise
+            break
+        outputs = target.evaluate(run.points)[1]
+        draws = problem.reported(outputs, rng)
+        diagnostics = {name: convergence(values) for name, values in draws.items()}
+        verdict = Verdict.judge(diagnostics, run.divergences, run.transitions)
+        verdict = replace(verdict, attempts=attempt, sampler="SMC" if tempered else "NUTS")
+        last = Sampled(draws, diagnostics, run.statistics, verdict)
+        if verdict.verdict == PASSED:
+            break
+    assert last is not None
+    return replace(last, verdict=replace(last.verdict, **problem.review(last.draws, outputs, rng)))
+
+
+def _run(target: Target, effort: Effort, settings: Settings, seed: int, tempered: bool) -> Run:
+    limit = Limit(settings.time_limit, settings.stop)
+    if not tempered:
+        return run_nuts(target, effort, settings.draws, seed, settings.cores, limit)
+    from creditrho.sampler.smc import run_smc
+
+    pilot = run_nuts(target, Effort(500, 0.7, thin=1), settings.draws, seed, settings.cores, limit)
+    limit = Limit(settings.time_limit, settings.stop)
+    return run_smc(target, pilot.points, effort.thin, seed, settings.cores, limit)

@@ -1,0 +1,68 @@
+"""Finished sectors kept on disk, so that an interrupted run resumes."""
+
+import contextlib
+import hashlib
+import json
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from creditrho.files import PathLike, atomic_path
+from creditrho.model.problem import Problem
+from creditrho.sampler.attempts import Sampled, Settings
+from creditrho.sampler.verdict import Verdict
+from creditrho.sampler.versions import library_versions
+
+_GROUPS = ("draws", "diagnostics", "statistics")
+_SEED_FILE = "creditrho-seed.txt"
+
+
+def remembered_seed(folder: PathLike, fresh: int) -> int:
+    """The seed of the last run that started here; `fresh` if there was none."""
+    try:
+        return int((Path(folder) / _SEED_FILE).read_text())
+    except (OSError, ValueError):
+        return fresh
+
+
+def discard(folder: Path) -> None:
+    """Remove what a run kept here, and the folder if nothing else is in it."""
+    with contextlib.suppress(OSError):
+        for path in [*folder.glob("*.npz"), *folder.glob(_SEED_FILE)]:
+            path.unlink()
+        folder.rmdir()
+
+
+class Checkpoint:
+    """A file is named by a hash of all that its draws depend on, so nothing else can match it."""
+
+    def __init__(self, folder: PathLike, model: str, settings: Settings) -> None:
+        self._folder = Path(folder)
+        with atomic_path(self._folder / _SEED_FILE) as temporary:
+            temporary.write_text(str(settings.seed))
+        self._run = repr((model, settings.seed, settings.draws, library_versions()))
+
+    def _path(self, problem: Problem) -> Path:
+        digest = hashlib.sha256(repr((self._run, problem.name, problem.structure)).encode())
+        for array in problem.inputs():
+            digest.update(np.ascontiguousarray(array, dtype=float).tobytes())
+        return self._folder / f"{digest.hexdigest()}.npz"
+
+    def keep(self, problem: Problem, sampled: Sampled) -> None:
+        arrays = {f"{g}.{name}": v for g in _GROUPS for name, v in getattr(sampled, g).items()}
+        with atomic_path(self._path(problem)) as temporary:
+            np.savez(temporary, verdict=json.dumps(asdict(sampled.verdict)), **arrays)
+
+    def recall(self, problem: Problem) -> Sampled | None:
+        """The kept draws, or None if there are none or they are damaged."""
+        try:
+            with self._path(problem).open("rb") as file, np.load(file) as stored:
+                groups = [
+                    {key.split(".")[1]: stored[key] for key in stored if key.startswith(group)}
+                    for group in _GROUPS
+                ]
+                return Sampled(*groups, Verdict(**json.loads(str(stored["verdict"]))))  # type: ignore[call-arg,arg-type]
+        except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
+            return None

@@ -1,0 +1,118 @@
+"""One run of NUTS, by nutpie."""
+
+import contextlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from creditrho.errors import SamplingError
+from creditrho.sampler.limits import Limit
+from creditrho.sampler.target import Target
+from creditrho.theory.vasicek import Array
+
+CHAINS = 4
+
+# nutpie's names for the statistics that are kept, by ArviZ's.
+_STATISTICS = {"diverging": "diverging", "energy": "energy", "lp": "logp", "n_steps": "n_steps"}
+
+
+@dataclass(frozen=True)
+class Effort:
+    tune: int
+    target_accept: float
+    #: Every thin-th draw is kept, so that all sectors of a fit hold equally many.
+    thin: int
+
+
+@dataclass(frozen=True)
+class Run:
+    """Points and statistics by chain and kept draw."""
+
+    points: Array
+    statistics: dict[str, np.ndarray]
+    #: Over all transitions after tuning, kept or not.
+    divergences: int
+    transitions: int
+
+
+def run_nuts(
+    target: Target, effort: Effort, draws: int, seed: int, cores: int | None, limit: Limit
+) -> Run:
+    import nutpie
+
+    sampler = nutpie.sample(
+        _as_nutpie_model(target),
+        draws=draws * effort.thin,
+        tune=effort.tune,
+        chains=CHAINS,
+        cores=cores,
+        seed=seed,
+        target_accept=effort.target_accept,
+        adaptation="draw_diag",
+        progress_bar=False,
+        return_raw_trace=True,
+        blocking=False,
+    )
+    try:
+        points, statistics = _trace(sampler, limit)
+    except BaseException:
+        with contextlib.suppress(RuntimeError, ValueError):
+            sampler.cancel()
+        raise
+
+    kept = slice(effort.thin - 1, None, effort.thin)
+    columns = {name: _column(statistics, key, effort) for name, key in _STATISTICS.items()}
+    diverging = columns["diverging"]
+    columns = {name: values[:, kept].copy() for name, values in columns.items()}
+    # A kept draw is marked if any of the transitions that led to it diverged.
+    columns["diverging"] = diverging.reshape(CHAINS, draws, effort.thin).any(axis=-1)
+    columns["n_steps"] = columns["n_steps"].astype(np.int16)
+    flat = _column(points, "point", effort).reshape(CHAINS, -1, len(target.start))
+    return Run(flat[:, kept], columns, int(diverging.sum()), diverging.size)
+
+
+def _trace(sampler: Any, limit: Limit) -> Any:
+    while True:
+        try:
+            return sampler.wait(timeout=limit.next_wait()).get_arrow_trace()
+        except TimeoutError:
+            limit.check()
+        except RuntimeError as error:
+            raise SamplingError(
+                f"NUTS stopped ({error}). Check the data and the priors."
+            ) from error
+
+
+def _column(chains: list[Any], name: str, effort: Effort) -> np.ndarray:
+    import pyarrow
+
+    arrays = (pyarrow.array(chain.column(name)).slice(effort.tune) for chain in chains)
+    values = (array.flatten() if hasattr(array, "flatten") else array for array in arrays)
+    return np.stack([array.to_numpy(zero_copy_only=False) for array in values])
+
+
+def _as_nutpie_model(target: Target) -> Any:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    size = len(target.start)
+
+    def initial_point(seed: int | None = None) -> Array:
+        return target.start + np.random.default_rng(seed).uniform(-0.5, 0.5, size)
+
+    return CompiledPyMCModel(
+        dims={},
+        compiled_logp_func=target.density,
+        compiled_expand_func=target.recorder,
+        initial_point_func=initial_point,
+        shared_data={},
+        shared_var_keys={},
+        user_data=target.header,
+        n_expanded=size,
+        shape_info=(["point"], [slice(0, size)], [(size,)]),
+        logp_func=None,
+        expand_func=None,
+        _n_dim=size,
+        _shapes={"point": (size,)},
+        _coords={},
+    )

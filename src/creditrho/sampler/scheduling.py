@@ -1,0 +1,82 @@
+"""Sampling many problems: here or on an executor, resuming what was finished before."""
+
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from dataclasses import replace
+from threading import Event
+
+from creditrho.errors import SamplingError
+from creditrho.model.problem import Problem
+from creditrho.sampler.attempts import Sampled, Settings, sample
+from creditrho.sampler.checkpoint import Checkpoint
+from creditrho.sampler.limits import POLL
+
+type Outcome[P] = tuple[P, Sampled | BaseException]
+
+# Enough to keep a cluster busy, while finished draws cannot pile up unread.
+_MOST_IN_FLIGHT = 256
+
+
+def sample_all[P: Problem](
+    problems: list[P],
+    settings: Settings,
+    executor: Executor | None,
+    checkpoint: Checkpoint | None,
+) -> Iterator[Outcome[P]]:
+    """Each problem with its draws, or with the error that stopped it, in the order they finish."""
+    remaining = []
+    for problem in problems:
+        if checkpoint and (kept := checkpoint.recall(problem)):
+            yield problem, kept
+        else:
+            remaining.append(problem)
+    outcomes: Generator[Outcome[P]]
+    if executor is None:
+        outcomes = (_here(problem, settings) for problem in remaining)
+    else:
+        outcomes = _on(executor, remaining, replace(settings, cores=1))
+    with closing(outcomes):
+        for problem, outcome in outcomes:
+            if checkpoint and isinstance(outcome, Sampled):
+                checkpoint.keep(problem, outcome)
+            yield problem, outcome
+
+
+def _here[P: Problem](problem: P, settings: Settings) -> Outcome[P]:
+    try:
+        return problem, sample(problem, settings)
+    except (SamplingError, ArithmeticError, ValueError) as error:
+        return problem, error
+
+
+def _on[P: Problem](
+    executor: Executor, problems: list[P], settings: Settings
+) -> Generator[Outcome[P]]:
+    waiting, stop = problems[::-1], Event()
+    if isinstance(executor, ThreadPoolExecutor):
+        settings = replace(settings, stop=stop)
+    running: dict[Future[Sampled], P] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < _MOST_IN_FLIGHT:
+                problem = waiting.pop()
+                try:
+                    running[executor.submit(sample, problem, settings)] = problem
+                # The executor is broken or shut down.
+                except RuntimeError as error:
+                    yield problem, error
+            wait(running, POLL, FIRST_COMPLETED)
+            # `wait` does not report a future that was cancelled in its queue.
+            for future in [each for each in running if each.done()]:
+                yield running.pop(future), _result(future)
+    finally:
+        stop.set()
+        for future in running:
+            future.cancel()
+
+
+def _result(future: Future[Sampled]) -> Sampled | BaseException:
+    if future.cancelled():
+        return SamplingError("Its task was cancelled on the executor. Fit this sector again.")
+    return future.exception() or future.result()

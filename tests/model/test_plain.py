@@ -1,0 +1,232 @@
+"""The files in models/, the plain form and the fast form are one posterior."""
+
+import itertools
+import runpy
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
+from scipy import stats
+from scipy.special import ndtr, ndtri
+from support import AR1, MACRO, ROOT, STATIC, TERMS, TIME_VARYING, quietly
+
+import creditrho as cr
+from creditrho.data.terms import term_values
+
+SLOW_AND_SURE = {"mode": "FAST_COMPILE"}
+QUARTERS = pd.period_range("2010Q1", periods=6, freq="Q")
+RATES = pd.DataFrame(
+    {"a": [0.01, 0.03, 0.004, 0.02, 0.05, 0.012], "b": [0.02, 0.04, 0.03, 0.02, 0.08, 0.01]},
+    QUARTERS,
+)
+DEFAULTS = (300 * RATES).round().add_suffix(" defaults")
+DATA = {
+    "exact": cr.read(RATES),
+    "censored": cr.read(RATES.assign(a=[0.01, 0, 0.004, np.nan, 0.05, 0.012])),
+    "counts": cr.read(DEFAULTS.assign(**{"a obligors": 300, "b obligors": 300})),
+}
+EVERY_PART = cr.Model(threshold=cr.Macro(TERMS), correlation=cr.Recursive(3), factor=cr.AR1())
+MODELS = {
+    "static": STATIC,
+    "ar1": AR1,
+    "macro": MACRO,
+    "every part": EVERY_PART,
+    "free, fixed PD": cr.Model(threshold=cr.FixedPD(0.02), correlation=cr.Recursive(1, "free")),
+    "other priors": cr.Model(
+        threshold=cr.Macro(TERMS),
+        priors={"pd": "Beta(1, 30)", "rho": "Beta(2, 9)", f"beta[{TERMS[0]}]": "HalfNormal(1)"},
+    ),
+    "global": cr.JointModel(factor=cr.AR1(), pool_rho=True, smooth_pd=True),
+    "common": cr.JointModel(dependence="common"),
+    "free": cr.JointModel(dependence="free", eta=2),
+}
+RANGES = {"h": (-2.2, -1.9), "logit_pd": (-4, -3), "base_pd": (0.01, 0.03), "base_rho": (0.1, 0.2)}
+RANGES |= {"a1": (1, 3), "beta_per_sd": (-0.1, 0.1), "loading": (0.3, 0.5), "a2": (0.1, 0.3)}
+
+
+def forms(model, history):
+    if model.is_joint:
+        return [model.to_pymc(history, form=form) for form in ("fast", "plain")]
+    options = {"macro": "example:macro", "sector": "a"}
+    return [model.to_pymc(history, **options, form=form) for form in ("fast", "plain")]
+
+
+class Density:
+    """A model's log density, and any of its variables, at given values of the free ones."""
+
+    def __init__(self, model):
+        self.model = model = remove_value_transforms(model)
+        self.shapes = {n: tuple(s) for n, s in model.eval_rv_shapes().items()}
+        self.names = [variable.name for variable in model.free_RVs]
+        self._logp = self.function(model.logp())
+
+    def function(self, output):
+        options = {"inputs": self.model.value_vars, "on_unused_input": "ignore", **SLOW_AND_SURE}
+        compiled = self.model.compile_fn(self.model.replace_rvs_by_values([output])[0], **options)
+        return lambda point: compiled({name: point[name] for name in self.names})
+
+    def __call__(self, point):
+        return float(self._logp(point))
+
+    def point(self, rng):
+        return {n: rng.uniform(*RANGES.get(n, (0.2, 0.5)), self.shapes[n]) for n in self.names}
+
+
+def cleared(model):
+    model.rvs_to_initial_values = dict.fromkeys(model.rvs_to_initial_values)
+    return model
+
+
+def integral(density, point, nodes):
+    """Over the scalars of these variables, by the product of their (values, log weights)."""
+    terms = []
+    for choice in itertools.product(*(zip(*rule, strict=True) for _, rule in nodes)):
+        values = {}
+        for (name, _), (value, _) in zip(nodes, choice, strict=True):
+            values.setdefault(name, []).append(value)
+        terms.append(density(point | values) + sum(weight for _, weight in choice))
+    return np.logaddexp.reduce(terms)
+
+
+def legendre(low, high, count):
+    x, w = np.polynomial.legendre.leggauss(count)
+    return low + (high - low) * (x + 1) / 2, np.log(w * (high - low) / 2)
+
+
+@pytest.mark.parametrize("kind", DATA)
+@pytest.mark.parametrize("name", MODELS)
+def test_the_plain_form_has_the_log_density_of_the_fast_one(name, kind):
+    fast, plain = (Density(cleared(each)) for each in forms(MODELS[name], DATA[kind]))
+    rng, gaps = np.random.default_rng(1), []
+    for _ in range(2):
+        point = plain.point(rng) | fast.point(rng)
+        if "partial" in point:
+            r = 2 * point["partial"].item() - 1
+            point["factor_cholesky"] = np.array([[1, 0], [r, np.sqrt(1 - r**2)]])
+        if kind == "censored":
+            rules = {"beyond_limit": legendre(0, 2, 14), "missing_probit": legendre(-4, 0, 20)}
+            x, w = np.polynomial.hermite_e.hermegauss(12)
+            own = integral(plain, point, [(n, r) for n, r in rules.items() if n in plain.names])
+            gaps.append(own - integral(fast, point, [("latent", (x, np.log(w) + x**2 / 2))] * 2))
+        elif kind == "counts":
+            mapped, log_jacobian = factor_of_latent(fast, point)
+            gaps.append(plain(point | mapped) + log_jacobian - fast(point))
+        else:
+            gaps.append(plain(point) - fast(point))
+    # The forms differ by the Jacobian from rates to probits, which no parameter moves.
+    assert gaps[0] == pytest.approx(gaps[1], abs=5e-3 if kind == "censored" else 1e-5)
+
+
+def factor_of_latent(fast, point):
+    is_joint = "deviation" in fast.model
+    evaluate = fast.function(fast.model["deviation" if is_joint else "factor"])
+    order = fast.model["order"].get_value().astype(int) if is_joint else None
+    loading = point.get("sector_loading", point.get("loading"))
+
+    def factor(latent):
+        found = evaluate(point | {"latent": latent})
+        return (
+            -found.reshape(6, 2)[:, np.argsort(order)].T / loading[:, None] if is_joint else found
+        )
+
+    if is_joint and "global_loading" not in point and "partial" not in point:
+        # One factor serves both sectors, and the second sector's latents are idle.
+        idle = stats.norm.logpdf(point["latent"][1::2]).sum()
+        steps = 1e-6 * np.eye(12)[::2]
+        shared = factor(point["latent"])[0]
+        jacobian = [(factor(point["latent"] + step)[0] - shared) / 1e-6 for step in steps]
+        return {"global_factor": shared}, np.linalg.slogdet(jacobian)[1] + idle
+    steps = 1e-6 * np.eye(len(point["latent"]))
+    jacobian = [(factor(point["latent"] + s) - factor(point["latent"] - s)).ravel() for s in steps]
+    return {"factor": factor(point["latent"])}, np.linalg.slogdet(np.array(jacobian) / 2e-6)[1]
+
+
+@pytest.mark.parametrize(
+    "name", ["static", "ar1_factor", "macro_threshold", "time_varying", "joint"]
+)
+def test_each_file_has_the_log_density_of_the_plain_form(name, macro):
+    build, rates = runpy.run_path(ROOT / "models" / f"{name}.py")["build"], RATES["a"]
+    counts, terms = DATA["counts"], term_values(TERMS, macro, QUARTERS)
+    with_zero = cr.read(RATES.assign(a=rates.mask(rates == 0.03, 0)))
+    model, history, arguments = {
+        "static": (STATIC, with_zero, [with_zero.rates["a"]]),
+        "ar1_factor": (AR1, counts, [counts.defaults["a"], counts.obligors["a"]]),
+        "macro_threshold": (MACRO, DATA["exact"], [rates, terms]),
+        "time_varying": (TIME_VARYING, DATA["exact"], [rates, terms]),
+        "joint": (cr.JointModel(), DATA["exact"], [RATES]),
+    }[name]
+    own, plain = Density(build(*arguments)), Density(forms(model, history)[1])
+    jacobian = stats.norm.logpdf(ndtri(RATES)).sum() if name == "joint" else 0
+    assert sorted(own.names) == sorted(plain.names)
+    for seed in range(3):
+        point = plain.point(np.random.default_rng(seed))
+        assert own(point) - jacobian == pytest.approx(plain(point), rel=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_file_runs_as_a_script(capsys):
+    runpy.run_path(ROOT / "models" / "static.py", run_name="__main__")
+    assert "passed" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("kind", ["censored", "counts"])
+@pytest.mark.parametrize("name", ["static", "every part", "global", "common", "free"])
+@pytest.mark.filterwarnings("ignore:.*(RNG|rng|frozen)")
+def test_prior_predictive_draws_and_the_graph(name, kind):
+    model = forms(MODELS[name], DATA[kind])[1]
+    drawn = pm.sample_prior_predictive(200, model, random_seed=1, compile_kwargs=SLOW_AND_SURE)
+    (values,) = drawn["prior_predictive"].data_vars.values()
+    rates = values.values[0] / (300 if kind == "counts" else 1)
+    assert 0.002 < np.median(rates) < 0.05
+    # High PDs give high rates.
+    pds = drawn["prior"]["pd"].values[0].reshape(200, -1).mean(axis=1)
+    assert stats.spearmanr(pds, rates.mean(axis=1)).statistic > 0.7
+    assert values.name in pm.model_to_mermaid(model)
+
+
+def predicted(draws, model):
+    options = {"random_seed": 1, "progressbar": False, "compile_kwargs": SLOW_AND_SURE}
+    return pm.sample_posterior_predictive(draws, model, **options)["posterior_predictive"]
+
+
+@pytest.mark.parametrize("form", ["plain", "fast"])
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests/fixtures/format_1").iterdir()), ids=lambda p: p.stem
+)
+@pytest.mark.filterwarnings("ignore:.*(RNG|rng|frozen|Potentials)")
+def test_posterior_predictive_draws_from_a_fit_are_right_or_refused(path, form):
+    fit = cr.load(path)
+    with quietly():
+        extra = {} if fit.model.is_joint else {"macro": fit.macro}
+        model = fit.model.to_pymc(fit.history, **extra, form=form)
+    if form == "fast" and path.stem in ("joint_free", "joint_global"):
+        with pytest.raises(cr.InputError, match="from the prior"):
+            predicted(fit.idata, model)
+        return
+    found = np.concatenate(
+        [v.values.reshape(80, -1) for v in predicted(fit.idata, model).values()], 1
+    )
+    name = "defaults" if fit.history.has_counts else "rate"
+    found = ndtr(found) if form == "fast" and name == "rate" else found
+    expected = fit.posterior_predictive()[name].values
+    assert np.median(found.mean(axis=1)) == pytest.approx(
+        np.median(np.nanmean(expected, axis=(2, 3))), rel=0.25
+    )
+
+
+def test_one_sectors_model_takes_its_own_draws(static_fit):
+    model = STATIC.to_pymc(static_fit.history, sector="credit_cards", form="plain")
+    idata, expected = static_fit.idata.isel(draw=slice(50)), static_fit.draws("pd")
+    for draws in (idata, idata.sel(sector="credit_cards"), idata.sel(sector=["credit_cards"])):
+        for each in (model, model.copy()):
+            mean = predicted(draws, each)["rate"].mean()
+            assert mean == pytest.approx(
+                expected.sel(sector="credit_cards").mean().item(), rel=0.03
+            )
+    with pytest.raises(cr.InputError, match="lack the sector credit_cards"):
+        predicted(idata.sel(sector="business"), model)
+    for each in (model, pm.do(model, {"loading": 0.3})):
+        with pytest.raises(cr.InputError, match="from the prior"):
+            predicted(static_fit.posterior.isel(draw=[0]), each)

@@ -1,0 +1,70 @@
+import h5netcdf
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support import AWKWARD, ROOT, one
+
+import creditrho as cr
+
+
+@pytest.mark.parametrize("name", ["moodys_fit", "moving_fit", "joint_fit", "awkward_fit"])
+def test_round_trip(request, tmp_path, name):
+    fit = request.getfixturevalue(name)
+    fit.save(tmp_path / "fit.nc")
+    back = cr.load(tmp_path / "fit.nc")
+    assert (back.model, back.seed, back.versions) == (fit.model, fit.seed, fit.versions)
+    assert (back.history.digest(), repr(back.history)) == (fit.history.digest(), repr(fit.history))
+    pd.testing.assert_frame_equal(back.verdicts, fit.verdicts)
+    pd.testing.assert_frame_equal(back.intervals(), fit.intervals())
+    pd.testing.assert_frame_equal(cr.forecast(back, 2), cr.forecast(fit, 2))
+    assert name != "awkward_fit" or back.sectors == AWKWARD
+
+
+def test_format_1_opens():
+    """Simulated counts under a model with every part; 20 draws a chain, so its verdicts failed."""
+    fit = cr.load(ROOT / "tests" / "fixtures" / "format_1" / "every_part.nc")
+    assert (fit.model.name, fit.sectors, fit.seed) == ("time-varying+ar1", ["a", "$b$"], 7)
+    assert fit.history.obligors.sum().tolist() == [4000, 4000]
+    assert one(fit.intervals("theta"), sector="a") == pytest.approx(0.60207990)
+    assert len(cr.forecast(fit, 1, paths=100)) == 10
+    assert fit.idata["log_likelihood"]["defaults"].shape == (4, 20, 16)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "tests/fixtures/format_1").iterdir()), ids=str)
+def test_every_kind_of_fit_in_format_1_opens_whole(path):
+    fit = cr.load(path)
+    with xr.open_datatree(path, engine="h5netcdf") as saved:
+        for name, values in saved["posterior"].items():
+            np.testing.assert_array_equal(fit.draws(name), values)
+    assert set(cr.forecast(fit, 1, paths=100)["sector"]) == set(fit.sectors)
+
+
+def test_damage_is_noticed(static_fit, tmp_path):
+    static_fit.save(path := tmp_path / "fit.nc")
+    content = path.read_bytes()
+    middle = len(content) // 2
+    for damaged in (b"", content[:middle], content[:middle] + b"\1" * 8 + content[middle + 8 :]):
+        path.write_bytes(damaged)
+        with pytest.raises(cr.InputError, match="damaged"):
+            cr.load(path)
+
+
+def test_a_newer_format_asks_for_an_upgrade(awkward_fit, tmp_path):
+    awkward_fit.save(path := tmp_path / "fit.nc")
+    with h5netcdf.File(path, "a") as saved:
+        saved.attrs["format_version"] = 2
+    with pytest.raises(cr.InputError, match=r"format version 2.*Upgrade"):
+        cr.load(path)
+
+
+def test_a_failed_save_leaves_the_old_file(awkward_fit, tmp_path, monkeypatch):
+    def fill_the_disk(_tree, path, **_options):
+        path.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "fit.nc").write_bytes(b"old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
+    with pytest.raises(cr.InputError, match="No space left"):
+        awkward_fit.save(path)
+    assert [(each.name, each.read_bytes()) for each in tmp_path.iterdir()] == [("fit.nc", b"old")]

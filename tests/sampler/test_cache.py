@@ -1,0 +1,102 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import STATIC, fitted
+
+import creditrho as cr
+
+FIT = """
+import sys, warnings
+import creditrho as cr
+warnings.simplefilter("ignore")
+history = cr.datasets.moodys().select("B", end=int(sys.argv[1]))
+print(cr.Model().fit(history, seed=1, time_limit=100).draws("rho").mean().item())
+print("pymc" in sys.modules)
+"""
+
+
+def run(cache, *years):
+    """Fit in new processes, side by side. For each: its result, and whether it compiled."""
+    environment = os.environ | {"CREDITRHO_CACHE": str(cache)}
+    options = {"env": environment, "stdout": subprocess.PIPE, "text": True}
+    started = [subprocess.Popen([sys.executable, "-c", FIT, str(y)], **options) for y in years]
+    outputs = [process.communicate(timeout=400)[0].split() for process in started]
+    return [(float(mean), compiled == "True") for mean, compiled in outputs]
+
+
+def test_a_model_is_compiled_once_for_all_processes_and_lengths_and_again_if_damaged(tmp_path):
+    first, second = run(tmp_path, 2001, 1985)
+    assert first[1] != second[1]
+    assert run(tmp_path, 2001) == [(first[0], False)]
+
+    (entry,) = tmp_path.glob("models/*.zip")
+    content = bytearray(entry.read_bytes())
+    content[len(content) // 2] ^= 1
+    entry.write_bytes(content)
+    assert run(tmp_path, 2001) == [(first[0], True)]
+    assert entry.read_bytes() != content
+
+
+def python(*arguments, **variables):
+    """Run a new process with these environment variables; one that is None is removed."""
+    environment = {k: str(v) for k, v in (os.environ | variables).items() if v is not None}
+    command = [sys.executable, *map(str, arguments)]
+    result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=400)
+    assert result.returncode == 0, result.stderr
+    return result
+
+
+KERNEL = """
+import numpy as np, pytensor
+from creditrho.model.graph.ops import JointRecursion
+one, none = np.ones(1), np.zeros(0)
+weight = JointRecursion()(one, np.eye(1), 0 * one, none, pytensor.shared(one), np.zeros((1, 5)))[0]
+print(weight.eval(mode="NUMBA").item())
+"""
+
+
+def test_a_change_to_a_kernel_reaches_the_kernels_that_call_it(tmp_path):
+    package = tmp_path / "creditrho"
+    shutil.copytree(Path(cr.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    variables = {"PYTHONPATH": tmp_path, "PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'cache'}"}
+    before = float(python("-c", KERNEL, **variables).stdout)
+    called = package / "model" / "graph" / "cell_kernel.py"
+    called.write_bytes(called.read_bytes().replace(b"LOG_SQRT_2PI = ", b"LOG_SQRT_2PI = 1 + "))
+    assert float(python("-c", KERNEL, **variables).stdout) == pytest.approx(before - 1)
+
+
+def test_the_key_follows_the_configuration(tmp_path):
+    def key(**variables):
+        code = "from creditrho.sampler.code_cache import cache_path; print(cache_path('a').name)"
+        return python("-c", code, **{"HOME": tmp_path, "PYTENSORRC": None} | variables).stdout
+
+    keys = [key(), key(NUMBA_OPT=1)]
+    (tmp_path / ".pytensorrc").write_text("[numba]\nfastmath = False\n")
+    (named := tmp_path / "named").write_text("[numba]\nfastmath = True\n")
+    keys += [key(), key(PYTENSORRC=f"{tmp_path / 'absent'}{os.pathsep}{named}")]
+    assert len(set(keys)) == 4
+    assert key() == keys[2]
+
+
+def test_a_first_fit_needs_neither_a_writable_home_nor_a_cxx_compiler(tmp_path, file):
+    unset = ["CREDITRHO_CACHE", "XDG_CACHE_HOME", "PYTENSOR_FLAGS", "PYTENSORRC"]
+    (temporary := tmp_path / "temporary").mkdir()
+    variables = {"HOME": file("") / "home", "PATH": temporary, "TMPDIR": temporary}
+    variables |= dict.fromkeys(unset) | {"MPLCONFIGDIR": tmp_path / "matplotlib"}
+    command = ["fit", "example:moodys", "--sector", "B", "--model", "static", "--seed", 1]
+    result = python("-m", "creditrho", *command, "--out", tmp_path / "out", **variables)
+    (warning,) = [line for line in result.stderr.splitlines() if "Warning" in line]
+    assert "CREDITRHO_CACHE" in warning
+    assert not list(temporary.glob("creditrho*"))
+    usual = fitted(STATIC, cr.datasets.moodys().select("B")).draws("rho").median().item()
+    assert cr.load(tmp_path / "out").draws("rho").median() == pytest.approx(usual, rel=0.05)
+
+
+def test_pytensors_cache_moves_to_ours_even_if_pytensor_was_imported_first(tmp_path, file):
+    code = "import pytensor, creditrho.model.graph.ops; print(pytensor.config.compiledir.parent)"
+    variables = {"HOME": file("") / "home", "CREDITRHO_CACHE": tmp_path, "PYTENSOR_FLAGS": None}
+    assert python("-c", code, **variables).stdout.strip() == str(tmp_path / "pytensor")

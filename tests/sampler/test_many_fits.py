@@ -1,0 +1,92 @@
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from support import AR1, STATIC, fitted
+
+import creditrho as cr
+from creditrho.cli import main
+from creditrho.sampler import scheduling
+
+
+@pytest.fixture(scope="module")
+def history():
+    truth = {f"s{i}": {"pd": 0.02, "rho": 0.1} for i in range(12)}
+    return STATIC.simulate(truth, 10, obligors=400, seed=0)
+
+
+@pytest.fixture(scope="module")
+def serial(history):
+    return fitted(STATIC, history)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ThreadPoolExecutor(3),
+        lambda: ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
+    ],
+    ids=["threads", "spawn"],
+)
+def test_executors_change_nothing(history, serial, make):
+    with make() as executor:
+        assert fitted(STATIC, history, executor=executor).posterior.equals(serial.posterior)
+
+
+def test_an_interrupted_run_resumes_but_never_from_something_else(
+    history, serial, tmp_path, monkeypatch
+):
+    real, sampled = scheduling.sample, []
+
+    def count(problem, settings):
+        sampled.append(problem.name)
+        if len(sampled) == 5:
+            raise KeyboardInterrupt
+        return real(problem, settings)
+
+    monkeypatch.setattr(scheduling, "sample", count)
+    with pytest.raises(KeyboardInterrupt):
+        fitted(STATIC, history, checkpoint=tmp_path)
+    next(tmp_path.glob("*.npz")).write_bytes(b"damaged")
+    assert fitted(STATIC, history, None, checkpoint=tmp_path).posterior.equals(serial.posterior)
+    assert len(sampled) == 5 + 9
+
+    first = history.select("s0")
+    for model, data, seed in [
+        (AR1, first, 1),
+        (STATIC, first.select(end=2008), 1),
+        (STATIC, first, 2),
+    ]:
+        before = len(sampled)
+        fitted(model, data, seed, checkpoint=tmp_path)
+        assert len(sampled) == before + 1
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_dask_cluster_survives_a_killed_worker(history, serial, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    data, out, killed = cr.export(history.to_frame(), tmp_path / "data.csv"), tmp_path / "out", []
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **options) as cluster:
+        victim = next(iter(cluster.workers.values())).pid
+
+        def kill_once_under_way():
+            deadline = time.monotonic() + 120
+            while not list(out.glob(".unfinished/*.npz")) and time.monotonic() < deadline:
+                time.sleep(0.01)
+            killed.append(len(list(out.glob(".unfinished/*.npz"))))
+            os.kill(victim, signal.SIGKILL)
+
+        (killer := threading.Thread(target=kill_once_under_way)).start()
+        arguments = ["fit", str(data), "--model", "static", "--seed", "1", "--out", str(out)]
+        result = CliRunner().invoke(main, [*arguments, "--scheduler", cluster.scheduler_address])
+        killer.join()
+    assert result.exit_code == 0, result.output
+    assert 0 < killed[0] < len(history.sectors)
+    pd.testing.assert_frame_equal(cr.load(out).intervals(), serial.intervals())
