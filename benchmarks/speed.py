@@ -1,15 +1,18 @@
-"""creditrho beside plain PyMC with the same priors, on the simulated quarterly panel.
+"""creditrho beside the plain PyMC files in models/, on the simulated quarterly panel.
 
 Each side is run once to fill its caches, and then timed. Use an otherwise idle machine.
 
     python benchmarks/speed.py [time_varying] [static]
 """
 
+import runpy
 import statistics
+from pathlib import Path
 
 from processes import job, serve, timed
 
 TERMS, WINDOW = ["gdp:growth:4", "hpi:growth:4"], 2
+MODELS = Path(__file__).parent.parent / "models"
 
 
 def own_fits(name: str, sectors: int) -> dict:
@@ -32,20 +35,20 @@ def own_fits(name: str, sectors: int) -> dict:
 
 def plain_fits(name: str, sectors: int) -> dict:
     import arviz as az
-    import plain_pymc
+    import pymc as pm
 
     import creditrho as cr
 
     rates, macro = cr.datasets.quarterly().rates, cr.datasets.quarterly_macro()
-    covariates = macro[["gdp", "hpi"]].pct_change().shift(4).loc[rates.index].to_numpy()
+    terms = macro[["gdp", "hpi"]].pct_change().shift(4).loc[rates.index]
+    build = runpy.run_path(MODELS / f"{name.replace('-', '_')}.py")["build"]
 
     def fit(values):
-        if name == "static":
-            return plain_pymc.sample(plain_pymc.static(values))
-        model = plain_pymc.time_varying(values, covariates, WINDOW)
-        return plain_pymc.sample(model, target_accept=0.9)
+        model = build(values) if name == "static" else build(values, terms, WINDOW)
+        options = {"chains": 4, "random_seed": 1, "progressbar": False}
+        return pm.sample(model=model, target_accept=0.8 if name == "static" else 0.9, **options)
 
-    runs = [timed(fit, rates[sector].to_numpy()) for sector in rates.columns[:sectors]]
+    runs = [timed(fit, rates[sector]) for sector in rates.columns[:sectors]]
     checks = [timed(lambda idata=idata: az.ess(idata).dataset) for _, idata in runs]
     return {
         "each": [seconds for seconds, _ in runs],

@@ -4,7 +4,7 @@
     p_t = Φ((Φ⁻¹(PD) − √ρ f_t) / √(1 − ρ))
     defaults_t ~ Binomial(obligors_t, p_t)
 
-This is Martin's binomial model with an autocorrelated factor. It is the posterior of
+This is the binomial model with the factor of Martin's section 3.1. It is the posterior of
 `cr.Model(factor=cr.AR1())`. Run it with `python models/ar1_factor.py`.
 """
 

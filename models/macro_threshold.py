@@ -3,8 +3,9 @@
     h_t = beta0 + Σ_j beta_j z_jt
     p_t = Φ((h_t − √ρ f_t) / √(1 − ρ)),    f_t independent Normal(0, 1)
 
-This is the threshold of Lee, Yang and Cho (2021), with a constant correlation. It is the posterior
-of `cr.Model(threshold=cr.Macro([...]))`. Run it with `python models/macro_threshold.py`.
+The first line is equation 9 of Lee, Yang and Cho (2021), with a constant correlation. It is
+the posterior of `cr.Model(threshold=cr.Macro([...]))`.
+Run it with `python models/macro_threshold.py`.
 """
 
 import pandas as pd

@@ -2,8 +2,8 @@
 
     p_t = Φ((Φ⁻¹(PD) − √ρ f_t) / √(1 − ρ)),    f_t independent Normal(0, 1)
 
-This is Bluhm and Overbeck's uniform portfolio, whose default rate has the Vasicek distribution.
-It is the posterior of `cr.Model()`. Run it with `python models/static.py`.
+The rate has the Vasicek distribution: equation 7 of Lee, Yang and Cho (2021).
+This is the posterior of `cr.Model()`. Run it with `python models/static.py`.
 """
 
 import pandas as pd

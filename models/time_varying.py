@@ -4,7 +4,7 @@
     logit ρ_t = logit ρ̄ + a1 (ρ_{t−1} − ρ̄) + a2 (mean(f²_{t−1} … f²_{t−S}) − 1)
     p_t = Φ((h_t − √ρ_t f_t) / √(1 − ρ_t)),    f_t independent Normal(0, 1)
 
-The second line is equation 11 of Lee, Yang and Cho (2021), written around its resting level ρ̄;
+These are equations 9 and 11 of Lee, Yang and Cho (2021), with ρ written around its rest ρ̄;
 their alpha1 and alpha2 are a tenth of a1 and a2. This is the posterior of
 `cr.Model(threshold=cr.Macro([...]), correlation=cr.Recursive(S))`. Each rate is modelled given the
 earlier ones, so PyMC's predictive draws look one period ahead.

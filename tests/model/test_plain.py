@@ -6,6 +6,7 @@ import runpy
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
@@ -14,6 +15,8 @@ from support import AR1, MACRO, ROOT, STATIC, TERMS, TIME_VARYING, quietly
 
 import creditrho as cr
 from creditrho.data.terms import term_values
+
+pytestmark = pytest.mark.filterwarnings("ignore:PyTensor could not link")
 
 SLOW_AND_SURE = {"mode": "FAST_COMPILE"}
 QUARTERS = pd.period_range("2010Q1", periods=6, freq="Q")
@@ -58,14 +61,21 @@ class Density:
 
     def __init__(self, model):
         self.model = model = remove_value_transforms(model)
-        self.shapes = {n: tuple(s) for n, s in model.eval_rv_shapes().items()}
+        self.shapes = {v.name: tuple(v.shape.eval(**SLOW_AND_SURE)) for v in model.free_RVs}
         self.names = [variable.name for variable in model.free_RVs]
-        self._logp = self.function(model.logp())
+        self._logp = self.function(model.logp(jacobian=False))
 
     def function(self, output):
         options = {"inputs": self.model.value_vars, "on_unused_input": "ignore", **SLOW_AND_SURE}
         compiled = self.model.compile_fn(self.model.replace_rvs_by_values([output])[0], **options)
-        return lambda point: compiled({name: point[name] for name in self.names})
+        return lambda point: compiled(dict(self._value(name, point[name]) for name in self.names))
+
+    def _value(self, name, value):
+        """LKJ keeps its transform."""
+        variable = self.model[name]
+        if transform := self.model.rvs_to_transforms[variable]:
+            value = transform.forward(pt.as_tensor(value)).eval(**SLOW_AND_SURE)
+        return self.model.rvs_to_values[variable].name, value
 
     def __call__(self, point):
         return float(self._logp(point))
@@ -201,7 +211,7 @@ def test_posterior_predictive_draws_from_a_fit_are_right_or_refused(path, form):
     with quietly():
         extra = {} if fit.model.is_joint else {"macro": fit.macro}
         model = fit.model.to_pymc(fit.history, **extra, form=form)
-    if form == "fast" and path.stem in ("joint_free", "joint_global"):
+    if form == "fast" and path.stem == "joint_free":
         with pytest.raises(cr.InputError, match="from the prior"):
             predicted(fit.idata, model)
         return

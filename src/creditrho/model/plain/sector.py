@@ -84,7 +84,7 @@ def _loadings(
         rest = 2 * pt.log(values["loading"])
         logit = correlation.next_logit(values, rest, last, excess.sum(), PYTENSOR)
         factor = factor_of(pt.exp(logit / 2), *row)
-        return logit, pt.roll(excess, 1)[0].set(factor**2 - 1)
+        return logit, pt.concatenate([excess[1:], factor[None] ** 2 - 1])
 
     # Before the first period, ρ is at rest and f² is 1.
     start = [2 * pt.log(sampled["loading"]), pt.zeros(correlation.window)]
@@ -133,7 +133,12 @@ def _independent_rates(series: Rates, sampled: Values, threshold: Tensor, period
     if (series.kind[seen] == EXACT).all():
         Vasicek("rate", **law, **data)
     else:
-        pm.Censored("rate", Vasicek.dist(**law), *(each[seen] for each in series.limits()), **data)
+        # PyMC takes a rate that equals a limit as censored, and the floor is a rate that was seen.
+        lower, upper = (
+            np.where(series.kind == EXACT, np.nextafter(limit, edge), limit)[seen]
+            for edge, limit in enumerate(series.limits())
+        )
+        pm.Censored("rate", Vasicek.dist(**law), lower, upper, **data)
     if (series.kind != EXACT).any():
         return {}
     return {"factor": _factor(sampled["loading"], threshold, series.value)}
