@@ -73,9 +73,9 @@ def check_only_b_is_lost(fit):
 
 def test_a_task_cancelled_in_its_queue_fails_its_sector():
     class Cancelling(ThreadPoolExecutor):
-        def submit(self, function, model, series, settings):
-            if series.sector == "a":
-                return super().submit(function, model, series, settings)
+        def submit(self, function, problem, settings):
+            if problem.name == "a":
+                return super().submit(function, problem, settings)
             (future := Future()).cancel()
             return future
 
@@ -94,9 +94,9 @@ def test_a_cancelled_dask_task_fails_its_sector(monkeypatch):
     ):
         real = client.submit
 
-        def submit(function, model, series, settings, **options):
-            future = real(function, model, series, settings, **options)
-            if series.sector == "b":
+        def submit(function, problem, settings, **options):
+            future = real(function, problem, settings, **options)
+            if problem.name == "b":
                 future.cancel()
             return future
 

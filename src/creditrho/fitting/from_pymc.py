@@ -39,11 +39,12 @@ def from_pymc(
     be named as in `Ba::rho`. If the model has the equations of one of creditrho's, name that as
     `model`, with its `macro` series: forecasts, checks and capital need them. `seed` is for those.
     """
+    data = read(history)
     if "posterior" not in getattr(idata, "children", ()):
         raise InputError("idata has no posterior. Give what pm.sample returns.")
     if model is not None and not isinstance(model, Specification):
         raise InputError("model names the creditrho model that the draws follow, such as Model().")
-    data, raw = read(history), idata["posterior"].to_dataset()
+    raw = idata["posterior"].to_dataset()
     if raw.sizes["draw"] < 20:
         raise InputError(
             f"{raw.sizes['draw']} draws a chain are too few to judge. Give at least 20."
