@@ -9,6 +9,7 @@ each true value among its posterior draws is uniform. Fits that fail their verdi
 import argparse
 import warnings
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ import creditrho as cr
 
 BATCH = 50
 OBLIGORS = 2000
+SMALL_POOL = 150
 CENSORED_BELOW = 0.005
 TERMS = ("gdp:growth:1", "unemployment:diff:2")
 MODELS = {
@@ -29,7 +31,8 @@ MODELS = {
     "time-varying": cr.Model(threshold=cr.Macro(TERMS), correlation=cr.Recursive(2)),
 }
 STUDIES = [f"{name}/{kind}" for name in MODELS for kind in ("rates", "counts")]
-STUDIES += ["ar1/censored", "joint/rates", "joint/counts"]
+STUDIES += ["ar1/censored", "joint/rates", "joint/counts", "ar1/pool", "stable/rates"]
+MODELS["stable"] = cr.Model(correlation=cr.Recursive(2, "stable"))
 
 
 def as_history(rate: pd.DataFrame, defaults: pd.DataFrame | None) -> cr.History:
@@ -42,7 +45,7 @@ def as_history(rate: pd.DataFrame, defaults: pd.DataFrame | None) -> cr.History:
 def quantities(draws: xr.Dataset) -> dict[str, xr.DataArray]:
     """Each parameter; a path is represented by its middle period."""
     chosen = draws.isel(period=draws.sizes["period"] // 2)
-    found = {name: values for name, values in chosen.items() if name != "beta"}
+    found = {name: values for name, values in chosen.items() if name not in ("beta", "obligors")}
     for term in chosen["term"].values if "beta" in chosen else ():
         found[f"beta[{term}]"] = chosen["beta"].sel(term=term)
     return found
@@ -64,6 +67,7 @@ def separate_ranks(
 ) -> pd.DataFrame:
     """One row per replication: the rank of each quantity, and the verdict."""
     model, macro = MODELS[name], cr.datasets.quarterly_macro()
+    model = replace(model, obligors=SMALL_POOL if kind == "pool" else "large")
     periods = pd.period_range("2002Q1", freq="Q", periods=20 if name in ("static", "ar1") else 40)
     blank = pd.DataFrame({"simulated": 0.01}, index=periods)
     template = as_history(blank, blank * 0 if kind == "counts" else None)
@@ -76,21 +80,20 @@ def separate_ranks(
     # The prior reaches rates that underflow, which are then censored at the smallest float.
     floor = CENSORED_BELOW if kind == "censored" else 1e-300
     history = as_history(data["rate"].where(data["rate"] > floor, 0.0), data.get("defaults"))
-    parts = {"threshold": model.threshold, "correlation": model.correlation, "factor": model.factor}
     rows = []
     for start in range(0, replications, BATCH):
         batch = history.select(history.sectors[start : start + BATCH])
-        fit = cr.Model(**parts, floor=floor).fit(
+        fit = replace(model, floor=floor).fit(
             batch, macro=macro, seed=seed, executor=executor, time_limit=time_limit
         )
         posterior = quantities(fit.posterior)
-        for sector, verdict in fit.verdicts[["sector", "verdict"]].to_numpy():
+        for sector, verdict, misfit in fit.verdicts[["sector", "verdict", "misfit"]].to_numpy():
             ranks = {
                 key: rank(values.sel(sector=sector).values, truth[key].values[int(sector)])
                 for key, values in posterior.items()
                 if sector in fit.sectors
             }
-            rows.append(ranks | {"verdict": verdict})
+            rows.append(ranks | {"verdict": verdict, "misfit": bool(misfit)})
     return pd.DataFrame(rows)
 
 
@@ -123,12 +126,15 @@ def joint_ranks(kind: str, replication: int, seed: int, time_limit: float) -> di
         "global_factor": paths[length // 2, 0],
     }
     ranks = {name: rank(first[name].values, value) for name, value in truth.items()}
-    return ranks | {"verdict": fit.verdicts["verdict"].iloc[0]}
+    return ranks | {
+        "verdict": fit.verdicts["verdict"].iloc[0],
+        "misfit": bool(fit.verdicts["misfit"].iloc[0]),
+    }
 
 
 def uniformity(ranks: pd.DataFrame) -> pd.Series:
     """The p-value of a chi-squared test on ten bins, for each quantity."""
-    values = ranks.drop(columns="verdict")
+    values = ranks.drop(columns=["verdict", "misfit"])
     return values.apply(lambda r: stats.chisquare(np.histogram(r.dropna(), 10, (0, 1))[0]).pvalue)
 
 
@@ -141,8 +147,10 @@ def main() -> None:
     options = parser.parse_args()
     count, limit = options.replications, options.time_limit
     warnings.simplefilter("ignore", cr.CreditRhoWarning)
-    print("| Study | Fits | Failed verdicts | Quantities | Smallest p | Bonferroni p |")
-    print("|---|---|---|---|---|---|")
+    print(
+        "| Study | Fits | Failed verdicts | Misfit warnings | Quantities | Smallest p | Bonferroni p |"
+    )
+    print("|---|---|---|---|---|---|---|")
     with ThreadPoolExecutor(options.workers) as executor:
         for study in options.studies:
             (name, kind), seed = study.split("/"), STUDIES.index(study)
@@ -154,7 +162,7 @@ def main() -> None:
             p = uniformity(ranks)
             print(
                 f"| {name}, {kind} | {len(ranks)} | {(ranks['verdict'] != 'passed').sum()} | "
-                f"{len(p)} | {p.min():.3f} ({p.idxmin()}) | {min(1, p.min() * len(p)):.2f} |",
+                f"{ranks['misfit'].sum()} | {len(p)} | {p.min():.3f} ({p.idxmin()}) | {min(1, p.min() * len(p)):.2f} |",
                 flush=True,
             )
 

@@ -16,6 +16,7 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import CreditRhoWarning as CreditRhoWarning
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
+from .errors import MisfitWarning as MisfitWarning
 from .errors import PriorDominatedWarning as PriorDominatedWarning
 from .errors import RunawayWarning as RunawayWarning
 from .errors import SamplingError as SamplingError

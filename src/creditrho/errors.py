@@ -29,6 +29,10 @@ class AutocorrelationWarning(CreditRhoWarning):
     """The factor is autocorrelated although the model takes it as independent."""
 
 
+class MisfitWarning(CreditRhoWarning):
+    """The data lie far outside what the fitted model predicts."""
+
+
 class PriorDominatedWarning(CreditRhoWarning):
     """The data say little about a parameter: its posterior is mostly prior."""
 

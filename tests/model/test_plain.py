@@ -2,6 +2,7 @@
 
 import itertools
 import runpy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,7 @@ DEFAULTS = (300 * RATES).round().add_suffix(" defaults")
 DATA = {
     "exact": cr.read(RATES),
     "censored": cr.read(RATES.assign(a=[0.01, 0, 0.004, np.nan, 0.05, 0.012])),
+    "pooled": cr.read(RATES.assign(a=[0.01, 0, 0.004, np.nan, 0.05, 0.012])),
     "counts": cr.read(DEFAULTS.assign(**{"a obligors": 300, "b obligors": 300})),
 }
 EVERY_PART = cr.Model(threshold=cr.Macro(TERMS), correlation=cr.Recursive(3), factor=cr.AR1())
@@ -36,6 +38,7 @@ MODELS = {
     "ar1": AR1,
     "macro": MACRO,
     "every part": EVERY_PART,
+    "stable": cr.Model(correlation=cr.Recursive(2, "stable")),
     "free, fixed PD": cr.Model(threshold=cr.FixedPD(0.02), correlation=cr.Recursive(1, "free")),
     "other priors": cr.Model(
         threshold=cr.Macro(TERMS),
@@ -46,10 +49,13 @@ MODELS = {
     "free": cr.JointModel(dependence="free", eta=2),
 }
 RANGES = {"h": (-2.2, -1.9), "logit_pd": (-4, -3), "base_pd": (0.01, 0.03), "base_rho": (0.1, 0.2)}
+RANGES |= {"log_obligors": (5, 7)}
 RANGES |= {"a1": (1, 3), "beta_per_sd": (-0.1, 0.1), "loading": (0.3, 0.5), "a2": (0.1, 0.3)}
 
 
 def forms(model, history):
+    is_pooled = history is DATA["pooled"]
+    model = replace(model, obligors={"a": "infer", "b": 200} if is_pooled else "large")
     if model.is_joint:
         return [model.to_pymc(history, form=form) for form in ("fast", "plain")]
     options = {"macro": "example:macro", "sector": "a"}
@@ -120,13 +126,27 @@ def test_the_plain_form_has_the_log_density_of_the_fast_one(name, kind):
             x, w = np.polynomial.hermite_e.hermegauss(12)
             own = integral(plain, point, [(n, r) for n, r in rules.items() if n in plain.names])
             gaps.append(own - integral(fast, point, [("latent", (x, np.log(w) + x**2 / 2))] * 2))
-        elif kind == "counts":
+        elif kind in ("counts", "pooled"):
             mapped, log_jacobian = factor_of_latent(fast, point)
             gaps.append(plain(point | mapped) + log_jacobian - fast(point))
         else:
             gaps.append(plain(point) - fast(point))
     # The forms differ by the Jacobian from rates to probits, which no parameter moves.
     assert gaps[0] == pytest.approx(gaps[1], abs=5e-3 if kind == "censored" else 1e-5)
+
+
+def test_so_has_a_joint_model_of_a_small_pool_and_a_large_one():
+    model, history = cr.JointModel(obligors={"a": "infer"}), DATA["exact"]
+    fast, plain = (Density(model.to_pymc(history, form=form)) for form in ("fast", "plain"))
+    deviation, rng, gaps = fast.function(fast.model["deviation"]), np.random.default_rng(0), []
+    place = list(fast.model["order"].get_value()).index(0)
+    for point in (fast.point(rng), fast.point(rng)):
+        at = [point | {"latent": point["latent"] + step} for step in (0, *(1e-6 * np.eye(6)))]
+        own, *moved = (deviation(each).reshape(6, 2)[:, place] for each in at)
+        probit = own + point["h"][0] * np.hypot(1, point["loading"][0])
+        log_jacobian = np.linalg.slogdet((np.array(moved) - own) / 1e-6)[1]
+        gaps.append(plain(point | {"pool_probit": probit}) + log_jacobian - fast(point))
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-5)
 
 
 def factor_of_latent(fast, point):
@@ -181,8 +201,8 @@ def test_a_file_runs_as_a_script(capsys):
     assert "passed" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("kind", ["censored", "counts"])
-@pytest.mark.parametrize("name", ["static", "every part", "global", "common", "free"])
+@pytest.mark.parametrize("kind", ["censored", "counts", "pooled"])
+@pytest.mark.parametrize("name", ["static", "ar1", "stable", "global", "common", "free"])
 @pytest.mark.filterwarnings("ignore:.*(RNG|rng|frozen)")
 def test_prior_predictive_draws_and_the_graph(name, kind):
     model = forms(MODELS[name], DATA[kind])[1]
@@ -203,7 +223,7 @@ def predicted(draws, model):
 
 @pytest.mark.parametrize("form", ["plain", "fast"])
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "tests/fixtures/format_1").iterdir()), ids=lambda p: p.stem
+    "path", sorted(ROOT.glob("tests/fixtures/format_*/*.nc")), ids=lambda p: p.stem
 )
 @pytest.mark.filterwarnings("ignore:.*(RNG|rng|frozen|Potentials)")
 def test_posterior_predictive_draws_from_a_fit_are_right_or_refused(path, form):
@@ -219,7 +239,7 @@ def test_posterior_predictive_draws_from_a_fit_are_right_or_refused(path, form):
         [v.values.reshape(80, -1) for v in predicted(fit.idata, model).values()], 1
     )
     name = "defaults" if fit.history.has_counts else "rate"
-    found = ndtr(found) if form == "fast" and name == "rate" else found
+    found = ndtr(found) if form == "fast" and name == "rate" and path.stem != "pools" else found
     expected = fit.posterior_predictive()[name].values
     assert np.median(found.mean(axis=1)) == pytest.approx(
         np.median(np.nanmean(expected, axis=(2, 3))), rel=0.25

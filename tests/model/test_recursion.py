@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import counted, yearly
 
+import creditrho as cr
 from creditrho.model.cells import EXACT
 from creditrho.model.graph import joint_kernel, path_kernel
 from creditrho.model.preparation import observe
@@ -13,7 +14,13 @@ HISTORIES = {
     "exact": lambda: yearly(a=RATES),
     "censored": lambda: yearly(a=[0.01, 0, 0.004, np.nan, 0.05, 1, 0, 0.015]),
     "counts": lambda: counted([0, 3, 40, 2, np.nan, 0, 7, 900], [90, 99, 900, 50, 1, 9, 99, 1e5]),
+    "pooled": lambda: yearly(a=[0.013, 0, 0.004, np.nan, 0.05, 1, 0, 0.015]),
 }
+
+
+def series_of(kind):
+    model = cr.Model(obligors="infer" if kind == "pooled" else "large")
+    return observe(HISTORIES[kind](), "a", model, slice(None))
 
 
 def check_gradients(forward, backward, inputs, fixed, free):
@@ -36,20 +43,36 @@ def check_gradients(forward, backward, inputs, fixed, free):
 @pytest.mark.parametrize("kind", HISTORIES)
 @pytest.mark.parametrize("window", [1, 3])
 def test_the_reverse_pass_matches_finite_differences(kind, window):
-    series, rng = observe(HISTORIES[kind](), "a", None, slice(None)), np.random.default_rng(window)
+    series, rng = series_of(kind), np.random.default_rng(window)
     latent = rng.normal(size=(series.kind != EXACT).sum())
-    inputs = [rng.normal(-2.2, 0.1, 8), np.array([-1.9, 0.6, 2.5, 0.2, window]), latent]
+    inputs = [
+        rng.normal(-2.2, 0.1, 8),
+        np.array([-1.9, 0.6, 2.5, 0.2, window, 0.3, series.size]),
+        latent,
+    ]
     fixed = [series.value[series.observed], series.cells]
-    free = [range(8), range(4), range(len(latent))]
+    free = [range(8), [0, 1, 2, 3, 5, *[6] * (kind == "pooled")], range(len(latent))]
     check_gradients(path_kernel.forward, path_kernel.backward, inputs, fixed, free)
 
 
-@pytest.mark.parametrize("kinds", [("exact", "censored"), ("counts", "counts")])
+@pytest.mark.parametrize(
+    "kinds", [("exact", "censored"), ("counts", "counts"), ("pooled", "pooled")]
+)
 def test_the_joint_reverse_pass_matches_finite_differences(kinds):
-    both = [observe(HISTORIES[kind](), "a", None, slice(None)) for kind in kinds]
+    both = [series_of(kind) for kind in kinds]
     cells = np.stack([each.cells for each in both], axis=1).reshape(16, -1)
     values = np.column_stack([s.value for s in both])[np.column_stack([s.observed for s in both])]
     latent = np.random.default_rng(0).normal(size=(cells[:, 0] != EXACT).sum())
-    inputs = [np.array([-2.2, -2.0]), np.array([[0.3, 0], [0.2, 0.4]]), np.array([0.5]), latent]
-    free = [range(2), [(0, 0), (1, 0), (1, 1)], range(1), range(len(latent))]
+    inputs = [
+        np.array([-2.2, -2.0]),
+        np.array([[0.3, 0], [0.2, 0.4]]),
+        np.array([0.5, *(s.size for s in both)]),
+        latent,
+    ]
+    free = [
+        range(2),
+        [(0, 0), (1, 0), (1, 1)],
+        range(3 if "pooled" in kinds else 1),
+        range(len(latent)),
+    ]
     check_gradients(joint_kernel.forward, joint_kernel.backward, inputs, [values, cells], free)

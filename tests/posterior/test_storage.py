@@ -53,8 +53,8 @@ def test_damage_is_noticed(static_fit, tmp_path):
 def test_a_newer_format_asks_for_an_upgrade(awkward_fit, tmp_path):
     awkward_fit.save(path := tmp_path / "fit.nc")
     with h5netcdf.File(path, "a") as saved:
-        saved.attrs["format_version"] = 2
-    with pytest.raises(cr.InputError, match=r"format version 2.*Upgrade"):
+        saved.attrs["format_version"] = 3
+    with pytest.raises(cr.InputError, match=r"format version 3.*Upgrade"):
         cr.load(path)
 
 

@@ -1,6 +1,7 @@
 """Maximum likelihood for any model, with delta-method intervals."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from creditrho.data.reader.sources import Source
 from creditrho.data.reading import read
 from creditrho.errors import InputError, check_level
 from creditrho.model.cells import EXACT
+from creditrho.model.observing.pool import Pool
 from creditrho.model.parts.threshold import thresholds
 from creditrho.model.preparation import prepare_all
 from creditrho.model.sector_problem import least_squares
@@ -36,6 +38,7 @@ def maximum_likelihood(
 ) -> pd.DataFrame:
     """Each sector's maximum-likelihood estimates under a `Model`, whose priors play no part.
 
+    Rates are those of a large pool, unless the model gives its size.
     The recursion has many local maxima: this is the best smooth one from a fixed set of starts.
     """
     check_level(level)
@@ -48,7 +51,13 @@ def maximum_likelihood(
     if model.is_joint:
         raise InputError("Joint models have no estimator here. Use between_sectors, or a Model.")
     aligned = macro_for_terms(macro, model.terms, data.periods)
-    usable = prepare_all(model, data, aligned)[0]
+    sizes = {sector: model.size_of(sector) or "large" for sector in data.sectors}
+    if "infer" in sizes.values():
+        raise InputError(
+            "Maximum likelihood does not infer a pool's size. Give it, or use Model.fit."
+        )
+    usable = prepare_all(replace(model, obligors=sizes), data, aligned)[0]
+    usable = [series.as_counts() if isinstance(series, Pool) else series for series in usable]
     rows = [row for s in usable for row in model_rows(model, s, f"mle-{model.name}", level)]
     return to_table(rows, level)
 
@@ -142,7 +151,7 @@ def model_rows(
         # Without a factor, its dynamics mean nothing.
         rows = [
             Row(*row[:3], np.nan, note="not identified at rho = 0")
-            if row.parameter.startswith(("theta", "alpha"))
+            if row.parameter.startswith(("theta", "alpha", "phi"))
             else row
             for row in rows
         ]

@@ -57,7 +57,7 @@ def estimate(
     count, seed = checked_count("replicates", replicates, 0), checked_count("seed", seed, 0)
     rows = []
     for sector in data.sectors:
-        sample = _Sample(data, sector, Specification(floor=floor), count, seed)
+        sample = _Sample(data, sector, Specification(floor=floor, obligors="large"), count, seed)
         rows += [row for m in methods if m != "mle-common" for row in sample.rows(m, level)]
     rows += _smoothed_rows(data, smooth_over) if smooth_over else []
     rows += common_factor_rows(data, level) if "mle-common" in methods else []

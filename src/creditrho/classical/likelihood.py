@@ -25,7 +25,7 @@ def independent(series: Series, mean: Array, loading: Array, weights: Array | No
     for t in series.observed_rows:
         times: np.ndarray = np.ones(len(loading)) if weights is None else weights[:, t]
         used = times > 0
-        total[used] += times[used] * log_density(series, t, mean[used, t], loading[used])
+        total[used] += times[used] * log_density(series, t, mean[used, t], loading[used], {})
     return total
 
 
@@ -81,7 +81,7 @@ def recursive(
     process, total = Process(specification, parameters), np.zeros(len(threshold))
     for t, kind in enumerate(series.kind):
         mean, sd = process.predictive(threshold[:, t])
-        total += log_density(series, t, mean, sd)
+        total += log_density(series, t, mean, sd, parameters)
         distance = (series.value[t] - mean) / sd
         if kind == EXACT:
             process.advance(process.factor_mean - process.factor_sd * distance)

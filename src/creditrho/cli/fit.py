@@ -1,6 +1,7 @@
 """creditrho fit"""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -11,7 +12,7 @@ import click
 
 from creditrho.cli.app import FAILED_DIAGNOSTICS
 from creditrho.cli.options import check_not_input, floor_option, history_options, interval_options
-from creditrho.errors import InputError
+from creditrho.errors import InputError, unknown_name
 
 _CHECKPOINT = ".unfinished"
 _RESULTS = ("intervals.csv", "report.html", "fit.nc")
@@ -34,6 +35,18 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
 @click.option("--macro", multiple=True, metavar="FILE", help="Macro series. Repeatable.")
 @click.option("--covariate", "covariates", multiple=True, help="As in gdp:growth:4. Repeatable.")
 @click.option("--window", type=int, help="The periods that the correlation recursion looks back.")
+@click.option(
+    "--persistence",
+    type=click.Choice(["bounded", "stable", "free"]),
+    help="How the recursion carries its past; stable is the one that data can inform.",
+)
+@click.option(
+    "--obligors",
+    "sizes",
+    multiple=True,
+    metavar="infer|large|N|SECTOR=N",
+    help="The pool behind rates. Repeatable. By default inferred where zeros show it to be small.",
+)
 @click.option("--ar1", is_flag=True, help="Give any model an AR(1) factor.")
 @click.option("--seed", type=int, help="By default a new one, which the results record.")
 @floor_option
@@ -50,6 +63,8 @@ def command(
     macro: tuple[str, ...],
     covariates: tuple[str, ...],
     window: int | None,
+    persistence: str | None,
+    sizes: tuple[str, ...],
     ar1: bool,
     floor: float | None,
     workers: int | None,
@@ -70,7 +85,7 @@ def command(
 
     intervals = {key: options.pop(key) for key in ("level", "kind")}
     sampling = {key: options.pop(key) for key in ("seed", "draws", "time_limit", "progress")}
-    model = load_model(name, covariates=covariates, window=window)
+    model = load_model(name, covariates=covariates, window=window, persistence=persistence)
     model = model if floor is None else replace(model, floor=floor)
     model = replace(model, factor=AR1()) if ar1 else model
     if macro and not model.terms:
@@ -82,6 +97,8 @@ def command(
     if not can_write(out):
         raise InputError(f"Cannot write in {out}. Give --out a folder that you can write to.")
     history = read_history(**options)
+    if sizes:
+        model = replace(model, obligors=_sizes(sizes, history.sectors))
     if isinstance(model, Model):
         with _executor(workers, scheduler) as executor:
             sampling |= {"executor": executor, "checkpoint": out / _CHECKPOINT}
@@ -96,6 +113,21 @@ def command(
     click.echo(f"Wrote intervals.csv, fit.nc and report.html in {out}", err=True)
     if not fit.passed:
         raise click.exceptions.Exit(FAILED_DIAGNOSTICS)
+
+
+def _sizes(texts: tuple[str, ...], sectors: list[str]) -> Any:
+    """A size without a sector is that of all the others."""
+    sizes: dict[str, Any] = {}
+    for sector, _, size in (text.rpartition("=") for text in texts):
+        if sector and sector not in sectors:
+            raise unknown_name("sector in --obligors:", sector, sectors)
+        if sector in sizes:
+            raise InputError(f"--obligors gives {sector or 'all sectors'} two sizes. Keep one.")
+        sizes[sector] = float(size) if re.fullmatch(r"\d+(\.\d+)?", size) else size
+    if "" not in sizes:
+        return sizes
+    others = sizes.pop("")
+    return dict.fromkeys(sectors, others) | sizes if sizes else others
 
 
 def _write(fit: Any, out: Path, intervals: dict[str, Any]) -> None:

@@ -27,7 +27,7 @@ _READING = ("frequency", "sheet", "encoding", "decimal", "dayfirst")
     multiple=True,
     help="A macro file; its sheets or a label column may name several scenarios. Repeatable.",
 )
-@click.option("--obligors", type=int, help="The pool's size; by default a very large one.")
+@click.option("--obligors", type=int, help="The pool's size; by default the fit's, or a large one.")
 @click.option("--seed", type=int, help="By default the fit's.")
 @interval_options
 @file_options

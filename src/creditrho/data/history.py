@@ -41,6 +41,8 @@ class History(Printable):
     source: str = ""
     #: What the reader decided or changed, in plain sentences.
     notes: tuple[str, ...] = ()
+    #: Whether the rates were annualised or divided by an LGD, and so are no shares of a pool.
+    is_scaled: bool = False
 
     @property
     def sectors(self) -> list[str]:

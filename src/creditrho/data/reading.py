@@ -165,4 +165,4 @@ def _scaled(history: History, rates: pd.DataFrame, note: str) -> History:
             f"{history.source}: {note} That takes {rates.columns[column]!r} to "
             f"{rates.iat[row, column]:.0%} in {rates.index[row]}. Check the unit and the options."
         )
-    return replace(history, rates=rates, notes=(*history.notes, note))
+    return replace(history, rates=rates, notes=(*history.notes, note), is_scaled=True)

@@ -15,6 +15,7 @@ from creditrho.model.parts.threshold import thresholds
 from creditrho.model.preparation import prepare
 from creditrho.model.process import Process
 from creditrho.model.series import Series
+from creditrho.model.simulation import sizes
 from creditrho.model.specification import Specification
 from creditrho.posterior.assembly import Assembly
 from creditrho.randomness import stream
@@ -64,6 +65,9 @@ def _reported(
             sampled |= {n: given[n] for n in names} if has_all else part.recover(given, series)
         except KeyError as error:
             raise _lacks(model, [error.args[0]]) from error
+    if series.size_prior and "obligors" not in given:
+        raise _lacks(model, ["obligors"])
+    sampled |= {"obligors": given["obligors"]} if series.size_prior else sizes(series, sampled)
     reported = model.report(sampled, series)
     for name in ("pd", "rho"):
         ours, theirs = reported[name], given[name]
@@ -82,7 +86,7 @@ def _factor(
 ) -> Array:
     """An exact rate gives its factor. A censored one bounds it, which is all without memory."""
     has_memory = any(part.has_memory for part in model.parts)
-    if series.has_counts or (has_memory and (series.kind != EXACT).any()):
+    if series.pool != "large" or (has_memory and (series.kind != EXACT).any()):
         raise _lacks(model, ["factor"])
     process, threshold = Process(model, reported), thresholds(reported, series.covariates)
     factors = []
@@ -102,6 +106,8 @@ def _joint(model: Specification, draws: xr.Dataset) -> xr.Dataset:
     if absent := [name for name in needed if name not in draws]:
         raise _lacks(model, absent)
     pairs = pair_correlations(*(draws[name].values for name in ("pd", "rho", "factor_correlation")))
-    others = [name for name in ("global_loading", "global_factor", "noise") if name in draws]
+    others = [
+        name for name in ("global_loading", "global_factor", "noise", "obligors") if name in draws
+    ]
     dims = draws["factor_correlation"].dims
     return draws[[*needed, *others]].assign({name: (dims, each) for name, each in pairs.items()})

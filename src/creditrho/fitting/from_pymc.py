@@ -52,6 +52,9 @@ def from_pymc(
     model, posterior = model or Custom(), _labelled(raw, data)
     aligned = macro_for_terms(macro, model.terms, data.periods)
     if model.has_equations:
+        if model.obligors is None and "obligors" not in posterior and not data.has_counts:
+            # Draws without a size took the rates as those of a large pool.
+            model = replace(model, obligors="large")
         posterior = as_model_reports(
             model, data, aligned, posterior, checked_count("seed", seed, 0)
         )
@@ -129,7 +132,15 @@ def _labelled(raw: xr.Dataset, history: History) -> xr.Dataset:
 
 
 # Free variables of creditrho's own PyMC models, which stand for what is reported anyway.
-_INTERNAL = ("latent", "beyond_limit", "missing_probit", "partial", "cholesky", "deviation")
+_INTERNAL = (
+    "latent",
+    "beyond_limit",
+    "missing_probit",
+    "pool_probit",
+    "partial",
+    "cholesky",
+    "deviation",
+)
 
 
 def _with_known_dims(values: xr.DataArray, history: History, owner: str) -> xr.DataArray:

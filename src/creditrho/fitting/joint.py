@@ -16,9 +16,9 @@ class JointModel(JointSpecification):
     """A model of all sectors at once, whose factors are correlated.
 
     `dependence` is "global" (each factor loads on one global factor), "common" (one factor for
-    all, as in Basel) or "free" (any correlation matrix). `factor`, `priors` and `floor` are as in
-    `Model`. `pool_rho` pools the correlations partially; `smooth_pd` takes the sectors as ordered
-    grades, with PDs close to log-linear.
+    all, as in Basel) or "free" (any correlation matrix). `factor`, `priors`, `obligors` and `floor`
+    are as in `Model`. `pool_rho` pools the correlations partially; `smooth_pd` takes the sectors
+    as ordered grades, with PDs close to log-linear.
     """
 
     def fit(

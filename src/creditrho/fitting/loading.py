@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from creditrho.errors import InputError, unknown_name
 from creditrho.files import PathLike
@@ -33,11 +34,15 @@ def _from_toml(text: str) -> Model | JointModel:
 
 
 def load_model(
-    source: PathLike, *, covariates: Sequence[str] = (), window: int | None = None
+    source: PathLike,
+    *,
+    covariates: Sequence[str] = (),
+    window: int | None = None,
+    persistence: str | None = None,
 ) -> Model | JointModel:
     """A model from a TOML file, or by name: static, ar1, macro, recursive or time-varying.
 
-    `covariates` and `window` complete a named model, or replace those of a file.
+    `covariates`, `window` and `persistence` complete a named model, or replace those of a file.
     """
     if source in NAMED_MODELS:
         needs_terms = source in ("macro", "time-varying")
@@ -63,10 +68,12 @@ def load_model(
                 f"The {model.name} model has no covariates. Use macro or time-varying."
             )
         model = replace(model, threshold=Macro(covariates))  # type: ignore[arg-type]
-    if window is not None:
-        if not model.correlation:
+    for name, value in {"window": window, "persistence": persistence}.items():
+        if value is not None and not model.correlation:
             raise InputError(
-                f"The {model.name} model has no window. Use recursive or time-varying."
+                f"The {model.name} model has no {name}. Use recursive or time-varying."
             )
-        model = replace(model, correlation=replace(model.correlation, window=window))
+        if value is not None and model.correlation:
+            change: dict[str, Any] = {name: value}
+            model = replace(model, correlation=replace(model.correlation, **change))
     return model

@@ -12,7 +12,10 @@ from creditrho.files import PathLike
 from creditrho.fitting.fit import Fit
 from creditrho.model.doubts import plain_autocorrelation
 from creditrho.model.joint_problem import JointProblem
+from creditrho.model.joint_process import new_probits
 from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.misfit import misfit
+from creditrho.model.parts.part import for_sector
 from creditrho.model.preparation import prepare_all
 from creditrho.model.problem import Problem
 from creditrho.model.sector_problem import SectorProblem
@@ -21,6 +24,7 @@ from creditrho.model.specification import Specification
 from creditrho.model.toml import to_toml
 from creditrho.posterior.assembly import Assembly
 from creditrho.posterior.verdicts import warn_of
+from creditrho.randomness import stream
 from creditrho.sampler.attempts import Sampled, Settings, sample
 from creditrho.sampler.checkpoint import Checkpoint
 from creditrho.sampler.code_cache import compiled_functions
@@ -85,7 +89,8 @@ def fit_separately(
     problems = [SectorProblem(model, series) for series in usable]
     with progress_bar(len(usable), "sector", progress) as bar:
         if executor is None:
-            _compile(problems[0], bar)
+            for each in {problem.structure: problem for problem in problems}.values():
+                _compile(each, bar)
         for problem, outcome in sample_all(problems, settings, executor, kept):
             if isinstance(outcome, Sampled):
                 collector.add(problem.series, outcome)
@@ -108,10 +113,14 @@ def fit_jointly(
         _compile(problem, bar)
         sampled = sample(problem, settings)
     shared = [name for name in sampled.draws if name == "global_factor"]
+    rng, some = stream(settings.seed, "misfit"), {n: v[:, ::2] for n, v in sampled.draws.items()}
+    probits = new_probits(model, some, rng)
     for index, series in enumerate(problem.sectors):
         draws = {n: v[:, :, index] for n, v in sampled.draws.items() if n not in shared}
         found = plain_autocorrelation(model, series, draws["factor"])
-        verdict = replace(sampled.verdict, autocorrelation=found)
+        drawn = series.draw(probits[:, :, index], {n: v[:, ::2] for n, v in draws.items()}, rng)
+        misses = misfit(series, drawn, for_sector(model.floor, series.sector) is not None)
+        verdict = replace(sampled.verdict, autocorrelation=found, misfit=misses, pool=series.pool)
         diagnostics = {name: sampled.diagnostics[name][:, index] for name in draws}
         collector.add(series, Sampled(draws, diagnostics, {}, verdict))
     collector.draws.add_shared({name: sampled.draws[name] for name in shared})

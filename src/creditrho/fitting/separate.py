@@ -29,8 +29,11 @@ class Model(Specification):
 
     `Model()` is the static model. `threshold=Macro([...])` or `FixedPD(...)`,
     `correlation=Recursive(...)` and `factor=AR1()` replace its parts, in any combination.
-    `priors` replaces default priors by name; printing the model lists them. Rates of zero or less
-    are censored below `floor`, by default each sector's smallest positive rate.
+    `priors` replaces default priors by name; printing the model lists them.
+
+    `obligors` is the size of the pool behind rates: a number, "infer" or "large", for all sectors
+    or by name. By default it is inferred where rates of zero show a small pool. In a large pool,
+    rates of zero or less are censored below `floor`, by default the smallest positive rate.
     """
 
     def fit(
@@ -98,8 +101,9 @@ class Model(Specification):
         """A history of rates, or of counts if `obligors` is given.
 
         `parameters` has `pd` (at the covariates' means) and `rho` (at rest), and as the model
-        needs them `theta`, `alpha1`, `alpha2` and `beta[TERM]`; or it maps sector names to such
-        values. A number of `periods` means years from 2000.
+        needs them `theta`, `alpha1` or `phi`, `alpha2`, `beta[TERM]` and an inferred `obligors`; or
+        it maps sector names to such values.
+        A number of `periods` means years from 2000.
         """
         if not isinstance(periods, pd.PeriodIndex):
             count = checked_count("periods", periods, MIN_PERIODS)

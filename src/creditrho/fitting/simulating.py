@@ -27,6 +27,8 @@ def simulate(
 ) -> History:
     """One history, from each sector's parameters."""
     blank = _placeholder(list(parameters), periods, obligors)
+    # Counts have their own sizes.
+    specification = replace(specification, obligors=None) if blank.has_counts else specification
     drawn: dict[str, dict[str, pd.Series]] = {"rate": {}, "defaults": {}}
     for sector, values in parameters.items():
         series, rng = prepare(specification, blank, sector, macro), stream(seed, "simulate", sector)
@@ -35,8 +37,8 @@ def simulate(
                 f"The macro series, with their lags, cover only {series.periods[0]} to "
                 f"{series.periods[-1]}. Simulate periods within those."
             )
-        probit = simulation.given_parameters(specification, series, values, rng)["probit"]
-        for name, array in series.draw(probit, rng).items():
+        truth = simulation.given_parameters(specification, series, values, rng)
+        for name, array in series.draw(truth["probit"], truth, rng).items():
             drawn[name][sector] = pd.Series(array[0], index=blank.periods)
     defaults = pd.DataFrame(drawn["defaults"]) if blank.has_counts else None
     note = f"Simulated from the {specification.name} model with seed {seed}."
@@ -69,7 +71,7 @@ def prior_predictive(
     for series in usable:
         rng = stream(seed, "prior", series.sector)
         drawn = simulation.prior_draws(specification, series, (1, draws), rng)
-        predictive.add(series, series.draw(drawn.pop("probit"), rng))
+        predictive.add(series, series.draw(drawn.pop("probit"), drawn, rng))
         prior.add(series, drawn)
     groups = {"prior": prior.dataset(), "prior_predictive": predictive.dataset()}
     return xr.DataTree.from_dict(groups)

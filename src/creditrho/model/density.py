@@ -9,12 +9,12 @@ from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
 
 
-def log_density(series: Series, t: int, mean: Array, sd: Array) -> Array:
+def log_density(series: Series, t: int, mean: Array, sd: Array, draws: Parameters) -> Array:
     """Of period t, if its probit PD is N(mean, sd²).
 
     It is 0 for a period that was not observed.
     """
-    return series.log_density(t, mean, sd) if series.observed[t] else np.zeros_like(mean)
+    return series.log_density(t, mean, sd, draws) if series.observed[t] else np.zeros_like(mean)
 
 
 def one_step_moments(
@@ -38,5 +38,5 @@ def pointwise_log_likelihood(
 ) -> Array:
     """By draw and observed period, with that period's own factor integrated out."""
     moments = one_step_moments(specification, series, parameters)
-    terms = [log_density(series, t, *moments[t]) for t in series.observed_rows]
+    terms = [log_density(series, t, *moments[t], parameters) for t in series.observed_rows]
     return np.stack(terms, axis=-1)

@@ -9,6 +9,7 @@ from creditrho.errors import InputError
 from creditrho.model.cells import EXACT, KIND, MISSING
 from creditrho.model.joint_process import pair_correlations
 from creditrho.model.joint_specification import JointSpecification
+from creditrho.model.observing.pool import Pool
 from creditrho.model.parts.correlation import loading_of
 from creditrho.model.problem import Problem
 from creditrho.model.series import Series
@@ -30,7 +31,10 @@ class JointProblem(Problem):
         self.specification, self.sectors = specification, sectors
         self.has_counts = sectors[0].has_counts
         self.priors = specification.effective_priors
-        if self.has_counts:
+        #: Whether some sector's rates are its PDs, with no binomial noise around them.
+        self.has_exact = any(series.pool == "large" and series.observed.any() for series in sectors)
+        self.inferred = [index for index, series in enumerate(sectors) if series.size_prior]
+        if not self.has_exact:
             self.priors.pop("noise", None)
         # The kernel conditions each cell on those before it, so the best observed go first.
         self.order = np.argsort([-series.pin() for series in sectors], kind="stable")
@@ -43,22 +47,32 @@ class JointProblem(Problem):
             "cells": cells,
             "order": self.order.astype(float),
             "level_summary": np.column_stack([series.level_summary() for series in sectors]),
+            "size": np.array([series.size for series in sectors]),
             "pin": np.array([series.pin() for series in sectors]),
         }
         self.start = {}
         self._add_priors()
+        if self.inferred:
+            self.data["inferred"] = np.array(self.inferred, dtype=float)
+            self.size_priors = [series.size_prior for series in sectors if series.size_prior]
+            self.add_prior(
+                "log_obligors", self.size_priors, np.log(self.data["size"][self.inferred])
+            )
         if specification.dependence == "free":
             self._add_partial_correlations()
         self.start["latent"] = np.zeros(np.count_nonzero(cells[:, KIND] != EXACT))
 
         families = (f"{name}:{prior.family}" for name, prior in self.priors.items())
-        self.structure = " ".join([specification.name, *families])
+        self.structure = " ".join(
+            [specification.name, *families, *["inferred"] * bool(self.inferred)]
+        )
         count = len(sectors)
         self.outputs = {"h": (count,), "sector_loading": (count,), "deviation": (len(cells),)}
         self.outputs |= {"cholesky": (count, count)}
         for name in ("theta", "global_loading", "noise", "pd_slope", "pd_spread", "loading_spread"):
             self.outputs |= {name: np.shape(self.start[name])} if name in self.priors else {}
         self.outputs |= {"loading": ()} if specification.pool_rho else {}
+        self.outputs |= {"log_obligors": (len(self.inferred),)} if self.inferred else {}
 
     def _add_priors(self) -> None:
         count, specification = len(self.sectors), self.specification
@@ -133,7 +147,11 @@ class JointProblem(Problem):
             result["global_factor"] = path
             result["factor"] = np.repeat(path[..., None, :], len(back), axis=-2)
         correlation[..., np.eye(len(back), dtype=bool)] = 1
-        return result | pair_correlations(result["pd"], result["rho"], correlation)
+        result |= pair_correlations(result["pd"], result["rho"], correlation)
+        if any(sized := [isinstance(series, Pool) for series in self.sectors]):
+            result["obligors"] = np.where(sized, self.data["size"], np.nan) * np.ones_like(loading)
+            result["obligors"][..., self.inferred] = np.exp(outputs.get("log_obligors", 0))
+        return result
 
     def recover(self, reported: Mapping[str, Array]) -> dict[str, Array]:
         """The free variables of its plain PyMC model that are not reported, by sector."""
@@ -145,4 +163,4 @@ class JointProblem(Problem):
             free |= {"sector_loading": loading, "loading": loading_of(reported["rho_pooled"])}
         if self.specification.dependence == "free":
             free["factor_cholesky"] = np.linalg.cholesky(reported["factor_correlation"])
-        return free
+        return free | ({"log_obligors": np.log(reported["obligors"])} if self.inferred else {})

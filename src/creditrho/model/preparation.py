@@ -12,8 +12,9 @@ from creditrho.data.terms import term_values
 from creditrho.errors import DataWarning, InputError, list_names
 from creditrho.model.cells import BELOW, EXACT, MISSING
 from creditrho.model.observing.counts import Counts
+from creditrho.model.observing.pool import Pool, has_true_zeros
 from creditrho.model.observing.rates import Rates
-from creditrho.model.parts.part import BySector, for_sector
+from creditrho.model.parts.part import for_sector
 from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
@@ -21,25 +22,32 @@ from creditrho.theory.vasicek import Array
 _HIGH_FLOOR = "the floor is above most of the positive rates. Check that it is a fraction."
 _NO_FLOOR = "the floors name no such sector, so its smallest positive rate is used. Add it."
 _BORROWED = (
-    "no usable rate, so the PD is extrapolated from the other grades. Supply counts or a floor to "
-    "let the zeros count."
+    "no usable rate, so the PD is extrapolated from the other grades. Give its number of "
+    "obligors to let the zeros count."
 )
 _FEW_RATES = (
     "nearly all rates are zero, and are taken only as below the smallest other one, so the PD may "
-    "be far too high. Supply counts or a floor, or use a joint model that smooths the PD."
+    "be far too high. Give the pool's number of obligors, or have it inferred."
 )
 
 
-def observe(history: History, sector: str, floor: BySector | None, rows: slice) -> Series:
+def observe(history: History, sector: str, specification: Specification, rows: slice) -> Series:
+    size, floor = specification.size_of(sector), for_sector(specification.floor, sector)
     if history.has_counts:
+        if size not in (None, "large"):
+            raise InputError("The history has counts, with their own obligors. Leave the size out.")
         return Counts.of(history, sector, rows)
-    return Rates.of(history, sector, rows, for_sector(floor, sector))
+    if size is None and floor is None:
+        size = "infer" if has_true_zeros(history, history.rates[sector].to_numpy()[rows]) else None
+    if size in (None, "large"):
+        return Rates.of(history, sector, rows, floor)
+    return Pool.of(history, sector, rows, None if size == "infer" else float(size or 0))
 
 
 def _among_others(specification: Specification, history: History, sector: str) -> Series:
     """The sector over the whole history. A grade without usable data borrows its PD, if it can."""
     try:
-        series = observe(history, sector, specification.floor, slice(None))
+        series = observe(history, sector, specification, slice(None))
         series.check_spread()
         if series.observed.sum() < MIN_PERIODS:
             raise UnusableSector(f"Sector {sector!r} has under {MIN_PERIODS} periods. Add more.")
@@ -75,7 +83,7 @@ def prepare(
             f"Sector {sector!r} has {len(usable)} usable periods and needs {MIN_PERIODS}. {cause}"
         )
     rows = slice(usable[0], usable[-1] + 1)
-    series = observe(history, sector, specification.floor, rows)
+    series = observe(history, sector, specification, rows)
     check_covariates(covariates[rows], specification.terms, series.periods)
     fixed_pd = specification.parts.threshold.known_pd(sector, history.rates[sector].iloc[rows])
     return replace(series, covariates=covariates[rows], fixed_pd=fixed_pd)
@@ -88,6 +96,11 @@ def prepare_all(
     to_sample: bool = False,
 ) -> tuple[list[Series], dict[str, str]]:
     """The usable sectors, and why each other one is left out. Warns of what is not used."""
+    named = specification.obligors if isinstance(specification.obligors, dict) else ()
+    # One model may serve several selections of a history, so this is no error.
+    if to_sample and (unknown := [name for name in named if name not in history.rates]):
+        message = f"Sizes are given for {list_names(unknown)}, which the history lacks."
+        warnings.warn(f"{message} Check the names.", DataWarning, stacklevel=4)
     usable, left_out, losses = [], {}, defaultdict(list)
     for sector in history.sectors:
         try:

@@ -9,10 +9,12 @@ from scipy.special import ndtr, ndtri
 
 from creditrho.model.cells import EXACT
 from creditrho.model.doubts import is_mostly_prior, plain_autocorrelation
+from creditrho.model.misfit import misfit
 from creditrho.model.parts.correlation import RUNAWAY_RHO
+from creditrho.model.parts.part import for_sector
 from creditrho.model.problem import Problem
 from creditrho.model.series import Series
-from creditrho.model.simulation import new_paths
+from creditrho.model.simulation import new_paths, sizes
 from creditrho.model.specification import ALTERNATIVES, Specification
 from creditrho.theory.vasicek import Array
 
@@ -38,6 +40,9 @@ class SectorProblem(Problem):
         guesses |= {n: v for part in specification.parts for n, v in part.guesses().items()}
         for name, prior in priors.items():
             self.add_prior(name, prior, guesses[name.removeprefix("base_")])
+        self.data["size"] = np.asarray(series.size)
+        if series.size_prior:
+            self.add_prior("log_obligors", series.size_prior, math.log(series.size))
         self.data |= {"level_summary": series.level_summary(), "pin": np.asarray(series.pin())}
         if "h" in priors and priors["h"].is_unbounded:
             self.start["h"] = np.zeros(())
@@ -52,11 +57,13 @@ class SectorProblem(Problem):
         families = [f"{name}:{prior.family}" for name, prior in priors.items()]
         families += [prior.family for prior in self.beta_priors[: 1 if self.whitened else None]]
         families += ["free"] if specification.is_free else []
+        families += ["inferred"] if series.size_prior else []
         self.structure = " ".join(["sector", *families])
         path = (len(series.periods),)
         self.outputs = dict.fromkeys(["h", *priors, "loading"], ())
         self.outputs |= {"factor": path} | ({"rho_path": path} if moves else {})
         self.outputs |= {"beta_per_sd": (len(slopes),)} if self.beta_priors else {}
+        self.outputs |= {"log_obligors": ()} if series.size_prior else {}
 
     @property
     def whitened(self) -> bool:
@@ -74,7 +81,7 @@ class SectorProblem(Problem):
         self.data |= {"slope_centre": slopes, "slope_root": np.linalg.cholesky(covariance)}
 
     def reported(self, outputs: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
-        return self.specification.report(outputs, self.series)
+        return self.specification.report(outputs | sizes(self.series, outputs), self.series)
 
     def inputs(self) -> list[Array]:
         return [*super().inputs(), self.series.covariates]
@@ -96,7 +103,12 @@ class SectorProblem(Problem):
         if specification.is_free:
             rho = new_paths(specification, series, draws, rng)["rho"]
             found["runaway"] = float((rho.max(axis=-1) > RUNAWAY_RHO).mean())
-        return found
+        some = {
+            name: values[:, :: max(1, values.shape[1] // 500)] for name, values in draws.items()
+        }
+        drawn = series.draw(new_paths(specification, series, some, rng)["probit"], some, rng)
+        has_floor = for_sector(specification.floor, series.sector) is not None
+        return found | {"misfit": misfit(series, drawn, has_floor), "pool": series.pool}
 
     def recover(self, reported: Mapping[str, Array]) -> dict[str, Array]:
         """The free variables of its PyMC models, but for those of single periods."""
@@ -105,6 +117,7 @@ class SectorProblem(Problem):
             "base_pd": ndtr(free["h"]),
             "base_rho": reported[self.specification.parts.correlation.rest],
         }
+        free |= {"log_obligors": np.log(reported["obligors"])} if self.series.size_prior else {}
         for index in range(len(self.beta_priors)):
             free[f"beta_per_sd_{index}"] = free["beta_per_sd"][..., index]
         return {name: free[name] for name in self.start if name in free}

@@ -11,6 +11,7 @@ import pandas as pd
 
 from creditrho.errors import InputError
 from creditrho.model.cells import CENTRE, EXACT, MISSING, PRECISION
+from creditrho.model.priors import Prior
 from creditrho.theory.vasicek import Array
 
 
@@ -27,13 +28,15 @@ class Series(ABC):
     sector: str
     periods: pd.PeriodIndex
     kind: np.ndarray
-    #: The probit of a rate or of its censoring limit, or a number of defaults.
+    #: The probit of a rate or of its censoring limit, a number of defaults, or a pool's rate.
     value: Array
     obligors: Array
     covariates: Array
     fixed_pd: float | None = None
     #: The covariates of the whole series, if this is only its beginning.
     whole_covariates: Array | None = None
+    #: That of the log of the pool's size, if it is inferred.
+    size_prior: Prior | None = None
 
     @property
     def observed(self) -> np.ndarray:
@@ -56,15 +59,32 @@ class Series(ABC):
 
     @property
     @abstractmethod
+    def pool(self) -> str:
+        """What is known of the pool's size: "large", "counted", "given" or "inferred"."""
+
+    @property
+    def size(self) -> float:
+        """The given or likely size, by which the kernels multiply the cells' precision."""
+        return 1.0
+
+    @property
+    @abstractmethod
+    def rates(self) -> Array:
+        """As observed, from 0 to 1."""
+
+    @property
+    @abstractmethod
     def rough_probit(self) -> Array:
         """A finite probit for each observation, good for starting values only."""
 
     @abstractmethod
-    def log_density(self, t: int, mean: Array, sd: Array) -> Array:
+    def log_density(self, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]) -> Array:
         """Of an observed period t, if its probit PD is N(mean, sd²)."""
 
     @abstractmethod
-    def draw(self, probit: Array, rng: np.random.Generator) -> dict[str, Array]:
+    def draw(
+        self, probit: Array, draws: Mapping[str, Array], rng: np.random.Generator
+    ) -> dict[str, Array]:
         """`rate`, and `defaults` if they are counted, given the probit PDs."""
 
     @abstractmethod

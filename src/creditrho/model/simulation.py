@@ -15,7 +15,7 @@ from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
 
-_RANGES = {"pd": (0, 1), "rho": (0, 1), "theta": (-1, 1)}
+_RANGES = {"pd": (0, 1), "rho": (0, 1), "theta": (-1, 1), "phi": (-1, 1), "obligors": (0, np.inf)}
 
 
 def prior_draws(
@@ -28,9 +28,19 @@ def prior_draws(
         _redraw_until_at_rest(specification.correlation, drawn, priors, rng)
     if series.fixed_pd is not None:
         drawn["pd"] = np.full(shape, series.fixed_pd)
+    if series.size_prior:
+        drawn["log_obligors"] = series.size_prior.to_scipy().rvs(shape, random_state=rng)
     if specification.terms:
         drawn["beta_per_sd"] = np.stack([drawn[f"beta[{t}]"] for t in specification.terms], axis=-1)
-    return _with_paths(specification, series, _as_sampled(drawn), rng)
+    sampled = _as_sampled(drawn)
+    return _with_paths(specification, series, sampled | sizes(series, sampled), rng)
+
+
+def sizes(series: Series, sampled: Parameters) -> dict[str, Array]:
+    """`obligors` for each draw, if the pool has a size of its own."""
+    if series.size_prior:
+        return {"obligors": np.exp(sampled["log_obligors"])}
+    return {"obligors": np.full_like(sampled["h"], series.size)} if series.pool == "given" else {}
 
 
 def _as_sampled(drawn: dict[str, Array]) -> dict[str, Array]:
@@ -62,6 +72,7 @@ def given_parameters(
 ) -> dict[str, Array]:
     """The reported parameters at the user's values, with one path drawn for them."""
     names = [name for part in specification.parts for name in part.given_names()]
+    names += ["obligors"] if series.size_prior else []
     values = ({"pd": series.fixed_pd} if series.fixed_pd else {}) | dict(values)
     for name, value in values.items():
         if name not in names:
@@ -73,6 +84,7 @@ def given_parameters(
         raise InputError(f"Simulating {specification.name} needs a value for {', '.join(absent)}.")
     given = {name: np.array([value], dtype=float) for name, value in values.items()}
     sampled = {n: v for p in specification.parts for n, v in p.from_given(given, series).items()}
+    sampled |= {"obligors": given["obligors"]} if series.size_prior else sizes(series, sampled)
     return _with_paths(specification, series, sampled, rng)
 
 

@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from numbers import Real
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.parts.correlation import Correlation, Recursive
@@ -15,6 +16,8 @@ from creditrho.model.priors import Prior, checked_prior
 from creditrho.model.series import Series
 from creditrho.printing import printable
 
+type Size = float | Literal["infer", "large"]
+
 #: A prior may be put on these in place of the sampled form they stand for.
 ALTERNATIVES = {"pd": "h", "rho": "loading"}
 
@@ -24,6 +27,7 @@ _DOMAINS = {
     "pd": (0, 1),
     "rho": (0, 1),
     "theta": (-1, 1),
+    "phi": (0, 1),
     "global_loading": (-1, 1),
     "pd_intercept": (-math.inf, math.inf),
     "pd_slope": (-math.inf, math.inf),
@@ -57,6 +61,14 @@ def check_part(name: str, part: object, kinds: tuple[type, ...]) -> None:
         raise InputError(f"{name} is {part!r}. Give {choices}, or leave it out.")
 
 
+def _checked_size(size: Any, whose: str) -> Size:
+    if isinstance(size, str) and size in ("infer", "large"):
+        return "infer" if size == "infer" else "large"
+    if isinstance(size, bool) or not isinstance(size, Real) or not 1 <= float(size) <= 1e12:
+        raise InputError(f'obligors{whose} is {size!r}. Give "infer", "large", or 1 or more.')
+    return int(float(size)) if float(size).is_integer() else float(size)
+
+
 class Parts(NamedTuple):
     threshold: Threshold
     correlation: Correlation
@@ -78,6 +90,8 @@ class Specification:
     priors: Mapping[str, Prior | str] = field(default_factory=dict)
     #: Rates of zero or less are censored below this; by default a sector's least positive rate.
     floor: BySector | None = None
+    #: The size of the pool behind rates. By default inferred where zeros show it to be small.
+    obligors: Size | Mapping[str, Size] | None = None
 
     def __post_init__(self) -> None:
         check_part("threshold", self.threshold, (Macro, FixedPD))
@@ -86,6 +100,14 @@ class Specification:
         object.__setattr__(self, "priors", checked_priors(self.priors, self._prior_names()))
         if self.floor is not None:
             object.__setattr__(self, "floor", checked_fractions("floor", self.floor))
+        if isinstance(self.obligors, Mapping):
+            sizes = {str(s): _checked_size(n, f" of {s!r}") for s, n in self.obligors.items()}
+            object.__setattr__(self, "obligors", sizes)
+        elif self.obligors is not None:
+            object.__setattr__(self, "obligors", _checked_size(self.obligors, ""))
+
+    def size_of(self, sector: str) -> Size | None:
+        return self.obligors.get(sector) if isinstance(self.obligors, Mapping) else self.obligors
 
     @property
     def parts(self) -> Parts:
@@ -143,7 +165,7 @@ class Specification:
         result = {"pd": None, "rho": sampled.get("rho_path", odds / (1 + odds))}
         for part in (factor, threshold, correlation):
             result |= part.report({**sampled, "rho": result["rho"]}, series, xp)
-        return result | {name: sampled[name] for name in ("factor",) if name in sampled}
+        return result | {name: sampled[name] for name in ("factor", "obligors") if name in sampled}
 
     def recover(self, reported: Values, series: Series) -> dict[str, Any]:
         """The inverse of `report`."""
@@ -153,7 +175,7 @@ class Specification:
         """As in a model file."""
         tables = {name: part.entry() for name, part in self.parts._asdict().items()}
         priors = {name: repr(prior) for name, prior in self.priors.items()}
-        entries = {"floor": self.floor} | tables | {"priors": priors}
+        entries = {"floor": self.floor, "obligors": self.obligors} | tables | {"priors": priors}
         return {name: entry for name, entry in entries.items() if entry}
 
     def __repr__(self) -> str:
@@ -184,6 +206,10 @@ class Specification:
 
     def _equations(self) -> list[str]:
         observation = "rate_t = p_t, or defaults_t ~ Binomial(obligors_t, p_t)"
+        if self.obligors != "large":
+            size = "inferred where rates of 0 show a small pool" if self.obligors is None else ""
+            size = size or ("inferred" if self.obligors == "infer" else f"= {self.obligors}")
+            observation += f", or N·rate_t ~ Binomial(N, p_t) with N {size}"
         if self.floor is not None:
             observation += f"; rates ≤ 0 censored below {self.floor}"
         equations = (part.equation() for part in self.parts)

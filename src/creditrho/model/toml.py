@@ -37,7 +37,7 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise InputError(f"Not valid TOML: {error}. See the files in models/.") from error
     _check_keys(document)
     arguments: dict[str, Any] = {
-        name: document[name] for name in ("floor", "priors") if name in document
+        name: document[name] for name in ("floor", "obligors", "priors") if name in document
     }
     if threshold := document.get("threshold"):
         if len(threshold) > 1:
@@ -63,7 +63,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def _check_keys(document: Mapping[str, Any]) -> None:
-    known = [*_TABLES, "priors", "floor"]
+    known = [*_TABLES, "priors", "floor", "obligors"]
     for name, table in document.items():
         if name not in known:
             raise unknown_name("entry", name, known)

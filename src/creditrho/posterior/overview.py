@@ -3,13 +3,14 @@
 import html
 
 import pandas as pd
+import xarray as xr
 
 from creditrho.posterior.record import Record, constants
 from creditrho.posterior.summary import compact, is_share, summarise
 from creditrho.sampler.verdict import FAILED
 
 _SHOWN = 30
-_HEADLINE = ("pd", "pd_mean", "rho", "rho_rest", "theta", "alpha1", "alpha2")
+_HEADLINE = ("pd", "pd_mean", "rho", "rho_rest", "theta", "phi", "alpha1", "alpha2")
 
 
 def as_text(fit: Record) -> str:
@@ -32,7 +33,18 @@ def _table(fit: Record) -> pd.DataFrame:
         rows = summarise(shown[name].values.reshape(-1, shown.sizes["sector"]), 0.95)
         text = [compact(r.median, r.lower, r.upper, is_share(name)) for r in rows.itertuples()]
         table.insert(position, name, pd.Series(text, index=shown["sector"].values))
+    if "pool" in fit.verdicts and not fit.history.has_counts and fit.model.has_equations:
+        table.insert(len(table.columns) - 2, "pool", _pools(fit, shown))
     return table.fillna("").reset_index()
+
+
+def _pools(fit: Record, shown: xr.Dataset) -> pd.Series:
+    """Each is "large", or its size and whether that was given or inferred."""
+    pools = fit.verdicts.set_index("sector")["pool"].copy()
+    if "obligors" in shown:
+        sizes = shown["obligors"].median(("chain", "draw"), skipna=False).to_series().dropna()
+        pools[sizes.index] = sizes.map("{:,.0f} ".format) + pools[sizes.index]
+    return pools
 
 
 def _caption(fit: Record) -> str:

@@ -21,7 +21,7 @@ def posterior_predictive(fit: Record, seed: int) -> xr.Dataset:
         else:
             probit = joint[:, index]
         by_chain = probit.reshape(fit.posterior.sizes["chain"], -1, probit.shape[-1])
-        assembly.add(series, series.draw(by_chain, rng))
+        assembly.add(series, series.draw(by_chain, sector.draws, rng))
     return assembly.dataset()
 
 
@@ -39,7 +39,7 @@ def replicates(fit: Record) -> list[Array]:
             probit = np.stack([rng.normal(mean, sd) for mean, sd in moments], axis=-1)
         else:
             probit = joint[:, index]
-        arrays.append(series.as_observed(series.draw(probit, rng)))
+        arrays.append(series.as_observed(series.draw(probit, sector.draws, rng)))
     return arrays
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from creditrho.model.toml import to_toml
 from creditrho.posterior.record import Record
 
 #: Raise this with any change of layout, and keep reading every earlier one.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _HISTORY_FRAMES = ("rates", "defaults", "obligors")
 
@@ -32,7 +33,9 @@ def save(fit: Record, path: PathLike) -> None:
     }
     if fit.macro is not None:
         groups["macro"] = _to_dataset({"values": fit.macro}, "column")
-    about = {name: getattr(history, name) for name in ("unit", "horizon", "source", "notes")}
+    about = {
+        name: getattr(history, name) for name in ("unit", "horizon", "source", "notes", "is_scaled")
+    }
     attributes = {
         "specification": to_toml(fit.model),
         "seed": str(fit.seed),
@@ -52,6 +55,8 @@ def read_fields(path: PathLike) -> dict[str, Any]:
     attributes, groups = _read(file / "fit.nc" if file.is_dir() else file)
     reading = json.loads(attributes["reading"])
     frequency = reading.pop("frequency")
+    if attributes["format_version"] == 1:
+        _migrate_from_1(attributes, reading)
     frames = {str(n): _to_frame(array, frequency) for n, array in groups["history"].items()}
     return {
         "model": attributes["specification"],
@@ -86,7 +91,15 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         )
     if attributes.pop("checksum", None) != _checksum(attributes, groups):
         raise InputError(damaged)
-    return attributes, groups
+    return attributes | {"format_version": version}, groups
+
+
+def _migrate_from_1(attributes: dict[str, Any], reading: dict[str, Any]) -> None:
+    """Every pool was then taken as large, and only a note said that rates were scaled."""
+    if "custom" not in tomllib.loads(attributes["specification"]):
+        attributes["specification"] = f'obligors = "large"\n{attributes["specification"]}'
+    scaled = ("Annualised: ", "Rates were divided by an LGD")
+    reading["is_scaled"] = any(note.startswith(scaled) for note in reading["notes"])
 
 
 def _loaded(node: xr.DataTree) -> xr.Dataset:

@@ -10,6 +10,7 @@ from creditrho.data.history import ALL_SECTORS
 from creditrho.errors import (
     AutocorrelationWarning,
     ConvergenceWarning,
+    MisfitWarning,
     PriorDominatedWarning,
     RunawayWarning,
     list_names,
@@ -44,6 +45,9 @@ def findings(verdicts: pd.DataFrame) -> list[tuple[type[Warning], str]]:
         found.append(
             (ConvergenceWarning, message + "Try more draws, tighter priors or a simpler model.")
         )
+    if "misfit" in verdicts and (names := listed(verdicts["misfit"] != "", "misfit")):
+        message = f"The data are far from what the fitted model predicts in {names}. Look for a "
+        found.append((MisfitWarning, message + "small pool, an outlier or a break in the data."))
     if names := listed(verdicts["autocorrelation"].notna(), "autocorrelation", ".2f"):
         message = f"The factor is autocorrelated in {names}, so the intervals are too narrow. "
         advice = remedy("Add factor=AR1() to the model.", "Add --ar1.", "Fit an AR(1) factor.")
@@ -51,8 +55,12 @@ def findings(verdicts: pd.DataFrame) -> list[tuple[type[Warning], str]]:
     if names := listed(verdicts["mostly_prior"] != "", "mostly_prior"):
         message = f"The posterior is mostly prior for {names}. Report it as an assumption, "
         advice = remedy("check prior_sensitivity", "try other priors")
-        found.append((PriorDominatedWarning, f"{message}{advice}, or add data."))
+        message += f"{advice}, or add data."
+        if verdicts["mostly_prior"].str.contains("alpha1").any():
+            stable = remedy('persistence="stable"', "--persistence stable", "stable persistence")
+            message += f" For a persistence that data can inform, use {stable}."
+        found.append((PriorDominatedWarning, message))
     if names := listed(verdicts["runaway"] > 0, "runaway", ".1%"):
         message = f"Paths as long as the history run away to a correlation of 1 in {names}. "
-        found.append((RunawayWarning, message + "Use bounded persistence for forecasts."))
+        found.append((RunawayWarning, message + "Use stable persistence for forecasts."))
     return found

@@ -24,6 +24,7 @@ def data(fit: Fit) -> list[Block]:
         row = {"sector": sector.name, "first": str(periods[0]), "last": str(periods[-1])}
         row |= {"observations": sector.rates.count()}
         if fit.model.has_equations:
+            row |= {"pool": sector.series.pool}
             kinds = {"gaps": MISSING, "censored_below": BELOW, "censored_above": ABOVE}
             row |= {n: describe_periods(periods[sector.series.kind == k]) for n, k in kinds.items()}
         lost = fit.history.rates[sector.name].dropna().index.difference(periods)
@@ -32,7 +33,7 @@ def data(fit: Fit) -> list[Block]:
     about = [f"Source: {history.source}.", *history.notes, _HORIZONS[history.horizon]]
     caption = "Periods by sector."
     if fit.model.has_equations:
-        caption += " A rate of 0 or less, or of 100%, is censored and never dropped."
+        caption += " In a large pool, a rate of 0 or less, or of 100%, is censored."
     return [paragraph(" ".join(about)), table(pd.DataFrame(rows), caption)]
 
 

@@ -20,7 +20,18 @@ from creditrho.reporting.display import compacted
 MOST_ROWS, MOST_FIGURES = 30, 8
 
 _MAIN = ("pd", "pd_mean", "rho", "rho_rest", "rho_total", "theta", "global_loading")
-_OTHERS = ("beta0", "beta", "alpha0", "alpha1", "alpha2", "noise", "rho_pooled", "pd_slope")
+_OTHERS = (
+    "beta0",
+    "beta",
+    "alpha0",
+    "phi",
+    "alpha1",
+    "alpha2",
+    "noise",
+    "rho_pooled",
+    "pd_slope",
+    "obligors",
+)
 
 
 def _first(fit: Fit, most: int) -> tuple[list[str], list[Block]]:

@@ -33,6 +33,10 @@ class Verdict:
     mostly_prior: str = ""
     #: Under free persistence: the chance that a new path as long as the history runs away.
     runaway: float = math.nan
+    #: The statistics of the data that lie far outside what the fit predicts.
+    misfit: str = ""
+    #: What was known of the pool's size: "large", "counted", "given" or "inferred".
+    pool: str = ""
 
     @classmethod
     def judge(cls, diagnostics: dict[str, Array], divergences: int, transitions: int) -> Self:

@@ -61,7 +61,7 @@ class _Draws:
         self._moments = one_step_moments(fit.model, series, self.parameters)
 
     def log_density(self, t: int) -> Array:
-        return log_density(self._series, t, *self._moments[t])
+        return log_density(self._series, t, *self._moments[t], self.parameters)
 
     def held(self, t: int, log_weights: Array, pareto_k: float, refitted: bool) -> Held:
         score = float(logsumexp(log_weights + self.log_density(t)))

@@ -24,7 +24,6 @@ from creditrho.posterior.summary import IntervalKind
 from creditrho.randomness import stream
 from creditrho.sampler.progress import progress_bar
 from creditrho.sampler.verdict import FAILED, PASSED
-from creditrho.theory.vasicek import Array
 
 _PATHS = 8000
 
@@ -83,11 +82,9 @@ def _forecast(
     chosen = rng.choice(len(held.log_weights), _PATHS, p=np.exp(held.log_weights))
     threshold = thresholds(held.parameters, series.covariates[held.t : target + 1])[chosen]
     process = continued(fit.model, held.parameters, held.t, chosen)
-    rates: Array = ndtr(
-        process.run(threshold, rng.standard_normal(threshold.shape))["probit"][:, -1]
-    )
-    if series.has_counts:
-        rates = rng.binomial(int(series.obligors[target]), rates) / series.obligors[target]
+    probit = process.run(threshold, rng.standard_normal(threshold.shape))["probit"][:, -1:]
+    own = {name: values[chosen] for name, values in held.parameters.items() if values.ndim == 1}
+    rates = series.take(np.array([target])).draw(probit, own, rng)["rate"][:, 0]
     period, origin = series.periods[target], series.periods[held.t - 1]
     labels = {"sector": series.sector, "parameter": "rate", "period": str(period)}
     row = interval_rows(rates, level, kind, **labels, origin=str(origin))

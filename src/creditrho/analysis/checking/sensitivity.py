@@ -15,7 +15,18 @@ from creditrho.posterior.record import check_equations, constants
 from creditrho.posterior.summary import IntervalKind
 from creditrho.sampler.progress import progress_bar
 
-_HEADLINE = ("pd", "pd_mean", "rho", "rho_rest", "rho_total", "theta", "alpha1", "alpha2", "beta")
+_HEADLINE = (
+    "pd",
+    "pd_mean",
+    "rho",
+    "rho_rest",
+    "rho_total",
+    "theta",
+    "phi",
+    "alpha1",
+    "alpha2",
+    "beta",
+)
 
 
 def prior_sensitivity(

@@ -59,7 +59,7 @@ def screen_covariates(
     # Growth means nothing for a series that reaches zero.
     terms = [t for t in expected if t not in optional or aligned[t.column].min() > 0]
     rows = []
-    for series in prepare_all(Specification(), data, None)[0]:
+    for series in prepare_all(Specification(obligors="large"), data, None)[0]:
         probit = np.where(series.observed, series.rough_probit, np.nan)
         found = [
             (

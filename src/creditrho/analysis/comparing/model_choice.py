@@ -83,7 +83,11 @@ def _scored_periods(
     """The periods that every model predicts, having checked that they are the same data."""
 
     def observations(series: Series) -> pd.DataFrame:
-        values = {"kind": series.kind, "value": series.value, "obligors": series.obligors}
+        values = {
+            "kind": series.kind,
+            "value": series.value,
+            "obligors": series.obligors * series.has_counts,
+        }
         return pd.DataFrame(values, index=series.periods)[series.observed]
 
     if len({fit.history.frequency for fit in models.values()}) > 1:
@@ -96,7 +100,7 @@ def _scored_periods(
         if not same.all():
             raise InputError(
                 f"{first_label} and {label} differ in the data of {sector!r} for "
-                f"{shared[~same][0]}. Fit both to the same history, with the same floor."
+                f"{shared[~same][0]}. Fit both to the same history, with the same floor and pools."
             )
     start = training_periods(min_periods, len(shared), sector)
     return shared if method == "loo" else shared[start:]

@@ -14,6 +14,7 @@ from creditrho.data.history import PERIODS_PER_YEAR, describe_periods
 from creditrho.data.indicators import MacroSource, Options
 from creditrho.errors import InputError, RunawayWarning, checked_count, list_names
 from creditrho.model.cells import EXACT
+from creditrho.model.observing.pool import Pool
 from creditrho.model.parts.correlation import RUNAWAY_RHO
 from creditrho.model.parts.factor import Factor
 from creditrho.model.parts.threshold import thresholds
@@ -41,8 +42,9 @@ def forecast(
 
     `horizon` counts periods: by default to the scenario's end, or one year. `scenario` is a macro
     source, or maps names to several; a source's sheets or a label column may name several too.
-    Scenarios share their random shocks. The rate is that of a large pool, or of one with
-    `obligors`. `runaway` is the share of paths whose rho has passed 0.9.
+    Scenarios share their random shocks. The rate is that of a pool with `obligors`: by default the
+    size that the fit was given or inferred, or else a large one. `runaway` is the share of paths
+    whose rho has passed 0.9.
     """
     fit = as_fit(fit)
     check_equations(fit)
@@ -67,7 +69,7 @@ def forecast(
         for own in sectors_of(fit):
             sector = own.name
             rng = stream(fit.seed if seed is None else seed, "forecast", sector)
-            drawn = _simulate(own, each, periods, count, rng)
+            drawn = _simulate(own, each, periods, count, rng, obligors is None)
             if obligors is not None:
                 given = obligors.get(sector) if isinstance(obligors, Mapping) else obligors
                 size = checked_count(f"obligors of {sector!r}", given)
@@ -86,6 +88,7 @@ def _simulate(
     periods: pd.PeriodIndex,
     count: int,
     rng: np.random.Generator,
+    in_own_pool: bool,
 ) -> dict[str, Array]:
     # A sector that ends before the others is carried through the periods in between.
     series, parameters = sector.series, sector.draws
@@ -98,7 +101,10 @@ def _simulate(
     if "noise" in parameters:
         kept = {name: values[chosen] for name, values in parameters.items()}
         probit = _with_noise(probit, series, sector.model.parts.factor, kept, rng)
-    drawn = {"rate": ndtr(probit), "pd": ndtr(threshold)} | drawn
+    rate = ndtr(probit)
+    if in_own_pool and isinstance(series, Pool):
+        rate = series.draw(probit, {"obligors": parameters["obligors"][chosen]}, rng)["rate"]
+    drawn = {"rate": rate, "pd": ndtr(threshold)} | drawn
     return {name: values[:, -len(periods) :] for name, values in drawn.items()}
 
 
@@ -143,7 +149,7 @@ def _warn_of_runaways(table: pd.DataFrame, paths: int, is_free: bool) -> None:
         counts = list_names(
             f"{sector} ({round(share * paths)})" for sector, share in shares.items()
         )
-        remedy = "bounded persistence" if is_free else "a tighter prior on a2, or a constant rho"
+        remedy = "stable persistence" if is_free else "a tighter prior on a2, or a constant rho"
         warnings.warn(
             f"Of {paths} paths, some ran away to a correlation above {RUNAWAY_RHO}: {counts}. They "
             f"are kept in the intervals. Use {remedy}.",

@@ -12,13 +12,14 @@ import math
 import numpy as np
 from numba import njit
 
-from creditrho.model.cells import BELOW, COUNT, EXACT, MISSING
+from creditrho.model.cells import ABOVE, BELOW, COUNT, EXACT, MISSING, POOLED
 from creditrho.theory.vasicek import Array
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 SQRT_HALF = math.sqrt(0.5)
 
-#: (shock, e, de/dz, de/dlimit, slope of the likelihood term): what the reverse pass reuses.
+#: (shock, e, de/dz, de/dlimit, slope of the likelihood term): what the reverse pass reuses. A
+#: pooled cell has no limit, and keeps the likelihood's slope in its size there.
 type Memo = tuple[float, float, float, float, float]
 
 # No cache=True: Numba's key sees one file, and not the kernels that it calls in others. The
@@ -70,6 +71,33 @@ def _binomial(x: float, defaults: float, obligors: float) -> tuple[float, float]
 
 
 @kernel
+def _digamma(x: float) -> float:
+    shift = 0.0
+    while x < 8:
+        shift, x = shift - 1 / x, x + 1
+    r = 1 / (x * x)
+    return shift + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
+
+
+@kernel
+def _pooled(x: float, rate: float, size: float) -> tuple[float, float, float]:
+    """The log-likelihood of observing/pool.py, and its slopes in x and in the size."""
+    each, slope = _binomial(x, rate, 1.0)
+    if rate <= 0 or rate >= 1:
+        return size * each, size * slope, each
+    bad, good = size * rate + 1, size * (1 - rate) + 1
+    ways = math.lgamma(size + 1) - math.lgamma(bad) - math.lgamma(good) + math.log(size)
+    by_size = _digamma(size + 1) - rate * _digamma(bad) - (1 - rate) * _digamma(good) + 1 / size
+    return size * each + ways, size * slope, each + by_size
+
+
+@kernel
+def size_slope(kind: int, memo: Memo) -> float:
+    """That of the cell's log weight in its `obligors`."""
+    return memo[3] if kind == POOLED else 0.0
+
+
+@kernel
 def step(
     kind: int,
     value: float,
@@ -89,6 +117,8 @@ def step(
     e, e_by_z, e_by_limit, likelihood, slope = z, 1.0, 0.0, 0.0, 0.0
     if kind == COUNT:
         likelihood, slope = _binomial(mean + sd * (shift + shrink * z), value, obligors)
+    elif kind == POOLED:
+        likelihood, slope, e_by_limit = _pooled(mean + sd * (shift + shrink * z), value, obligors)
     elif kind != MISSING:
         side = 1.0 if kind == BELOW else -1.0
         limit = side * ((value - mean) / sd - shift) / shrink
@@ -123,13 +153,13 @@ def step_pullback(
     shrink, pull = math.sqrt(variance), natural - precision * mean
     shift = sd * pull * variance
     d_mean = d_sd = 0.0
-    if kind == COUNT:
+    if kind in (COUNT, POOLED):
         d_mean = d_weight * slope
         d_sd = d_mean * shock
         d_shock += d_mean * sd
     d_shift, d_shrink = d_shock, d_shock * e + d_weight / shrink
     d_e = d_shock * shrink + d_weight * e
-    if kind != COUNT and kind != MISSING:
+    if kind in (BELOW, ABOVE):
         side = 1.0 if kind == BELOW else -1.0
         distance = (value - mean) / sd
         d_distance = side * (d_e * e_by_limit + d_weight * slope) / shrink

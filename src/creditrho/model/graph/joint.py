@@ -6,7 +6,13 @@ import pytensor.tensor as pt
 from creditrho.model.graph.fit_draws import take_draws_of
 from creditrho.model.graph.observation import latent_variable, observed_variable
 from creditrho.model.graph.ops import JointRecursion, ProbitOfLog, Tensor
-from creditrho.model.graph.variables import level_variable, loading_variable, ndtr, prior_variable
+from creditrho.model.graph.variables import (
+    level_variable,
+    loading_variable,
+    ndtr,
+    prior_variable,
+    summary_at,
+)
 from creditrho.model.joint_problem import JointProblem
 
 
@@ -20,13 +26,32 @@ def build(problem: JointProblem, any_data: bool) -> pm.Model:
         variance = loading**2
         if "noise" in priors:
             variance += prior_variable("noise", priors["noise"], dims="sector") ** 2
-        h = _thresholds(problem, data, variance, theta)
+        size, summary = data["size"], data["level_summary"]
+        if problem.inferred:
+            model.add_coord("inferred_sector", [sectors[index] for index in problem.inferred])
+            log_size = prior_variable(
+                "log_obligors", problem.size_priors[0], dims="inferred_sector"
+            )
+            size = size[data["inferred"].astype("int64")].set(pt.exp(log_size))
+            summary = summary_at(summary, size / data["size"])
+        h = _thresholds(problem, data, variance, theta, summary)
         cholesky = pm.Deterministic("cholesky", _cholesky(problem, model, loading[order], order))
-        parameters = [(h * pt.sqrt(1 + variance))[order], cholesky, theta[None]]
+        parameters = [
+            (h * pt.sqrt(1 + variance))[order],
+            cholesky,
+            pt.concatenate([theta[None], size[order]]),
+        ]
         latent = latent_variable(problem, any_data)
 
         recursion = JointRecursion()
-        observed_variable(recursion, parameters, latent, _probit, problem.has_counts)
+        observed_variable(
+            recursion,
+            parameters,
+            latent,
+            _probit,
+            problem.sectors,
+            lambda given: pt.tile(given[2][1:], len(problem.sectors[0].periods)),
+        )
         outputs = recursion(*parameters, latent, data["observations"], data["cells"])
         pm.Deterministic("deviation", outputs[1])
         pm.Deterministic("pd", ndtr(h), dims="sector")
@@ -46,11 +71,10 @@ def _loadings(problem: JointProblem, data: dict[str, Tensor], theta: Tensor) -> 
 
 
 def _thresholds(
-    problem: JointProblem, data: dict[str, Tensor], variance: Tensor, theta: Tensor
+    problem: JointProblem, data: dict[str, Tensor], variance: Tensor, theta: Tensor, summary: Tensor
 ) -> Tensor:
     priors = problem.priors
     if "h" in priors:
-        summary = data["level_summary"]
         return level_variable("h", priors["h"], variance, theta, summary, dims="sector")
     intercept, slope, spread = (
         prior_variable(name, priors[name]) for name in ("pd_intercept", "pd_slope", "pd_spread")

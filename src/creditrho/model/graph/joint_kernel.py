@@ -2,14 +2,24 @@
 
 The probits of a period are level + deviation, where the deviation is theta times the last one
 plus √(1 − theta²)·cholesky·shocks. Cells are taken in order, each given all before it.
+`settings` is theta, and then each sector's pool size.
 """
 
 import math
 
 import numpy as np
 
-from creditrho.model.cells import CENTRE, EXACT, KIND, LOG_COEFFICIENT, MISSING, OBLIGORS, PRECISION
-from creditrho.model.graph.cell_kernel import kernel, step, step_pullback
+from creditrho.model.cells import (
+    CENTRE,
+    EXACT,
+    KIND,
+    LOG_COEFFICIENT,
+    MISSING,
+    OBLIGORS,
+    POOLED,
+    PRECISION,
+)
+from creditrho.model.graph.cell_kernel import kernel, size_slope, step, step_pullback
 from creditrho.theory.vasicek import Array
 
 # Columns of the tape. The first five hold the memo of the cell's step.
@@ -38,9 +48,11 @@ def forward(
         expected = theta * last
         for j in range(k):
             expected += fresh * cholesky[k, j] * tape[i - k + j, 0]
-        mean, sd, precision = level[k] + expected, fresh * cholesky[k, k], cells[i, PRECISION]
+        mean, sd, size = level[k] + expected, fresh * cholesky[k, k], settings[1 + k]
+        precision = size * cells[i, PRECISION]
+        obligors = size if kind == POOLED else cells[i, OBLIGORS]
         log_weight, memo = step(
-            kind, value, cells[i, OBLIGORS], mean, sd, precision, precision * cells[i, CENTRE], z
+            kind, value, obligors, mean, sd, precision, precision * cells[i, CENTRE], z
         )
         weight[i], deviation[i] = log_weight + cells[i, LOG_COEFFICIENT], expected + sd * memo[0]
         tape[i, 0], tape[i, 1], tape[i, 2], tape[i, 3], tape[i, 4] = memo
@@ -64,26 +76,29 @@ def backward(
     renewal = math.sqrt(1 - theta * theta)
     d_level, d_cholesky = np.zeros(sectors), np.zeros((sectors, sectors))
     d_latent, d_shock, d_carried = np.zeros(len(latent)), np.zeros(len(cells)), np.zeros(sectors)
-    d_theta, next_latent = 0.0, len(latent)
+    d_settings, next_latent = np.zeros(len(settings)), len(latent)
     for i in range(len(cells) - 1, -1, -1):
         k, kind = i % sectors, int(cells[i, KIND])
         last, fresh = (tape[i - sectors, DEVIATION], renewal) if i >= sectors else (0.0, 1.0)
-        sd, precision = fresh * cholesky[k, k], cells[i, PRECISION]
+        sd, precision = fresh * cholesky[k, k], settings[1 + k] * cells[i, PRECISION]
         d_here = d_deviation[i] + d_carried[k]
-        d_mean, d_sd, _, _, d_z = step_pullback(
+        memo = (tape[i, 0], tape[i, 1], tape[i, 2], tape[i, 3], tape[i, 4])
+        d_mean, d_sd, d_precision, d_natural, d_z = step_pullback(
             kind,
             tape[i, VALUE],
             tape[i, MEAN],
             sd,
             precision,
             precision * cells[i, CENTRE],
-            (tape[i, 0], tape[i, 1], tape[i, 2], tape[i, 3], tape[i, 4]),
+            memo,
             d_weight[i],
             d_shock[i] + d_here * sd,
         )
         if kind != EXACT:
             next_latent -= 1
             d_latent[next_latent] = d_z
+        d_settings[1 + k] += cells[i, PRECISION] * (d_precision + d_natural * cells[i, CENTRE])
+        d_settings[1 + k] += d_weight[i] * size_slope(kind, memo)
         d_level[k] += d_mean
         d_sd += d_here * tape[i, 0]
         d_expected = d_mean + d_here
@@ -96,5 +111,5 @@ def backward(
             d_fresh += d_expected * cholesky[k, j] * shock
         d_carried[k] = d_expected * theta
         if i >= sectors:
-            d_theta += d_expected * last - d_fresh * theta / renewal
-    return d_level, d_cholesky, np.array([d_theta]), d_latent
+            d_settings[0] += d_expected * last - d_fresh * theta / renewal
+    return d_level, d_cholesky, d_settings, d_latent

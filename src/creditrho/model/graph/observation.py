@@ -6,11 +6,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from creditrho.model.cells import KIND, MISSING, OBLIGORS
+from creditrho.model.cells import KIND, MISSING, OBLIGORS, POOLED
 from creditrho.model.graph.fit_draws import not_predictive
 from creditrho.model.graph.ops import Tensor
 from creditrho.model.graph.variables import ndtr
+from creditrho.model.observing.pool import Pool
 from creditrho.model.problem import Problem
+from creditrho.model.series import Series
 
 
 def latent_variable(problem: Problem, any_data: bool) -> Tensor:
@@ -30,13 +32,16 @@ def observed_variable(
     parameters: list[Tensor],
     latent: Tensor,
     probit_of: Callable[[list[Tensor], list[Tensor]], Tensor],
-    has_counts: bool,
+    sectors: list[Series],
+    size_of: Callable[[list[Tensor]], Tensor],
 ) -> None:
-    """Add `defaults`, or `probit_rate`, with the density of the whole history.
+    """Add `defaults`, `rate` if a pool has a size, or else `probit_rate`: the whole history.
 
-    Averaged over `latent`, that density is the likelihood, so forward draws ignore `latent` and
-    make a new factor path. `probit_of` takes the recursion's inputs and outputs.
+    Averaged over `latent`, its density is the likelihood, so forward draws ignore `latent` and
+    make a new factor path. `probit_of` takes the recursion's inputs and outputs, and
+    `size_of` gives each cell's pool size from the inputs. In `rate`, a large pool has its probits.
     """
+    has_counts, has_pools = sectors[0].has_counts, any(isinstance(s, Pool) for s in sectors)
 
     def logp(value: Tensor, *inputs: Tensor) -> Tensor:
         *rest, cells = inputs
@@ -48,6 +53,10 @@ def observed_variable(
         shocks = pm.Normal.dist(shape=cells.shape[:1])
         seen = pt.neq(cells[:, KIND], MISSING)
         probit = probit_of(rest, recursion(*rest, shocks, np.zeros(0), blank))[seen]
+        if has_pools:
+            size = pt.round(pt.broadcast_to(size_of(rest), seen.shape))[seen]
+            rate = pm.Binomial.dist(size.astype("int64"), ndtr(probit)) / size
+            return pt.switch(pt.eq(cells[:, KIND], POOLED)[seen], rate, probit)
         if not has_counts:
             return probit
         obligors = cells[:, OBLIGORS][seen].astype("int64")
@@ -57,7 +66,7 @@ def observed_variable(
     inputs = [*parameters, latent, model["cells"]]
     cores = [",".join(f"d{i}_{j}" for j in range(each.ndim)) for i, each in enumerate(inputs)]
     pm.CustomDist(
-        "defaults" if has_counts else "probit_rate",
+        "defaults" if has_counts else "rate" if has_pools else "probit_rate",
         *inputs,
         dist=dist,
         logp=logp,

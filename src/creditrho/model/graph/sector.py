@@ -17,7 +17,9 @@ from creditrho.model.graph.variables import (
     loading_variable,
     matrix_times,
     prior_variable,
+    summary_at,
 )
+from creditrho.model.observing.pool import Pool
 from creditrho.model.sector_problem import SectorProblem
 
 
@@ -26,21 +28,36 @@ def build(problem: SectorProblem, any_data: bool, nested: bool) -> pm.Model:
     model, period = sector_model(problem, nested)
     with model:
         data = {name: pm.Data(name, value) for name, value in problem.data.items()}
-        sampled = _scalars(problem, data)
+        size, summary = data["size"], data["level_summary"]
+        if series.size_prior:
+            size = pt.exp(prior_variable("log_obligors", series.size_prior))
+            summary = summary_at(summary, size / data["size"])
+        sampled = _scalars(problem, data, summary)
+        sampled |= {"obligors": size} if isinstance(series, Pool) else {}
         if terms:
             sampled["beta_per_sd"] = _slopes(problem, data)
             threshold = sampled["h"] + matrix_times(data["design"], sampled["beta_per_sd"])
         else:
             threshold = pt.full(data["cells"].shape[:1], sampled["h"])
         dynamics = [sampled.get(name, 0.0) for name in ("theta", "a1", "a2")]
-        settings = pt.stack([2 * pt.log(sampled["loading"]), *dynamics, data.get("window", 1.0)])
+        settings = pt.stack(
+            [
+                2 * pt.log(sampled["loading"]),
+                *dynamics,
+                data.get("window", 1.0),
+                sampled.get("phi", 0.0),
+                size,
+            ]
+        )
         if problem.specification.correlation and problem.specification.is_free:
             rests = problem.specification.correlation.comes_to_rest(sampled)
             pm.Potential("comes_to_rest", pt.switch(rests, 0.0, -np.inf))
         latent = latent_variable(problem, any_data)
 
         recursion = PathRecursion()
-        observed_variable(recursion, [threshold, settings], latent, _probit, series.has_counts)
+        observed_variable(
+            recursion, [threshold, settings], latent, _probit, [series], lambda given: given[1][6]
+        )
         _, sampled["factor"], rho, _ = recursion(
             threshold, settings, latent, data["observations"], data["cells"]
         )
@@ -65,7 +82,7 @@ def sector_model(problem: SectorProblem, nested: bool) -> tuple[pm.Model, str]:
     return pm.Model(name, coords, **({} if nested else {"model": None})), period
 
 
-def _scalars(problem: SectorProblem, data: dict[str, Tensor]) -> dict[str, Tensor]:
+def _scalars(problem: SectorProblem, data: dict[str, Tensor], summary: Tensor) -> dict[str, Tensor]:
     priors = problem.scalar_priors
     plain = [name for name in priors if name not in ("h", "loading")]
     sampled = {name: prior_variable(name, priors[name]) for name in plain}
@@ -80,7 +97,7 @@ def _scalars(problem: SectorProblem, data: dict[str, Tensor]) -> dict[str, Tenso
         sampled["h"] = ProbitOfLog()(pt.log(sampled["base_pd"])[None])[0]
     elif "h" in priors:
         variance = sampled["loading"] ** 2
-        sampled["h"] = level_variable("h", priors["h"], variance, theta, data["level_summary"])
+        sampled["h"] = level_variable("h", priors["h"], variance, theta, summary)
     else:
         sampled["h"] = data["fixed_h"]
     return sampled

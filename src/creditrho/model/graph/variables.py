@@ -161,3 +161,8 @@ def loading_variable(name: str, prior: Prior, theta: Tensor, pin: Tensor, **opti
         return prior_variable(name, prior, **options)
     guide = (1 - theta**2) ** (-0.5 * pin)
     return guided_variable(name, prior, Softplus(guided=True), [guide], **options)
+
+
+def summary_at(summary: Tensor, growth: Tensor) -> Tensor:
+    """`Series.level_summary` for a pool that is `growth` times as large."""
+    return summary[2].set(summary[2] / growth)

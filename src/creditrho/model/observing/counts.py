@@ -28,13 +28,23 @@ class Counts(Series):
         return cls(sector, history.periods[rows], kind, defaults, obligors, none)
 
     @property
+    def pool(self) -> str:
+        return "counted"
+
+    @property
+    def rates(self) -> Array:
+        return self.value / np.maximum(self.obligors, 1)
+
+    @property
     def rough_probit(self) -> Array:
         return ndtri((self.value + 0.5) / (self.obligors + 1))
 
-    def log_density(self, t: int, mean: Array, sd: Array) -> Array:
+    def log_density(self, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]) -> Array:
         return binomial.log_marginal(mean, sd, self.value[t], self.obligors[t])
 
-    def draw(self, probit: Array, rng: np.random.Generator) -> dict[str, Array]:
+    def draw(
+        self, probit: Array, draws: Mapping[str, Array], rng: np.random.Generator
+    ) -> dict[str, Array]:
         drawn = rng.binomial(self.obligors.astype(np.int64), ndtr(probit))
         defaults = np.where(self.observed, drawn, np.nan)
         return {"rate": defaults / np.maximum(self.obligors, 1), "defaults": defaults}

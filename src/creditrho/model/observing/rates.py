@@ -8,8 +8,8 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from creditrho.data.history import History
 from creditrho.model.cells import ABOVE, BELOW, EXACT, MISSING
+from creditrho.model.observing.pool import give_size
 from creditrho.model.series import Series, UnusableSector
-from creditrho.remedies import remedy
 from creditrho.theory.vasicek import Array
 
 
@@ -27,11 +27,10 @@ class Rates(Series):
                 "Supply its defaults and obligors as counts."
             )
         if lowest is None:
-            how = remedy("with Model(floor=...)", "with --floor", "when the model is fitted")
             raise UnusableSector(
                 f"Sector {sector!r} has no rate between 0 and 100%, so nothing says how small its "
-                f"zeros are. Supply counts, or set a floor {how}: the smallest "
-                "rate that could have been seen, about 1 / obligors."
+                f"zeros are. {give_size(sector)}; or set a floor, the smallest rate that could "
+                "have been seen."
             )
         limited = np.select(
             [missing, kind == BELOW, kind == ABOVE], [0.5, lowest, inside.max(initial=0)], rates
@@ -39,17 +38,27 @@ class Rates(Series):
         return cls(sector, history.periods[rows], kind, ndtri(limited), np.zeros(len(kind)), none)
 
     @property
+    def pool(self) -> str:
+        return "large"
+
+    @property
+    def rates(self) -> Array:
+        return np.select([self.kind == BELOW, self.kind == ABOVE], [0.0, 1.0], ndtr(self.value))
+
+    @property
     def rough_probit(self) -> Array:
         return self.value
 
-    def log_density(self, t: int, mean: Array, sd: Array) -> Array:
+    def log_density(self, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]) -> Array:
         """A density in the rate if it is exact, and a probability if it is censored."""
         distance = (self.value[t] - mean) / sd
         if self.kind[t] == EXACT:
             return 0.5 * (self.value[t] ** 2 - distance**2) - np.log(sd)
         return log_ndtr(distance if self.kind[t] == BELOW else -distance)
 
-    def draw(self, probit: Array, rng: np.random.Generator) -> dict[str, Array]:
+    def draw(
+        self, probit: Array, draws: Mapping[str, Array], rng: np.random.Generator
+    ) -> dict[str, Array]:
         return {"rate": ndtr(probit)}
 
     def limits(self) -> tuple[Array, Array]:

@@ -52,12 +52,13 @@ class Correlation(Part):
 class Recursive(Correlation):
     """A correlation driven by its own past and by the squared factor of the last `window` periods.
 
-    "bounded" persistence keeps a1 at most 4, where the recursion is a contraction. "free" is the
-    paper's full range, in which the correlation can run away to 1; it is sampled by SMC.
+    "bounded" persistence keeps a1 at most 4, where the recursion is a contraction, and where data
+    seldom inform it. "stable" is linear in the logit, with a persistence `phi` that they do. "free"
+    is the paper's full range, in which the correlation can run away to 1; it is sampled by SMC.
     """
 
     window: int = 1
-    persistence: Literal["bounded", "free"] = "bounded"
+    persistence: Literal["bounded", "stable", "free"] = "bounded"
 
     has_memory = True
     rest = "rho_rest"

@@ -60,4 +60,25 @@ class Free(Persistence):
         return 40 * coordinate**2
 
 
-PERSISTENCES = {"bounded": Persistence(), "free": Free()}
+class Stable(Persistence):
+    """Linear in the logit. It has the slope of equation 11 at rest, and cannot run away."""
+
+    name, given = "phi", "phi"
+    prior = Prior("Uniform", 0, 1)
+    guess, most = 0.4, 1.0
+    term = "phi (logit ρ_{t−1} − logit ρ̄)"
+
+    def pull(self, value: Any, last_logit: Any, rest_logit: Any, xp: Any) -> Any:
+        return value * (last_logit - rest_logit)
+
+    def report(self, value: Any, rest: Any) -> dict[str, Any]:
+        return {"phi": value, "alpha1": value / (LOGISTIC_SLOPE * rest * (1 - rest))}
+
+    def recover(self, reported: Values) -> Any:
+        return reported["phi"]
+
+    def comes_to_rest(self, value: Any, loading: Any) -> Any:
+        return value <= 1
+
+
+PERSISTENCES = {"bounded": Persistence(), "stable": Stable(), "free": Free()}

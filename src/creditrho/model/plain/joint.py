@@ -8,7 +8,8 @@ from creditrho.model.cells import MISSING
 from creditrho.model.graph.fit_draws import take_draws_of
 from creditrho.model.graph.ops import Tensor
 from creditrho.model.joint_problem import JointProblem
-from creditrho.model.plain.pieces import dimension, observe_rates, variable
+from creditrho.model.observing.pool import Pool
+from creditrho.model.plain.pieces import dimension, observe_pools, observe_rates, variable
 
 _PATHS = ("sector", "period")
 
@@ -35,14 +36,16 @@ def build(problem: JointProblem) -> pm.Model:
         pm.Deterministic("factor_correlation", between, dims=("sector", "other"))
         level = (h * pt.sqrt(variance))[:, None] * np.ones(len(periods))
 
-        if problem.has_counts:
+        sizes = _sizes(problem).repeat(len(periods))
+        if not problem.has_exact:
             factor, seen = _factor(problem, between, over_time), kind != MISSING
             pds = pm.math.invprobit(level - loading[:, None] * factor).ravel()[seen]
-            data = {
-                "observed": value[seen].astype(np.int64),
-                "dims": dimension("observed", cells[seen]),
-            }
-            pm.Binomial("defaults", obligors[seen].astype(np.int64), pds, **data)
+            dims = dimension("observed", cells[seen])
+            if problem.has_counts:
+                counts = [each[seen].astype(np.int64) for each in (obligors, value)]
+                pm.Binomial("defaults", counts[0], pds, observed=counts[1], dims=dims)
+            else:
+                observe_pools(pds, sizes[seen], value[seen], dims)
         else:
             covariance = loading[:, None] * between * loading + pt.diag(noise**2)
             parameters, shape = [level, covariance, over_time], (len(sectors), len(periods))
@@ -57,12 +60,24 @@ def build(problem: JointProblem) -> pm.Model:
                 parameters,
                 lambda probits, *given: pm.logp(law(*given), probits.reshape(shape)),
                 lambda *given: law(*given).ravel(),
+                sizes,
             )
             if "noise" not in priors:
                 factor = (level - probit.reshape(shape)) / loading[:, None]
                 pm.Deterministic("factor", factor, dims=_PATHS)
         take_draws_of(None)
     return model
+
+
+def _sizes(problem: JointProblem) -> Tensor:
+    sizes = pt.as_tensor(problem.data["size"])
+    if problem.inferred:
+        dims = dimension("inferred_sector", [problem.sectors[i].sector for i in problem.inferred])
+        ends = (problem.data[f"log_obligors_{end}"] for end in ("lower", "upper"))
+        sizes = sizes[problem.inferred].set(pt.exp(pm.Uniform("log_obligors", *ends, dims=dims)))
+    if any(sized := [isinstance(series, Pool) for series in problem.sectors]):
+        pm.Deterministic("obligors", pt.switch(np.array(sized), sizes, np.nan), dims="sector")
+    return sizes
 
 
 def _thresholds(problem: JointProblem) -> Tensor:

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import ndtr
 
-from creditrho.model.cells import ABOVE, BELOW, EXACT, MISSING
+from creditrho.model.cells import ABOVE, BELOW, EXACT, MISSING, POOLED
 from creditrho.model.graph.fit_draws import not_predictive
 from creditrho.model.graph.ops import Tensor
 from creditrho.model.priors import Prior
@@ -27,28 +27,49 @@ def dimension(name: str, labels: Iterable[str]) -> str:
     return dim
 
 
+def pooled_logp(rate: Tensor, pd: Tensor, size: Tensor) -> Tensor:
+    """The binomial likelihood of size·rate defaults, as a density in the rate."""
+    bad, good = size * rate, size * (1 - rate)
+    ways = pt.gammaln(size + 1) - pt.gammaln(bad + 1) - pt.gammaln(good + 1)
+    return ways + bad * pt.log(pd) + good * pt.log1p(-pd) + (rate > 0) * (rate < 1) * pt.log(size)
+
+
+def pooled_draw(pd: Tensor, obligors: Tensor, size: Tensor = None) -> Tensor:
+    whole = pt.round(obligors)
+    return pm.Binomial.dist(whole.astype("int64"), pd, size=size) / whole
+
+
+def observe_pools(pd: Tensor, obligors: Tensor, rates: Array, dims: str) -> None:
+    options = {"class_name": "PooledRate", "observed": rates, "dims": dims}
+    pm.CustomDist("rate", pd, obligors, dist=pooled_draw, logp=pooled_logp, **options)
+
+
 def observe_rates(
     kind: np.ndarray,
-    probit: Array,
+    value: Array,
     labels: np.ndarray,
     parameters: list[Tensor],
     log_density: Callable[..., Tensor],
     draw: Callable[..., Tensor],
+    sizes: Tensor = None,
 ) -> Tensor:
     """Add `rate`, for cells that depend on each other; and return the probits of all cells.
 
     `log_density(probits, *parameters)` is that of all cells, and `draw(*parameters)` makes new
     ones. A censored or missing cell is a free variable. Its own distribution only lets PyMC draw
-    from the prior: it is divided out of the density.
+    from the prior: it is divided out of the density. So is the probit of a pooled cell, whose
+    `value` is its rate, and whose pool has the size in `sizes`.
     """
     seen, exact = np.flatnonzero(kind != MISSING), kind[kind != MISSING] == EXACT
     censored, gaps = np.flatnonzero(np.isin(kind, (BELOW, ABOVE))), np.flatnonzero(kind == MISSING)
-    side, centre = np.where(kind[censored] == BELOW, -1, 1), probit[seen].mean()
+    pooled, is_pooled = np.flatnonzero(kind == POOLED), kind[seen] == POOLED
+    side, centre = np.where(kind[censored] == BELOW, -1, 1), value[seen][~is_pooled].mean()
     stand_ins = [
         (name, places, prior)
         for name, places, prior in (
             ("beyond_limit", censored, Prior("HalfNormal", 0.5)),
             ("missing_probit", gaps, Prior("Normal", centre, 0.5)),
+            ("pool_probit", pooled, Prior("Normal", centre, 0.5)),
         )
         if len(places)
     ]
@@ -58,25 +79,38 @@ def observe_rates(
     ]
 
     def completed(rate: Tensor, values: Sequence[Tensor]) -> Tensor:
-        cells = pt.zeros(len(kind))[seen].set(pm.math.probit(rate))
-        for (_, places, _), value in zip(stand_ins, values, strict=True):
-            cells = cells[places].inc(value * side if places is censored else value)
+        cells = pt.zeros(len(kind))[seen[~is_pooled]].set(pm.math.probit(rate[~is_pooled]))
+        for (_, places, _), own in zip(stand_ins, values, strict=True):
+            cells = cells[places].inc(own * side if places is censored else own)
         return cells
 
     def logp(rate: Tensor, *inputs: Tensor) -> Tensor:
-        own, values = inputs[: len(parameters)], inputs[len(parameters) :]
-        total = log_density(completed(rate, values), *own)
-        for (_, _, prior), value in zip(stand_ins, values, strict=True):
-            total -= pm.logp(getattr(pm, prior.family).dist(**prior.arguments), value).sum()
+        given, values = inputs[: len(parameters)], inputs[len(inputs) - len(latents) :]
+        total = log_density(completed(rate, values), *given)
+        for (_, _, prior), own in zip(stand_ins, values, strict=True):
+            total -= pm.logp(getattr(pm, prior.family).dist(**prior.arguments), own).sum()
+        if len(pooled):
+            pds = pm.math.invprobit(values[-1])
+            total += pooled_logp(rate[is_pooled], pds, inputs[len(parameters)]).sum()
         # From a density in the probits to one in the rates.
-        return total - (exact * pm.logp(pm.Normal.dist(), pm.math.probit(rate))).sum()
+        return total - pm.logp(pm.Normal.dist(), pm.math.probit(rate[exact])).sum()
 
-    inputs, rates = [*parameters, *latents], ndtr(probit[seen])
+    def dist(*inputs: Tensor) -> Tensor:
+        pds = pm.math.invprobit(draw(*inputs[: len(parameters)]))
+        pds = (
+            pds[pooled].set(pooled_draw(pds[pooled], inputs[len(parameters)]))
+            if len(pooled)
+            else pds
+        )
+        return pds[seen]
+
+    inputs = [*parameters, *([sizes[pooled]] if len(pooled) else []), *latents]
+    rates = np.where(is_pooled, value[seen], ndtr(value[seen]))
     cores = (",".join(f"d{i}_{j}" for j in range(each.ndim)) for i, each in enumerate(inputs))
     pm.CustomDist(
         "rate",
         *inputs,
-        dist=lambda *given: pm.math.invprobit(draw(*given[: len(parameters)]))[seen],
+        dist=dist,
         logp=logp,
         signature=",".join(f"({core})" for core in cores) + "->(n)",
         class_name="VasicekHistory",

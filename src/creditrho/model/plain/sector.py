@@ -16,7 +16,7 @@ from creditrho.model.graph.sector import sector_model
 from creditrho.model.graph.variables import PYTENSOR
 from creditrho.model.observing.rates import Rates
 from creditrho.model.parts.correlation import loading_of
-from creditrho.model.plain.pieces import dimension, observe_rates, variable
+from creditrho.model.plain.pieces import dimension, observe_pools, observe_rates, variable
 from creditrho.model.sector_problem import SectorProblem
 from creditrho.model.specification import Specification
 
@@ -32,7 +32,7 @@ def build(problem: SectorProblem, nested: bool = False) -> pm.Model:
         if specification.terms:
             threshold += pt.dot(series.standardised, sampled["beta_per_sd"])
         if not isinstance(series, Rates):
-            paths = _counts(problem, sampled, threshold, period)
+            paths = _binomial(problem, sampled, threshold, period)
         elif any(part.has_memory for part in specification.parts):
             paths = _dependent_rates(specification, series, sampled, threshold)
         else:
@@ -113,13 +113,19 @@ def _factor_law(specification: Specification, sampled: Values) -> tuple[type, di
     return pm.AR, {"rho": [theta], "sigma": pt.sqrt(1 - theta**2), "init_dist": pm.Normal.dist()}
 
 
-def _counts(problem: SectorProblem, sampled: Values, threshold: Tensor, period: str) -> Values:
+def _binomial(problem: SectorProblem, sampled: Values, threshold: Tensor, period: str) -> Values:
     specification, series, seen = problem.specification, problem.series, problem.series.observed
     family, arguments = _factor_law(specification, sampled)
     factor = family("factor", **arguments, dims=period)
     loading = _loadings(specification, sampled, [factor], lambda _, own: own)
     pds = pm.math.invprobit(_probit(loading, threshold, factor))[seen]
     dims = period if seen.all() else dimension("observed", series.periods[seen].astype(str))
+    if not series.has_counts:
+        size = pt.as_tensor(np.float64(series.size))
+        if series.size_prior:
+            size = pt.exp(variable("log_obligors", series.size_prior))
+        observe_pools(pds, size, series.value[seen], dims)
+        return _paths(specification, loading, factor) | {"obligors": size}
     obligors, defaults = (each[seen].astype(np.int64) for each in (series.obligors, series.value))
     pm.Binomial("defaults", obligors, pds, observed=defaults, dims=dims)
     return _paths(specification, loading, factor)

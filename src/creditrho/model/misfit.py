@@ -1,0 +1,33 @@
+"""Whether a fitted model predicts anything like its data, which no sampler's verdict says."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from creditrho.model.series import Series
+from creditrho.theory.vasicek import Array
+
+# A statistic is far outside if few replicates reach it; or if some do, but it is several times off.
+_FEW, _SOME, _SEVERAL = 0.0025, 0.05, 4
+
+
+def misfit(series: Series, drawn: Mapping[str, Array], has_floor: bool) -> str:
+    """In words, the statistics of the data that lie far outside those of replicated histories."""
+    if not series.observed.any():
+        return ""
+    seen, found = series.rates[series.observed], []
+    shown = series.as_observed(drawn).reshape(-1, len(seen))
+    shown = shown / series.obligors[series.observed] if series.has_counts else shown
+    # Unless the user has said that zeros hide rates up to a floor, they count as zeros.
+    whole = shown if has_floor else drawn["rate"][..., series.observed].reshape(shown.shape)
+    for name, data, replicates in (
+        ("mean rate", seen.mean(), whole.mean(axis=1)),
+        ("share of zeros", (seen == 0).mean(), (shown == 0).mean(axis=1)),
+        ("worst period", seen.max(), shown.max(axis=1)),
+    ):
+        rarity = min((replicates <= data + 1e-12).mean(), (replicates >= data - 1e-12).mean())
+        usual = np.median(replicates)
+        is_off = name == "mean rate" and max(data, usual) > _SEVERAL * min(data, usual)
+        if rarity < (_SOME if is_off else _FEW):
+            found.append(f"{name} {100 * data:.3g}% against {100 * usual:.3g}%")
+    return "; ".join(found)
