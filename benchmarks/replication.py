@@ -1,6 +1,6 @@
 """The figures behind docs/replication.md: Lee's five sectors on the Federal Reserve's data.
 
-    python benchmarks/replication.py CHARGE_OFFS.csv MACRO.csv
+    python benchmarks/replication.py CHARGE_OFFS.csv MACRO.csv [--stable]
 
 The files are quarterly, with the columns of `datasets.us_charge_offs()` and `us_macro()`.
 """
@@ -33,7 +33,7 @@ def estimate(fit, parameter: str) -> str:
 
 
 def one_sector(history, macro: str, study: str, exposure_class: str) -> dict:
-    full = cr.load_model(MODELS / f"lee_{study}.toml")
+    full = cr.load_model(MODELS / f"lee_{study}.toml", persistence="bounded")
     free = cr.Recursive(full.correlation.window, "free")
     models = [cr.Model(), cr.Model(factor=cr.AR1()), cr.Model(threshold=full.threshold), full]
     models.append(cr.Model(threshold=full.threshold, factor=cr.AR1()))
@@ -69,7 +69,8 @@ def across(history, macro: str) -> pd.DataFrame:
     """The mean effect of a causing sector's sources on the other sectors, during its crisis."""
     found = {}
     for cause, window in {"mortgages": "2008-12", "business": "2000-03"}.items():
-        fit = cr.load_model(MODELS / f"lee_{cause}.toml").fit(history, macro=macro, seed=1)
+        model = cr.load_model(MODELS / f"lee_{cause}.toml", persistence="bounded")
+        fit = model.fit(history, macro=macro, seed=1)
         table = analysis.contributions(fit, cause=cause)
         table = table[table["period"].between(*WINDOWS[window])]
         found[cause] = table.pivot_table("mean", "sector", "source")
@@ -79,10 +80,18 @@ def across(history, macro: str) -> pd.DataFrame:
     return pd.concat(found)
 
 
+def stable(history, macro: str, study: str) -> dict:
+    fit = cr.load_model(MODELS / f"lee_{study}.toml").fit(history, macro=macro, seed=1)
+    return {n: estimate(fit, n) for n in ("phi", "alpha1", "alpha2")} | {"passed": fit.passed}
+
+
 def main() -> None:
     warnings.simplefilter("ignore", cr.CreditRhoWarning)
     pd.set_option("display.width", 250, "display.max_columns", None, "display.precision", 4)
     history, macro = cr.read(sys.argv[1], horizon="year").select(list(SECTORS)), sys.argv[2]
+    print(pd.DataFrame({s: stable(history.select(s), macro, n) for s, (n, _) in SECTORS.items()}))
+    if "--stable" in sys.argv:
+        return
     columns = {s: one_sector(history.select(s), macro, *details) for s, details in SECTORS.items()}
     print(pd.DataFrame(columns))
     print(across(history, macro))

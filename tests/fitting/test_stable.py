@@ -1,6 +1,7 @@
 """The recursion with stable persistence."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import logit
 from support import TERMS, fed_history, fed_macro, fitted, one
@@ -13,7 +14,9 @@ TRUTH = {"pd": 0.02, "rho": 0.06, "phi": 0.7, "alpha2": 0.03}
 
 @pytest.fixture(scope="module")
 def fit():
-    return fitted(STABLE, STABLE.simulate(TRUTH, 200, seed=1))
+    return fitted(
+        STABLE, STABLE.simulate(TRUTH, pd.period_range("1900", periods=600, freq="Q"), seed=1)
+    )
 
 
 def test_the_path_follows_its_equation(fit):

@@ -71,12 +71,16 @@ def _binomial(x: float, defaults: float, obligors: float) -> tuple[float, float]
 
 
 @kernel
-def _digamma(x: float) -> float:
-    shift = 0.0
-    while x < 8:
-        shift, x = shift - 1 / x, x + 1
-    r = 1 / (x * x)
-    return shift + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
+def _log_gamma(x: float) -> tuple[float, float]:
+    """With its derivative, by Stirling's series. C's lgamma writes a global on each call."""
+    product, slope = 1.0, 0.0
+    while x < 10:
+        product, slope, x = product * x, slope * x + product, x + 1
+    log, r = math.log(x), 1 / (x * x)
+    series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r / 1680))) / x
+    value = (x - 0.5) * log - x + LOG_SQRT_2PI + series - (math.log(product) if slope else 0.0)
+    series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
+    return value, log - 0.5 / x - series - slope / product
 
 
 @kernel
@@ -85,9 +89,11 @@ def _pooled(x: float, rate: float, size: float) -> tuple[float, float, float]:
     each, slope = _binomial(x, rate, 1.0)
     if rate <= 0 or rate >= 1:
         return size * each, size * slope, each
-    bad, good = size * rate + 1, size * (1 - rate) + 1
-    ways = math.lgamma(size + 1) - math.lgamma(bad) - math.lgamma(good) + math.log(size)
-    by_size = _digamma(size + 1) - rate * _digamma(bad) - (1 - rate) * _digamma(good) + 1 / size
+    whole, whole_slope = _log_gamma(size + 1)
+    bad, bad_slope = _log_gamma(size * rate + 1)
+    good, good_slope = _log_gamma(size * (1 - rate) + 1)
+    ways = whole - bad - good + math.log(size)
+    by_size = whole_slope - rate * bad_slope - (1 - rate) * good_slope + 1 / size
     return size * each + ways, size * slope, each + by_size
 
 
