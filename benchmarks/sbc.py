@@ -147,9 +147,7 @@ def main() -> None:
     options = parser.parse_args()
     count, limit = options.replications, options.time_limit
     warnings.simplefilter("ignore", cr.CreditRhoWarning)
-    print(
-        "| Study | Fits | Failed verdicts | Misfit warnings | Quantities | Smallest p | Bonferroni p |"
-    )
+    print("| Study | Fits | Failed verdicts | Misfits | Quantities | Smallest p | Bonferroni p |")
     print("|---|---|---|---|---|---|---|")
     with ThreadPoolExecutor(options.workers) as executor:
         for study in options.studies:
@@ -162,7 +160,8 @@ def main() -> None:
             p = uniformity(ranks)
             print(
                 f"| {name}, {kind} | {len(ranks)} | {(ranks['verdict'] != 'passed').sum()} | "
-                f"{ranks['misfit'].sum()} | {len(p)} | {p.min():.3f} ({p.idxmin()}) | {min(1, p.min() * len(p)):.2f} |",
+                f"{ranks['misfit'].sum()} | {len(p)} | {p.min():.3f} ({p.idxmin()}) | "
+                f"{min(1, p.min() * len(p)):.2f} |",
                 flush=True,
             )
 

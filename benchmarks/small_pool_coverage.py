@@ -1,7 +1,7 @@
 """How often 95% intervals hold the truth on the published rates of small pools.
 
-Each history has 25 years, a PD from 0.1% to 15% and 15 to 600 obligors at first (both log-uniform),
-rho from 3% to 20%, and under ar1 a theta from 0 to 0.8. The pool stays as it is, or grows threefold.
+Each history has 25 years, a PD from 0.1% to 15% and 15 to 600 obligors at first (log-uniform),
+rho from 3% to 20%, and under ar1 a theta from 0 to 0.8. The pool is constant, or grows threefold.
 Rates are rounded to four decimals. A history without any default is drawn again.
 
     python benchmarks/small_pool_coverage.py [--replications 160] [CELL ...]

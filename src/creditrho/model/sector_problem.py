@@ -26,8 +26,8 @@ _KNOWN_AS |= {"a1": "alpha1", "a2": "alpha2"}
 class SectorProblem(Problem):
     def __init__(self, specification: Specification, series: Series) -> None:
         self.specification, self.series = specification, series
-        self.name, moves = series.sector, specification.correlation is not None
-        self.terrain = "cliff" if specification.is_free else "steep" if moves else "plain"
+        self.name, moves = series.sector, specification.correlation
+        self.terrain = moves.carry.terrain if moves else "plain"
         priors = specification.effective_priors
         self.beta_priors = [priors.pop(f"beta[{term}]") for term in specification.terms]
         # In the graph "pd" and "rho" are the reported values, which may be paths.

@@ -22,7 +22,13 @@ _STEEP = (Effort(800, 0.97, thin=1), *_RETRIES)
 _EFFORTS = {
     "plain": (Effort(500, 0.9, thin=1), *_RETRIES),
     "steep": _STEEP,
-    "cliff": _STEEP,
+    # Where shocks feed on themselves the density is jagged, and no step is short enough.
+    "rough": (
+        Effort(800, 0.97, thin=1, max_depth=7),
+        Effort(1000, 0.99, thin=2, max_depth=8),
+        Effort(0, 0, thin=2, max_depth=6, is_tempered=True),
+    ),
+    "cliff": tuple(replace(effort, is_tempered=True) for effort in _STEEP),
     "wide": (Effort(800, 0.9, thin=1), Effort(1000, 0.97, thin=3), Effort(1500, 0.995, thin=5)),
 }
 
@@ -60,10 +66,17 @@ class Sampled:
 def sample(problem: Problem, settings: Settings) -> Sampled:
     """The first attempt that passes, or else the last that gave draws."""
     target, last = Target(problem), None
-    rng, tempered = stream(settings.seed, problem.name), problem.terrain == "cliff"
-    for attempt, effort in enumerate(_EFFORTS[problem.terrain], start=1):
+    rng, efforts = stream(settings.seed, problem.name), _EFFORTS[problem.terrain]
+    for attempt, effort in enumerate(efforts, start=1):
+        if (
+            last
+            and efforts[-1].is_tempered
+            and effort != efforts[-1]
+            and _is_hopeless(last.verdict)
+        ):
+            continue
         try:
-            run = _run(target, effort, settings, int(rng.integers(2**63)), tempered)
+            run = _run(target, effort, settings, int(rng.integers(2**63)))
         except SamplingError:
             if last is None:
                 raise
@@ -72,7 +85,9 @@ def sample(problem: Problem, settings: Settings) -> Sampled:
         draws = problem.reported(outputs, rng)
         diagnostics = {name: convergence(values) for name, values in draws.items()}
         verdict = Verdict.judge(diagnostics, run.divergences, run.transitions)
-        verdict = replace(verdict, attempts=attempt, sampler="SMC" if tempered else "NUTS")
+        verdict = replace(
+            verdict, attempts=attempt, sampler="SMC" if effort.is_tempered else "NUTS"
+        )
         last = Sampled(draws, diagnostics, run.statistics, verdict)
         if verdict.verdict == PASSED:
             break
@@ -80,12 +95,19 @@ def sample(problem: Problem, settings: Settings) -> Sampled:
     return replace(last, verdict=replace(last.verdict, **problem.review(last.draws, outputs, rng)))
 
 
-def _run(target: Target, effort: Effort, settings: Settings, seed: int, tempered: bool) -> Run:
+def _is_hopeless(verdict: Verdict) -> bool:
+    """Whether NUTS diverged too often for shorter steps to cure it."""
+    return verdict.divergences > 0.03 * verdict.transitions
+
+
+def _run(target: Target, effort: Effort, settings: Settings, seed: int) -> Run:
     limit = Limit(settings.time_limit, settings.stop)
-    if not tempered:
+    if not effort.is_tempered:
         return run_nuts(target, effort, settings.draws, seed, settings.cores, limit)
     from creditrho.sampler.smc import run_smc
 
-    pilot = run_nuts(target, Effort(500, 0.7, thin=1), settings.draws, seed, settings.cores, limit)
+    pilot = run_nuts(
+        target, Effort(500, 0.7, 1, effort.max_depth), settings.draws, seed, settings.cores, limit
+    )
     limit = Limit(settings.time_limit, settings.stop)
     return run_smc(target, pilot.points, effort.thin, seed, settings.cores, limit)

@@ -23,6 +23,9 @@ class Effort:
     target_accept: float
     #: Every thin-th draw is kept, so that all sectors of a fit hold equally many.
     thin: int
+    max_depth: int = 10
+    #: By SMC, which NUTS only pilots.
+    is_tempered: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ def run_nuts(
         cores=cores,
         seed=seed,
         target_accept=effort.target_accept,
+        maxdepth=effort.max_depth,
         adaptation="draw_diag",
         progress_bar=False,
         return_raw_trace=True,

@@ -3,7 +3,7 @@
 A new kind is a class here, and its term in `graph/path_kernel.py`.
 """
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -23,8 +23,9 @@ class Persistence:
     prior = Prior("Uniform", 0, 4)
     guess, most = 1.0, 4.0
     term, gloss = "a1 (ρ_{t−1} − ρ̄)", ""
-    #: Whether ρ can run away to 1. The posterior then has a cliff, which needs SMC.
+    #: Whether ρ can run away to 1.
     can_run_away: ClassVar[bool] = False
+    terrain: ClassVar[Literal["steep", "rough", "cliff"]] = "steep"
 
     def pull(self, value: Any, last_logit: Any, rest_logit: Any, xp: Any) -> Any:
         """What the last period adds to the logit of ρ."""
@@ -54,7 +55,7 @@ class Free(Persistence):
 
     prior, most = Prior("HalfNormal", 20), np.inf
     gloss = "where ρ̄ is a level of rest: a1 ρ̄ (1 − ρ̄) < 1"
-    can_run_away = True
+    can_run_away, terrain = True, "cliff"
 
     def from_free(self, coordinate: Array) -> Array:
         return 40 * coordinate**2
@@ -65,7 +66,7 @@ class Stable(Persistence):
 
     name, given = "phi", "phi"
     prior = Prior("Uniform", 0, 1)
-    guess, most = 0.4, 1.0
+    guess, most, terrain = 0.4, 1.0, "rough"
     term = "phi (logit ρ_{t−1} − logit ρ̄)"
 
     def pull(self, value: Any, last_logit: Any, rest_logit: Any, xp: Any) -> Any:
