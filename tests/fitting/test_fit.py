@@ -136,10 +136,12 @@ def test_verdicts_catch_stuck_chains_and_divergences():
 )
 def test_a_floor_that_decides_the_result_is_warned_of(grade, floor, message):
     with pytest.warns(cr.CreditRhoWarning) as caught:
-        cr.Model(floor=floor).fit(cr.datasets.moodys().select(grade), seed=1, time_limit=60)
+        cr.Model(floor=floor, obligors="large").fit(
+            cr.datasets.moodys().select(grade), seed=1, time_limit=60
+        )
     assert any(message in str(each.message) for each in caught)
 
 
 def test_asking_for_a_sector_that_was_left_out_gives_the_reason(moodys_fit):
-    with pytest.raises(cr.InputError, match=r"no draws for 'Aaa'.*Supply counts"):
+    with pytest.raises(cr.InputError, match=r"no draws for 'Aaa'.*number of obligors"):
         cr.compare_sectors(moodys_fit, sectors=["Aaa", "B"])

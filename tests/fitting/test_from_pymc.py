@@ -5,6 +5,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from support import AR1, STATIC, fitted, one, quietly, yearly
 
 import creditrho as cr
@@ -32,7 +33,9 @@ def test_intervals_comparisons_figures_report_and_saving(custom, tmp_path):
     assert (custom.sectors, custom.passed) == (["a", "b"], True)
     assert one(custom.intervals("pd"), sector="a") == pytest.approx(0.01, rel=0.02)
     assert cr.compare_sectors(custom).pairs["probability"].item() > 0.99
-    assert cr.plot.forest(custom).get_xlabel().startswith("Asset correlation")
+    assert (
+        cr.plot.forest(custom, ax=Figure().subplots()).get_xlabel().startswith("Asset correlation")
+    )
     page = cr.report(custom, tmp_path / "report.html", classes="corporate").read_text("utf-8")
     assert ">nu<" in page
     assert "Tail figures need" in page
@@ -90,7 +93,7 @@ def test_faults(draws, model, message):
 
 
 def test_a_named_model_gives_the_analyses_of_its_own_fit():
-    own = fitted(STATIC, HISTORY)
+    own = fitted(cr.Model(obligors="large"), HISTORY)
     fit = cr.from_pymc(
         xr.DataTree.from_dict({"posterior": own.posterior[["pd", "rho"]]}), HISTORY, model=STATIC
     )
@@ -104,11 +107,13 @@ def test_a_named_model_gives_the_analyses_of_its_own_fit():
 
 @pytest.mark.filterwarnings("ignore")
 def test_sampling_the_plain_form_gives_the_posterior_of_a_fit():
-    history = HISTORY.select("a")
+    history, model = HISTORY.select("a"), cr.Model(factor=cr.AR1(), obligors="large")
     options = {"chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
-    idata = pm.sample(2000, model=AR1.to_pymc(history, form="plain"), target_accept=0.9, **options)
+    idata = pm.sample(
+        2000, model=model.to_pymc(history, form="plain"), target_accept=0.9, **options
+    )
     with quietly():
-        plain, own = cr.from_pymc(idata, history, model=AR1), fitted(AR1, history)
+        plain, own = cr.from_pymc(idata, history, model=model), fitted(model, history)
     assert list(plain.posterior) == list(own.posterior)
     for name in ("pd", "rho", "theta"):
         assert (own.draws(name) < plain.draws(name).median()).mean() == pytest.approx(0.5, abs=0.07)

@@ -41,7 +41,7 @@ def test_nothing_but_zeros_with_a_floor():
 
 def test_rates_without_any_spread_are_refused():
     with pytest.raises(cr.InputError, match="one and the same rate"):
-        fitted(STATIC, yearly(a=[0.01, 0, 0.01, 0]))
+        fitted(cr.Model(obligors="large"), yearly(a=[0.01, 0, 0.01, 0]))
 
 
 @pytest.mark.parametrize("defaults", [[0, 0, 0, 0, 0], [2, 0, 7, 1, 3]])

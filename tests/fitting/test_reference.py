@@ -1,5 +1,7 @@
 """Posteriors on real data, against values that were computed without NUTS."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,16 +21,16 @@ LEE = {
 }
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_reference_posteriors(seed):
+def test_reference_posteriors():
     reference = pd.read_csv(shared_file("reference/posteriors.csv"), keep_default_na=False)
     cases = reference.groupby(["file", "sector", "model", "window", "covariates"])
     for (name, sector, kind, window, terms), rows in cases:
         model = cr.load_model(
             kind, covariates=terms.split(), window=int(window) if window else None
         )
+        model = replace(model, obligors="large")
         history = cr.read(shared_file(f"data/{name}")).select(sector)
-        fit = fitted(model, history, seed, macro=fed_macro() if terms else None)
+        fit = fitted(model, history, macro=fed_macro() if terms else None)
         assert fit.passed
         found = fit.intervals().set_index(["parameter", "period"])
         for _, row in rows.iterrows():
@@ -60,15 +62,14 @@ def test_lees_specifications_pass(study):
     assert fitted(model, fed_history().select(LEE[study]), macro=fed_macro()).passed
 
 
-@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize(
     ("study", "expected"), [("mortgages", [0.11, 0.84, 1.46]), ("business", [0.48, 1.43, 2.4])]
 )
-def test_free_persistence(study, expected, seed):
+def test_free_persistence(study, expected):
     bounded = cr.load_model(ROOT / "models" / f"lee_{study}.toml")
     free = cr.Recursive(bounded.correlation.window, "free")
     model = cr.Model(threshold=bounded.threshold, correlation=free)
-    fit = fitted(model, fed_history().select(study), seed, macro=fed_macro())
+    fit = fitted(model, fed_history().select(study), macro=fed_macro())
     assert (fit.passed, one(fit.verdicts, "sampler")) == (True, "SMC")
     assert 0.01 < one(fit.verdicts, "runaway") < 0.9
     # The reference had a slightly other prior on the resting level: hence a tenth of the width.

@@ -32,7 +32,9 @@ def test_the_full_report(moving_fit, tmp_path):
 
 
 def test_censoring_and_left_out_sectors_are_stated(moodys_fit, tmp_path):
-    page = written(moodys_fit, tmp_path, level=0.9)
+    assert ">inferred<" in written(moodys_fit, tmp_path)
+    large = fitted(cr.Model(factor=cr.AR1(), obligors="large"), "example:moodys")
+    page = written(large, tmp_path, level=0.9)
     for text in ("Left out: Aaa", "censored above", "1984", "90% equal-tailed"):
         assert text in page
     assert "95%" not in page

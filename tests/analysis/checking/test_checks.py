@@ -22,7 +22,8 @@ def test_a_high_rate_has_a_high_pit(static_fit, panel):
 
 
 def test_prior_sensitivity_tells_strong_data_from_weak():
-    fit = fitted(AR1, cr.datasets.moodys().select(["Aa", "B"]))
+    model = cr.Model(factor=cr.AR1(), obligors="large")
+    fit = fitted(model, cr.datasets.moodys().select(["Aa", "B"]))
     table = analysis.prior_sensitivity(fit).query("parameter == 'rho'")
     assert table["prior"].nunique() == 6
     wide, own = (table[table["prior"] == p] for p in ("loading ~ HalfNormal(1)", "as fitted"))
