@@ -9,6 +9,7 @@ output address it gives the log density and gradient of one point. With one it e
 points, giving their log densities and their outputs.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -32,7 +33,7 @@ def density(size, points_, gradient_, logp_, header_):
     try:
         for i in range(count):
             data, point = header[0], int64(points.ctypes.data) + 8 * dimension * i
-            result = function({arguments})
+            result = function(*({arguments}))
             logp[i] = result[0].item()
             if header[2] == 0:
                 gradient = carray(gradient_, dimension)
@@ -64,9 +65,11 @@ def compile_problem(problem: Problem) -> tuple[MachineCode, MachineCode]:
     function = _pytensor_function(problem)
     arguments = [("point", np.ndim(value)) for value in problem.start.values()]
     arguments += [("data", np.ndim(value)) for value in problem.data.values()]
+    views = [_view(index, *argument) for index, argument in enumerate(arguments)]
     source = _DENSITY.format(
         header_length=HEADER_SIZE + 3 * len(arguments),
-        arguments=", ".join(_view(i, *argument) for i, argument in enumerate(arguments)),
+        # In short tuples: Python builds a call of over 30 arguments in a way that Numba rejects.
+        arguments=" + ".join(f"({', '.join(some)},)" for some in itertools.batched(views, 16)),
     )
     scope: dict[str, Any] = {
         "__name__": __name__,
