@@ -44,7 +44,9 @@ def test_below_the_commands_options_are_named_only_through_remedy():
 
 def test_a_command_names_only_its_own_flags():
     for name, flags in FLAGS.items():
-        named = FLAG.findall(" ".join(t.value for t in texts(SOURCES[PACKAGE / f"cli/{name}.py"])))
+        named = FLAG.findall(
+            " ".join(t.value for t in texts(SOURCES[PACKAGE / f"cli/{name.replace('-', '_')}.py"]))
+        )
         assert set(named) <= flags, name
 
 

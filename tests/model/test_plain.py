@@ -45,6 +45,7 @@ MODELS = {
         priors={"pd": "Beta(1, 30)", "rho": "Beta(2, 9)", f"beta[{TERMS[0]}]": "HalfNormal(1)"},
     ),
     "global": cr.JointModel(factor=cr.AR1(), pool_rho=True, smooth_pd=True),
+    "joint macro": cr.JointModel(threshold=cr.Macro(TERMS)),
     "common": cr.JointModel(dependence="common"),
     "free": cr.JointModel(dependence="free", eta=2),
 }
@@ -57,7 +58,9 @@ def forms(model, history):
     is_pooled = history is DATA["pooled"]
     model = replace(model, obligors={"a": "infer", "b": 200} if is_pooled else "large")
     if model.is_joint:
-        return [model.to_pymc(history, form=form) for form in ("fast", "plain")]
+        return [
+            model.to_pymc(history, macro="example:macro", form=form) for form in ("fast", "plain")
+        ]
     options = {"macro": "example:macro", "sector": "a"}
     return [model.to_pymc(history, **options, form=form) for form in ("fast", "plain")]
 

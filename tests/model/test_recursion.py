@@ -64,7 +64,7 @@ def test_the_joint_reverse_pass_matches_finite_differences(kinds):
     values = np.column_stack([s.value for s in both])[np.column_stack([s.observed for s in both])]
     latent = np.random.default_rng(0).normal(size=(cells[:, 0] != EXACT).sum())
     inputs = [
-        np.array([-2.2, -2.0]),
+        np.tile([-2.2, -2.0], 8),
         np.array([[0.3, 0], [0.2, 0.4]]),
         np.array([0.5, *(s.size for s in both)]),
         latent,

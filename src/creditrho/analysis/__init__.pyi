@@ -15,6 +15,8 @@ from .comparing.covariates import describe as describe
 from .comparing.covariates import screen_covariates as screen_covariates
 from .comparing.selection import select_covariates as select_covariates
 from .comparing.yardstick import beside_classical as beside_classical
+from .long_run.average import long_run_average as long_run_average
+from .long_run.learning import learn_priors as learn_priors
 from .sources.decomposition import contributions as contributions
 from .sources.decomposition import risk_sources as risk_sources
 from .sources.hedging import hedge as hedge

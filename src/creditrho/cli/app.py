@@ -16,11 +16,11 @@ BAD_INPUT = 2
 FAILED_DIAGNOSTICS = 3
 
 # Each is a module of this package with a `command`, which imports heavy libraries only when run.
-COMMANDS = ("read", "fit", "classical", "compare", "forecast", "capital", "report")
+COMMANDS = ("read", "fit", "classical", "compare", "forecast", "long-run", "capital", "report")
 
 
 def _command(name: str) -> click.Command:
-    return importlib.import_module(f"creditrho.cli.{name}").command
+    return importlib.import_module(f"creditrho.cli.{name.replace('-', '_')}").command
 
 
 class _Commands(click.Group):

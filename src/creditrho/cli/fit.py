@@ -47,6 +47,11 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
     metavar="infer|large|N|SECTOR=N",
     help="The pool behind rates. Repeatable. By default inferred where zeros show it to be small.",
 )
+@click.option(
+    "--priors",
+    type=click.Choice(["default", "empirical"]),
+    help="Empirical ones are learnt from long histories. A model file's own priors still apply.",
+)
 @click.option("--ar1", is_flag=True, help="Give any model an AR(1) factor.")
 @click.option("--seed", type=int, help="By default a new one, which the results record.")
 @floor_option
@@ -65,6 +70,7 @@ def command(
     window: int | None,
     persistence: str | None,
     sizes: tuple[str, ...],
+    priors: str | None,
     ar1: bool,
     floor: float | None,
     workers: int | None,
@@ -88,6 +94,7 @@ def command(
     model = load_model(name, covariates=covariates, window=window, persistence=persistence)
     model = model if floor is None else replace(model, floor=floor)
     model = replace(model, factor=AR1()) if ar1 else model
+    model = replace(model, priors=model.priors | {"base": priors}) if priors else model
     if macro and not model.terms:
         raise InputError(f"The {model.name} model uses no --macro. Use macro or time-varying.")
     if model.terms and not macro and options["data"] == "example:quarterly":
@@ -106,7 +113,7 @@ def command(
     elif workers or scheduler:
         raise InputError("A joint model is a single fit. Leave out --workers and --scheduler.")
     else:
-        fit = model.fit(history, **sampling)
+        fit = model.fit(history, macro=macro or None, **sampling)
     _write(fit, out, intervals)
     discard(out / _CHECKPOINT)
     click.echo(repr(fit))

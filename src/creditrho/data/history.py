@@ -125,25 +125,26 @@ def window_mask(
 ) -> np.ndarray:
     """Which periods lie from `start` to `end`. A year stands for all its quarters or months."""
 
-    def edge(value: object, how: str) -> pd.Period:
-        try:
-            return pd.Period(str(value)).asfreq(periods.freq, how=how)
-        except ValueError as error:
-            raise InputError(
-                f"{how} is {value!r}, which is no period. Write it like {periods[0]}."
-            ) from error
-
     mask = np.ones(len(periods), dtype=bool)
     if start is not None:
-        mask &= periods >= edge(start, "start")
+        mask &= periods >= period_at(periods, start, "start")
     if end is not None:
-        mask &= periods <= edge(end, "end")
+        mask &= periods <= period_at(periods, end, "end")
     if not mask.any():
         raise InputError(
             f"No period lies between the start, {start}, and the end, {end}. "
             f"Choose a window within {periods[0]} to {periods[-1]}."
         )
     return mask
+
+
+def period_at(periods: pd.PeriodIndex, value: object, how: str) -> pd.Period:
+    """The period of this frequency at the "start" or the "end" of `value`."""
+    try:
+        return pd.Period(str(value)).asfreq(periods.freq, how=how)
+    except ValueError as error:
+        problem = f"{how} is {value!r}, which is no period. Write it like {periods[0]}."
+        raise InputError(problem) from error
 
 
 def describe_periods(periods: pd.PeriodIndex) -> str:

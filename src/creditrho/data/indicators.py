@@ -1,12 +1,14 @@
 """The macro series in some sources, each with all that the source calls it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from creditrho.data.history import History
 from creditrho.data.reader.advice import name_columns, reading_with
 from creditrho.data.reader.grid import Grid
 from creditrho.data.reader.labels import JOINT, Heading
@@ -22,9 +24,14 @@ from creditrho.data.reader.panel import (
 )
 from creditrho.data.reader.roles import is_generic
 from creditrho.data.reader.sources import Source, open_tables
+from creditrho.data.reader.units import DIVISORS, Clues, settle_unit
+from creditrho.data.terms import AS_FRACTIONS
 from creditrho.errors import InputError, list_names, unknown_name
+from creditrho.remedies import tell
 
-type MacroSource = Source | Sequence[Source]
+type MacroSource = Source | History | Sequence[Source | History]
+
+type _Found = dict[tuple[Heading, str], tuple[list[pd.Series], list[Callable[[], pd.Series]]]]
 
 _ROLES = ("period", "series", "value", "other")
 
@@ -49,6 +56,8 @@ class Indicator(NamedTuple):
     sheet: str
     #: One for each frequency that it is given at.
     versions: list[pd.Series]
+    #: For each version, what gives it as fractions, should it be wanted as a default rate.
+    as_rates: list[Callable[[], pd.Series]]
 
 
 def find_indicators(source: MacroSource, options: Options) -> tuple[list[Indicator], list[str]]:
@@ -60,11 +69,12 @@ def find_indicators(source: MacroSource, options: Options) -> tuple[list[Indicat
     found, notes = [], []
     with reading_with("read_macro"):
         for each in sources:
-            grids = open_tables(each, options.sheet, options.encoding)
+            given = each.rates.add_suffix(AS_FRACTIONS) if isinstance(each, History) else each
+            grids = open_tables(given, options.sheet, options.encoding)
             for grid in grids:
                 sheet = grid.sheet if len(grids) > 1 else ""
                 found += [
-                    Indicator(*named, sheet, v) for named, v in _in_grid(grid, options).items()
+                    Indicator(*named, sheet, *v) for named, v in _in_grid(grid, options).items()
                 ]
                 notes += [f"{grid.name}: {note}" for note in dict.fromkeys(grid.notes)]
     return found, notes
@@ -100,8 +110,9 @@ def matching(indicators: Sequence[Indicator], name: str) -> list[tuple[str, Indi
     raise unknown_name("macro column", name, dict.fromkeys(e.heading.name for e in indicators))
 
 
-def _in_grid(grid: Grid, options: Options) -> dict[tuple[Heading, str], list[pd.Series]]:
-    mapping, found = options.columns, dict[tuple[Heading, str], list[pd.Series]]()
+def _in_grid(grid: Grid, options: Options) -> _Found:
+    mapping = options.columns
+    found: _Found = {}
     for table, periods in dated_tables(
         grid, mapping, "series", options.frequency, options.dayfirst
     ):
@@ -121,10 +132,20 @@ def _in_grid(grid: Grid, options: Options) -> dict[tuple[Heading, str], list[pd.
         series = [Series(c, group) for group in range(len(panel.groups)) for c in columns]
         values = panel.numbers(series, options.decimal, "any").values
         for each, column in zip(series, values.T, strict=True):
-            versions = found.setdefault(_heading(panel, each, len(columns)), [])
+            versions, as_rates = found.setdefault(_heading(panel, each, len(columns)), ([], []))
             if not versions or not np.isnan(column).all():
                 versions.append(pd.Series(column, panel.periods))
+                as_rates.append(partial(_as_rates, panel, each, options.decimal))
     return found
+
+
+def _as_rates(panel: Panel, series: Series, decimal: str | None) -> pd.Series:
+    heading = panel.heading(series)
+    headed = [heading.unit if heading.unit in DIVISORS else None]
+    clues = Clues(None, headed, panel.table.surroundings, has_option=False)
+    settled = settle_unit(panel.numbers([series], decimal, "rates"), clues)
+    tell([f"{panel.table.grid.name}: {heading.name!r} is in {settled.words} ({settled.reason})."])
+    return pd.Series(settled.fractions[:, 0], panel.periods)
 
 
 def _value_columns(panel: Panel, mapping: ColumnMapping) -> list[int]:

@@ -119,9 +119,11 @@ def _for_terms(
     tell(notes)
     parsed, found = [Term.parse(term) for term in terms], []
     reach = periods[0] - max(term.lag for term in parsed) - 1
-    for name in dict.fromkeys(term.column for term in parsed):
-        for label, each in matching(indicators, name):
-            values, partial, _ = average(name, each.versions, periods.freqstr[0])
+    for name, term in {term.held_as: term for term in parsed}.items():
+        is_held = any(each.heading.name == name for each in indicators)
+        for label, each in matching(indicators, name if is_held else term.column):
+            versions = [rates() for rates in each.as_rates] if term.is_reference else each.versions
+            values, partial, _ = average(name, versions, periods.freqstr[0])
             _warn_of_gaps(name, partial[partial >= reach])
             found.append(_Column(name, label, values, each))
     return found

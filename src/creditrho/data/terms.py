@@ -1,4 +1,4 @@
-"""Covariate terms, written `column:level|diff|growth:lag`."""
+"""Covariate terms, written `column:level|diff|growth|probit:lag`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +6,13 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from creditrho.errors import InputError, unknown_name
 
-TRANSFORMS = ("level", "diff", "growth")
+TRANSFORMS = ("level", "diff", "growth", "probit")
+#: Ends the name under which a macro frame holds a reference rate, once its unit is settled.
+AS_FRACTIONS = " (fraction)"
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,8 @@ class Term:
         pieces = [piece.strip() for piece in str(text).rsplit(":", 2)]
         if len(pieces) != 3 or not pieces[0] or not pieces[2].isdecimal():
             raise InputError(
-                f"Covariate {text!r} is not a term. Write column:level|diff|growth:lag with a "
-                "lag of 0 or more, as in gdp:growth:4."
+                f"Covariate {text!r} is not a term. Write column:level|diff|growth|probit:lag "
+                "with a lag of 0 or more, as in gdp:growth:4."
             )
         if pieces[1] not in TRANSFORMS:
             raise unknown_name(f"transform in {text!r}:", pieces[1], TRANSFORMS)
@@ -35,14 +38,33 @@ class Term:
     def __str__(self) -> str:
         return f"{self.column}:{self.transform}:{self.lag}"
 
+    @property
+    def is_reference(self) -> bool:
+        """Whether it is the probit of a related default rate."""
+        return self.transform == "probit"
+
+    @property
+    def held_as(self) -> str:
+        """Its column in the frame of `macro_for_terms`."""
+        name = self.column.removesuffix(AS_FRACTIONS) + AS_FRACTIONS
+        return name if self.is_reference else self.column
+
     def values(self, macro: pd.DataFrame, periods: pd.PeriodIndex) -> np.ndarray:
         """The term in each period, looked up by date; NaN where the series does not reach."""
-        if self.column not in macro.columns:
+        if self.held_as not in macro.columns:
             raise unknown_name(f"macro column in {str(self)!r}:", self.column, macro.columns)
-        series = macro[self.column]
+        series = macro[self.held_as]
         current = series.reindex(periods - self.lag).to_numpy(dtype=float)
         if self.transform == "level":
             return current
+        if self.is_reference:
+            if (edge := (current <= 0) | (current >= 1)).any():
+                raise InputError(
+                    f"Covariate {self} has no probit in {(periods - self.lag)[edge][0]}, where "
+                    f"the rate is {current[edge][0]:g}. A reference needs rates between 0 and "
+                    "100%: take a wider pool, or leave that period out."
+                )
+            return ndtri(current)
         previous = series.reindex(periods - self.lag - 1).to_numpy(dtype=float)
         if self.transform == "diff":
             return current - previous

@@ -103,9 +103,11 @@ def _factor(
 
 def _joint(model: Specification, draws: xr.Dataset) -> xr.Dataset:
     needed = ["pd", "rho", "factor", "factor_correlation", *model.parts.factor.given_names()]
+    needed += ["pd_mean", "rho_total", "beta0", "beta"] if model.terms else []
     if absent := [name for name in needed if name not in draws]:
         raise _lacks(model, absent)
-    pairs = pair_correlations(*(draws[name].values for name in ("pd", "rho", "factor_correlation")))
+    names = "pd_mean" if model.terms else "pd", "rho", "factor_correlation"
+    pairs = pair_correlations(*(draws[name].values for name in names))
     others = [
         name for name in ("global_loading", "global_factor", "noise", "obligors") if name in draws
     ]

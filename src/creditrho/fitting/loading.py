@@ -63,11 +63,11 @@ def load_model(
     else:
         raise unknown_name("model", source, [*NAMED_MODELS, "FILE.toml"])
     if covariates:
-        if not model.terms:
+        if not model.terms and not model.is_joint:
             raise InputError(
                 f"The {model.name} model has no covariates. Use macro or time-varying."
             )
-        model = replace(model, threshold=Macro(covariates))  # type: ignore[arg-type]
+        model = replace(model, threshold=Macro(covariates))
     for name, value in {"window": window, "persistence": persistence}.items():
         if value is not None and not model.correlation:
             raise InputError(

@@ -104,9 +104,13 @@ def fit_separately(
 
 
 def fit_jointly(
-    model: JointSpecification, history: History, settings: Settings, progress: bool | None
+    model: JointSpecification,
+    history: History,
+    macro: pd.DataFrame | None,
+    settings: Settings,
+    progress: bool | None,
 ) -> Fit:
-    usable, left_out = prepare_all(model, history, None, to_sample=True)
+    usable, left_out = prepare_all(model, history, macro, to_sample=True)
     problem = JointProblem(model, usable)
     collector = _Collector(model, history, problem.sectors, left_out)
     with progress_bar(1, "model", progress) as bar:
@@ -123,9 +127,11 @@ def fit_jointly(
         verdict = replace(sampled.verdict, autocorrelation=found, misfit=misses, pool=series.pool)
         diagnostics = {name: sampled.diagnostics[name][:, index] for name in draws}
         collector.add(series, Sampled(draws, diagnostics, {}, verdict))
-    collector.draws.add_shared({name: sampled.draws[name] for name in shared})
-    collector.diagnostics.add_shared({name: sampled.diagnostics[name] for name in shared})
-    collector.statistics.add_shared(sampled.statistics)
-    fit = collector.finish(None, settings.seed)
+    collector.draws.add_shared(usable[0], {name: sampled.draws[name] for name in shared})
+    collector.diagnostics.add_shared(
+        usable[0], {name: sampled.diagnostics[name] for name in shared}
+    )
+    collector.statistics.add_shared(usable[0], sampled.statistics)
+    fit = collector.finish(macro, settings.seed)
     warn_of(fit.verdicts)
     return fit

@@ -29,7 +29,8 @@ class Model(Specification):
 
     `Model()` is the static model. `threshold=Macro([...])` or `FixedPD(...)`,
     `correlation=Recursive(...)` and `factor=AR1()` replace its parts, in any combination.
-    `priors` replaces default priors by name; printing the model lists them.
+    `priors` replaces default priors by name; printing the model lists them. "empirical" gives those
+    learnt from long histories, and {"base": "empirical", ...} replaces some of these.
 
     `obligors` is the size of the pool behind rates: a number, "infer" or "large", for all sectors
     or by name. By default it is inferred where rates of zero show a small pool. In a large pool,

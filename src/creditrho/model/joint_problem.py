@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import log_ndtr, logit, ndtr, ndtri
+from scipy.special import log_ndtr, logit, ndtr
 
 from creditrho.errors import InputError
 from creditrho.model.cells import EXACT, KIND, MISSING
@@ -11,7 +11,9 @@ from creditrho.model.joint_process import pair_correlations
 from creditrho.model.joint_specification import JointSpecification
 from creditrho.model.observing.pool import Pool
 from creditrho.model.parts.correlation import loading_of
+from creditrho.model.parts.part import NUMPY
 from creditrho.model.problem import Problem
+from creditrho.model.sector_problem import least_squares
 from creditrho.model.series import Series
 from creditrho.theory.vasicek import Array
 
@@ -30,7 +32,10 @@ class JointProblem(Problem):
             )
         self.specification, self.sectors = specification, sectors
         self.has_counts = sectors[0].has_counts
-        self.priors = specification.effective_priors
+        self.priors = specification.priors_for(sectors[0].periods)
+        self.slopes = [f"beta_per_sd_{index}" for index in range(len(specification.terms))]
+        for name, term in zip(self.slopes, specification.terms, strict=True):
+            self.priors[name] = self.priors.pop(f"beta[{term}]")
         #: Whether some sector's rates are its PDs, with no binomial noise around them.
         self.has_exact = any(series.pool == "large" and series.observed.any() for series in sectors)
         self.inferred = [index for index, series in enumerate(sectors) if series.size_prior]
@@ -68,6 +73,7 @@ class JointProblem(Problem):
         )
         count = len(sectors)
         self.outputs = {"h": (count,), "sector_loading": (count,), "deviation": (len(cells),)}
+        self.outputs |= dict.fromkeys(self.slopes, (count,))
         self.outputs |= {"cholesky": (count, count)}
         for name in ("theta", "global_loading", "noise", "pd_slope", "pd_spread", "loading_spread"):
             self.outputs |= {name: np.shape(self.start[name])} if name in self.priors else {}
@@ -95,6 +101,11 @@ class JointProblem(Problem):
             line = np.polyfit(grade[seen], odds[seen], 1)
             guesses["pd_slope"], guesses["pd_intercept"] = line
             self.start["logit_pd"] = np.where(seen, odds, np.polyval(line, grade))
+        if self.slopes:
+            self.data["design"] = self.sectors[0].standardised
+            rough = np.zeros((count, len(self.slopes)))
+            rough[seen] = [least_squares(s)[1] for s in self.sectors if s.observed.any()]
+            guesses |= dict(zip(self.slopes, rough.T, strict=True))
         for name, prior in self.priors.items():
             self.add_prior(
                 name, [prior] * count if np.ndim(guesses[name]) else prior, guesses[name]
@@ -117,6 +128,10 @@ class JointProblem(Problem):
         deviation = deviation[..., back].swapaxes(-1, -2)
         noise = outputs.get("noise", np.zeros_like(loading))
         result = {"pd": ndtr(outputs["h"]), "rho": loading**2 / (1 + loading**2 + noise**2)}
+        if self.slopes:
+            slopes = np.stack([outputs[name] for name in self.slopes], axis=-1)
+            sampled = {"h": outputs["h"], "beta_per_sd": slopes, "rho": result["rho"]}
+            result |= self.specification.parts.threshold.report(sampled, self.sectors[0], NUMPY)
         for name in ("theta", "pd_slope", "pd_spread", "loading_spread"):
             if name in outputs:
                 result[name] = np.repeat(outputs[name][..., None], len(back), axis=-1)
@@ -147,7 +162,7 @@ class JointProblem(Problem):
             result["global_factor"] = path
             result["factor"] = np.repeat(path[..., None, :], len(back), axis=-2)
         correlation[..., np.eye(len(back), dtype=bool)] = 1
-        result |= pair_correlations(result["pd"], result["rho"], correlation)
+        result |= pair_correlations(ndtr(outputs["h"]), result["rho"], correlation)
         if any(sized := [isinstance(series, Pool) for series in self.sectors]):
             result["obligors"] = np.where(sized, self.data["size"], np.nan) * np.ones_like(loading)
             result["obligors"][..., self.inferred] = np.exp(outputs.get("log_obligors", 0))
@@ -156,8 +171,11 @@ class JointProblem(Problem):
     def recover(self, reported: Mapping[str, Array]) -> dict[str, Array]:
         """The free variables of its plain PyMC model that are not reported, by sector."""
         stretch = np.hypot(1, reported.get("noise", 0))
-        loading, pd = stretch * loading_of(reported["rho"]), reported["pd"]
-        free = {"logit_pd": logit(pd)} if self.specification.smooth_pd else {"h": ndtri(pd)}
+        loading = stretch * loading_of(reported["rho"])
+        free = self.specification.parts.threshold.recover(reported, self.sectors[0])
+        if self.slopes:
+            free |= dict(zip(self.slopes, np.moveaxis(free.pop("beta_per_sd"), -1, 0), strict=True))
+        free |= {"logit_pd": logit(ndtr(free["h"]))} if self.specification.smooth_pd else {}
         free["loading"] = loading
         if "rho_pooled" in reported:
             free |= {"sector_loading": loading, "loading": loading_of(reported["rho_pooled"])}

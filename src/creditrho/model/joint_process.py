@@ -29,5 +29,7 @@ def new_probits(specification: Specification, draws: Parameters, rng: np.random.
     shocks = correlation_root(draws["factor_correlation"]) @ rng.standard_normal(shape)
     rho, noise = draws["rho"][..., None], draws.get("noise", np.zeros(1))[..., None]
     stretch = np.sqrt((1 + noise**2) / (1 - rho))
-    systematic = ndtri(draws["pd"])[..., None] - np.sqrt(rho) * factor.paths(draws, shocks)
+    systematic = ndtri(draws["pd"]).reshape(*shape[:-1], -1) - np.sqrt(rho) * factor.paths(
+        draws, shocks
+    )
     return stretch * systematic + noise * factor.paths(draws, rng.standard_normal(shape))

@@ -5,8 +5,9 @@ from numbers import Real
 from typing import Any, Literal
 
 from creditrho.errors import InputError, unknown_name
+from creditrho.model.parts.threshold import Macro
 from creditrho.model.priors import Prior
-from creditrho.model.specification import Specification
+from creditrho.model.specification import Specification, check_part
 
 OPTIONS = ("dependence", "pool_rho", "smooth_pd", "eta")
 _DEPENDENCE = {
@@ -24,7 +25,7 @@ _SPREAD = Prior("LogNormal", -1.2, 0.5)
 class JointSpecification(Specification):
     is_joint = True
 
-    threshold: None = field(default=None, init=False)
+    threshold: Macro | None = None
     correlation: None = field(default=None, init=False)
     dependence: Literal["global", "common", "free"] = "global"
     #: Draw the sectors' loadings from one distribution.
@@ -42,15 +43,17 @@ class JointSpecification(Specification):
                 raise InputError(f"{name} is {getattr(self, name)!r}. Give true or false.")
         if not isinstance(self.eta, Real) or not 0 < self.eta < float("inf"):
             raise InputError(f"eta is {self.eta!r}. Give a number above 0.")
+        check_part("threshold", self.threshold, (Macro,))
         super().__post_init__()
 
     @property
     def name(self) -> str:
-        options = {"+ar1": self.factor, "+pooled": self.pool_rho, "+smooth": self.smooth_pd}
+        options = {"+macro": self.terms, "+ar1": self.factor, "+pooled": self.pool_rho}
+        options["+smooth"] = self.smooth_pd
         return f"joint-{self.dependence}" + "".join(text for text, on in options.items() if on)
 
     def _prior_names(self) -> list[str]:
-        return list(self._default_priors())
+        return [name for name in super()._prior_names() if name not in ("pd", "rho")]
 
     def _default_priors(self) -> dict[str, Prior]:
         priors = super()._default_priors()
@@ -71,8 +74,9 @@ class JointSpecification(Specification):
         return super().entries() | {"joint": {name: getattr(self, name) for name in OPTIONS}}
 
     def _equations(self) -> list[str]:
-        *_, factor, observation = super()._equations()
+        _, threshold, _, factor, observation = super()._equations()
         lines = ["p_kt = Φ((h_k − √ρ_k f_kt) / √(1 − ρ_k))", factor]
+        lines += [f"{threshold}, with each sector's own coefficients"] if self.terms else []
         lines.append(_DEPENDENCE[self.dependence].replace("eta", f"{self.eta:g}"))
         if self.smooth_pd:
             lines.append("logit PD_k ~ Normal(pd_intercept + pd_slope·(k − middle), pd_spread)")

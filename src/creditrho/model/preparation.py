@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.history import MIN_PERIODS, History, describe_periods
-from creditrho.data.terms import term_values
+from creditrho.data.terms import Term, term_values
 from creditrho.errors import DataWarning, InputError, list_names
 from creditrho.model.cells import BELOW, EXACT, MISSING
 from creditrho.model.observing.counts import Counts
@@ -44,19 +44,21 @@ def observe(history: History, sector: str, specification: Specification, rows: s
     return Pool.of(history, sector, rows, None if size == "infer" else float(size or 0))
 
 
-def _among_others(specification: Specification, history: History, sector: str) -> Series:
-    """The sector over the whole history. A grade without usable data borrows its PD, if it can."""
+def _among_others(
+    specification: Specification, history: History, sector: str, rows: slice
+) -> Series:
+    """A grade without usable data borrows its PD, if it can."""
     try:
-        series = observe(history, sector, specification, slice(None))
+        series = observe(history, sector, specification, rows)
         series.check_spread()
         if series.observed.sum() < MIN_PERIODS:
             raise UnusableSector(f"Sector {sector!r} has under {MIN_PERIODS} periods. Add more.")
     except UnusableSector:
         if "h" in specification.effective_priors:
             raise
-        zeros, way = np.zeros(len(history.periods)), Counts if history.has_counts else Rates
+        zeros, way = np.zeros(len(history.periods[rows])), Counts if history.has_counts else Rates
         kind = np.full(len(zeros), MISSING)
-        return way(sector, history.periods, kind, zeros, zeros, np.empty((len(zeros), 0)))
+        return way(sector, history.periods[rows], kind, zeros, zeros, np.empty((len(zeros), 0)))
     return series
 
 
@@ -66,10 +68,8 @@ def prepare(
     sector: str,
     macro: pd.DataFrame | None,
 ) -> Series:
-    """The sector from its first usable period to its last."""
-    if specification.is_joint:
-        return _among_others(specification, history, sector)
-    observed = history.rates[sector].notna().to_numpy()
+    """The sector from its first usable period to its last; in a joint model, over all periods."""
+    observed = history.rates[sector].notna().to_numpy() | specification.is_joint
     covariates = np.empty((len(observed), 0))
     if specification.terms:
         covariates = term_values(specification.terms, macro, history.periods).to_numpy()
@@ -83,10 +83,14 @@ def prepare(
             f"Sector {sector!r} has {len(usable)} usable periods and needs {MIN_PERIODS}. {cause}"
         )
     rows = slice(usable[0], usable[-1] + 1)
-    series = observe(history, sector, specification, rows)
+    if specification.is_joint:
+        series = _among_others(specification, history, sector, rows)
+    else:
+        series = observe(history, sector, specification, rows)
     check_covariates(covariates[rows], specification.terms, series.periods)
     fixed_pd = specification.parts.threshold.known_pd(sector, history.rates[sector].iloc[rows])
-    return replace(series, covariates=covariates[rows], fixed_pd=fixed_pd)
+    per_unit = tuple(Term.parse(term).is_reference for term in specification.terms)
+    return replace(series, covariates=covariates[rows], fixed_pd=fixed_pd, per_unit=per_unit)
 
 
 def prepare_all(
@@ -96,10 +100,11 @@ def prepare_all(
     to_sample: bool = False,
 ) -> tuple[list[Series], dict[str, str]]:
     """The usable sectors, and why each other one is left out. Warns of what is not used."""
-    named = specification.obligors if isinstance(specification.obligors, dict) else ()
+    by_sector = (specification.obligors, specification.floor)
+    named = [name for each in by_sector if isinstance(each, dict) for name in each]
     # One model may serve several selections of a history, so this is no error.
     if to_sample and (unknown := [name for name in named if name not in history.rates]):
-        message = f"Sizes are given for {list_names(unknown)}, which the history lacks."
+        message = f"Sizes or floors are given for {list_names(unknown)}, which the history lacks."
         warnings.warn(f"{message} Check the names.", DataWarning, stacklevel=4)
     usable, left_out, losses = [], {}, defaultdict(list)
     for sector in history.sectors:

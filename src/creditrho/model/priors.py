@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
+from scipy.special import betaln
+
 from creditrho.errors import InputError, unknown_name
 
 
@@ -120,3 +122,17 @@ def checked_prior(name: str, given: Prior | str, domain: tuple[float, float]) ->
             f"{domain[0]:g} to {domain[1]:g}. Choose one that stays inside, such as {suitable}."
         )
     return prior
+
+
+def beta_with(mean: float, sd: float) -> Prior:
+    size = mean * (1 - mean) / sd**2 - 1
+    return Prior("Beta", mean * size, (1 - mean) * size)
+
+
+def root_of(prior: Prior, degree: int) -> Prior:
+    """The beta with the mean and variance of that root of a beta variable."""
+    if degree == 1:
+        return prior
+    a, b = prior.values
+    mean, square = (math.exp(betaln(a + k / degree, b) - betaln(a, b)) for k in (1, 2))
+    return beta_with(mean, math.sqrt(square - mean**2))

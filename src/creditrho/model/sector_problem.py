@@ -28,7 +28,7 @@ class SectorProblem(Problem):
         self.specification, self.series = specification, series
         self.name, moves = series.sector, specification.correlation
         self.terrain = moves.carry.terrain if moves else "plain"
-        priors = specification.effective_priors
+        priors = specification.priors_for(series.periods)
         self.beta_priors = [priors.pop(f"beta[{term}]") for term in specification.terms]
         # In the graph "pd" and "rho" are the reported values, which may be paths.
         priors = {f"base_{n}" if n in ALTERNATIVES else n: prior for n, prior in priors.items()}

@@ -37,6 +37,8 @@ class Series(ABC):
     whole_covariates: Array | None = None
     #: That of the log of the pool's size, if it is inferred.
     size_prior: Prior | None = None
+    #: For each covariate, whether its prior is per unit rather than per standard deviation.
+    per_unit: tuple[bool, ...] = ()
 
     @property
     def observed(self) -> np.ndarray:
@@ -50,7 +52,7 @@ class Series(ABC):
     def scaling(self) -> tuple[Array, Array]:
         """The covariates' means and standard deviations, in terms of which priors are stated."""
         whole = self.covariates if self.whole_covariates is None else self.whole_covariates
-        return whole.mean(axis=0), whole.std(axis=0)
+        return whole.mean(axis=0), np.where(self.per_unit or False, 1.0, whole.std(axis=0))
 
     @property
     def standardised(self) -> Array:

@@ -22,7 +22,7 @@ def prior_draws(
     specification: Specification, series: Series, shape: tuple[int, ...], rng: np.random.Generator
 ) -> dict[str, Array]:
     """The reported parameters, paths included, drawn from the prior."""
-    priors = {name: prior.to_scipy() for name, prior in specification.effective_priors.items()}
+    priors = {name: p.to_scipy() for name, p in specification.priors_for(series.periods).items()}
     drawn = {name: prior.rvs(shape, random_state=rng) for name, prior in priors.items()}
     if specification.correlation and specification.is_free:
         _redraw_until_at_rest(specification.correlation, drawn, priors, rng)

@@ -7,19 +7,29 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, ClassVar, Literal, NamedTuple
 
+import pandas as pd
+
+from creditrho.data.history import PERIODS_PER_YEAR
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.parts.correlation import Correlation, Recursive
 from creditrho.model.parts.factor import AR1, Factor
 from creditrho.model.parts.part import NUMPY, BySector, Values, checked_fractions
 from creditrho.model.parts.threshold import FixedPD, Macro, Threshold
-from creditrho.model.priors import Prior, checked_prior
+from creditrho.model.priors import Prior, checked_prior, root_of
 from creditrho.model.series import Series
 from creditrho.printing import printable
 
 type Size = float | Literal["infer", "large"]
 
 #: A prior may be put on these in place of the sampled form they stand for.
-ALTERNATIVES = {"pd": "h", "rho": "loading"}
+ALTERNATIVES = {"pd": "h", "rho": "loading", "yearly_theta": "theta"}
+#: Learnt from long histories by benchmarks/empirical_priors.py.
+EMPIRICAL_PRIORS = {
+    "loading": Prior("LogNormal", -1.386, 0.45),
+    "yearly_theta": Prior("Beta", 6, 2.5),
+}
+#: The entry of `priors` that chooses what the others replace.
+BASE = "base"
 
 _DOMAINS = {
     "h": (-math.inf, math.inf),
@@ -28,6 +38,7 @@ _DOMAINS = {
     "rho": (0, 1),
     "theta": (-1, 1),
     "phi": (0, 1),
+    "yearly_theta": (0, 1),
     "global_loading": (-1, 1),
     "pd_intercept": (-math.inf, math.inf),
     "pd_slope": (-math.inf, math.inf),
@@ -37,10 +48,14 @@ _IN_ASCII = {"ρ̄": "rho_rest", "ρ": "rho", "Φ": "Phi", "λ": "lambda", "√"
 _IN_ASCII |= {"²": "^2", "−": "-", "·": "*", "…": "...", "≤": "<="}
 
 
-def checked_priors(given: Mapping[str, Prior | str], known: list[str]) -> dict[str, Prior]:
+def checked_priors(given: Mapping[str, Prior | str] | str, known: list[str]) -> dict[str, Any]:
     """The user's priors as values, each belonging to one of the `known` parameters."""
+    given = {BASE: given} if isinstance(given, str) else given
     if not isinstance(given, Mapping):
         raise InputError("priors maps names to priors, as in {'theta': 'Beta(2, 2)'}.")
+    if (base := given.get(BASE, "default")) not in ("default", "empirical"):
+        raise unknown_name("set of priors", base, ("default", "empirical"))
+    given = {name: prior for name, prior in given.items() if name != BASE}
     for name in given:
         if name not in known:
             raise unknown_name("parameter in the priors of this model:", name, known)
@@ -49,10 +64,13 @@ def checked_priors(given: Mapping[str, Prior | str], known: list[str]) -> dict[s
                 f"Priors are given for both {name!r} and {ALTERNATIVES[name]!r}, which are one "
                 "quantity on two scales. Keep one of them."
             )
-    return {
+    priors = {
         name: checked_prior(name, prior, _DOMAINS.get(name.partition("[")[0], (0, math.inf)))
         for name, prior in given.items()
     }
+    if "yearly_theta" in priors and priors["yearly_theta"].family != "Beta":
+        raise InputError("The prior for 'yearly_theta' must be a Beta. Give one, or set 'theta'.")
+    return ({BASE: base} if base == "empirical" else {}) | priors
 
 
 def check_part(name: str, part: object, kinds: tuple[type, ...]) -> None:
@@ -87,7 +105,7 @@ class Specification:
     threshold: Macro | FixedPD | None = None
     correlation: Recursive | None = None
     factor: AR1 | None = None
-    priors: Mapping[str, Prior | str] = field(default_factory=dict)
+    priors: Any = field(default_factory=dict)
     #: Rates of zero or less are censored below this; by default a sector's least positive rate.
     floor: BySector | None = None
     #: The size of the pool behind rates. By default inferred where zeros show it to be small.
@@ -152,12 +170,26 @@ class Specification:
     def effective_priors(self) -> dict[str, Prior]:
         """The prior of every sampled parameter: the user's where given, else the default."""
         given: Mapping[str, Any] = self.priors
+        if BASE in given:
+            taken = {ALTERNATIVES.get(name, name) for name in given}
+            learnt = EMPIRICAL_PRIORS.items()
+            given = {n: p for n, p in learnt if ALTERNATIVES.get(n, n) not in taken} | dict(given)
         renamed = {sampled: name for name, sampled in ALTERNATIVES.items() if name in given}
         priors = {}
         for sampled, default in self._default_priors().items():
             name = renamed.get(sampled, sampled)
-            priors[name] = given.get(name, given.get(name.partition("[")[0], default))
+            # A prior for all slopes is per standard deviation, which a reference's is not.
+            shared = default if ":probit:" in name else given.get(name.partition("[")[0], default)
+            priors[name] = given.get(name, shared)
         return priors
+
+    def priors_for(self, periods: pd.PeriodIndex) -> dict[str, Prior]:
+        """Those priors, with one on the yearly theta carried to the frequency of these periods."""
+        degree = PERIODS_PER_YEAR.get(periods.freqstr[0], 1)
+        return dict(
+            ("theta", root_of(prior, degree)) if name == "yearly_theta" else (name, prior)
+            for name, prior in self.effective_priors.items()
+        )
 
     def report(self, sampled: Values, series: Series, xp: Any = NUMPY) -> dict[str, Any]:
         """From a sector's sampled parameters to those that users see."""
@@ -174,7 +206,7 @@ class Specification:
     def entries(self) -> dict[str, Any]:
         """As in a model file."""
         tables = {name: part.entry() for name, part in self.parts._asdict().items()}
-        priors = {name: repr(prior) for name, prior in self.priors.items()}
+        priors = {name: str(prior) for name, prior in self.priors.items()}
         entries = {"floor": self.floor, "obligors": self.obligors} | tables | {"priors": priors}
         return {name: entry for name, entry in entries.items() if entry}
 
@@ -202,6 +234,10 @@ class Specification:
             return f"    {self.correlation.carry.gloss}".rstrip()
         if name == "h":
             return "    h = Φ⁻¹(PD)" + (" at the covariates' means" if self.terms else "")
+        if name == "yearly_theta":
+            return "    theta over one year"
+        if ":probit:" in name:
+            return "    per unit of the term"
         return "    per standard deviation of the term" if name.startswith("beta") else ""
 
     def _equations(self) -> list[str]:

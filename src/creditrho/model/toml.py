@@ -56,8 +56,8 @@ def parse_toml(text: str) -> dict[str, Any]:
             raise unknown_name("process in [factor]:", process, ("ar1", "independent"))
         arguments["factor"] = AR1() if process == "ar1" else None
     if "joint" in document:
-        if "threshold" in arguments or "correlation" in arguments:
-            raise InputError("A joint model has no [threshold] or [correlation]. Remove them.")
+        if isinstance(arguments.get("threshold"), FixedPD) or "correlation" in arguments:
+            raise InputError("A joint model has no [correlation] and no fixed pd. Remove them.")
         arguments |= {"dependence": "global"} | document["joint"]
     return arguments
 

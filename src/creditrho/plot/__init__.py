@@ -3,6 +3,7 @@
 from creditrho.plot.across import forest, heatmap, ridge
 from creditrho.plot.checks import autocorrelation, pit
 from creditrho.plot.distributions import basel_curves, loss_density, prior_posterior
+from creditrho.plot.long_run import long_run_average
 from creditrho.plot.over_time import contributions, factor_cycle, fan, frailty, history, path
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "frailty",
     "heatmap",
     "history",
+    "long_run_average",
     "loss_density",
     "path",
     "pit",

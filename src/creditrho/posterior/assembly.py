@@ -45,9 +45,15 @@ class Assembly:
             self._variables[name][1][tuple(place)] = values  # type: ignore[index]
         self._filled.add(series.sector)
 
-    def add_shared(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """Arrays that belong to no one sector."""
+    def add_shared(self, series: Series, arrays: Mapping[str, np.ndarray]) -> None:
+        """Arrays that belong to no one sector, over the periods of this one."""
+        first = self._periods.get_loc(series.periods[0])
         for name, values in arrays.items():
+            if values.ndim > len(self._leading):
+                ends = (first, len(self._periods) - first - values.shape[-1])
+                values = np.pad(
+                    values, [*[(0, 0)] * (values.ndim - 1), ends], constant_values=np.nan
+                )
             self._variables[name] = (*self._leading, "period")[: values.ndim], values
 
     def dataset(self) -> xr.Dataset:

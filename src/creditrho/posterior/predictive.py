@@ -46,4 +46,5 @@ def replicates(fit: Record) -> list[Array]:
 def _joint_probits(fit: Record, seed: int) -> Array | None:
     if not fit.model.is_joint:
         return None
-    return new_probits(fit.model, flattened(fit.posterior), stream(seed, "predictive"))
+    own = fit.posterior.sel(period=next(sectors_of(fit)).periods.astype(str))
+    return new_probits(fit.model, flattened(own), stream(seed, "predictive"))

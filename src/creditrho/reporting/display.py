@@ -8,7 +8,7 @@ from creditrho.posterior.summary import compact, is_share
 _SHARE_COLUMNS = {"pd", "lgd", "elbe", "rate", "realised", "regulatory", "risk_weight", "level"}
 _SHARE_COLUMNS |= {"conservative_pd", "margin", "relative_margin", "confidence", "coverage"}
 _SHARE_COLUMNS |= {"probability", "runaway", "share", "share_error", "mean_width"}
-_SHARE_COLUMNS |= {"asset_correlation"}
+_SHARE_COLUMNS |= {"asset_correlation", "observed_mean", "quantile"}
 #: These are in the unit of their row's parameter.
 _VALUE_COLUMNS = {"mean", "sd", "lower", "median", "upper", "estimate", "in_sample"}
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from creditrho.errors import DataWarning, InputError, list_names
 from creditrho.fitting.fit import Fit
-from creditrho.posterior.record import Sector
+from creditrho.posterior.record import Sector, sectors_of
 from creditrho.theory.vasicek import Array
 
 
@@ -73,4 +74,17 @@ def factor_correlations(fit: Fit, chosen: list[Pool]) -> Array | None:
         return None
     names = [pool.sector for pool in chosen]
     draws = fit.posterior["factor_correlation"].sel(sector=names, other=names).values
-    return draws.reshape(-1, len(names), len(names))
+    between = draws.reshape(-1, len(names), len(names))
+    if not fit.model.terms:
+        return between
+    # The macro swings are systematic too, and rho_total holds them.
+    sectors = list(sectors_of(fit, names))
+    swings = ndtri(np.stack([sector.draws["pd"] for sector in sectors], axis=1))
+    swings -= swings.mean(axis=-1, keepdims=True)
+    root = np.sqrt(np.column_stack([sector.draws["rho"] for sector in sectors]))
+    total = (
+        swings @ swings.swapaxes(1, 2) / swings.shape[-1]
+        + root[..., None] * between * root[:, None]
+    )
+    sd = np.sqrt(np.diagonal(total, axis1=1, axis2=2))
+    return total / (sd[..., None] * sd[:, None])

@@ -29,7 +29,7 @@ def check_one_year(fit: Fit) -> None:
     if fit.history.horizon == "period":
         other = "Fit yearly counts" if fit.history.has_counts else f"Fit them again {annualised}"
         raise InputError(
-            f"The fit's {frequency} figures each cover one period, and capital needs a one-year "
+            f"The fit's {frequency} figures each cover one period, and this needs a one-year "
             f"PD. {other}; or, if each covers a year already, {yearly}."
         )
     if fit.history.horizon == "assumed":

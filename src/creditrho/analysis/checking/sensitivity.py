@@ -71,6 +71,7 @@ def prior_sensitivity(
 
 def _with_priors(fit: Fit, priors: Mapping[str, Prior | str]) -> Any:
     twins = {"h": "pd", "pd": "h", "loading": "rho", "rho": "loading"}
+    twins |= {"theta": "yearly_theta", "yearly_theta": "theta"}
     kept = {
         name: prior
         for name, prior in fit.model.priors.items()

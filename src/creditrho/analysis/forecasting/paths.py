@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.forecasting.scenario import Scenario, named_paths
@@ -115,7 +115,10 @@ def _with_noise(
     noise, shocks = parameters["noise"], rng.standard_normal((len(probit), probit.shape[1] + 1))
     stretch = np.hypot(1, noise)
     if series.kind[-1] == EXACT:
-        threshold, factor = ndtri(parameters["pd"]), parameters["factor"][:, -1]
+        threshold, factor = (
+            thresholds(parameters, series.covariates[-1:])[:, 0],
+            parameters["factor"][:, -1],
+        )
         systematic = conditional_probit(threshold, parameters["rho"], factor)
         shocks[:, 0] = (series.value[-1] - stretch * systematic) / noise
     own = law.paths(parameters, shocks)[:, 1:]

@@ -14,6 +14,7 @@ from creditrho.errors import unknown_name
 DIVISORS = {"fraction": 1, "percent": 100, "bp": 10_000}
 UNIT_NAMES = {"fraction": "fractions", "percent": "percent", "bp": "basis points"}
 _MARKED_UNITS = {PERCENT: "percent", BASIS_POINTS: "bp"}
+_IN_HEADER = "put (%) or (fraction) in the header"
 ABOVE_ONE = "some are above 1"
 
 
@@ -29,6 +30,8 @@ class Clues:
     implied: tuple[str, str] | None = None
     #: What the shares are in a book, where they are not default rates.
     role: str = ""
+    #: False where the reader has no option for this unit.
+    has_option: bool = True
 
 
 class Settled(NamedTuple):
@@ -44,10 +47,10 @@ def check_unit(unit: str | None) -> None:
         raise unknown_name("unit", unit, DIVISORS)
 
 
-def give_unit() -> str:
-    return give(
-        "unit", "percent", "fraction", "bp", otherwise="put (%) or (fraction) in the header"
-    )
+def give_unit(has_option: bool = True) -> str:
+    if not has_option:
+        return _IN_HEADER
+    return give("unit", "percent", "fraction", "bp", otherwise=_IN_HEADER)
 
 
 def name_counts() -> str:
@@ -75,7 +78,9 @@ def settle_unit(numbers: Numbers, clues: Clues) -> Settled:
     divisor = np.select([marks == PERCENT, marks == BASIS_POINTS], [100, 10_000], divisor)
     fractions = _divided(values, divisor)
     if not clues.role:
-        problem = f"is beyond 100% in {UNIT_NAMES[unit]}. Correct it, or {give_unit()}."
+        problem = (
+            f"is beyond 100% in {UNIT_NAMES[unit]}. Correct it, or {give_unit(clues.has_option)}."
+        )
         numbers.refuse(np.abs(fractions) > 1, problem)
         problem = "is below −50%. If it stands for a missing value, leave the cell empty."
         numbers.refuse(fractions < -0.5, problem)
@@ -99,7 +104,9 @@ def _bare(numbers: Numbers) -> np.ndarray:
 def _ask(numbers: Numbers, clues: Clues, where: np.ndarray, problem: str) -> None:
     """Refuse any cell among `where`, and say how to state its unit."""
     if not clues.role:
-        numbers.refuse(where, f"{problem} To say which unit it is in, {give_unit()}.")
+        numbers.refuse(
+            where, f"{problem} To say which unit it is in, {give_unit(clues.has_option)}."
+        )
     advice = f'Write it with a % sign, or head it "{clues.role} (%)" or "{clues.role} (fraction)"'
     advice += f"; or {give_unit()}" if clues.role == "pd" else ""
     numbers.refuse(where, f", a fraction or a percentage? {advice}.", clues.role)
@@ -128,7 +135,9 @@ def _stated(numbers: Numbers, clues: Clues) -> tuple[str, str] | None:
         return max(stated), "the header says so"
     if len(titled) > 1:
         mentioned = " and ".join(sorted(titled))
-        raise numbers.grid.error(f"the text mentions {mentioned}. To say which, {give_unit()}.")
+        raise numbers.grid.error(
+            f"the text mentions {mentioned}. To say which, {give_unit(clues.has_option)}."
+        )
     return (titled.pop(), "the text beside the table says so") if titled else None
 
 
@@ -164,5 +173,6 @@ def _refuse_counts(numbers: Numbers, clues: Clues, doubted: np.ndarray) -> None:
     if not whole.all() and not plainly_fractions(values[:, ~whole]):
         varied = [len(np.unique(column[column > 0])) > 2 for column in values.T[counted]]
         counted[counted] = (values[:, counted] > 100).any(axis=0) | np.array(varied, dtype=bool)
-    problem = f"and its column are whole numbers, which look like counts. If so, {name_counts()}."
+    problem = "and its column are whole numbers, which look like counts."
+    problem += f" If so, {name_counts()}." if clues.has_option else ""
     _ask(numbers, clues, (values > 1) & counted, problem)

@@ -36,8 +36,12 @@ def build(problem: JointProblem, any_data: bool) -> pm.Model:
             summary = summary_at(summary, size / data["size"])
         h = _thresholds(problem, data, variance, theta, summary)
         cholesky = pm.Deterministic("cholesky", _cholesky(problem, model, loading[order], order))
+        threshold = pt.zeros((data["cells"].shape[0] // h.shape[0], 1)) + h
+        for index, name in enumerate(problem.slopes):
+            slope = prior_variable(name, priors[name], dims="sector")
+            threshold += data["design"][:, index, None] * slope
         parameters = [
-            (h * pt.sqrt(1 + variance))[order],
+            (threshold * pt.sqrt(1 + variance))[:, order].ravel(),
             cholesky,
             pt.concatenate([theta[None], size[order]]),
         ]
@@ -54,7 +58,8 @@ def build(problem: JointProblem, any_data: bool) -> pm.Model:
         )
         outputs = recursion(*parameters, latent, data["observations"], data["cells"])
         pm.Deterministic("deviation", outputs[1])
-        pm.Deterministic("pd", ndtr(h), dims="sector")
+        if not problem.slopes:
+            pm.Deterministic("pd", ndtr(h), dims="sector")
         pm.Deterministic("rho", loading**2 / (1 + variance), dims="sector")
         take_draws_of(None)
     return model
@@ -108,4 +113,4 @@ def _cholesky(problem: JointProblem, model: pm.Model, loading: Tensor, order: Te
 
 
 def _probit(inputs: list[Tensor], outputs: list[Tensor]) -> Tensor:
-    return (inputs[0] + outputs[1].reshape((-1, inputs[0].shape[0]))).ravel()
+    return inputs[0] + outputs[1]

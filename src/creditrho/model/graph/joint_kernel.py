@@ -31,7 +31,7 @@ def forward(
     level: Array, cholesky: Array, settings: Array, latent: Array, values: Array, cells: Array
 ) -> tuple[Array, Array, Array]:
     """Each cell's log weight and deviation, and the tape. Cell (t, k) is row t·sectors + k."""
-    sectors, theta = len(level), settings[0]
+    sectors, theta = len(cholesky), settings[0]
     weight, deviation = np.empty(len(cells)), np.empty(len(cells))
     tape = np.empty((len(cells), TAPE_WIDTH))
     renewal = math.sqrt(1 - theta * theta)
@@ -48,7 +48,7 @@ def forward(
         expected = theta * last
         for j in range(k):
             expected += fresh * cholesky[k, j] * tape[i - k + j, 0]
-        mean, sd, size = level[k] + expected, fresh * cholesky[k, k], settings[1 + k]
+        mean, sd, size = level[i] + expected, fresh * cholesky[k, k], settings[1 + k]
         precision = size * cells[i, PRECISION]
         obligors = size if kind == POOLED else cells[i, OBLIGORS]
         log_weight, memo = step(
@@ -72,9 +72,9 @@ def backward(
     d_deviation: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """Cotangents of level, cholesky, settings and latent; `d_a` is the cotangent of `a`."""
-    sectors, theta = len(level), settings[0]
+    sectors, theta = len(cholesky), settings[0]
     renewal = math.sqrt(1 - theta * theta)
-    d_level, d_cholesky = np.zeros(sectors), np.zeros((sectors, sectors))
+    d_level, d_cholesky = np.zeros(len(level)), np.zeros((sectors, sectors))
     d_latent, d_shock, d_carried = np.zeros(len(latent)), np.zeros(len(cells)), np.zeros(sectors)
     d_settings, next_latent = np.zeros(len(settings)), len(latent)
     for i in range(len(cells) - 1, -1, -1):
@@ -99,7 +99,7 @@ def backward(
             d_latent[next_latent] = d_z
         d_settings[1 + k] += cells[i, PRECISION] * (d_precision + d_natural * cells[i, CENTRE])
         d_settings[1 + k] += d_weight[i] * size_slope(kind, memo)
-        d_level[k] += d_mean
+        d_level[i] += d_mean
         d_sd += d_here * tape[i, 0]
         d_expected = d_mean + d_here
         d_cholesky[k, k] += d_sd * fresh

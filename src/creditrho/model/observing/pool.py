@@ -63,7 +63,13 @@ class Pool(Series):
         """At its given or likely size."""
         counted = np.where(self.observed, COUNT, MISSING), self.value * self.obligors
         return Counts(
-            self.sector, self.periods, *counted, self.obligors, self.covariates, self.fixed_pd
+            self.sector,
+            self.periods,
+            *counted,
+            self.obligors,
+            self.covariates,
+            self.fixed_pd,
+            per_unit=self.per_unit,
         )
 
     @property

@@ -68,7 +68,10 @@ class FixedPD(Threshold):
 
 @dataclass(frozen=True)
 class Macro(Threshold):
-    """A threshold that is linear in macro terms, each `column:level|diff|growth:lag`."""
+    """A threshold that is linear in macro terms, each `column:level|diff|growth|probit:lag`.
+
+    A probit term is a reference default rate. Its slope's prior is per unit, and centred on 1.
+    """
 
     covariates: Sequence[str]
 
@@ -87,7 +90,9 @@ class Macro(Threshold):
         return [f"beta[{term}]" for term in self.covariates]
 
     def default_priors(self) -> dict[str, Prior]:
-        return super().default_priors() | dict.fromkeys(self._slopes, Prior("Normal", 0, 0.5))
+        means = (float(Term.parse(term).is_reference) for term in self.covariates)
+        slopes = zip(self._slopes, means, strict=True)
+        return super().default_priors() | {name: Prior("Normal", mu, 0.5) for name, mu in slopes}
 
     def equation(self) -> str:
         return "h_t = beta0 + " + " + ".join(f"{slope}·z" for slope in self._slopes)

@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 from creditrho.model.cells import MISSING
 from creditrho.model.graph.fit_draws import take_draws_of
 from creditrho.model.graph.ops import Tensor
+from creditrho.model.graph.variables import PYTENSOR
 from creditrho.model.joint_problem import JointProblem
 from creditrho.model.observing.pool import Pool
 from creditrho.model.plain.pieces import dimension, observe_pools, observe_rates, variable
@@ -31,10 +32,20 @@ def build(problem: JointProblem) -> pm.Model:
             over_time = variable("theta", priors["theta"]) ** lags
         noise = variable("noise", priors["noise"], dims="sector") if "noise" in priors else 0 * h
         variance = 1 + loading**2 + noise**2
-        pm.Deterministic("pd", pm.math.invprobit(h), dims="sector")
-        pm.Deterministic("rho", loading**2 / variance, dims="sector")
+        sampled = {"h": h, "rho": pm.Deterministic("rho", loading**2 / variance, dims="sector")}
+        threshold = h[:, None] * np.ones(len(periods))
+        if problem.slopes:
+            slopes = [variable(name, priors[name], dims="sector") for name in problem.slopes]
+            sampled["beta_per_sd"] = pt.stack(slopes, axis=-1)
+            threshold += sampled["beta_per_sd"] @ problem.data["design"].T
+            model.add_coord("term", problem.specification.terms)
+        part = problem.specification.parts.threshold
+        for name, each in part.report(sampled, problem.sectors[0], PYTENSOR).items():
+            pm.Deterministic(
+                name, each, dims=("sector", "term" if name == "beta" else "period")[: each.ndim]
+            )
         pm.Deterministic("factor_correlation", between, dims=("sector", "other"))
-        level = (h * pt.sqrt(variance))[:, None] * np.ones(len(periods))
+        level = threshold * pt.sqrt(variance)[:, None]
 
         sizes = _sizes(problem).repeat(len(periods))
         if not problem.has_exact:

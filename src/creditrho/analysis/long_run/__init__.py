@@ -1,0 +1,1 @@
+"""The average default rate over a stated span, and priors from long histories."""

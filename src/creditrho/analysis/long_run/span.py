@@ -1,0 +1,79 @@
+"""A sector's default rates over a span that may reach before and after its data."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from creditrho.data.history import describe_periods, period_at
+from creditrho.data.terms import term_values
+from creditrho.errors import InputError
+from creditrho.fitting.fit import Fit
+from creditrho.model.cells import EXACT
+from creditrho.model.parts.threshold import thresholds
+from creditrho.model.process import continued
+from creditrho.posterior.record import Sector
+from creditrho.randomness import stream
+from creditrho.theory.vasicek import Array, conditional_probit
+
+type Edge = str | int | pd.Period | None
+
+_MOST_PERIODS = 2400
+
+
+def span_of(fit: Fit, start: Edge, end: Edge) -> pd.PeriodIndex:
+    """By default the history's. A year stands for all its quarters or months."""
+    own = fit.history.periods
+    first = own[0] if start is None else period_at(own, start, "start")
+    last = own[-1] if end is None else period_at(own, end, "end")
+    if first > last or (max(last, own[-1]) - min(first, own[0])).n > _MOST_PERIODS:
+        raise InputError(
+            f"The span from {first} to {last} is empty, or lies over {_MOST_PERIODS} periods from "
+            "the data. Correct its ends."
+        )
+    return pd.period_range(first, last)
+
+
+def rates_over(fit: Fit, sector: Sector, span: pd.PeriodIndex, seed: int) -> Array:
+    """p_t by draw and period. Periods outside the data are drawn given those inside."""
+    draws, series, rng = sector.draws, sector.series, stream(seed, "long run", sector.name)
+    own, (_, correlation, factor) = series.periods, fit.model.parts
+    before, after = max((own[0] - span[0]).n, 0), max((span[-1] - own[-1]).n, 0)
+    if before and correlation.has_memory:
+        raise InputError(
+            f"The correlation recursion cannot be run backwards from {own[0]}, where "
+            f"{sector.name!r} starts. Start the span there, or fit a constant correlation."
+        )
+    whole, count = pd.period_range(own[0] - before, own[-1] + after), len(draws["factor"])
+    threshold = thresholds(draws, _covariates(fit, whole, span))
+    # A stationary Gaussian factor runs backwards as it does forwards.
+    shocks = np.column_stack([draws["factor"][:, 0], rng.standard_normal((count, before))])
+    path = np.column_stack([factor.paths(draws, shocks)[:, :0:-1], draws["factor"]])
+    rho = draws["rho"].reshape(count, -1)
+    probit = conditional_probit(threshold[:, : path.shape[1]], rho, path)
+    if after:
+        process = continued(fit.model, draws, len(own), np.arange(count))
+        ahead = process.run(threshold[:, -after:], rng.standard_normal((count, after)))
+        probit = np.column_stack([probit, ahead["probit"]])
+    if "noise" in draws:
+        noise, own_path = (
+            draws["noise"][:, None],
+            factor.paths(draws, rng.normal(size=probit.shape)),
+        )
+        probit = np.hypot(1, noise) * probit + noise * own_path
+        exact = np.flatnonzero(series.kind == EXACT)
+        probit[:, before + exact] = series.value[exact]
+    return ndtr(probit[:, whole.get_indexer(span)])
+
+
+def _covariates(fit: Fit, whole: pd.PeriodIndex, span: pd.PeriodIndex) -> Array:
+    """Only the span needs them: the factor crosses other periods on its own."""
+    if fit.macro is None:
+        return np.empty((len(whole), 0))
+    values = term_values(fit.model.terms, fit.macro, span)
+    for term, column in values.items():
+        if column.isna().any():
+            raise InputError(
+                f"{term} has no value for {describe_periods(span[column.isna()])}. Shorten the "
+                "span, or fit again with macro series that cover it."
+            )
+    return values.reindex(whole, fill_value=0.0).to_numpy()

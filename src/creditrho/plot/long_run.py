@@ -1,0 +1,47 @@
+"""The figure of a long-run average."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.long_run.span import Edge, rates_over, span_of
+from creditrho.plot import style
+from creditrho.plot.time_axis import dates, finish_time_axis
+from creditrho.posterior.record import Sector, check_equations
+from creditrho.posterior.summary import compact, summarise
+
+
+def long_run_average(
+    fit: FitSource,
+    sector: str | None = None,
+    *,
+    start: Edge = None,
+    end: Edge = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The observed rates, the periods filled in with their band, and the average of the span."""
+    fit = as_fit(fit)
+    check_equations(fit)
+    own, span = Sector(fit, style.one_sector(fit.sectors, sector)), span_of(fit, start, end)
+    rates, seen = rates_over(fit, own, span, fit.seed), fit.history.rates[own.name].reindex(span)
+    ax, when, rows = style.styled(ax), dates(span), summarise(rates, level)
+    entries = [(ax.plot(when, seen, "o", color="black", markersize=4)[0], "observed")]
+    if (filled := seen.isna().to_numpy()).any():
+        # The band starts and ends at the neighbouring observations.
+        near = np.convolve(np.pad(filled, 1), np.ones(3), "valid") > 0
+        ax.fill_between(
+            when, rows["lower"], rows["upper"], near, color=style.BLUE, alpha=0.18, lw=0
+        )
+        (line,) = ax.plot(when, rows["median"].where(near), color=style.BLUE, linewidth=1.2)
+        entries.append((line, "filled in"))
+    lower, median, upper = summarise(rates.mean(axis=1), level).loc[0, ["lower", "median", "upper"]]
+    ax.axhspan(lower, upper, color=style.VERMILION, alpha=0.15, lw=0)
+    average = ax.axhline(median, color=style.VERMILION)
+    entries.append((average, f"average\n{compact(median, lower, upper, True)}"))
+    style.label(ax.yaxis, "rate")
+    ax.set_ylim(bottom=min(0, seen.min()))
+    name = style.sector_label(own.name, fit, width=40)
+    style.title(ax, f"{name}: {span[0]} to {span[-1]}, with {100 * level:g}% bands")
+    style.legend(ax, entries + finish_time_axis(ax))
+    return ax
