@@ -27,3 +27,11 @@ def tuning_panels(folder: Path) -> dict[str, pd.DataFrame]:
 def testing_panels(folder: Path) -> dict[str, pd.DataFrame]:
     """For testing alone: no prior may be chosen on these."""
     return {"states": yearly(folder / "us_foreclosure_starts_by_state.csv")}
+
+
+def with_references(panel: pd.DataFrame):
+    """Each series with the mean of the others, from after the last year in which that is 0."""
+    for name in panel:
+        reference = panel.drop(columns=name).mean(axis=1).rename("reference (fraction)")
+        usable = (reference[::-1] > 0).cummin()[::-1]
+        yield panel.loc[usable, name].dropna(), reference

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from real_series import testing_panels, tuning_panels
+from real_series import testing_panels, tuning_panels, with_references
 
 import creditrho as cr
 
@@ -26,15 +26,7 @@ ENDS = ["lower", "upper"]
 
 
 def windows(panel: pd.DataFrame):
-    for index, name in enumerate(panel):
-        reference = panel.drop(columns=name).mean(axis=1).rename("reference (fraction)")
-        # A reference has no probit in a year without defaults.
-        rates = (
-            panel[name].loc[reference.index[reference <= 0].max() + 1 :]
-            if (reference <= 0).any()
-            else panel[name]
-        )
-        rates = rates.dropna()
+    for index, (rates, reference) in enumerate(with_references(panel)):
         for start in range(index % (len(rates) % YEARS + 1), len(rates) - YEARS + 1, YEARS):
             if (rates.iloc[start : start + YEARS] > 0).sum() >= 3:
                 yield rates, start, reference

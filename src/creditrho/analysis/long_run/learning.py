@@ -1,56 +1,87 @@
-"""Priors for a short history, from fits of long related ones."""
+"""Priors for a short history, from fits of long related ones, by empirical Bayes."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize, stats
+from scipy.special import logsumexp
 
 from creditrho.analysis.arguments import Fits, labelled
 from creditrho.data.history import PERIODS_PER_YEAR
 from creditrho.errors import DataWarning, InputError, list_names
 from creditrho.model.parts.correlation import loading_of
-from creditrho.model.priors import Prior, beta_with
-from creditrho.posterior.record import constants, sectors_of
+from creditrho.model.priors import Prior
+from creditrho.posterior.record import Sector, check_equations, evenly, sectors_of
 from creditrho.theory.vasicek import Array
 
-# However alike a few sectors are, the next may differ by this much.
-_LEAST_SD = {"loading": 0.3, "yearly_theta": 0.1}
+# Of the loading's LogNormal and theta's Beta. However alike a few sectors are, the next may differ;
+# and a theta that piles up at 1 would say that no history can show its own level.
+_BOUNDS = [(-5, 1), (0.3, 1.5), (1, 12), (2, 12)]
+
+
+class _Evidence(NamedTuple):
+    """A sector's draws, with the log density of the priors that they were fitted under."""
+
+    loading: Array
+    yearly_theta: Array | None
+    log_prior: Array
 
 
 def learn_priors(fits: Fits) -> dict[str, Prior]:
     """Priors on `loading`, and on `yearly_theta` if the fits have an AR(1) factor, for `priors=`.
 
-    They take the new sector for one more of those fitted: the mean and the spread are those of all
-    their draws together. The fits must not hold the periods of the history that gets these priors.
+    They are those under which the fitted sectors' data are most likely, so they take the new sector
+    for one more of these. The fits' own priors are divided out.
     """
-    found: dict[str, list[Array]] = {"loading": [], "yearly_theta": []}
-    failed = []
+    sectors, failed = [], []
     for fit in labelled(fits).values():
-        for sector in sectors_of(fit):
-            if not sector.passed:
-                failed.append(sector.name)
-                continue
-            rho = sector.draws.get("rho_rest", sector.draws["rho"])
-            found["loading"].append(np.log(loading_of(rho)))
-            for name in constants(fit, ["theta"]):
-                theta = sector.draws[name].clip(0, 1)
-                found["yearly_theta"].append(theta ** PERIODS_PER_YEAR[fit.history.frequency])
-    if not found["loading"]:
+        check_equations(fit)
+        if fit.model.is_joint:
+            raise InputError("Sectors of a joint fit inform each other. Give fits of a Model.")
+        failed += [sector.name for sector in sectors_of(fit) if not sector.passed]
+        sectors += [_evidence(sector) for sector in sectors_of(fit) if sector.passed]
+    if not sectors:
         raise InputError("No sector passed its diagnostics. Give a fit that did.")
     if failed:
         message = f"Left out, since they failed their diagnostics: {list_names(failed)}."
         warnings.warn(message, DataWarning, stacklevel=2)
-    moments = {name: _moments(each, _LEAST_SD[name]) for name, each in found.items() if each}
-    priors = {"loading": Prior("LogNormal", *(round(each, 3) for each in moments["loading"]))}
-    if "yearly_theta" in moments:
-        mean, sd = moments["yearly_theta"]
-        exact = beta_with(mean, min(sd, 0.7 * np.sqrt(mean * (1 - mean))))
-        priors["yearly_theta"] = Prior("Beta", *(float(f"{each:.3g}") for each in exact.values))
-    return priors
+
+    def loss(values: Array) -> float:
+        total = 0.0
+        for loading, theta, log_prior in sectors:
+            terms = stats.lognorm.logpdf(loading, values[1], scale=np.exp(values[0])) - log_prior
+            total -= logsumexp(
+                terms + (0 if theta is None else stats.beta.logpdf(theta, *values[2:]))
+            )
+        return total
+
+    start = [
+        np.log(np.median([np.median(each.loading) for each in sectors])).clip(-4, 0),
+        0.5,
+        3,
+        3,
+    ]
+    best = optimize.minimize(loss, start, bounds=_BOUNDS).x.round(2)
+    priors = {"loading": Prior("LogNormal", *best[:2])}
+    has_theta = any(each.yearly_theta is not None for each in sectors)
+    return priors | ({"yearly_theta": Prior("Beta", *best[2:])} if has_theta else {})
 
 
-def _moments(sectors: list[Array], least_sd: float) -> tuple[float, float]:
-    means = np.array([each.mean() for each in sectors])
-    # The centre is itself uncertain, by the sectors' spread over their number.
-    between = means.var(ddof=1) * (1 + 1 / len(means)) if len(means) > 1 else 0
-    variance = np.mean([each.var() for each in sectors]) + between
-    return float(means.mean()), max(float(np.sqrt(variance)), least_sd)
+def _evidence(sector: Sector) -> _Evidence:
+    priors, draws = sector.model.priors_for(sector.periods), sector.draws
+    chosen = evenly(len(draws["pd"]), 2000)
+    rho = draws[sector.model.parts.correlation.rest][chosen]
+    loading = loading_of(rho)
+    if "rho" in priors:
+        log_prior = priors["rho"].to_scipy().logpdf(rho) + np.log(2 * loading * (1 - rho) ** 2)
+    else:
+        log_prior = priors["loading"].to_scipy().logpdf(loading)
+    if "theta" not in priors:
+        return _Evidence(loading, None, log_prior)
+    theta, degree = (
+        draws["theta"][chosen].clip(1e-3, 1),
+        PERIODS_PER_YEAR[sector.periods.freqstr[0]],
+    )
+    log_prior += priors["theta"].to_scipy().logpdf(theta) - np.log(degree * theta ** (degree - 1))
+    return _Evidence(loading, theta**degree, log_prior)
