@@ -60,6 +60,8 @@ def content(result):
     if isinstance(result, plt.Axes):
         result.figure.canvas.draw()
         return bytes(result.figure.canvas.buffer_rgba())
+    if isinstance(result, cr.Prior):
+        return result
     if hasattr(result, "values"):
         return [content(table) for table in result.values()]
     return [line for line in result.read_text("utf-8").splitlines() if "<td" in line]

@@ -52,9 +52,10 @@ def screen_covariates(
         if name.rpartition(":")[2] in TRANSFORMS and ":" in name:
             expected[Term.parse(f"{name}:{lag}")] = sign
         else:
-            expected |= {Term.parse(f"{name}:{transform}:{lag}"): sign for transform in TRANSFORMS}
+            every = (Term.parse(f"{name}:{transform}:{lag}") for transform in TRANSFORMS)
+            expected |= {term: sign for term in every if not term.is_reference}
             optional.add(Term(name.strip(), "growth", lag))
-    aligned = macro_for_terms(macro, [str(term) for term in expected], data.periods)
+    aligned = macro_for_terms(macro, [str(t) for t in expected if t not in optional], data.periods)
     assert aligned is not None
     # Growth means nothing for a series that reaches zero.
     terms = [t for t in expected if t not in optional or aligned[t.column].min() > 0]
