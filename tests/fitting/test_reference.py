@@ -57,6 +57,7 @@ def test_every_real_sector_passes(name, model):
 
 
 @pytest.mark.parametrize("study", LEE)
+@pytest.mark.slow
 def test_lees_specifications_pass(study):
     model = cr.load_model(ROOT / "models" / f"lee_{study}.toml")
     assert fitted(model, fed_history().select(LEE[study]), macro=fed_macro()).passed
@@ -65,6 +66,7 @@ def test_lees_specifications_pass(study):
 @pytest.mark.parametrize(
     ("study", "expected"), [("mortgages", [0.11, 0.84, 1.46]), ("business", [0.48, 1.43, 2.4])]
 )
+@pytest.mark.slow
 def test_free_persistence(study, expected):
     bounded = cr.load_model(ROOT / "models" / f"lee_{study}.toml")
     free = cr.Recursive(bounded.correlation.window, "free")

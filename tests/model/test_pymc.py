@@ -53,6 +53,7 @@ def test_the_same_holds_for_the_joint_model():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_plain_pm_sample_gives_the_same_posterior():
     history = counted([3, 9, 14, 6, 2, 0, 4, 11, 19, 7], 500)
     with AR1.to_pymc(history):

@@ -39,6 +39,7 @@ def test_every_figure_is_labelled(moving_fit, static_fit, joint_fit, panel):
         "basel_curves": ("risk_weight",),
         "loss_density": (static_fit, "business"),
         "fan": (cr.forecast(moving_fit), "business"),
+        "long_run_average": (static_fit, "business"),
         "pit": (static_fit, "business"),
         "autocorrelation": (static_fit, "business"),
     }

@@ -69,6 +69,7 @@ def test_an_interrupted_run_resumes_but_never_from_something_else(
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.slow
 def test_a_dask_cluster_survives_a_killed_worker(history, serial, tmp_path):
     distributed = pytest.importorskip("distributed")
     data, out, killed = cr.export(history.to_frame(), tmp_path / "data.csv"), tmp_path / "out", []
