@@ -1,6 +1,6 @@
 """Time and memory on large inputs, all simulated. Use an otherwise idle machine.
 
-python benchmarks/scale.py [segments] [periods] [joint] [analyses] [loans] [reading]
+python benchmarks/scale.py [segments] [periods] [joint] [analyses] [loans] [reading] [records]
 """
 
 import tempfile
@@ -122,5 +122,31 @@ def reading() -> None:
             show(f"{count} sectors of 20 years", job(read_file, f"{folder}/long.csv"))
 
 
+def write_records(path: str, layout: str) -> dict:
+    rng, size = np.random.default_rng(0), 10**7
+    grades = np.array(["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D", "NR"])
+    days = np.datetime64("2005-01-01") + rng.integers(7305, size=size)
+    ids = rng.integers(size // 5, size=size) if layout != "loans" else rng.permutation(size)
+    columns = {"date": days, "rating": grades[rng.integers(9, size=size)]}
+    if layout == "snapshots":
+        ids, months = np.divmod(np.arange(size), 100)
+        ends = (np.datetime64("2005-02") + months).astype("datetime64[D]") - 1
+        columns = {"date": ends, "rating": grades[ids % 7], "default": rng.random(size) < 0.001}
+    elif layout == "loans":
+        closed = (days + rng.integers(30, 3000, size)).astype("datetime64[s]")
+        failed = np.where(rng.random(size) < 0.05, closed - 86400, np.datetime64("NaT"))
+        columns = {"opened": days, "closed": closed, "defaulted": failed, "rating": grades[ids % 7]}
+    pd.DataFrame({"obligor_id": "C" + pd.Series(ids).astype(str)} | columns).to_parquet(path)
+    return {}
+
+
+def records() -> None:
+    for layout in ("events", "snapshots", "loans"):
+        with tempfile.TemporaryDirectory() as folder:
+            job(write_records, path := f"{folder}/records.parquet", layout)
+            found = measure("-m", "creditrho", "cohorts", path, "--out", f"{folder}/out.csv")
+        show(f"Ten million {layout}", found)
+
+
 if __name__ == "__main__":
-    serve(globals(), [segments, periods, joint, analyses, loans, reading])
+    serve(globals(), [segments, periods, joint, analyses, loans, reading, records])

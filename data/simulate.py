@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 import creditrho as cr
 
@@ -26,6 +27,11 @@ SECTORS = {
     "rest": (0.0059, 0.016, -20, -6, 0.2, 0.025, "other_retail", 0.50, 0.06),
     "leases": (0.0059, 0.011, -20, -2, 0.3, 0.02, "corporate", 0.40, 0.03),
 }
+
+# The rating events: each grade's true PD, and the bank's, which is too low for B.
+GRADES = {"A": (0.001, 0.001), "BBB": (0.003, 0.003), "BB": (0.01, 0.012)}
+GRADES |= {"B": (0.04, 0.018), "CCC": (0.15, 0.16)}
+RHO, THETA = 0.08, 0.4
 
 
 def macro_series(rng: np.random.Generator) -> pd.DataFrame:
@@ -52,6 +58,36 @@ def macro_series(rng: np.random.Generator) -> pd.DataFrame:
     ).round(3)
 
 
+def rating_events(rng: np.random.Generator) -> pd.DataFrame:
+    """About 2,500 obligors at a time, reviewed once a year. A row is written at each change."""
+    names, pds = np.array([*GRADES]), np.array([true for true, _ in GRADES.values()])
+    grades, rows, factor = np.empty(0, dtype=int), [], rng.normal()
+
+    def record(year: int, ids: np.ndarray, labels: object) -> None:
+        days = pd.to_datetime(f"{year}-01-01") + pd.to_timedelta(
+            rng.integers(365, size=len(ids)), "D"
+        )
+        rows.append(pd.DataFrame({"obligor": ids + 1, "date": days, "rating": labels}))
+
+    for year in range(2012, 2026):
+        factor = THETA * factor + np.sqrt(1 - THETA**2) * rng.normal()
+        alive = np.flatnonzero(grades >= 0)
+        worth = np.sqrt(RHO) * factor + np.sqrt(1 - RHO) * rng.normal(size=len(alive))
+        fails, chance = worth < ndtri(pds[grades[alive]]), rng.random(len(alive))
+        leaves = ~fails & (chance < 0.06)
+        moved = (grades[alive] + (chance > 0.95) - (abs(chance - 0.5) < 0.04)).clip(0, len(pds) - 1)
+        changes = ~fails & ~leaves & (moved != grades[alive])
+        record(year, alive[fails], "D")
+        record(year, alive[leaves], "NR")
+        record(year, alive[changes], names[moved[changes]])
+        grades[alive] = np.where(fails | leaves, -1, moved)
+        new = rng.choice(len(pds), 2500 - (grades >= 0).sum(), p=[0.15, 0.25, 0.3, 0.22, 0.08])
+        record(year, len(grades) + np.arange(len(new)), names[new])
+        grades = np.r_[grades, new]
+    events = pd.concat(rows).sort_values(["obligor", "date"])
+    return events[events["date"] <= "2025-06-30"]
+
+
 def write(name: str, title: str, table: pd.DataFrame, index: bool = True) -> None:
     text = f"# Simulated by data/simulate.py. {title}\n" + table.to_csv(index=index)
     (HERE / name).write_text(text, encoding="utf-8")
@@ -76,6 +112,10 @@ def main() -> None:
     )
     obligors = [20_000, 150, 50_000, 10_000, 2_000, 300]
     write("simulated_book.csv", "A loan book.", book.assign(obligors=obligors), index=False)
+    events = rating_events(np.random.default_rng(SEED))
+    write("simulated_records.csv", "A bank's rating events.", events, index=False)
+    scale = pd.DataFrame({"grade": list(GRADES), "pd": [bank for _, bank in GRADES.values()]})
+    write("simulated_pds.csv", "That bank's PDs.", scale, index=False)
 
 
 if __name__ == "__main__":

@@ -7,10 +7,12 @@ from .analysis.capital.book_capital import capital as capital
 from .analysis.comparing.model_choice import compare_models as compare_models
 from .analysis.comparing.sectors import compare_sectors as compare_sectors
 from .analysis.forecasting.paths import forecast as forecast
+from .analysis.validating.validation import validate as validate
 from .data.book import read_book as read_book
 from .data.history import History as History
 from .data.macro import read_macro as read_macro
 from .data.reading import read as read
+from .data.records.cohorts import cohorts as cohorts
 from .errors import AutocorrelationWarning as AutocorrelationWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import CreditRhoWarning as CreditRhoWarning

@@ -1,22 +1,33 @@
 """Every sector's classical estimates, in one table."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from creditrho.classical import moments
 from creditrho.classical.any_model import common_factor_rows, model_rows
-from creditrho.classical.rows import NO_MAXIMUM, NO_ROOT, Row, bootstrap_row, to_table
+from creditrho.classical.prudent import PRUDENT, prudent_rows
+from creditrho.classical.rows import (
+    NO_MAXIMUM,
+    NO_ROOT,
+    Row,
+    bootstrap_row,
+    corrected_row,
+    to_table,
+)
 from creditrho.classical.static import static_mle
 from creditrho.data.history import MIN_PERIODS, History
 from creditrho.data.reader.sources import Source
-from creditrho.data.reading import read
+from creditrho.data.reading import read, short_histories
 from creditrho.errors import InputError, check_level, checked_count, unknown_name
 from creditrho.model.parts.factor import AR1
 from creditrho.model.parts.part import BySector
 from creditrho.model.preparation import prepare
-from creditrho.model.series import UnusableSector
+from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
 from creditrho.randomness import stream
 from creditrho.theory import vasicek
@@ -26,9 +37,23 @@ _MOMENT_METHODS = {
     "moments": moments.moments,
     "joint-default": moments.joint_default,
     "beta": moments.beta,
+    "mode": moments.mode,
 }
-DEFAULT_METHODS = (*_MOMENT_METHODS, "mle", "mle-delta", "mle-fixed-pd", "mle-ar1")
-METHODS = (*DEFAULT_METHODS, "mle-common")
+DEFAULT_METHODS = (
+    "moments",
+    "joint-default",
+    "beta",
+    "mle",
+    "mle-delta",
+    "mle-fixed-pd",
+    "mle-ar1",
+)
+_ACROSS_SECTORS = ("mle-common", PRUDENT)
+METHODS = (*DEFAULT_METHODS, "mode", "frei-wunsch", *_ACROSS_SECTORS)
+
+
+def periods_needed_by(methods: Sequence[str]) -> AbstractContextManager[None]:
+    return short_histories() if PRUDENT in methods else nullcontext()
 
 
 def estimate(
@@ -40,15 +65,29 @@ def estimate(
     replicates: int = 1000,
     floor: BySector | None = None,
     seed: int = 0,
+    correction: Literal["bootstrap", "jackknife"] | None = None,
+    lags: int | None = None,
+    rho: float | None = None,
+    theta: float = 0.0,
 ) -> pd.DataFrame:
     """PD and rho by the papers' methods, with bootstrap or delta-method intervals.
 
     The likelihood methods also give `quantile`, the 99.9% point of the default rate. "mle-common"
     puts counts of all sectors on one factor. `smooth_over` names the grades that Bluhm's log-linear
     smoothing is fitted to. `note` says where an estimate is on the boundary or does not exist.
+
+    `correction` adds rows such as "mle+jackknife", with the bias taken out. `lags` is for
+    "frei-wunsch". "most-prudent" bounds each PD from above, at `level`, given `rho` and `theta`; it
+    takes the sectors as grades, best first.
     """
     check_level(level)
-    data, methods = read(history), [methods] if isinstance(methods, str) else methods
+    methods = [methods] if isinstance(methods, str) else methods
+    with periods_needed_by(methods):
+        data = read(history)
+    if correction not in (None, "bootstrap", "jackknife"):
+        raise unknown_name("correction", correction, ("bootstrap", "jackknife"))
+    if PRUDENT not in methods and (rho is not None or theta):
+        raise InputError(f"Only {PRUDENT} takes a rho or a theta. Add it, or leave them out.")
     for method in methods:
         if method not in METHODS:
             raise unknown_name("method", method, METHODS)
@@ -58,7 +97,9 @@ def estimate(
     rows = []
     for sector in data.sectors:
         sample = _Sample(data, sector, Specification(floor=floor, obligors="large"), count, seed)
-        rows += [row for m in methods if m != "mle-common" for row in sample.rows(m, level)]
+        for method in (each for each in methods if each not in _ACROSS_SECTORS):
+            rows += sample.rows(method, level, correction, lags)
+    rows += prudent_rows(data, rho, theta, level) if PRUDENT in methods else []
     rows += _smoothed_rows(data, smooth_over) if smooth_over else []
     rows += common_factor_rows(data, level) if "mle-common" in methods else []
     return to_table(rows, level)
@@ -76,43 +117,69 @@ class _Sample:
         drawn = stream(seed, "bootstrap", sector).integers(size or 1, size=(replicates, size))
         self._picks = np.vstack([np.arange(size), drawn])
 
-    def rows(self, method: str, level: float) -> list[Row]:
+    def rows(
+        self, method: str, level: float, correction: str | None, lags: int | None
+    ) -> list[Row]:
         head = (self._sector, method)
         if len(self._rates) < MIN_PERIODS:
             return [Row(*head, name, np.nan, note="too few periods") for name in ("pd", "rho")]
-        if method in _MOMENT_METHODS:
-            pools = self._history.obligors
-            obligors = (
-                None if pools is None else pools[self._sector].dropna().to_numpy()[self._picks]
-            )
-            found = _MOMENT_METHODS[method](self._rates[self._picks], obligors)
-            return self._bootstrap_rows(
-                head, dict(zip(("pd", "rho"), found, strict=True)), level, NO_ROOT
-            )
-        try:
-            series = prepare(self._static, self._history, self._sector, None)
-        except UnusableSector:
-            return [Row(*head, name, np.nan, note=NO_MAXIMUM) for name in ("pd", "rho")]
-        if method in ("mle-delta", "mle-ar1"):
-            model = Specification(factor=AR1() if method == "mle-ar1" else None)
-            return model_rows(model, series, method, level)
-        weights = np.zeros((len(self._picks), len(series.kind)))
-        replicate = np.arange(len(weights))[:, None]
-        np.add.at(weights, (replicate, np.flatnonzero(series.observed)[self._picks]), 1)
-        fixed = self._rates[self._picks].mean(axis=1) if method == "mle-fixed-pd" else None
-        pds, rhos = static_mle(series, weights, fixed)
-        values = {"pd": pds, "rho": rhos, "quantile": vasicek.quantile(0.999, pds, rhos)}
-        rows = self._bootstrap_rows(head, values, level, NO_MAXIMUM)
-        if method == "mle":
+        if method == "frei-wunsch":
+            return self._frei_wunsch_rows(level, lags)
+        series = None
+        if method not in _MOMENT_METHODS:
+            try:
+                series = prepare(self._static, self._history, self._sector, None)
+            except UnusableSector:
+                return [Row(*head, name, np.nan, note=NO_MAXIMUM) for name in ("pd", "rho")]
+            if method in ("mle-delta", "mle-ar1"):
+                model = Specification(factor=AR1() if method == "mle-ar1" else None)
+                return model_rows(model, series, method, level)
+        values = self._estimates(method, series, self._picks)
+        absent = NO_MAXIMUM if series else NO_ROOT
+        rows = [bootstrap_row((*head, name), each, level, absent) for name, each in values.items()]
+        if series and method == "mle":
             whole = model_rows(self._static, series, method, level)
             rows += [row for row in whole if row.parameter == "log_likelihood"]
+        if correction:
+            size, again = len(self._rates), {name: each[1:] for name, each in values.items()}
+            if correction == "jackknife":
+                left = np.arange(size - 1) + (np.arange(size - 1) >= np.arange(size)[:, None])
+                again = self._estimates(method, series, left)
+            weight, label = size - 1 if correction == "jackknife" else 1, f"{method}+{correction}"
+            rows += [
+                corrected_row((self._sector, label, name), each[0], again[name], weight, absent)
+                for name, each in values.items()
+            ]
         return rows
 
-    @staticmethod
-    def _bootstrap_rows(
-        head: tuple[str, str], values: dict[str, Array], level: float, absent: str
-    ) -> list[Row]:
-        return [bootstrap_row((*head, name), each, level, absent) for name, each in values.items()]
+    def _estimates(self, method: str, series: Series | None, picks: np.ndarray) -> dict[str, Array]:
+        """For each row of picks among the observed periods."""
+        if series is None:
+            pools = self._history.obligors
+            obligors = None if pools is None else pools[self._sector].dropna().to_numpy()[picks]
+            found = _MOMENT_METHODS[method](self._rates[picks], obligors)
+            return dict(zip(("pd", "rho"), found, strict=True))
+        weights = np.zeros((len(picks), len(series.kind)))
+        replicate = np.arange(len(weights))[:, None]
+        np.add.at(weights, (replicate, np.flatnonzero(series.observed)[picks]), 1)
+        fixed = self._rates[picks].mean(axis=1) if method == "mle-fixed-pd" else None
+        pds, rhos = static_mle(series, weights, fixed)
+        return {"pd": pds, "rho": rhos, "quantile": vasicek.quantile(0.999, pds, rhos)}
+
+    def _frei_wunsch_rows(self, level: float, lags: int | None) -> list[Row]:
+        size, pools, head = len(self._rates), self._history.obligors, (self._sector, "frei-wunsch")
+        lags = round(size ** (1 / 3)) if lags is None else checked_count("lags", lags, 0)
+        obligors = None if pools is None else pools[self._sector].to_numpy()
+        rates = self._history.rates[self._sector].to_numpy()
+        rho, error = moments.frei_wunsch(rates, obligors, min(lags, size - 1))
+        mean, half = (
+            Row(*head, "pd", self._rates.mean()),
+            stdtrit(size - 1, (1 + level) / 2) * error,
+        )
+        if not rho < 1:
+            return [mean, Row(*head, "rho", np.nan, note=NO_ROOT)]
+        ends = max(rho - half, 0), min(rho + half, 1)
+        return [mean, Row(*head, "rho", rho, *ends, "delta", f"{min(lags, size - 1)} lags")]
 
 
 def _smoothed_rows(history: History, grades: Sequence[str]) -> list[Row]:

@@ -62,3 +62,43 @@ def smoothed(means: Array, sds: Array, used: np.ndarray) -> tuple[Array, Array]:
         for values in (means, sds)
     )
     return np.where(mean < 1, mean, np.nan), matching_correlation(mean, mean, sd**2)
+
+
+@np.errstate(all="ignore")
+def mode(rates: Array, obligors: Array | None) -> tuple[Array, Array]:
+    """Botha and van Vuuren: the Vasicek mode, Φ(√(1 − ρ) Φ⁻¹(PD) / (1 − 2ρ)), is the sample's."""
+    mean = rates.mean(axis=-1)
+    ratio = ndtri(_half_sample_mode(rates)) / ndtri(mean)
+    square = ratio**2
+    rho = (4 * square - 1 - np.sqrt(8 * square + 1)) / (8 * square)
+    return mean, np.where(ratio > 1, rho, np.where(np.isfinite(ratio), 0.0, np.nan))
+
+
+def _half_sample_mode(rates: Array) -> Array:
+    """The densest half of the densest half, and so on. Rates seldom repeat, so counting fails."""
+    kept = np.sort(rates, axis=-1)
+    while (size := kept.shape[-1]) > 2:
+        half = (size + 1) // 2
+        first = (kept[..., half - 1 :] - kept[..., : size - half + 1]).argmin(axis=-1)
+        kept = np.take_along_axis(kept, first[..., None] + np.arange(half), axis=-1)
+    return kept.mean(axis=-1)
+
+
+@np.errstate(all="ignore")
+def frei_wunsch(rates: Array, obligors: Array | None, lags: int) -> tuple[float, float]:
+    """Rho, less its bias in a short autocorrelated series, and its standard error.
+
+    Rho is a curved function of the mean squared rate, so that mean's variance biases it. `rates`
+    are NaN in gaps, which keeps the lags true.
+    """
+    seen = ~np.isnan(rates)
+    mean, rho = joint_default(rates[seen], None if obligors is None else obligors[seen])
+    count, square = seen.sum(), ndtri(mean) ** 2
+    centred = np.where(seen, rates**2 - np.nanmean(rates**2), 0)
+    long_run = centred @ centred / (count - 1) + 2 * sum(
+        (1 - lag / count) * (centred[lag:] @ centred[:-lag]) / count for lag in range(1, lags + 1)
+    )
+    slope = np.exp(-square / (1 + rho)) / (2 * np.pi * np.sqrt(1 - rho**2))
+    bend = square / (1 + rho) ** 2 + rho / (1 - rho**2)
+    variance = max(long_run, 0) / (count * slope**2)
+    return float(rho + bend * variance / 2), float(np.sqrt(variance))

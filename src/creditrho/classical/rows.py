@@ -46,6 +46,20 @@ def bootstrap_row(head: tuple[str, str, str], values: Array, level: float, absen
     return Row(*head, estimate, lower, upper, "bootstrap", "; ".join(notes))
 
 
+def corrected_row(
+    head: tuple[str, str, str], estimate: float, again: Array, weight: float, absent: str
+) -> Row:
+    """The estimate less its bias, which is `weight` times what its resamples add on average."""
+    known = again[~np.isnan(again)]
+    if np.isnan(estimate) or not len(known):
+        return Row(*head, np.nan, note=absent)
+    value = float(np.clip(estimate - weight * (known.mean() - estimate), 0, 1))
+    notes = [BOUNDARY] if value in (0, 1) else []
+    if len(known) < len(again):
+        notes.append(f"{absent} in {len(again) - len(known)} of {len(again)} resamples")
+    return Row(*head, value, note="; ".join(notes))
+
+
 @np.errstate(all="ignore")
 def delta_rows(
     head: tuple[str, str],

@@ -16,7 +16,16 @@ BAD_INPUT = 2
 FAILED_DIAGNOSTICS = 3
 
 # Each is a module of this package with a `command`, which imports heavy libraries only when run.
-COMMANDS = ("read", "fit", "classical", "compare", "forecast", "long-run", "capital", "report")
+COMMANDS: tuple[str, ...] = (
+    "read",
+    "cohorts",
+    "fit",
+    "classical",
+    "compare",
+    "forecast",
+    "long-run",
+)
+COMMANDS += ("validate", "capital", "report")
 
 
 def _command(name: str) -> click.Command:

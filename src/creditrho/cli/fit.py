@@ -1,7 +1,6 @@
 """creditrho fit"""
 
 import contextlib
-import re
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -12,7 +11,8 @@ import click
 
 from creditrho.cli.app import FAILED_DIAGNOSTICS
 from creditrho.cli.options import check_not_input, floor_option, history_options, interval_options
-from creditrho.errors import InputError, unknown_name
+from creditrho.cli.values import by_sector
+from creditrho.errors import InputError
 
 _CHECKPOINT = ".unfinished"
 _RESULTS = ("intervals.csv", "report.html", "fit.nc")
@@ -105,7 +105,7 @@ def command(
         raise InputError(f"Cannot write in {out}. Give --out a folder that you can write to.")
     history = read_history(**options)
     if sizes:
-        model = replace(model, obligors=_sizes(sizes, history.sectors))
+        model = replace(model, obligors=by_sector("--obligors", sizes, history.sectors, False))
     if isinstance(model, Model):
         with _executor(workers, scheduler) as executor:
             sampling |= {"executor": executor, "checkpoint": out / _CHECKPOINT}
@@ -120,21 +120,6 @@ def command(
     click.echo(f"Wrote intervals.csv, fit.nc and report.html in {out}", err=True)
     if not fit.passed:
         raise click.exceptions.Exit(FAILED_DIAGNOSTICS)
-
-
-def _sizes(texts: tuple[str, ...], sectors: list[str]) -> Any:
-    """A size without a sector is that of all the others."""
-    sizes: dict[str, Any] = {}
-    for sector, _, size in (text.rpartition("=") for text in texts):
-        if sector and sector not in sectors:
-            raise unknown_name("sector in --obligors:", sector, sectors)
-        if sector in sizes:
-            raise InputError(f"--obligors gives {sector or 'all sectors'} two sizes. Keep one.")
-        sizes[sector] = float(size) if re.fullmatch(r"\d+(\.\d+)?", size) else size
-    if "" not in sizes:
-        return sizes
-    others = sizes.pop("")
-    return dict.fromkeys(sectors, others) | sizes if sizes else others
 
 
 def _write(fit: Any, out: Path, intervals: dict[str, Any]) -> None:

@@ -14,6 +14,7 @@ from creditrho.cli.options import (
     out_option,
     reading_main_file,
 )
+from creditrho.cli.values import by_sector
 
 _READING = ("frequency", "sheet", "encoding", "decimal", "dayfirst")
 
@@ -27,6 +28,13 @@ _READING = ("frequency", "sheet", "encoding", "decimal", "dayfirst")
     multiple=True,
     help="A macro file; its sheets or a label column may name several scenarios. Repeatable.",
 )
+@click.option(
+    "--weight",
+    "weights",
+    multiple=True,
+    metavar="SCENARIO=WEIGHT",
+    help="A scenario's probability, for a weighted result. Repeatable.",
+)
 @click.option("--obligors", type=int, help="The pool's size; by default the fit's, or a large one.")
 @click.option("--seed", type=int, help="By default the fit's.")
 @interval_options
@@ -36,6 +44,7 @@ _READING = ("frequency", "sheet", "encoding", "decimal", "dayfirst")
 def command(
     path: str,
     scenarios: tuple[str, ...],
+    weights: tuple[str, ...],
     columns: tuple[str, ...],
     out: Path | None,
     **options: Any,
@@ -54,4 +63,5 @@ def command(
     fit = load(path)
     with reading_main_file():
         paths = named_paths(fit, named, reading)
-    write_table(forecast(fit, scenario=paths or None, **options), out)
+    shares = by_sector("--weight", weights, list(paths))
+    write_table(forecast(fit, scenario=paths or None, weights=shares, **options), out)

@@ -37,7 +37,7 @@ unit_option = click.option(
     type=click.Choice(["percent", "fraction", "bp"]),
     help="The unit of the rates or PDs, where the file leaves it open.",
 )
-file_options = _together(
+source_options = _together(
     click.option(
         "--column",
         "columns",
@@ -47,10 +47,16 @@ file_options = _together(
     ),
     click.option("--sheet", help="A workbook's sheet, by name or by number from 1."),
     click.option("--encoding", help="The text encoding, such as cp1250."),
+)
+file_options = _together(
+    source_options,
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
 )
+dayfirst_option = click.option(
+    "--dayfirst/--monthfirst", default=None, help="The order in 01/02/2020."
+)
 date_options = _together(
-    click.option("--dayfirst/--monthfirst", default=None, help="The order in 01/02/2020."),
+    dayfirst_option,
     click.option(
         "--frequency",
         type=click.Choice(["Y", "Q", "M"]),
@@ -93,6 +99,17 @@ interval_options = _together(
 floor_option = click.option(
     "--floor", type=float, help="Rates of 0 or less are censored below this fraction."
 )
+
+
+def pd_option(required: bool) -> Decorator:
+    return click.option(
+        "--pd",
+        "pds",
+        multiple=True,
+        required=required,
+        metavar="PD|SECTOR=PD|FILE",
+        help="The PDs to test, as 0.02 or 2%; or a table of sector, pd and perhaps period.",
+    )
 
 
 def _checked_table_path(_context: click.Context, _option: object, path: Path | None) -> Path | None:

@@ -60,6 +60,11 @@ class History(Printable):
     def has_counts(self) -> bool:
         return self.defaults is not None
 
+    @property
+    def overlaps(self) -> bool:
+        """Whether these are cohorts that are followed for a year, but formed more often."""
+        return self.has_counts and self.frequency != "Y" and self.horizon == "year"
+
     def select(
         self,
         sectors: str | Sequence[str] | None = None,
@@ -86,7 +91,10 @@ class History(Printable):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per observation: period, sector, rate, defaults, obligors."""
+        """One row per observation: period, sector, rate, defaults, obligors.
+
+        Overlapping cohorts also get a `horizon` of "year", by which they are known again.
+        """
         column, row = np.nonzero(self.rates.notna().to_numpy().T)
 
         def counts(frame: pd.DataFrame | None) -> pd.Series:
@@ -101,11 +109,12 @@ class History(Printable):
                 "defaults": counts(self.defaults),
                 "obligors": counts(self.obligors),
             }
+            | ({"horizon": "year"} if self.overlaps else {})
         )
 
     def digest(self) -> str:
         """SHA-256 of the observations, whatever file they came from."""
-        text = self.to_frame().to_csv(index=False, lineterminator="\n")
+        text = self.to_frame()[list(COLUMNS)].to_csv(index=False, lineterminator="\n")
         return hashlib.sha256(text.encode()).hexdigest()
 
     def __repr__(self) -> str:

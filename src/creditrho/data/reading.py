@@ -1,7 +1,9 @@
 """Reading a default history."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from numbers import Real
 from typing import Literal
@@ -18,6 +20,7 @@ from creditrho.data.history import (
 )
 from creditrho.data.observations import observe
 from creditrho.data.reader.advice import give
+from creditrho.data.reader.grid import Grid, label
 from creditrho.data.reader.panel import (
     ColumnMapping,
     checked_mapping,
@@ -27,14 +30,19 @@ from creditrho.data.reader.panel import (
 )
 from creditrho.data.reader.sources import Source, open_table
 from creditrho.data.reader.table import Table
+from creditrho.data.reader.undated import with_one_period
 from creditrho.data.reader.units import check_unit
+from creditrho.data.records.columns import are_records
+from creditrho.data.records.ledger import header_row, open_ledger, parquet_path
 from creditrho.data.repeats import without_repeats
 from creditrho.data.sectors import OBSERVED, find_sectors
 from creditrho.errors import InputError, list_names, unknown_name
+from creditrho.remedies import remedy
 
 type HistorySource = Source | History
 
 _ROLES = ("period", "sector", "rate", "defaults", "obligors", "other")
+_least_periods = ContextVar("least_periods", default=MIN_PERIODS)
 
 
 def read(
@@ -71,11 +79,10 @@ def read(
     if isinstance(source, History):
         history = source
     else:
-        found = dated_tables(
-            open_table(source, sheet, encoding), mapping, "sector", frequency, dayfirst
-        )
-        table, periods = _one_frequency(found, frequency)
         measured = [name for role in OBSERVED for name in mapped_names(mapping, role)]
+        grid = _open(source, sheet, encoding, is_vouched_for=bool(measured))
+        found = dated_tables(grid, mapping, "sector", frequency, dayfirst)
+        table, periods = _one_frequency(found, frequency)
         panel = find_panel(table, periods, mapping, "sector", measured)
         sectors = find_sectors(panel, mapping, has_unit=unit is not None)
         is_trusted = bool(unit or measured)
@@ -91,6 +98,35 @@ def read(
     if annualise:
         history = _annualised(history)
     return history if lgd is None else _per_default(history, lgd)
+
+
+@contextmanager
+def short_histories() -> Iterator[None]:
+    """Within this, one period is enough, as it is for a back-test."""
+    token = _least_periods.set(1)
+    try:
+        yield
+    finally:
+        _least_periods.reset(token)
+
+
+def _open(
+    source: Source, sheet: str | int | None, encoding: str | None, is_vouched_for: bool
+) -> Grid:
+    def check(name: str, header: Iterable[object]) -> None:
+        if not is_vouched_for and are_records(map(label, header)):
+            advice = remedy("use cohorts(...)", "run creditrho cohorts")
+            raise InputError(
+                f"{name} holds obligors' records, not a history. To count their defaults, {advice}."
+            )
+
+    # Millions of records are not loaded only to be refused.
+    if isinstance(source, pd.DataFrame) or parquet_path(source):
+        ledger = open_ledger(source, None, None, ())
+        check(ledger.grid.name, ledger.names.values())
+    grid = open_table(source, sheet, encoding)
+    check(grid.name, grid.cells[header_row(grid), :500] if len(grid.cells) else ())
+    return with_one_period(grid) if _least_periods.get() == 1 else grid
 
 
 def _one_frequency(
@@ -118,15 +154,21 @@ def _one_frequency(
 def _described(history: History, table: Table) -> History:
     """With its source, its horizon and the notes."""
     grid, observed = table.grid, history.rates.notna().to_numpy()
-    if (longest := observed.sum(axis=0).max()) < MIN_PERIODS:
-        raise grid.error(f"{longest} periods are too few. Give at least {MIN_PERIODS}.")
+    if (longest := observed.sum(axis=0).max()) < (least := _least_periods.get()):
+        raise grid.error(
+            f"{longest} periods are too few. Give at least {least}."
+            + " A back-test or a most prudent bound needs just one: give it the table itself."
+            * bool(longest and history.has_counts)
+        )
     inside = np.maximum.accumulate(observed) & np.maximum.accumulate(observed[::-1])[::-1]
     if (gaps := inside & ~observed).any():
         sectors = list_names(history.rates.columns[gaps.any(axis=0)])
         grid.notes.append(f"Missing periods, kept as gaps: {gaps.sum()} in {sectors}.")
     if re.search(r"simulated", grid.name + table.text, flags=re.IGNORECASE):
         grid.notes.append("The source calls these data simulated.")
-    if history.frequency == "Y" or (table.says_annualised and not history.has_counts):
+    marks = [table.cells(c) for c, name in table.columns.items() if name == "horizon"]
+    is_marked = any((cells == "year").all() for cells in marks)
+    if history.frequency == "Y" or is_marked or (table.says_annualised and not history.has_counts):
         history = replace(history, horizon="year")
     return replace(history, source=grid.name, notes=tuple(dict.fromkeys(grid.notes)))
 

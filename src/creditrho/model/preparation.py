@@ -17,6 +17,7 @@ from creditrho.model.observing.rates import Rates
 from creditrho.model.parts.part import for_sector
 from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
+from creditrho.remedies import remedy
 from creditrho.theory.vasicek import Array
 
 _HIGH_FLOOR = "the floor is above most of the positive rates. Check that it is a fraction."
@@ -24,6 +25,10 @@ _NO_FLOOR = "the floors name no such sector, so its smallest positive rate is us
 _BORROWED = (
     "no usable rate, so the PD is extrapolated from the other grades. Give its number of "
     "obligors to let the zeros count."
+)
+_OVERLAP = (
+    "The cohorts overlap, but the model takes periods as independent, so its intervals are far too "
+    "narrow."
 )
 _FEW_RATES = (
     "nearly all rates are zero, and are taken only as below the smallest other one, so the PD may "
@@ -120,7 +125,7 @@ def prepare_all(
             lost = history.rates[sector].dropna().index.difference(series.periods)
             losses[describe_periods(lost)].append(sector)
     warn_of_left_out(left_out, len(usable))
-    for doubt in doubts(specification, usable) if to_sample else ():
+    for doubt in doubts(specification, history, usable) if to_sample else ():
         warnings.warn(doubt, DataWarning, stacklevel=4)
     for periods, sectors in losses.items():
         if periods:
@@ -133,7 +138,7 @@ def prepare_all(
     return usable, left_out
 
 
-def doubts(specification: Specification, sectors: list[Series]) -> list[str]:
+def doubts(specification: Specification, history: History, sectors: list[Series]) -> list[str]:
     """Where the floor or the other sectors, rather than the data, decide the answer."""
     found, floor = defaultdict(list), specification.floor
     for series in sectors:
@@ -149,7 +154,11 @@ def doubts(specification: Specification, sectors: list[Series]) -> list[str]:
         else:
             doubt = _FEW_RATES if len(exact) < 3 and len(zeros) > 4 * len(exact) else ""
         found[doubt].append(series.sector)
-    return [f"{list_names(names)}: {doubt}" for doubt, names in found.items() if doubt]
+    said = [f"{list_names(names)}: {doubt}" for doubt, names in found.items() if doubt]
+    if history.overlaps and not specification.parts.factor.has_memory:
+        advice = remedy("Add factor=AR1() to the model.", "Add --ar1.", "Fit an AR(1) factor.")
+        said.append(f"{_OVERLAP} {advice}")
+    return said
 
 
 def warn_of_left_out(reasons: dict[str, str], remaining: int) -> None:

@@ -5,6 +5,7 @@ from creditrho.plot.checks import autocorrelation, pit
 from creditrho.plot.distributions import basel_curves, loss_density, prior_posterior
 from creditrho.plot.long_run import long_run_average
 from creditrho.plot.over_time import contributions, factor_cycle, fan, frailty, history, path
+from creditrho.plot.validation import validation
 
 __all__ = [
     "autocorrelation",
@@ -22,4 +23,5 @@ __all__ = [
     "pit",
     "prior_posterior",
     "ridge",
+    "validation",
 ]

@@ -30,6 +30,7 @@ _NAMES = {
     "factor": "Factor (low is bad)",
     "global_factor": "Global factor (low is bad)",
     "rate": "Default rate",
+    "cumulative_pd": "Cumulative PD",
     "factor_correlation": "Factor correlation",
     "asset_correlation": "Asset correlation",
     "default_correlation": "Default correlation",

@@ -13,7 +13,7 @@ type IntervalKind = Literal["equal-tailed", "hdi"]
 _SHARES = {"pd", "pd_mean", "rho", "rho_rest", "rho_total", "rho_pooled", "rate", "mean_rate"}
 _SHARES |= {"asset_correlation", "default_correlation", "contribution", "variance_removed"}
 _SHARES |= {"quantile", "plug_in_quantile", "predictive_quantile", "predictive_shortfall"}
-_SHARES |= {"quantile_add_on", "long_run_average"}
+_SHARES |= {"quantile_add_on", "long_run_average", "cumulative_pd"}
 
 
 def summarise(draws: Array, level: float, kind: IntervalKind = "equal-tailed") -> pd.DataFrame:

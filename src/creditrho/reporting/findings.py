@@ -23,7 +23,7 @@ def cautions(fit: Fit) -> list[str]:
     left_out = fit.verdicts.loc[fit.verdicts["verdict"] == LEFT_OUT]
     found = [message for _, message in findings(fit.verdicts)]
     if fit.model.has_equations:
-        found += doubts(fit.model, [sector.series for sector in sectors_of(fit)])
+        found += doubts(fit.model, fit.history, [sector.series for sector in sectors_of(fit)])
     if len(left_out):
         found.append(f"Left out: {list_names(left_out['sector'])}. {left_out['reason'].iloc[0]}")
     return found

@@ -86,7 +86,9 @@ def test_the_feds_2026_scenarios_work_as_they_are():
     def fed(name):
         return shared_file(f"data/as-saved/fed_2026_Final_{name}_Domestic.csv")
 
-    history = cr.read(shared_file("data/us_charge_offs_sa_1985_2023.csv")).select("business")
+    history = cr.read(shared_file("data/us_charge_offs_sa_1985_2023.csv"), horizon="year").select(
+        "business"
+    )
     terms = ["Unemployment rate:level:1", "House Price Index (Level):growth:4"]
     fit = fitted(cr.Model(threshold=cr.Macro(terms)), history, macro=fed("Historic"))
     scenarios = {name: fed(f"Supervisory_{name}") for name in ("Baseline", "Severely_Adverse")}
@@ -116,3 +118,42 @@ def test_a_censored_rate_is_judged_by_its_limit():
     fit = fitted(STATIC, cr.datasets.moodys().select("Baa"))
     zeros = analysis.backtest(fit).forecasts.query("realised == 0")
     assert set(zeros["outcome"]) == {"covered"}
+
+
+def test_cumulative_pd_is_compounded_within_each_path(moodys_fit):
+    known = {"pd": 0.02, "rho": 0.15, "theta": 0.7, "factor": -2.0}
+    posterior = moodys_fit.posterior[list(known)].sel(sector=["Ba"])
+    posterior = posterior.assign({name: 0 * posterior[name] + known[name] for name in known})
+    fit = replace(
+        moodys_fit, posterior=posterior, model=replace(moodys_fit.model, obligors="large")
+    )
+    means = cr.forecast(fit, 5, paths=400_000).query("parameter == 'cumulative_pd'")["mean"]
+    # By quadrature. Compounding the mean PDs would end at 18.08%.
+    assert (100 * means).tolist() == pytest.approx(
+        [5.8168, 9.9022, 13.0125, 15.5444, 17.7156], rel=0.004
+    )
+
+
+def test_four_annualised_quarters_make_one_year(static_fit):
+    rows = cr.forecast(static_fit, 4).query("sector == 'business'")
+    year = one(rows, "mean", parameter="cumulative_pd", period="2020Q3")
+    assert year == pytest.approx(one(rows, "mean", parameter="mean_rate"), rel=0.01)
+
+
+def test_weights_mix_the_scenarios(moving_fit, macro):
+    ahead = pd.period_range("2019Q4", periods=8, freq="Q")
+    paths = {
+        name: pd.DataFrame({"gdp": growth, "hpi": growth}, ahead).cumprod() * macro.iloc[-1, :2]
+        for name, growth in {"base": 1.006, "bad": 0.992}.items()
+    }
+    rows = cr.forecast(moving_fit, scenario=paths, weights={"bad": 0.3, "base": 0.7})
+    last = rows.query(
+        "sector == 'business' and parameter == 'cumulative_pd' and period == '2021Q3'"
+    )
+    base, bad, mixed = last.set_index("scenario").loc[["base", "bad", "weighted"]].itertuples()
+    assert mixed.mean == pytest.approx(0.7 * base.mean + 0.3 * bad.mean)
+    between = 0.21 * (bad.mean - base.mean) ** 2
+    assert mixed.sd**2 == pytest.approx(0.7 * base.sd**2 + 0.3 * bad.sd**2 + between, rel=0.05)
+    for weights, message in (({"bad": 1}, "base"), ({"bad": 0.3, "base": 0.6}, "add up to 0.9")):
+        with pytest.raises(cr.InputError, match=message):
+            cr.forecast(moving_fit, scenario=paths, weights=weights)

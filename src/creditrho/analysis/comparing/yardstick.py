@@ -9,6 +9,7 @@ from creditrho import classical
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import interval_rows
 from creditrho.classical.estimates import DEFAULT_METHODS
+from creditrho.classical.prudent import ONE_SIDED, PRUDENT
 from creditrho.posterior.record import constants, sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
@@ -23,10 +24,13 @@ def beside_classical(
     replicates: int = 1000,
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
+    rho: float | None = None,
+    theta: float = 0.0,
 ) -> pd.DataFrame:
     """One table of PD, rho, theta and the 99.9% quantile: the posterior median, then each method.
 
     Where PD or rho moves, the posterior is of its long-run value, which the others estimate.
+    With "most-prudent", which takes `rho` and `theta`, the posterior's one-sided bound is added.
     """
     fit = as_fit(fit)
     parts = []
@@ -37,6 +41,9 @@ def beside_classical(
         draws |= {name: sector.draws[name] for name in constants(fit, ["theta"])}
         values = np.column_stack(list(draws.values()))
         parts.append(interval_rows(values, level, kind, sector=sector.name, parameter=list(draws)))
+        if PRUDENT in methods:
+            bound = {"lower": 0.0, "upper": np.quantile(pds, level), "kind": ONE_SIDED}
+            parts.append(parts[-1].iloc[:1].assign(**bound))
     own = flagged(pd.concat(parts), fit.verdicts).rename(columns={"median": "estimate"})
     own["method"] = f"posterior ({fit.model.name})"
     own["note"] = np.where(own["verdict"] == FAILED, "failed its diagnostics", "")
@@ -47,6 +54,8 @@ def beside_classical(
         replicates=replicates,
         floor=fit.model.floor,
         seed=fit.seed,
+        rho=rho,
+        theta=theta,
     )
     others = others[others["parameter"].isin(own["parameter"])]
     table = pd.concat([own[others.columns], others], ignore_index=True)

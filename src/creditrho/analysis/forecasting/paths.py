@@ -1,16 +1,20 @@
 """Forecasts and stress tests: the model carried on from the last period."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.capital.tail import check_one_year
 from creditrho.analysis.forecasting.scenario import Scenario, named_paths
+from creditrho.analysis.forecasting.weighting import WEIGHTED, checked_weights, mixture
 from creditrho.analysis.tables import interval_rows
-from creditrho.data.history import PERIODS_PER_YEAR, describe_periods
+from creditrho.data.history import PERIODS_PER_YEAR, History, describe_periods
 from creditrho.data.indicators import MacroSource, Options
 from creditrho.errors import InputError, RunawayWarning, checked_count, list_names
 from creditrho.model.cells import EXACT
@@ -32,22 +36,28 @@ def forecast(
     horizon: int | None = None,
     *,
     scenario: MacroSource | Mapping[str, MacroSource] | None = None,
+    weights: Mapping[str, float] | None = None,
     obligors: int | Mapping[str, int] | None = None,
     paths: int = 20_000,
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """`rate`, `pd`, `rho` and `factor` in each coming period, and the scenario's `mean_rate`.
+    """`rate`, `pd`, `rho`, `factor` and `cumulative_pd` in each coming period, and `mean_rate`.
 
     `horizon` counts periods: by default to the scenario's end, or one year. `scenario` is a macro
     source, or maps names to several; a source's sheets or a label column may name several too.
     Scenarios share their random shocks. The rate is that of a pool with `obligors`: by default the
     size that the fit was given or inferred, or else a large one. `runaway` is the share of paths
     whose rho has passed 0.9.
+
+    `cumulative_pd` is compounded within each path; its `mean` is the lifetime PD. `weights` gives
+    each scenario's probability, and adds their mixture as the scenario "weighted".
     """
     fit = as_fit(fit)
     check_equations(fit)
+    if fit.history.horizon == "assumed":
+        check_one_year(fit)
     named = (
         scenario
         if isinstance(scenario, Mapping)
@@ -62,22 +72,34 @@ def forecast(
         ends = [(each.span[1] - last).n for each in scenarios.values() if each.span]
         horizon = max(ends, default=PERIODS_PER_YEAR[fit.history.frequency])
     periods = pd.period_range(last + 1, periods=checked_count("horizon", horizon))
-    parts = []
-    for name, each in scenarios.items():
+    shares = None if weights is None else checked_weights(weights, list(scenarios))
+    for each in scenarios.values():
         each.warn_of_doubts(periods)
-        averaged = each.covered(periods)
-        for own in sectors_of(fit):
-            sector = own.name
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    for own in sectors_of(fit):
+        sector, simulated = own.name, []
+        for name, each in scenarios.items():
             rng = stream(fit.seed if seed is None else seed, "forecast", sector)
             drawn = _simulate(own, each, periods, count, rng, obligors is None)
+            drawn["cumulative_pd"] = _compounded(drawn.pop("conditional_pd"), fit.history)
             if obligors is not None:
                 given = obligors.get(sector) if isinstance(obligors, Mapping) else obligors
                 size = checked_count(f"obligors of {sector!r}", given)
                 drawn["rate"] = rng.binomial(size, drawn["rate"]) / size
             labels = {"scenario": name, "sector": sector}
-            rows = _rows(drawn, periods, averaged, level, kind, labels)
-            parts.append(rows if fit.model.correlation else rows.assign(runaway=0.0))
-    table = flagged(pd.concat(parts), fit.verdicts)
+            parts[name].append(_rows(drawn, periods, each.covered(periods), level, kind, labels))
+            simulated += [drawn] if shares is not None else []
+        if shares is not None:
+            averaged = max((each.covered(periods) for each in scenarios.values()), key=len)
+            labels = {"scenario": WEIGHTED, "sector": sector}
+            summary = partial(
+                _rows, periods=periods, averaged=averaged, level=level, kind=kind, labels=labels
+            )
+            # Paths are shared out in whole numbers, but the mean that is booked can be exact.
+            mean = shares @ [summary(drawn)["mean"].to_numpy() for drawn in simulated]
+            parts[WEIGHTED].append(summary(mixture(simulated, shares)).assign(mean=mean))
+    table = flagged(pd.concat(rows for own in parts.values() for rows in own), fit.verdicts)
+    table = table if fit.model.correlation else table.assign(runaway=0.0)
     _warn_of_runaways(table, count, fit.model.is_free)
     return table
 
@@ -104,8 +126,15 @@ def _simulate(
     rate = ndtr(probit)
     if in_own_pool and isinstance(series, Pool):
         rate = series.draw(probit, {"obligors": parameters["obligors"][chosen]}, rng)["rate"]
-    drawn = {"rate": rate, "pd": ndtr(threshold)} | drawn
+    drawn = {"rate": rate, "pd": ndtr(threshold)} | drawn | {"conditional_pd": ndtr(probit)}
     return {name: values[:, -len(periods) :] for name, values in drawn.items()}
+
+
+def _compounded(pds: Array, history: History) -> Array:
+    """The chance of a default by each period's end. An annualised rate acts for part of a year."""
+    parts = 1 if history.horizon == "period" else PERIODS_PER_YEAR[history.frequency]
+    with np.errstate(divide="ignore"):
+        return -np.expm1(np.log1p(-pds).cumsum(axis=1) / parts)
 
 
 def _with_noise(

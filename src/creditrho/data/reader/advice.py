@@ -26,7 +26,7 @@ def reading_with(function: str) -> Iterator[None]:
 def give(option: str, *values: object, otherwise: str) -> str:
     """'give --unit percent or bp'; `otherwise` says how to edit the file in the option's place."""
     python = " or ".join(map(_in_python, values))
-    command = f"--{option} {' or '.join(map(str, values))}"
+    command = f"--{option.replace('_', '-')} {' or '.join(map(str, values))}"
     if option == "dayfirst":
         command = "--dayfirst or --monthfirst"
     return remedy(f"use {_function.get()}(..., {option}={python})", f"give {command}", otherwise)

@@ -1,11 +1,14 @@
 """A column of dates as periods, with the frequency worked out from all of them."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from creditrho.data.reader.advice import give
 from creditrho.data.reader.dates import Date
 from creditrho.data.reader.table import Table
+from creditrho.errors import InputError
 
 _MONTHS_IN = {"Y": 12, "Q": 3, "M": 1}
 
@@ -15,7 +18,9 @@ def by_frequency(table: Table, dayfirst: bool | None) -> list[tuple[Table, pd.Pe
 
     A period is a year, a quarter, a month, or a day for anything finer.
     """
-    dates = _in_one_spelling(_settle_order(table, dayfirst))
+    dates = _in_one_spelling(
+        in_one_order(table.dates, dayfirst, table.date_error, table.grid.notes)
+    )
     groups: dict[str, dict[int, Date]] = {}
     for code, date in enumerate(dates):
         groups.setdefault(_kind(date), {})[code] = date
@@ -91,18 +96,23 @@ def _check_months(table: Table, dates: list[Date]) -> None:
         raise table.date_error(0, "starts months that never pass 4. Write quarters like 2018Q1.")
 
 
-def _settle_order(table: Table, dayfirst: bool | None) -> list[Date]:
+def in_one_order(
+    dates: list[Date],
+    dayfirst: bool | None,
+    error: Callable[[int, str], InputError],
+    notes: list[str],
+) -> list[Date]:
     """The dates, with day and month in the one order that suits the whole column."""
-    readings = {False: table.dates, True: [date.swapped() for date in table.dates]}
+    readings = {False: dates, True: [date.swapped() for date in dates]}
     if readings[False] == readings[True]:
-        return table.dates
+        return dates
     allowed = list(readings) if dayfirst is None else [dayfirst]
     valid = [first for first in allowed if all(date.is_valid() for date in readings[first])]
     if not valid:
         likely = max(allowed, key=lambda first: sum(d.is_valid() for d in readings[first]))
         code = next(code for code, date in enumerate(readings[likely]) if not date.is_valid())
         order = "day" if likely else "month"
-        raise table.date_error(code, f"is no date with the {order} first. Write it as 1991-03-31.")
+        raise error(code, f"is no date with the {order} first. Write it as 1991-03-31.")
     advice = give("dayfirst", True, False, otherwise="write the dates like 1991-03-31")
     if is_open := len(valid) == 2:
         # Periods are dated by one day of the month; the other reading crowds them into one month.
@@ -110,10 +120,10 @@ def _settle_order(table: Table, dayfirst: bool | None) -> list[Date]:
         valid = [first for first in valid if len(days[first]) == 1]
         valid = sorted(valid, key=lambda first: days[first] != {1})[:1]
     if not valid:
-        code = next(code for code, date in enumerate(table.dates) if date != date.swapped())
-        raise table.date_error(code, f"could have the day or the month first. To say, {advice}.")
+        code = next(code for code, date in enumerate(dates) if date != date.swapped())
+        raise error(code, f"could have the day or the month first. To say, {advice}.")
     note = f"Dates were read with the {'day' if valid[0] else 'month'} first."
-    table.grid.notes.append(f"{note} To change that, {advice}." if is_open else note)
+    notes.append(f"{note} To change that, {advice}." if is_open else note)
     return readings[valid[0]]
 
 

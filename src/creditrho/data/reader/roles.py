@@ -60,7 +60,7 @@ _WHOLE_NAMES = {
     Meaning(Role.FLAG): "status obsstatus obsconf confstatus observationstatus flagcodes symbol",
     Meaning(Role.METADATA): "decimals precision unitmult multiplier unitmultiplier powercode scale "
     "scalarfactor freq frequency currency dataflow structure action transform tcode factors "
-    "preunit baseper baseperiod timeformat seasonaladjustment adjustment",
+    "preunit baseper baseperiod timeformat seasonaladjustment adjustment horizon",
     Meaning(Role.RATE): "rate odr odf ausfallquote ausfallrate tauxdedefaut tasademorosidad",
     Meaning(Role.RATE, is_sure=False): "pd dr",
     Meaning(Role.VALUE): "value values obsvalue observationvalue observation wert valor valeur",

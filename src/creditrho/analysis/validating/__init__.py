@@ -1,0 +1,1 @@
+"""Whether given PDs hold."""

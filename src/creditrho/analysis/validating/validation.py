@@ -1,0 +1,219 @@
+"""Back-tests of given PDs that allow for correlated defaults."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.validating.dependence import (
+    Dependence,
+    Rho,
+    Theta,
+    fitted_dependence,
+    fitted_sectors,
+    given_dependence,
+)
+from creditrho.data.assigned_pds import PDs, assigned_pds
+from creditrho.data.history import FREQUENCY_NAMES, PERIODS_PER_YEAR, History
+from creditrho.data.reading import HistorySource, read, short_histories
+from creditrho.errors import DataWarning, InputError, check_level, list_names
+from creditrho.posterior.record import Sector
+from creditrho.remedies import remedy
+from creditrho.sampler.verdict import FAILED, PASSED
+from creditrho.theory.default_count import critical_count, independent_tail, jeffreys, period_tail
+from creditrho.theory.default_sum import DefaultSum
+from creditrho.theory.vasicek import Array
+
+#: The chance at which a light turns red, as in Tasche's traffic lights.
+RED = 0.001
+
+type _Tail = Callable[[Array], Array]
+
+
+def validate(
+    history: HistorySource,
+    pd: PDs,
+    *,
+    rho: Rho | None = None,
+    theta: Theta | None = None,
+    fit: FitSource | None = None,
+    level: float = 0.95,
+) -> "pd.DataFrame":
+    """Test whether PDs are too low for the observed defaults: each period, and all together.
+
+    `pd` is a fraction, a mapping by sector (and then by period), or a table. `rho` is a number or
+    an exposure class, and `theta` the factor's autocorrelation, by default 0; both may be given by
+    sector. A `fit` supplies them instead, with their uncertainty.
+
+    The `vasicek` test allows for the correlation; `jeffreys` and `binomial` do not. `period` is
+    empty for all periods together. The `light` is amber from the count `critical`, whose chance is
+    at most 1 − `level`, and red from `critical_red`, whose chance is at most 0.1%.
+    """
+    check_level(level)
+    if (rho is None) == (fit is None) or (fit is not None and theta is not None):
+        how = remedy("rho= (and theta=), or fit=", "--rho (and --theta), or --fit", "rho, or a fit")
+        raise InputError(f"A back-test needs the asset correlation from one place. Give {how}.")
+    with short_histories():
+        data = read(history)
+    return _validate(data, pd, rho, theta, fit, np.array([[1 - level], [min(1 - level, RED)]]))
+
+
+def _validate(
+    data: History,
+    given: PDs,
+    rho: Rho | None,
+    theta: Theta | None,
+    source: FitSource | None,
+    chances: Array,
+) -> pd.DataFrame:
+    if data.defaults is None or data.obligors is None:
+        raise InputError(
+            f"{data.source} has rates, and a back-test needs counts. Add the number of obligors, "
+            "or give defaults and obligors."
+        )
+    pds, fit = assigned_pds(given, data), None if source is None else as_fit(source)
+    sectors = list(data.rates.columns[data.rates.notna().any()])
+    lenders, parts = {} if fit is None else fitted_sectors(fit, sectors), []
+    for sector in sectors:
+        columns = {"pd": pds, "obligors": data.obligors, "defaults": data.defaults}
+        counts = pd.DataFrame({name: each[sector] for name, each in columns.items()}).dropna()
+        if fit is None:
+            dependence = given_dependence(rho or 0.0, theta, sector, counts["pd"].to_numpy())
+        else:
+            dependence = fitted_dependence(fit, lenders[sector], data.frequency, len(counts))
+        spacing = PERIODS_PER_YEAR[data.frequency] if data.overlaps else 1
+        rows = pd.concat(
+            [
+                *_each_period(counts, dependence, chances),
+                *_all(counts, dependence, chances, spacing),
+            ]
+        )
+        rows.insert(0, "sector", sector)
+        if fit is not None:
+            rows["verdict"] = PASSED if Sector(fit, lenders[sector]).passed else FAILED
+        parts.append(rows)
+    table = pd.concat(parts, ignore_index=True).astype({"obligors": int, "defaults": int})
+    _warn_of_doubts(data, table)
+    return table
+
+
+def _each_period(
+    counts: pd.DataFrame, dependence: Dependence, chances: Array
+) -> list[pd.DataFrame]:
+    size, pds = counts["obligors"].to_numpy(), counts["pd"].to_numpy()
+    rhos, weights = dependence.by_rho()
+
+    def mixed(count: Array) -> Array:
+        return weights @ period_tail(count[..., None, :], size, pds, rhos)
+
+    labelled = counts.set_axis(counts.index.astype(str))
+    tails = {"vasicek": mixed} | _independent(size, pds)
+    rows = [_tested(labelled, name, tail, chances) for name, tail in tails.items()]
+    rows[0]["rho"] = weights @ rhos
+    return [pd.concat(rows).sort_index(kind="stable")]
+
+
+def _independent(size: Array, pds: Array) -> dict[str, _Tail]:
+    tests = {"jeffreys": jeffreys, "binomial": independent_tail}
+    return {name: partial(test, obligors=size, pd=pds) for name, test in tests.items()}
+
+
+def _all(
+    counts: pd.DataFrame, dependence: Dependence, chances: Array, spacing: int
+) -> list[pd.DataFrame]:
+    """Of overlapping cohorts one a year is taken, so that no default counts twice."""
+    times = counts.index.asi8
+    kept = (times - times[-1]) % spacing == 0
+    size, pds, defaults = (counts[n].to_numpy()[kept] for n in ("obligors", "pd", "defaults"))
+    total = {
+        "pd": round(size @ pds / size.sum(), 15),
+        "obligors": size.sum(),
+        "defaults": defaults.sum(),
+    }
+    whole = pd.DataFrame(total, index=[""])
+    rhos, thetas, weights = dependence._replace(rhos=dependence.rhos[:, kept])
+    if len(size) == 1:
+        rows = [
+            _tested(
+                whole,
+                "vasicek",
+                lambda d: period_tail(d, size, pds, rhos.T) @ weights[:, None],
+                chances,
+            )
+        ]
+    else:
+        # A posterior's own Monte Carlo error is larger than that of a coarser lattice.
+        fineness = {} if len(weights) == 1 else {"fineness": 4.0}
+        sums = [
+            DefaultSum(size, pds, own, times[kept], theta, **fineness)
+            for own, theta in zip(rhos, thetas, strict=True)
+        ]
+        rows = [
+            _tested(whole, "vasicek", _mixed_tail(sums, weights, defaults.sum(), chances), chances)
+        ]
+    rows[0][["rho", "theta"]] = weights @ rhos @ size / size.sum(), weights @ thetas
+    tails = _independent(whole["obligors"].to_numpy(), whole["pd"].to_numpy())
+    rows += [_tested(whole, name, tail, chances) for name, tail in tails.items()]
+    return [each.assign(periods=len(size)) for each in rows]
+
+
+def _mixed_tail(sums: list[DefaultSum], weights: Array, observed: float, chances: Array) -> _Tail:
+    """Good up to the count at which the light turns red, and at the observed one."""
+    mean, most = sums[0].mean, sums[0].obligors.sum()
+    reach = 7 * np.sqrt(weights @ [each.sd**2 for each in sums]) + 3
+    while True:
+        top = min(mean + reach, most)
+        tails = [each.tail_up_to(top) for each in sums]
+        if top == most or weights @ [tail(top) for tail in tails] < chances.min():
+            break
+        reach *= 3
+    at_observed = weights @ [
+        tail(observed)
+        if observed <= top and each.step(top) <= 1.5 * each.step(observed)
+        else each.tail(observed)
+        for each, tail in zip(sums, tails, strict=True)
+    ]
+
+    def mixed(count: Array) -> Array:
+        chance = np.tensordot(weights, [tail(count) for tail in tails], axes=1)
+        return np.where(count == observed, at_observed, chance)
+
+    return mixed
+
+
+def _tested(counts: pd.DataFrame, test: str, tail: _Tail, chances: Array) -> pd.DataFrame:
+    defaults = counts["defaults"].to_numpy()
+    p_value = np.minimum(np.ravel(tail(defaults[None])), 1)
+    amber, red = critical_count(tail, counts["obligors"].to_numpy(), chances)
+    lights = np.select([defaults >= red, defaults >= amber], ["red", "amber"], "green")
+    rows = counts.rename_axis("period").reset_index()
+    rows.insert(1, "test", test)
+    found = {"p_value": p_value, "light": lights, "critical": amber, "critical_red": red}
+    return rows.assign(
+        **found, level=round(1 - chances[0, 0], 12), rho=0.0, theta=np.nan, periods=1
+    )
+
+
+def _warn_of_doubts(data: History, table: pd.DataFrame) -> None:
+    """PDs in the wrong unit, or for a longer time, pass every test."""
+    if data.horizon == "period":
+        yearly = remedy('use read(..., horizon="year")', "give --horizon year", "say so in reading")
+        count = PERIODS_PER_YEAR[data.frequency]
+        warnings.warn(
+            f"The counts are {FREQUENCY_NAMES[data.frequency]}, so each PD is taken as that of one "
+            f"period. Divide a one-year PD by {count}; or, if each count covers a year, {yearly}.",
+            DataWarning,
+            stacklevel=4,
+        )
+    whole = table[(table["period"] == "") & (table["test"] == "vasicek")]
+    is_far = whole["pd"] * whole["obligors"] > 15 * (whole["defaults"] + 1)
+    if names := list_names(whole.loc[is_far, "sector"]):
+        warnings.warn(
+            f"The PD of {names} is over 15 times the observed rate, and the tests look only for "
+            "PDs that are too low. Check its unit: 0.5% is 0.005.",
+            DataWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,43 @@
+"""Values that are given on the command line for all sectors, or as SECTOR=VALUE."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from creditrho.errors import InputError, unknown_name
+
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?(%?)", flags=re.IGNORECASE)
+
+
+def by_sector(
+    flag: str, texts: Sequence[str], sectors: Sequence[str], may_be_absent: bool = True
+) -> Any:
+    """None, one value, or a mapping. A value without a sector is that of all the others."""
+    values: dict[str, Any] = {}
+    for sector, _, text in (each.rpartition("=") for each in texts):
+        if sector in values:
+            raise InputError(f"{flag} gives {sector or 'all sectors'} two values. Keep one.")
+        number = _NUMBER.fullmatch(text.strip())
+        values[sector] = (
+            float(number[0].rstrip("%")) / (100 if number[1] else 1) if number else text
+        )
+    # Beside a value for all others, a mistyped name would go unnoticed.
+    for sector in values if "" in values or not may_be_absent else ():
+        if sector and sector not in sectors:
+            raise unknown_name(f"sector in {flag}:", sector, sectors)
+    if "" not in values:
+        return values or None
+    others = values.pop("")
+    return dict.fromkeys(sectors, others) | values if values else others
+
+
+def given_pds(texts: Sequence[str], sectors: Sequence[str]) -> Any:
+    """As `by_sector`, or the path of a table."""
+    if (
+        len(texts) == 1
+        and not _NUMBER.fullmatch(texts[0].strip())
+        and ("=" not in texts[0] or Path(texts[0]).is_file())
+    ):
+        return texts[0]
+    return by_sector("--pd", texts, sectors)

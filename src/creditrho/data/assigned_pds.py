@@ -1,0 +1,172 @@
+"""The PDs that a bank has assigned, as a table by period and sector."""
+
+import re
+from collections.abc import Mapping
+from numbers import Real
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from creditrho.data.history import History, describe_periods
+from creditrho.data.reader.grid import Grid, label
+from creditrho.data.reader.names import split_unit, words
+from creditrho.data.reader.numbers import looks_numeric, read_numbers
+from creditrho.data.reader.panel import dated_tables
+from creditrho.data.reader.roles import is_summary, names_periods, names_sectors
+from creditrho.data.reader.sources import Source, open_table
+from creditrho.data.reader.table import Table
+from creditrho.data.reader.units import DIVISORS, Clues, settle_unit
+from creditrho.data.records.columns import candidates
+from creditrho.errors import InputError, list_names
+from creditrho.remedies import command_line, tell
+
+type PDs = float | Mapping[str, float | Mapping[object, float]] | Source
+# A period and a sector, either of which is None where the PD is that of all; and the PD.
+type _Entry = tuple[pd.Period | None, str | None, float]
+
+_PD = re.compile(r"\bpds?\b|prob\w* (?:of )?default|default probability")
+_BOUND = re.compile(r"\b(?:lower|upper|min|max|low|high|from|to|floor|lifetime|observed)\b")
+
+
+def assigned_pds(given: PDs, history: History) -> pd.DataFrame:
+    """Shaped like the history's rates. A year's PD stands for each of its quarters or months."""
+    table = pd.DataFrame(np.nan, history.periods, history.sectors)
+    values, entries = table.to_numpy(copy=True), _entries(given)
+    for period, sector, value in entries:
+        if sector is None or sector in table:
+            rows = slice(None) if period is None else _within(history.periods, period)
+            place = rows, slice(None) if sector is None else table.columns.get_loc(sector)
+            if (np.abs(values[place] - value) > 0).any():
+                when = "" if period is None else f" in {period}"
+                raise InputError(f"{sector or 'The portfolio'} has two PDs{when}. Give one.")
+            values[place] = value
+    table[:] = values
+    lacking = table.isna() & history.rates.notna()
+    if absent := list(table.columns[table.isna().all() & lacking.any()]):
+        known = list_names(dict.fromkeys(sector for _, sector, _ in entries if sector))
+        raise InputError(
+            f"No PD is given for {list_names(absent)} in {describe_periods(history.periods)}"
+            f"{f'; there are PDs for {known}' * bool(known)}. Add them, or select other sectors."
+        )
+    for sector in table.columns[lacking.any()]:
+        periods = describe_periods(history.periods[lacking[sector]])
+        raise InputError(
+            f"No PD is given for {sector} in {periods}. Add it, or select other periods."
+        )
+    return table
+
+
+def _within(periods: pd.PeriodIndex, period: pd.Period) -> np.ndarray:
+    return (periods.start_time <= period.end_time) & (periods.end_time >= period.start_time)
+
+
+def _entries(given: PDs) -> list[_Entry]:
+    if isinstance(given, pd.Series):
+        is_dated = isinstance(given.index, pd.PeriodIndex | pd.MultiIndex)
+        is_dated = is_dated or names_periods(str(given.index.name))
+        given = given.rename("pd").to_frame() if is_dated else given.to_dict()
+    if isinstance(given, Real):
+        return [(None, None, _checked(given, "pd"))]
+    if not isinstance(given, Mapping):
+        grid = open_table(given, None, None)
+        entries = _listed(grid) or _by_period(grid)
+        tell(f"{grid.name}: {note}" for note in dict.fromkeys(grid.notes))
+        return entries
+    found: list[_Entry] = []
+    for sector, own in given.items():
+        for period, value in own.items() if isinstance(own, Mapping | pd.Series) else [(None, own)]:
+            try:
+                when = None if period is None else pd.Period(str(period))
+            except ValueError as error:
+                raise InputError(
+                    f"{period!r} is no period. Write it like 2020 or 2020Q1."
+                ) from error
+            found.append((when, str(sector), _checked(value, f"The PD of {sector}")))
+    return found
+
+
+def _checked(value: object, name: str) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} is {value!r}. Give a fraction above 0 and below 1: 2% is 0.02.")
+    return float(value)
+
+
+def _listed(grid: Grid) -> list[_Entry]:
+    """A column of PDs beside one of sectors, of periods, or both."""
+    for header in range(len(grid.cells[:60])):
+        row = grid.cells[header]
+        names = {c: label(cell) for c, cell in enumerate(row) if cell != ""}
+        found = [
+            c for c, n in names.items() if _PD.search(words(n)) and not _BOUND.search(words(n))
+        ]
+        if found and len(names) > 1:
+            break
+    else:
+        return []
+    if len(found) > 1:
+        rivals = list_names(repr(names[column]) for column in found)
+        raise grid.error(f"any of {rivals} could be the PD. Keep one, with a column of sectors.")
+    others = {c: name for c, name in names.items() if c != found[0]}
+    if any(map(names_periods, others.values())):
+        table, periods = _dated(grid)
+        rows, when = table.rows, list(periods)
+    else:
+        below = grid.cells[header + 1 :]
+        rows = header + 1 + np.flatnonzero((below != "").sum(axis=1) > 1)
+        rows = rows[[not (grid.cells[r] == row).all() for r in rows]]
+        when = [None] * len(rows)
+    labelled = [c for c, name in others.items() if names_sectors(name)] or candidates(
+        others, "grade"
+    )
+    if not labelled and when[:1] == [None]:
+        labelled = [c for c in range(len(row)) if c != found[0] and grid.cells[rows[0], c] != ""][
+            :1
+        ]
+    sectors = [" / ".join(map(label, grid.cells[r, labelled])) or None for r in rows]
+    values = _fractions(grid, rows[:, None], found, [names[found[0]]], grid.words(range(header)))
+    entries = zip(when, sectors, values[:, 0].tolist(), strict=True)
+    return [each for each in entries if each[2] > 0 and not is_summary(each[1] or "")] or _none(
+        grid
+    )
+
+
+def _dated(grid: Grid) -> tuple[Table, pd.PeriodIndex]:
+    # The reader's options are those of the history, so no advice may name them here.
+    with command_line(()):
+        return dated_tables(grid, {}, "sector", None, None)[0]
+
+
+def _by_period(grid: Grid) -> list[_Entry]:
+    """A column for each sector."""
+    try:
+        table, periods = _dated(grid)
+    except InputError as error:
+        raise InputError(f"{error} Or give the columns sector and pd.") from error
+    columns = [c for c in table.columns if any(map(looks_numeric, table.cells(c)))] or _none(grid)
+    names = [table.columns[column] for column in columns]
+    values = _fractions(table.grid, table.rows[:, None], columns, names, table.surroundings)
+    return [
+        (periods[row], split_unit(names[column])[0], float(values[row, column]))
+        for row, column in np.argwhere(values > 0)
+    ]
+
+
+def _none(grid: Grid) -> NoReturn:
+    raise grid.error("no PD was found. Give the columns sector and pd, and period if PDs change.")
+
+
+def _fractions(
+    grid: Grid, rows: np.ndarray, columns: list[int], names: list[str], title: str
+) -> np.ndarray:
+    """As in a book: fractions, unless they are marked as percent or pass 1."""
+    with command_line(()):
+        numbers = read_numbers(grid, rows, np.array(columns), None, "rates")
+        headed = [unit if unit in DIVISORS else None for _, unit in map(split_unit, names)]
+        implied = None if (numbers.values > 1).any() else ("fraction", "none is above 1")
+        settled = settle_unit(numbers, Clues(None, headed, title, implied, "pd"))
+    # The default grade of a master scale has a PD of 1, and is never tested.
+    wrong = (settled.fractions <= 0) | (settled.fractions > 1)
+    numbers.refuse(wrong, ". Give a probability above 0 and up to 100%.", "pd")
+    grid.notes.append(f"Unit: {settled.words} ({settled.reason}).")
+    return np.where(settled.fractions == 1, np.nan, settled.fractions)

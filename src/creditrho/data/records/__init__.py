@@ -1,0 +1,1 @@
+"""From obligors' records to cohorts."""

@@ -1,0 +1,88 @@
+"""Which cohorts the records allow: those with a start, and a whole year after it."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from creditrho.data.history import PERIODS_PER_YEAR, describe_periods, period_at
+from creditrho.data.reader.advice import give
+from creditrho.data.reader.grid import Grid
+from creditrho.data.records.days import NEVER, last_day, written
+from creditrho.data.records.spells import Spells
+from creditrho.errors import DataWarning, InputError
+
+type Edge = str | int | pd.Period | None
+
+
+def cohort_calendar(
+    spells: Spells, frequency: str, start: Edge, end: Edge, as_of: object, grid: Grid
+) -> tuple[np.ndarray, pd.PeriodIndex]:
+    """The month at whose end each cohort is formed, and its period."""
+    step, taken = 12 // PERIODS_PER_YEAR[frequency], spells.snapshots
+    covered = spells.covered if as_of is None else _day(as_of)
+    latest = int(
+        np.datetime64(max(spells.mentioned, covered % NEVER), "D").astype("<M8[M]").astype(int)
+    )
+    months = np.arange(spells.starts.min(), latest + 1)
+    phase = _phase(taken, step, grid)
+    months = months[(months % step == phase) & (np.isin(months, taken) | (not len(taken)))]
+    # The period is that in which the cohort's first `step` months end.
+    periods = pd.PeriodIndex.from_ordinals((months + step) // step, freq=frequency, name="period")
+    wanted = np.ones(len(months), dtype=bool)
+    if start is not None:
+        wanted &= periods >= period_at(periods, start, "start")
+    if end is not None:
+        wanted &= periods <= period_at(periods, end, "end")
+    is_whole = last_day(months + 12) <= covered
+    if end is not None and as_of is None:
+        # The user's word makes up for the last few days without a record.
+        is_whole |= last_day(months + 11) < spells.mentioned
+    if spells.pending is not None:
+        is_whole &= ~np.isin(months, spells.pending)
+    elif len(taken):
+        is_whole &= np.isin(months + 12, taken)
+        if len(holes := np.setdiff1d(np.arange(taken[0], taken[-1], _spacing(taken)), taken)):
+            grid.notes.append(f"There is no snapshot for {written(last_day(holes[0]))[:7]}.")
+    reach = f"the records reach {written(min(covered, max(covered % NEVER, spells.mentioned)))}"
+    advice = "" if len(taken) else f" If they are complete to a later day, {_give_as_of()}."
+    if not (wanted & is_whole).any():
+        window = " in the window asked for" if start or end else ""
+        raise grid.error(f"no cohort{window} has a whole year to be followed: {reach}.{advice}")
+    if len(short := periods[wanted & ~is_whole & (last_day(months) < spells.mentioned)]):
+        note = f"Left out {describe_periods(short)}, whose year is not covered: {reach}.{advice}"
+        grid.notes.append(note)
+        if end is not None:
+            warnings.warn(f"{grid.name}: {note}", DataWarning, stacklevel=3)
+    if last_day(months[wanted & is_whole][-1] + 12) > covered:
+        grid.notes.append(f"The last year is taken as complete, as asked, though {reach}.")
+    return months[wanted & is_whole], periods[wanted & is_whole]
+
+
+def _give_as_of() -> str:
+    return give("as_of", "DATE", otherwise="add a record of that day")
+
+
+def _spacing(snapshots: np.ndarray) -> int:
+    return int(np.gcd.reduce(np.diff(snapshots), initial=12))
+
+
+def _phase(snapshots: np.ndarray, step: int, grid: Grid) -> int:
+    """Cohorts start at the ends of calendar years or quarters, if there are snapshots then."""
+    if len(snapshots) > 1 and _spacing(snapshots) > step:
+        raise grid.error(
+            f"the snapshots are {_spacing(snapshots)} months apart, so cohorts cannot be formed "
+            "more often. Ask for yearly ones."
+        )
+    if not len(snapshots) or (snapshots % step == step - 1).any():
+        return step - 1
+    return int(np.bincount(snapshots % step).argmax())
+
+
+def _day(value: object) -> int:
+    try:
+        return pd.Period(str(value)).asfreq("D", how="end").ordinal
+    except ValueError as error:
+        raise InputError(
+            f"The records' last day is {value!r}. Write it like 2024-12-31."
+        ) from error

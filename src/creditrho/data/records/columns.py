@@ -1,0 +1,103 @@
+"""What the names of a table of records say of its columns."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from creditrho.data.reader.names import words
+from creditrho.data.reader.roles import Role, meaning, names_periods
+
+_WHO = "obligor|borrower|customer|client|counterparty|issuer|debtor|company|firm|entity|cust|kunde"
+_WHAT = "loan|account|acct|contract|facility|deal"
+_NUMBER = "id|no|nr|num|number|key|code|ref|reference|name"
+_WHEN = "date|dt|d|on|at|day|month|quarter|year|period|datum"
+_BAD = r"default(?:ed)?|dflt|def|charge ?off|charged ?off|write ?off|npl|npe|ausfall"
+_AHEAD = r"next|within|forward|fwd|ahead|following|future"
+
+
+def _dated(what: str) -> str:
+    return rf"(?:\w+ )?(?:{what}) ?(?:{_WHEN})|(?:{_WHEN}) (?:of )?(?:\w+ )?(?:{what})"
+
+
+# For each role, patterns for the words of a whole name, the surest first.
+_PATTERNS = {
+    "opened": [
+        _dated(r"open\w*|orig\w*|start|issue|disburse\w*|inception|booking|drawdown|funding")
+        + "|opened|originated|origination|issued|start"
+    ],
+    "closed": [
+        _dated(r"clos\w+|exit|repaid|repayment|payoff|paid off|termination") + "|closed|exit",
+        _dated("end") + "|end",
+        _dated("maturity|expiry"),
+    ],
+    "defaulted": [_dated(_BAD)],
+    "id": [
+        rf"(?:{_WHO}) ?(?:{_NUMBER})|(?:{_NUMBER}) (?:{_WHO})|kundennummer",
+        rf"{_WHO}|cif|lei|gvkey",
+        "id|identifier",
+        rf"(?:{_WHAT}) ?(?:{_NUMBER})|(?:{_NUMBER}) (?:{_WHAT})|{_WHAT}",
+    ],
+    "date": [
+        _dated("rating|event|action|snapshot|report|reporting|reference|ref|as of|observation|obs")
+        + "|date|as ?of|snapshot|stichtag|datum",
+        _dated("effective|valuation|month end|period end|record|data")
+        + "|period|time|timestamp|month|quarter|year|month end|year end",
+    ],
+    "outcome": [rf".*\b(?:{_BAD}|bad)\b.*\b(?:{_AHEAD})\b.*|(?:{_AHEAD})\b.*\b(?:{_BAD})\b.*"],
+    "default": [
+        rf"(?:is |in |has )?(?:{_BAD}|non ?performing)(?: ?(?:flag|flg|ind|indicator|status|yn))?"
+        rf"|flag (?:{_BAD})",
+        r"(?:ifrs ?9 )?stage|(?:(?:loan|account|obligor|performance) )?status",
+    ],
+    "grade": [
+        "rating|grade|rating (?:grade|class)",
+        r"(?:internal|new|to|current|risk|credit|pd|obligor|final|master|orig\w*|initial) ?"
+        r"(?:rating|grade)(?: grade| class)?|(?:rating|grade) (?:to|new|code|symbol|at orig\w*)"
+        "|risk class|ratingklasse|state",
+    ],
+    "segment": [
+        "segment|sector|portfolio",
+        r"\w+ (?:segment|sector)|industry|product(?: type)?|pool|(?:asset|exposure) class",
+    ],
+}
+ROLES = (*_PATTERNS, "sector", "other")
+#: Names that may tell of a default, though not whether it is past, present or to come.
+UNCLEAR_FLAG = re.compile(rf"(?:.* )?(?:{_BAD}|bad|target)(?: .*|\d.*)?")
+
+
+def candidates(names: Mapping[int, str], role: str) -> list[int]:
+    """The columns with the surest kind of name for this role."""
+    for pattern in _PATTERNS[role]:
+        if found := [c for c, name in names.items() if re.fullmatch(pattern, words(name))]:
+            return found
+    return []
+
+
+def roles_named(names: Iterable[str]) -> int:
+    numbered = dict(enumerate(filter(None, names)))
+    return sum(bool(candidates(numbered, role)) for role in _PATTERNS)
+
+
+def names_loans(name: str) -> bool:
+    return bool(re.fullmatch(_PATTERNS["id"][-1], words(name)))
+
+
+def is_planned(name: str) -> bool:
+    """Whether a closing date is the one in the contract."""
+    return bool(re.fullmatch(_PATTERNS["closed"][-1], words(name)))
+
+
+def are_records(names: Iterable[str]) -> bool:
+    """Whether this is the header of obligors' records, rather than of a history."""
+    numbered = dict(enumerate(filter(None, names)))
+    has = {role for role in _PATTERNS if candidates(numbered, role)}
+    said = [meaning(name) for name in numbered.values() if not names_periods(name)]
+    if any(e.is_sure and e.role in (Role.RATE, Role.VALUE) for e in said):
+        return False
+    ids = [numbered[column] for column in candidates(numbered, "id")]
+    if any(meaning(name).role is Role.OBLIGORS for name in numbered.values() if name not in ids):
+        return False
+    return {"opened", "defaulted"} <= has or (
+        "id" in has
+        and bool(has & {"date", "opened"})
+        and bool(has & {"grade", "default", "outcome"})
+    )

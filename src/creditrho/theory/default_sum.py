@@ -1,0 +1,169 @@
+"""The chance that several periods together bring at least so many defaults.
+
+The joint mass of the AR(1) factor and the defaults so far is carried from period to period. All
+terms are positive, so small chances keep their relative accuracy. Large counts move on a coarser
+lattice, whose known extra variance is taken out at the end.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri, xlog1py, xlogy
+
+from creditrho.theory.binomial import LOG_SQRT_2PI, log_coefficient
+from creditrho.theory.correlation import default_covariance
+from creditrho.theory.vasicek import Array, conditional_probit
+
+MOST_THETA = 0.999
+_FACTORS = np.linspace(-10.5, 6, 1500)
+# Mass that is let go: sums too low to matter, and sums too high to be met.
+_LOW_MASS, _HIGH_MASS = 1e-8, 1e-40
+
+
+@dataclass(frozen=True, eq=False)
+class DefaultSum:
+    obligors: Array
+    pds: Array
+    rhos: Array
+    #: Each period's number. The factors of periods k apart have the correlation theta**k.
+    times: Array
+    theta: float
+    #: Lattice points to a standard deviation of one period's share of the sum.
+    fineness: float = 10.0
+
+    @property
+    def mean(self) -> float:
+        return float(self.obligors @ self.pds)
+
+    @cached_property
+    def sd(self) -> float:
+        """Close enough to choose a lattice by."""
+        spread = self.obligors * np.sqrt(default_covariance(self.pds, self.pds, self.rhos))
+        links = max(self.theta, 0.0) ** np.abs(self.times[:, None] - self.times)
+        return float(np.sqrt(spread @ links @ spread + self.obligors @ (self.pds * (1 - self.pds))))
+
+    def step(self, top: float) -> int:
+        """The lattice that resolves the tail at this count."""
+        scale = min(max(self.sd, (top - self.mean) / 6), top / 5)
+        # The tail falls steeply where nearly all obligors would have defaulted.
+        scale = np.clip((self.obligors.sum() - top) / 6, scale / 8, scale)
+        return max(1, int(scale / (self.fineness * np.sqrt(max(len(self.pds), 12)))))
+
+    def tail(self, count: float) -> float:
+        return float(self.tail_up_to(count)(count))
+
+    def tail_up_to(self, top: float) -> "Tail":
+        """P(sum ≥ d) for any d up to `top`."""
+        step = self.step(top)
+        # Beyond the cap, sums are only counted. Rounding must not reach from there to the top.
+        cap = int(top // step) + 2 + (step > 1) * int(3 + 2 * np.sqrt(len(self.pds)))
+        carries = np.clip(self.theta, -MOST_THETA, MOST_THETA) ** np.diff(self.times)
+        shocks = np.sqrt(1 - np.r_[0, carries, 0] ** 2)
+        first, beyond, noise, nodes, mass = 0, 0.0, 0.0, np.zeros(1), np.ones((1, 1))
+        for t, (size, pd, rho) in enumerate(zip(self.obligors, self.pds, self.rhos, strict=True)):
+            factors, weights = _factor_grid(size, pd, rho, step, cap, shocks[t : t + 2].min())
+            mass = weights[:, None] * _moved(mass, nodes, factors, carries[t - 1] if t else 0.0)
+            rates = ndtr(conditional_probit(ndtri(pd), rho, factors))
+            starts, kernels, variances = _on_lattice(size, rates, step, cap - first)
+            noise += float(variances @ (weights * _normal(factors, 1.0)))
+            mass, nodes = _added(mass, starts, kernels), factors
+            first += int(starts.min())
+            beyond += mass[:, cap - first :].sum()
+            totals = mass[:, : cap - first].sum(axis=0)
+            kept = np.flatnonzero(
+                (totals.cumsum() > _LOW_MASS) & (totals[::-1].cumsum()[::-1] > _HIGH_MASS)
+            )
+            if not len(kept):
+                return Tail(np.array([cap * step]), np.zeros(1), self.obligors.sum())
+            mass, first = mass[:, kept[0] : kept[-1] + 1], first + int(kept[0])
+        logs = np.log(np.r_[mass.sum(axis=0), beyond][::-1].cumsum()[::-1] + 1e-300)
+        if noise and len(logs) > 2:
+            slope = np.gradient(logs[:-1])
+            excess = np.clip(0.5 * noise * (np.gradient(slope) + slope**2), -1, 10)
+            logs[:-1] = np.minimum.accumulate(logs[:-1] - excess)
+        counts = (first + np.arange(len(logs))) * step - (step - 1) / 2
+        return Tail(counts, np.minimum(logs, 0), self.obligors.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    counts: Array
+    logs: Array
+    obligors: float
+
+    def __call__(self, count: ArrayLike) -> Array:
+        tail = np.exp(np.interp(np.asarray(count), self.counts, self.logs, left=0))
+        tail = np.where(np.greater(count, self.obligors) | (tail < 1e-290), 0.0, tail)
+        return np.where(np.less_equal(count, 0), 1.0, tail)
+
+
+def _normal(x: Array, sd: float) -> Array:
+    # Subnormal numbers would slow the products down many times.
+    return np.exp(np.maximum(-0.5 * (x / sd) ** 2, -200) - LOG_SQRT_2PI) / sd
+
+
+def _factor_grid(
+    size: float, pd: float, rho: float, step: int, cap: int, shock: float
+) -> tuple[Array, Array]:
+    """Nodes and weights, close enough for the factor's moves and for the counts that it brings."""
+    loading, probit = np.sqrt(rho / (1 - rho)), conditional_probit(ndtri(pd), rho, _FACTORS)
+    mean = size * ndtr(probit)
+    blur = np.sqrt(mean * ndtr(-probit) + step**2)
+    wanted = (
+        size * loading * _normal(probit, 1.0) / blur / (1 + (mean / (2 * cap * step + 30)) ** 4)
+    )
+    density = 1.5 / shock + 2 * loading + wanted
+    places = np.r_[0, np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(_FACTORS))]
+    nodes = np.interp(np.arange(places[-1]), places, _FACTORS)
+    return nodes, 1 / np.interp(nodes, _FACTORS, density)
+
+
+def _moved(mass: Array, nodes: Array, targets: Array, carry: float) -> Array:
+    """The density at the next period's factors. Two half steps are cheaper than a whole one."""
+    if abs(carry) < 1e-6:
+        return np.outer(_normal(targets, 1.0), mass.sum(axis=0))
+    half = np.sqrt((1 - carry**2) / 2)
+    low, high = np.sort(carry * _FACTORS[[0, -1]])
+    between = np.arange(low - 9 * half, high + 9 * half, 0.9 * half)
+    midway = _normal(between[:, None] - carry * nodes, half) @ mass
+    return (0.9 * half * _normal(targets[:, None] - between, half)) @ midway
+
+
+def _on_lattice(size: float, rates: Array, step: int, room: int) -> tuple[Array, Array, Array]:
+    """For each rate, the binomial's first lattice point, its masses, and the variance added."""
+    mean, sd = size * rates, np.sqrt(size * rates * (1 - rates))
+    is_beyond = mean - 7 * sd - 8 > room * step
+    mean, sd = np.where(is_beyond, room * step, mean), np.where(is_beyond, 0, sd)
+    # A smooth binomial keeps its moments when only every few counts are taken.
+    stride = np.clip((sd / 1.2).astype(int), 1, step)
+    low = np.maximum(mean - 7 * sd - 8, 0) // stride * stride
+    high = np.minimum(mean + 10 * sd + 20, size)
+    counts = low[:, None] + stride[:, None] * np.arange(((high - low) // stride).max() + 1)
+    is_used, counts = counts <= high[:, None], np.minimum(counts, size)
+    rates = np.clip(rates, 1e-300, 1 - 1e-16)[:, None]
+    logs = log_coefficient(counts, size) + xlogy(counts, rates) + xlog1py(size - counts, -rates)
+    logs = np.where(is_used, logs, -np.inf)
+    chances = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -200)) * is_used
+    chances /= chances.sum(axis=1, keepdims=True)
+    below, part = np.divmod(
+        np.minimum(np.where(is_beyond[:, None], np.inf, counts) / step, room), 1
+    )
+    starts = below[:, 0].astype(int)
+    places = np.where(is_used, below - below[:, :1], 0).astype(int)
+    width = places.max() + 2
+    places = (places + width * np.arange(len(places))[:, None]).ravel()
+    masses = np.bincount(places, (chances * (1 - part)).ravel(), width * len(starts))
+    masses += np.bincount(places + 1, (chances * part).ravel(), width * len(starts))
+    return starts, masses.reshape(-1, width), (chances * part * (1 - part)).sum(axis=1)
+
+
+def _added(mass: Array, starts: Array, kernels: Array) -> Array:
+    """Each row convolved with its kernel. The first column is the lowest of the starts."""
+    widths = kernels.shape[1] - (kernels[:, ::-1] > 0).argmax(axis=1)
+    offsets, length = starts - starts.min(), mass.shape[1] - 1
+    result = np.zeros((len(mass), (offsets + widths).max() + length))
+    for row, (offset, width) in enumerate(zip(offsets.tolist(), widths.tolist(), strict=True)):
+        result[row, offset : offset + width + length] = np.convolve(mass[row], kernels[row, :width])
+    return result
