@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri, xlog1py, xlogy
+from scipy.special import gammaln, logit, ndtr, ndtri
 
-from creditrho.theory.binomial import LOG_SQRT_2PI, log_coefficient
+from creditrho.theory.binomial import LOG_SQRT_2PI
 from creditrho.theory.correlation import default_covariance
 from creditrho.theory.vasicek import Array, conditional_probit
 
 MOST_THETA = 0.999
 _FACTORS = np.linspace(-10.5, 6, 1500)
 # Mass that is let go: sums too low to matter, and sums too high to be met.
-_LOW_MASS, _HIGH_MASS = 1e-8, 1e-40
+_LOW_MASS, _HIGH_MASS = 1e-8, 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class DefaultSum:
     times: Array
     theta: float
     #: Lattice points to a standard deviation of one period's share of the sum.
-    fineness: float = 10.0
+    fineness: float = 8.0
 
     @property
     def mean(self) -> float:
@@ -50,6 +50,12 @@ class DefaultSum:
         # The tail falls steeply where nearly all obligors would have defaulted.
         scale = np.clip((self.obligors.sum() - top) / 6, scale / 8, scale)
         return max(1, int(scale / (self.fineness * np.sqrt(max(len(self.pds), 12)))))
+
+    def resolves(self, count: float, top: float) -> bool:
+        """Whether the lattice for `top` will do for this count too."""
+        step = self.step(top)
+        blur = (step > 1) * step * np.sqrt(len(self.pds))
+        return count <= top and (step <= self.step(count) or blur < min(count / 12, self.sd / 3))
 
     def tail(self, count: float) -> float:
         return float(self.tail_up_to(count)(count))
@@ -134,29 +140,24 @@ def _moved(mass: Array, nodes: Array, targets: Array, carry: float) -> Array:
 def _on_lattice(size: float, rates: Array, step: int, room: int) -> tuple[Array, Array, Array]:
     """For each rate, the binomial's first lattice point, its masses, and the variance added."""
     mean, sd = size * rates, np.sqrt(size * rates * (1 - rates))
-    is_beyond = mean - 7 * sd - 8 > room * step
-    mean, sd = np.where(is_beyond, room * step, mean), np.where(is_beyond, 0, sd)
     # A smooth binomial keeps its moments when only every few counts are taken.
     stride = np.clip((sd / 1.2).astype(int), 1, step)
-    low = np.maximum(mean - 7 * sd - 8, 0) // stride * stride
-    high = np.minimum(mean + 10 * sd + 20, size)
-    counts = low[:, None] + stride[:, None] * np.arange(((high - low) // stride).max() + 1)
-    is_used, counts = counts <= high[:, None], np.minimum(counts, size)
-    rates = np.clip(rates, 1e-300, 1 - 1e-16)[:, None]
-    logs = log_coefficient(counts, size) + xlogy(counts, rates) + xlog1py(size - counts, -rates)
-    logs = np.where(is_used, logs, -np.inf)
-    chances = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -200)) * is_used
-    chances /= chances.sum(axis=1, keepdims=True)
-    below, part = np.divmod(
-        np.minimum(np.where(is_beyond[:, None], np.inf, counts) / step, room), 1
-    )
-    starts = below[:, 0].astype(int)
-    places = np.where(is_used, below - below[:, :1], 0).astype(int)
-    width = places.max() + 2
-    places = (places + width * np.arange(len(places))[:, None]).ravel()
-    masses = np.bincount(places, (chances * (1 - part)).ravel(), width * len(starts))
-    masses += np.bincount(places + 1, (chances * part).ravel(), width * len(starts))
-    return starts, masses.reshape(-1, width), (chances * part * (1 - part)).sum(axis=1)
+    low = np.maximum(mean - 7 * sd - 3, 0) // stride * stride
+    high = np.minimum(mean + 9 * sd + 15, size)
+    lengths = np.where(low < room * step, (high - low) // stride + 1, 1).astype(int)
+    row, firsts = np.repeat(np.arange(len(rates)), lengths), lengths.cumsum() - lengths
+    counts = low[row] + stride[row] * (np.arange(len(row)) - firsts[row])
+    odds = logit(np.clip(rates, 1e-300, 1 - 1e-16))
+    logs = counts * odds[row] - gammaln(counts + 1) - gammaln(size - counts + 1)
+    chances = np.exp(np.maximum(logs - np.maximum.reduceat(logs, firsts)[row], -200))
+    chances /= np.add.reduceat(chances, firsts)[row]
+    exact = np.minimum(counts / step, room)
+    below = exact.astype(int)
+    starts, upper = below[firsts], chances * (exact - below)
+    width = (below - starts[row]).max() + 2
+    places, total = below - starts[row] + width * row, width * len(rates)
+    masses = np.bincount(places, chances - upper, total) + np.bincount(places + 1, upper, total)
+    return starts, masses.reshape(-1, width), np.add.reduceat(upper * (1 + below - exact), firsts)
 
 
 def _added(mass: Array, starts: Array, kernels: Array) -> Array:

@@ -75,7 +75,7 @@ def fitted_dependence(fit: Fit, sector: str, frequency: str, periods: int) -> De
     """A Gauss rule for the draws of √rho, and for what that leaves open of theta."""
     own = Sector(fit, sector)
     root = np.sqrt(own.long_run()[1])
-    roots, weights = gauss_rule(root, 6)
+    roots, weights = gauss_rule(root, 5)
     thetas = np.zeros(len(roots))
     if "theta" in own.draws:
         power = PERIODS_PER_YEAR[fit.history.frequency] / PERIODS_PER_YEAR[frequency]

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.validating.dependence import (
@@ -163,17 +164,19 @@ def _all(
 def _mixed_tail(sums: list[DefaultSum], weights: Array, observed: float, chances: Array) -> _Tail:
     """Good up to the count at which the light turns red, and at the observed one."""
     mean, most = sums[0].mean, sums[0].obligors.sum()
-    reach = 7 * np.sqrt(weights @ [each.sd**2 for each in sums]) + 3
+    # A lognormal sum is a little wider in the tail than the true one.
+    spread = np.sqrt(np.log1p([(each.sd / mean) ** 2 for each in sums]))
+    tops = mean * np.geomspace(1.00001, 1e4, 4000)[:, None]
+    is_rare = ndtr(-np.log(tops / mean) / spread - spread / 2) @ weights < chances.min() / 2
+    reach = 1.15 * (tops[is_rare.argmax(), 0] - mean) + 3
     while True:
         top = min(mean + reach, most)
         tails = [each.tail_up_to(top) for each in sums]
         if top == most or weights @ [tail(top) for tail in tails] < chances.min():
             break
-        reach *= 3
+        reach *= 2
     at_observed = weights @ [
-        tail(observed)
-        if observed <= top and each.step(top) <= 1.5 * each.step(observed)
-        else each.tail(observed)
+        tail(observed) if each.resolves(observed, top) else each.tail(observed)
         for each, tail in zip(sums, tails, strict=True)
     ]
 
