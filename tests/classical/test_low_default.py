@@ -103,3 +103,9 @@ def test_the_jackknife_and_the_bootstrap_match_plain_ones():
     bias = moments(resampled, None)[1].mean() - plain
     bootstrap = rho(rates, correction="bootstrap", replicates=20_000)[1]
     assert plain - bootstrap == pytest.approx(bias, abs=0.001)
+
+
+def test_agency_grades_in_alphabetical_order_are_noticed():
+    data = grades((0, 0, 1)).replace({"grade": {"B": "AA", "C": "BBB"}})
+    with pytest.warns(cr.DataWarning, match="in the order AA, A, BBB"):
+        estimate(data, methods="most-prudent", rho=0.1)

@@ -9,7 +9,8 @@ from scipy.special import betaincinv, ndtr, ndtri
 
 from creditrho.classical.rows import Row
 from creditrho.data.history import PERIODS_PER_YEAR, History
-from creditrho.errors import DataWarning, InputError
+from creditrho.data.records.grades import grade_order, is_agency_grade
+from creditrho.errors import DataWarning, InputError, list_names
 from creditrho.remedies import remedy
 from creditrho.theory.default_count import period_tail
 from creditrho.theory.default_sum import MOST_THETA, DefaultSum
@@ -75,6 +76,14 @@ def upper_bound(
 
 def _check_order(grades: list[str], defaults: Array, obligors: Array) -> None:
     """Pooling with better grades would give a bound that is too low, so look for such."""
+    in_order = sorted(grades, key=grade_order)
+    if all(map(is_agency_grade, grades)) and in_order != grades:
+        warnings.warn(
+            f"{PRUDENT} takes the grades from best to worst, and these run {list_names(grades)}. "
+            f"Select them in the order {list_names(in_order, 30)}.",
+            DataWarning,
+            stacklevel=4,
+        )
     later, pool = (each[::-1].cumsum()[::-1] for each in (defaults, obligors))
     with np.errstate(invalid="ignore"):
         chance = period_tail(defaults, obligors, np.nan_to_num(later / pool), 0.0)

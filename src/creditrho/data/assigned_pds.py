@@ -1,6 +1,7 @@
 """The PDs that a bank has assigned, as a table by period and sector."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from numbers import Real
 from typing import NoReturn
@@ -9,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.history import History, describe_periods
+from creditrho.data.reader.dates import parse_date
 from creditrho.data.reader.grid import Grid, label
+from creditrho.data.reader.labels import JOINT
 from creditrho.data.reader.names import split_unit, words
 from creditrho.data.reader.numbers import looks_numeric, read_numbers
 from creditrho.data.reader.panel import dated_tables
@@ -18,14 +21,14 @@ from creditrho.data.reader.sources import Source, open_table
 from creditrho.data.reader.table import Table
 from creditrho.data.reader.units import DIVISORS, Clues, settle_unit
 from creditrho.data.records.columns import candidates
-from creditrho.errors import InputError, list_names
+from creditrho.errors import DataWarning, InputError, list_names
 from creditrho.remedies import command_line, tell
 
 type PDs = float | Mapping[str, float | Mapping[object, float]] | Source
 # A period and a sector, either of which is None where the PD is that of all; and the PD.
 type _Entry = tuple[pd.Period | None, str | None, float]
 
-_PD = re.compile(r"\bpds?\b|prob\w* (?:of )?default|default probability")
+_PD = re.compile(r"\bpd(?:s|\d+[my]?)?\b|prob\w* (?:of )?default|default probability")
 _BOUND = re.compile(r"\b(?:lower|upper|min|max|low|high|from|to|floor|lifetime|observed)\b")
 
 
@@ -37,6 +40,10 @@ def assigned_pds(given: PDs, history: History) -> pd.DataFrame:
         if sector is None or sector in table:
             rows = slice(None) if period is None else _within(history.periods, period)
             place = rows, slice(None) if sector is None else table.columns.get_loc(sector)
+            if value == 1 and history.rates.notna().to_numpy()[place].any():
+                raise InputError(
+                    f"The PD of {sector} is 100%. If the PDs are in percent, mark them so."
+                )
             if (np.abs(values[place] - value) > 0).any():
                 when = "" if period is None else f" in {period}"
                 raise InputError(f"{sector or 'The portfolio'} has two PDs{when}. Give one.")
@@ -62,10 +69,18 @@ def _within(periods: pd.PeriodIndex, period: pd.Period) -> np.ndarray:
 
 
 def _entries(given: PDs) -> list[_Entry]:
+    if (
+        isinstance(given, pd.DataFrame)
+        and given.index.name is None
+        and given.index.dtype.kind == "O"
+    ):
+        given = given.rename_axis("sector") if given.index.nlevels == 1 else given
     if isinstance(given, pd.Series):
-        is_dated = isinstance(given.index, pd.PeriodIndex | pd.MultiIndex)
-        is_dated = is_dated or names_periods(str(given.index.name))
-        given = given.rename("pd").to_frame() if is_dated else given.to_dict()
+        levels = [given.index.get_level_values(i) for i in range(given.index.nlevels)]
+        names = ["period" if all(map(parse_date, level)) else "sector" for level in levels]
+        given = given.rename_axis(names).rename("pd").reset_index()
+    if isinstance(given, str) and looks_numeric(given):
+        raise InputError(f"pd is {given!r}. Give a fraction with a decimal point: 2% is 0.02.")
     if isinstance(given, Real):
         return [(None, None, _checked(given, "pd"))]
     if not isinstance(given, Mapping):
@@ -95,8 +110,7 @@ def _checked(value: object, name: str) -> float:
 def _listed(grid: Grid) -> list[_Entry]:
     """A column of PDs beside one of sectors, of periods, or both."""
     for header in range(len(grid.cells[:60])):
-        row = grid.cells[header]
-        names = {c: label(cell) for c, cell in enumerate(row) if cell != ""}
+        names = {c: label(cell) for c, cell in enumerate(grid.cells[header]) if cell != ""}
         found = [
             c for c, n in names.items() if _PD.search(words(n)) and not _BOUND.search(words(n))
         ]
@@ -106,24 +120,28 @@ def _listed(grid: Grid) -> list[_Entry]:
         return []
     if len(found) > 1:
         rivals = list_names(repr(names[column]) for column in found)
-        raise grid.error(f"any of {rivals} could be the PD. Keep one, with a column of sectors.")
+        raise grid.error(
+            f"any of {rivals} could be the PD. Give one column of PDs, beside those of sector and "
+            "period; or head each column with its sector or its period alone."
+        )
     others = {c: name for c, name in names.items() if c != found[0]}
-    if any(map(names_periods, others.values())):
+    if any(map(names_periods, others.values())) or candidates(others, "date"):
         table, periods = _dated(grid)
         rows, when = table.rows, list(periods)
     else:
         below = grid.cells[header + 1 :]
-        rows = header + 1 + np.flatnonzero((below != "").sum(axis=1) > 1)
-        rows = rows[[not (grid.cells[r] == row).all() for r in rows]]
-        when = [None] * len(rows)
+        is_row = ((below != "").sum(axis=1) > 1) & (below != grid.cells[header]).any(axis=1)
+        rows, when = header + 1 + np.flatnonzero(is_row), [None] * is_row.sum()
+    if not len(rows):
+        _none(grid)
     labelled = [c for c, name in others.items() if names_sectors(name)] or candidates(
         others, "grade"
     )
-    if not labelled and when[:1] == [None]:
-        labelled = [c for c in range(len(row)) if c != found[0] and grid.cells[rows[0], c] != ""][
-            :1
-        ]
-    sectors = [" / ".join(map(label, grid.cells[r, labelled])) or None for r in rows]
+    # As in a history, a label that is the same throughout is no part of a name.
+    labelled = [c for c in labelled if len(set(grid.cells[rows, c])) > 1] or labelled[-1:]
+    if not labelled and when[0] is None:
+        labelled = list(others)[:1]
+    sectors = [JOINT.join(map(label, grid.cells[r, labelled])) or None for r in rows]
     values = _fractions(grid, rows[:, None], found, [names[found[0]]], grid.words(range(header)))
     entries = zip(when, sectors, values[:, 0].tolist(), strict=True)
     return [each for each in entries if each[2] > 0 and not is_summary(each[1] or "")] or _none(
@@ -134,7 +152,16 @@ def _listed(grid: Grid) -> list[_Entry]:
 def _dated(grid: Grid) -> tuple[Table, pd.PeriodIndex]:
     # The reader's options are those of the history, so no advice may name them here.
     with command_line(()):
-        return dated_tables(grid, {}, "sector", None, None)[0]
+        table, periods = dated_tables(grid, {}, "sector", None, None)[0]
+    if all(date.style in ("day", "either") and date.day > 27 for date in table.dates):
+        warnings.warn(
+            f"{grid.name}: the PD of {table.date_text(0)} is tested on the period {periods[0]}, "
+            "which ends then. If it was assigned on that day for the time ahead, label it "
+            f"{periods[0] + 1}.",
+            DataWarning,
+            stacklevel=7,
+        )
+    return table, periods
 
 
 def _by_period(grid: Grid) -> list[_Entry]:
@@ -142,7 +169,10 @@ def _by_period(grid: Grid) -> list[_Entry]:
     try:
         table, periods = _dated(grid)
     except InputError as error:
-        raise InputError(f"{error} Or give the columns sector and pd.") from error
+        raise InputError(
+            f"{grid.name}: no PDs were recognised. Give the columns sector and pd, and period if "
+            f"PDs change; or a column of periods beside one for each sector. ({error})"
+        ) from error
     columns = [c for c in table.columns if any(map(looks_numeric, table.cells(c)))] or _none(grid)
     names = [table.columns[column] for column in columns]
     values = _fractions(table.grid, table.rows[:, None], columns, names, table.surroundings)
@@ -165,8 +195,7 @@ def _fractions(
         headed = [unit if unit in DIVISORS else None for _, unit in map(split_unit, names)]
         implied = None if (numbers.values > 1).any() else ("fraction", "none is above 1")
         settled = settle_unit(numbers, Clues(None, headed, title, implied, "pd"))
-    # The default grade of a master scale has a PD of 1, and is never tested.
     wrong = (settled.fractions <= 0) | (settled.fractions > 1)
     numbers.refuse(wrong, ". Give a probability above 0 and up to 100%.", "pd")
     grid.notes.append(f"Unit: {settled.words} ({settled.reason}).")
-    return np.where(settled.fractions == 1, np.nan, settled.fractions)
+    return settled.fractions

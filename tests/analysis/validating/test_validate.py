@@ -151,3 +151,14 @@ def test_a_pool_too_small_to_reject_has_no_critical_count_within_it():
     rows = cr.validate(table([1], 1), 0.3, rho=0.1)
     assert together(rows) == pytest.approx(stats.binom.sf(0, 1, 0.3))
     assert together(rows, "critical") == 2
+
+
+def test_pandas_objects_give_values_by_sector_or_period():
+    data, by_year = table([3, 9], 500, "A"), pd.Series([0.01, 0.02], index=[2000, 2001])
+    expected = cr.validate(data, {"A": by_year.to_dict()}, rho=0.1)
+    for given in (by_year, pd.concat({"A": by_year})):
+        assert cr.validate(data, given, rho=pd.Series({"A": 0.1})).equals(expected)
+    assert cr.validate(data, pd.DataFrame({"PD12M": [0.01]}, ["A"]), rho=0.1)["pd"].eq(0.01).all()
+    dated = pd.DataFrame({"date": ["2000-12-31", "2001-12-31"], "pd": 0.01})
+    with pytest.warns(cr.DataWarning, match="label it 2001"):
+        cr.validate(data, dated, rho=0.1)

@@ -229,3 +229,53 @@ def test_a_slip_is_named_with_its_place(column, cell, message, file):
     frame.loc[5, column] = cell
     with pytest.raises(cr.InputError, match=message):
         cr.cohorts(file(frame.to_csv(index=False)))
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (
+            "id,date,grade,status 1,2019,A,Active 2,2019,B,Active 1,2020,A,Active 2,2020,D,Active",
+            {"2020": (1, 2)},
+        ),
+        (
+            "id,date,status,basel_default_flag 1,2019,Open,0 2,2019,Open,0 "
+            "1,2020,Open,0 2,2020,Open,1",
+            {"2020": (1, 2)},
+        ),
+        (
+            "id,period,rating_date,default 1,2019-12,2019-03-01,0 2,2019-12,2019-05-01,0 "
+            "1,2020-12,2020-12-31,0 2,2020-12,2019-05-01,1",
+            {"2020": (1, 2)},
+        ),
+        (
+            "loan_id,open_date,close_date,default_date,year,state 1,2018-03-01,2019-06-01,,2018,SD "
+            "2,01Apr2019:00:00:00,0001-01-01,20201231.0,2019,NY",
+            {"2019": (0, 1), "2020": (1, 1)},
+        ),
+        (
+            "id,date,default_flag,default_date 1,2019,0, 1,2020,1,2020-05-01 1,2021,0,2020-05-01 "
+            "1,2022,0,2020-05-01 1,2023,1,2023-05-01 2,2019,0, 2,2020,0,",
+            {"2020": (1, 2), "2021": (0, 1), "2022": (0, 1), "2023": (1, 1)},
+        ),
+        (
+            "id,year,mth,default 1,2019,6,0 2,2019,6,0 2,2019,12,0 2,2020,6,0 2,2020,12,1",
+            {"2020": (1, 1)},
+        ),
+        (
+            "id,valid_from,valid_to,rating 1,2019-02-01,2019-12-31,A 1,2020-01-01,2020-12-30,BB "
+            "1,2020-12-31,,D 2,2019-03-01,2019-08-01,A",
+            {"2020": (1, 1)},
+        ),
+    ],
+)
+def test_columns_are_told_apart_by_their_cells_too(rows, expected, file):
+    history = cr.cohorts(file(rows.replace(" ", "\n")), by="all")
+    assert {period: found for (period, _), found in counts(history).items()} == expected
+
+
+def test_a_change_of_ids_is_noticed():
+    frame = snapshots(lives(3))
+    frame["customer_id"] += 1000 * (frame["as_of"] > "2018-01-01")
+    with pytest.warns(cr.DataWarning, match="Nearly all obligors leave in 2018"):
+        cr.cohorts(frame)

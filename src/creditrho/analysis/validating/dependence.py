@@ -6,6 +6,7 @@ from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import eigh_tridiagonal
 
 from creditrho.data.history import PERIODS_PER_YEAR
@@ -37,8 +38,11 @@ class Dependence(NamedTuple):
         return rhos, np.bincount(which.ravel(), self.weights)
 
 
-def given_dependence(rho: Rho, theta: Theta | None, sector: str, pds: Array) -> Dependence:
-    own, persistence = _of(rho, sector, "rho"), _of(theta or 0.0, sector, "theta")
+def given_dependence(rho: Rho | None, theta: Theta | None, sector: str, pds: Array) -> Dependence:
+    own, persistence = (
+        _of(rho, sector, "rho"),
+        _of(0.0 if theta is None else theta, sector, "theta"),
+    )
     if not isinstance(persistence, Real) or not 0 <= float(persistence) <= MOST_THETA:
         raise InputError(f"theta is {persistence!r}. Give a number from 0 to {MOST_THETA}.")
     if not isinstance(own, str) and (not isinstance(own, Real) or not 0 <= float(own) < 1):
@@ -48,11 +52,13 @@ def given_dependence(rho: Rho, theta: Theta | None, sector: str, pds: Array) -> 
 
 
 def _of(given: object, sector: str, name: str) -> object:
-    if not isinstance(given, Mapping):
+    if not isinstance(given, Mapping | pd.Series):
         return given
     by_name = {str(each): value for each, value in given.items()}
     if sector not in by_name:
-        raise InputError(f"No {name} is given for {sector}, only for {list_names(given)}. Add it.")
+        raise InputError(
+            f"No {name} is given for {sector}, only for {list_names(by_name)}. Add it."
+        )
     return by_name[sector]
 
 

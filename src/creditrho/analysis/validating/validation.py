@@ -82,7 +82,7 @@ def _validate(
         columns = {"pd": pds, "obligors": data.obligors, "defaults": data.defaults}
         counts = pd.DataFrame({name: each[sector] for name, each in columns.items()}).dropna()
         if fit is None:
-            dependence = given_dependence(rho or 0.0, theta, sector, counts["pd"].to_numpy())
+            dependence = given_dependence(rho, theta, sector, counts["pd"].to_numpy())
         else:
             dependence = fitted_dependence(fit, lenders[sector], data.frequency, len(counts))
         spacing = PERIODS_PER_YEAR[data.frequency] if data.overlaps else 1

@@ -1,7 +1,5 @@
 """Which cohorts the records allow: those with a start, and a whole year after it."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -9,21 +7,27 @@ from creditrho.data.history import PERIODS_PER_YEAR, describe_periods, period_at
 from creditrho.data.reader.advice import give
 from creditrho.data.reader.grid import Grid
 from creditrho.data.records.days import NEVER, last_day, written
+from creditrho.data.records.ledger import Ledger
 from creditrho.data.records.spells import Spells
-from creditrho.errors import DataWarning, InputError
+from creditrho.errors import InputError
 
 type Edge = str | int | pd.Period | None
 
 
 def cohort_calendar(
-    spells: Spells, frequency: str, start: Edge, end: Edge, as_of: object, grid: Grid
+    spells: Spells, frequency: str, start: Edge, end: Edge, as_of: object, ledger: Ledger
 ) -> tuple[np.ndarray, pd.PeriodIndex]:
     """The month at whose end each cohort is formed, and its period."""
     step, taken = 12 // PERIODS_PER_YEAR[frequency], spells.snapshots
+    grid = ledger.grid
     covered = spells.covered if as_of is None else _day(as_of)
     latest = int(
         np.datetime64(max(spells.mentioned, covered % NEVER), "D").astype("<M8[M]").astype(int)
     )
+    if as_of is not None and not len(taken) and covered > spells.mentioned + 365:
+        ledger.warn(
+            f"The records end on {written(spells.mentioned)}, so nobody defaults after that."
+        )
     months = np.arange(spells.starts.min(), latest + 1)
     phase = _phase(taken, step, grid)
     months = months[(months % step == phase) & (np.isin(months, taken) | (not len(taken)))]
@@ -41,19 +45,20 @@ def cohort_calendar(
     if spells.pending is not None:
         is_whole &= ~np.isin(months, spells.pending)
     elif len(taken):
-        is_whole &= np.isin(months + 12, taken)
+        # Default dates tell of the time after the last snapshot too, but flags do not.
+        is_dated = as_of is not None and (spells.defaults % NEVER > taken[-1]).any()
+        is_whole &= np.isin(months + 12, taken) | is_dated
         if len(holes := np.setdiff1d(np.arange(taken[0], taken[-1], _spacing(taken)), taken)):
             grid.notes.append(f"There is no snapshot for {written(last_day(holes[0]))[:7]}.")
     reach = f"the records reach {written(min(covered, max(covered % NEVER, spells.mentioned)))}"
+    reach = f"the last snapshot is of {written(spells.mentioned)}" if len(taken) else reach
     advice = "" if len(taken) else f" If they are complete to a later day, {_give_as_of()}."
     if not (wanted & is_whole).any():
         window = " in the window asked for" if start or end else ""
         raise grid.error(f"no cohort{window} has a whole year to be followed: {reach}.{advice}")
     if len(short := periods[wanted & ~is_whole & (last_day(months) < spells.mentioned)]):
         note = f"Left out {describe_periods(short)}, whose year is not covered: {reach}.{advice}"
-        grid.notes.append(note)
-        if end is not None:
-            warnings.warn(f"{grid.name}: {note}", DataWarning, stacklevel=3)
+        (grid.notes.append if end is None else ledger.warn)(note)
     if last_day(months[wanted & is_whole][-1] + 12) > covered:
         grid.notes.append(f"The last year is taken as complete, as asked, though {reach}.")
     return months[wanted & is_whole], periods[wanted & is_whole]
@@ -82,7 +87,7 @@ def _phase(snapshots: np.ndarray, step: int, grid: Grid) -> int:
 def _day(value: object) -> int:
     try:
         return pd.Period(str(value)).asfreq("D", how="end").ordinal
-    except ValueError as error:
+    except (ValueError, AttributeError) as error:
         raise InputError(
             f"The records' last day is {value!r}. Write it like 2024-12-31."
         ) from error

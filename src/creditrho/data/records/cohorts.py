@@ -1,6 +1,5 @@
 """A history of counts from a bank's own records."""
 
-import warnings
 from collections.abc import Sequence
 from typing import get_args
 
@@ -21,7 +20,7 @@ from creditrho.data.records.ledger import Ledger, open_ledger
 from creditrho.data.records.roles import By, find_roles, sector_columns
 from creditrho.data.records.spells import Layout, Spells, dated_spells, loan_spells
 from creditrho.data.records.states import record_states
-from creditrho.errors import DataWarning, list_names, unknown_name
+from creditrho.errors import list_names, unknown_name
 
 type Labels = str | int | Sequence[str | int]
 
@@ -74,7 +73,7 @@ def cohorts(
         else:
             spells = dated_spells(ledger, roles, states, layout, dayfirst)
         sectors, names = record_sectors(ledger, positions)
-        formed, periods = cohort_calendar(spells, frequency, start, end, as_of, ledger.grid)
+        formed, periods = cohort_calendar(spells, frequency, start, end, as_of, ledger)
         check_cells(ledger.grid.name, len(periods), len(names))
         counts = count(spells, sectors[spells.records], len(names), formed)
         if not counts.obligors.any():
@@ -111,17 +110,23 @@ def _note_counts(
         * (spells.pending is None)
     )
     notes.append(f"Of {len(ledger.rows):,} records: {fates}.")
+    if not defaults.any():
+        ledger.warn("No obligor defaults in any cohort. If some should, check the columns taken.")
+    gone = counts.leavers / np.maximum(sizes, 20)
+    if (gone > 0.9).any() and np.median(gone) < 0.5 and spells.pending is None:
+        ledger.warn(
+            f"Nearly all obligors leave in {describe_periods(periods[gone > 0.9])}. If their ids "
+            "change then, their defaults are lost: write each id in one way."
+        )
     # An extract of today's customers reaches back to years whose defaulters have been deleted.
     before = slice(first, int(((defaults > 0) | (counts.leavers > 0)).argmax()))
     usual = defaults.sum() / max(sizes[before.stop :].sum(), 1)
     if usual * sizes[before].sum() > 10 and not len(spells.snapshots):
         advice = give("start", str(periods[before.stop]), otherwise="leave those periods out")
-        note = (
+        ledger.warn(
             f"Nobody defaults or leaves in {describe_periods(periods[before])}. If the records "
             f"hold only survivors of that time, the PD comes out too low: {advice}."
         )
-        notes.append(note)
-        warnings.warn(f"{ledger.grid.name}: {note}", DataWarning, stacklevel=3)
 
 
 def _history(ledger: Ledger, counts: Counts, periods: pd.PeriodIndex, names: list[str]) -> History:

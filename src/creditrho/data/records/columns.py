@@ -22,11 +22,14 @@ def _dated(what: str) -> str:
 _PATTERNS = {
     "opened": [
         _dated(r"open\w*|orig\w*|start|issue|disburse\w*|inception|booking|drawdown|funding")
-        + "|opened|originated|origination|issued|start"
+        + "|opened|originated|origination|issued|start|valid from"
     ],
     "closed": [
-        _dated(r"clos\w+|exit|repaid|repayment|payoff|paid off|termination") + "|closed|exit",
-        _dated("end") + "|end",
+        _dated(
+            r"clos\w+|exit|repaid|repayment|payoff|paid(?: off)?|termination|redemption|cancel\w*"
+        )
+        + "|closed|exit|terminated",
+        _dated("end|settlement") + "|end|valid (?:to|until)",
         _dated("maturity|expiry"),
     ],
     "defaulted": [_dated(_BAD)],
@@ -37,14 +40,17 @@ _PATTERNS = {
         rf"(?:{_WHAT}) ?(?:{_NUMBER})|(?:{_NUMBER}) (?:{_WHAT})|{_WHAT}",
     ],
     "date": [
-        _dated("rating|event|action|snapshot|report|reporting|reference|ref|as of|observation|obs")
+        _dated(
+            "rating|event|action|snapshot|report|reporting|reference|ref|as of|observation|obs|cob"
+        )
         + "|date|as ?of|snapshot|stichtag|datum",
         _dated("effective|valuation|month end|period end|record|data")
         + "|period|time|timestamp|month|quarter|year|month end|year end",
     ],
     "outcome": [rf".*\b(?:{_BAD}|bad)\b.*\b(?:{_AHEAD})\b.*|(?:{_AHEAD})\b.*\b(?:{_BAD})\b.*"],
     "default": [
-        rf"(?:is |in |has )?(?:{_BAD}|non ?performing)(?: ?(?:flag|flg|ind|indicator|status|yn))?"
+        rf"(?:(?:is|in|has|basel|crr|eba|reg|regulatory|obligor) )?(?:{_BAD}|non ?performing)"
+        r"(?: ?(?:flag|flg|ind|indicator|status|yn))?"
         rf"|flag (?:{_BAD})",
         r"(?:ifrs ?9 )?stage|(?:(?:loan|account|obligor|performance) )?status",
     ],
@@ -52,7 +58,8 @@ _PATTERNS = {
         "rating|grade|rating (?:grade|class)",
         r"(?:internal|new|to|current|risk|credit|pd|obligor|final|master|orig\w*|initial) ?"
         r"(?:rating|grade)(?: grade| class)?|(?:rating|grade) (?:to|new|code|symbol|at orig\w*)"
-        "|risk class|ratingklasse|state",
+        "|risk class|ratingklasse",
+        "state",
     ],
     "segment": [
         "segment|sector|portfolio",
@@ -72,18 +79,22 @@ def candidates(names: Mapping[int, str], role: str) -> list[int]:
     return []
 
 
+def all_candidates(names: Mapping[int, str], role: str) -> list[int]:
+    """Every column whose name suits this role, the surest first."""
+    found = (
+        c for p in _PATTERNS[role] for c, name in names.items() if re.fullmatch(p, words(name))
+    )
+    return list(dict.fromkeys(found))
+
+
+def is_vague(name: str, role: str) -> bool:
+    """Whether it has the least sure kind of name for the role, as "status" has for a flag."""
+    return bool(re.fullmatch(_PATTERNS[role][-1], words(name)))
+
+
 def roles_named(names: Iterable[str]) -> int:
     numbered = dict(enumerate(filter(None, names)))
     return sum(bool(candidates(numbered, role)) for role in _PATTERNS)
-
-
-def names_loans(name: str) -> bool:
-    return bool(re.fullmatch(_PATTERNS["id"][-1], words(name)))
-
-
-def is_planned(name: str) -> bool:
-    """Whether a closing date is the one in the contract."""
-    return bool(re.fullmatch(_PATTERNS["closed"][-1], words(name)))
 
 
 def are_records(names: Iterable[str]) -> bool:

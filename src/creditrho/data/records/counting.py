@@ -38,8 +38,7 @@ def count(spells: Spells, sectors: np.ndarray, width: int, formed: np.ndarray) -
         rows, spell = holding(month), np.full(size, -1, dtype=np.int32)
         sound = rows[is_performing[rows]]
         np.maximum.at(spell, who[sound], sound.astype(np.int32))
-        is_bad = (spells.states[rows] == IN_DEFAULT) | (spells.defaults[rows] <= month)
-        spell[who[rows[is_bad]]] = -1
+        spell[who[rows[spells.failing[rows] <= month]]] = -1
         is_ahead = (when > month) & (when <= month + 12)
         ahead = reports[is_ahead if spells.pending is None else when == month + 12]
         ahead = ahead[spell[who[ahead]] >= 0]

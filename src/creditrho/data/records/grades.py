@@ -26,6 +26,10 @@ def grade_order(name: str) -> tuple[int, list[tuple[float, str]]]:
     return rank, [(float(number or np.inf), rest) for number, rest in parts]
 
 
+def is_agency_grade(name: str) -> bool:
+    return grade_order(name)[0] < len(_SCALE)
+
+
 def record_sectors(ledger: Ledger, positions: list[int]) -> tuple[np.ndarray, list[str]]:
     """Each record's place among the sectors, and their names."""
     joined, scales = np.zeros(len(ledger.rows), dtype=np.int64), []

@@ -1,6 +1,7 @@
 """A table of records, each column as codes into its distinct cells, which keeps millions cheap."""
 
 import os
+import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +15,7 @@ from creditrho.data.reader.grid import Grid, from_frame, label
 from creditrho.data.reader.names import key
 from creditrho.data.reader.sources import Source, open_table
 from creditrho.data.records.columns import roles_named
-from creditrho.errors import InputError, list_names
+from creditrho.errors import DataWarning, InputError, list_names
 
 MAX_RECORDS = 50 * 10**6
 
@@ -44,6 +45,10 @@ class Ledger:
         cell = label(cells[codes[first]]).removesuffix(" 00:00:00")
         text = f"{self.names[position]} is {repr(cell) if cell else 'missing'}{problem}"
         return self.grid.error(text, int(self.rows[first]), position)
+
+    def warn(self, note: str) -> None:
+        self.grid.notes.append(note)
+        warnings.warn(f"{self.grid.name}: {note}", DataWarning, stacklevel=4)
 
     def refuse(self, where: np.ndarray, position: int, problem: str) -> None:
         if where.any():

@@ -2,14 +2,17 @@
 
 from typing import Literal
 
+import numpy as np
+import pandas as pd
+
 from creditrho.data.reader.advice import name_columns
-from creditrho.data.reader.dates import parse_date, parse_serial
+from creditrho.data.reader.dates import parse_date
 from creditrho.data.reader.grid import label
 from creditrho.data.reader.header import find_column
 from creditrho.data.reader.names import words
-from creditrho.data.reader.numbers import is_missing
 from creditrho.data.reader.panel import ColumnMapping, mapped_names
-from creditrho.data.records.columns import ROLES, UNCLEAR_FLAG, candidates
+from creditrho.data.records.columns import ROLES, UNCLEAR_FLAG, all_candidates, candidates, is_vague
+from creditrho.data.records.days import is_blank, parse_day
 from creditrho.data.records.ledger import Ledger
 from creditrho.errors import list_names
 from creditrho.remedies import remedy
@@ -17,6 +20,7 @@ from creditrho.remedies import remedy
 type By = Literal["grade", "segment", "both", "all"]
 
 _OF_DEFAULT = {"default", "defaulted", "outcome"}
+_PARTS = {"month": "month", "mth": "month", "mon": "month", "quarter": "quarter", "qtr": "quarter"}
 _WHAT = {"id": "the obligor", "date": "the date", "grade": "a grade or a default flag"}
 _WHAT |= {"defaulted": "the default date", "segment": "the segment"}
 
@@ -29,8 +33,12 @@ def find_roles(ledger: Ledger, mapping: ColumnMapping) -> dict[str, int]:
     roles = {role: find_column(names, own[0]) for role, own in given.items() if own}
     for role in (each for each in given if each not in roles):
         free = {c: n for c, n in names.items() if c not in (*aside, *roles.values())}
-        found = candidates(free, role)
+        found = _dates(ledger, roles, free) if role == "date" else candidates(free, role)
         if role == "grade":
+            # Beside a default column, a state is one of the United States.
+            found = [
+                c for c in found if not (is_vague(names[c], role) and _OF_DEFAULT & set(roles))
+            ]
             found = [column for column in found if column in sectors] or found
         if len(found) > 1 and role != "segment":
             rivals = list_names(repr(names[column]) for column in found)
@@ -43,18 +51,57 @@ def find_roles(ledger: Ledger, mapping: ColumnMapping) -> dict[str, int]:
         roles["defaulted"] = roles.pop("default")
     if "grade" not in roles and (free_sectors := [c for c in sectors if c not in roles.values()]):
         roles["grade"] = free_sectors[0]
-    if "opened" in roles and not {"date", "closed", *_OF_DEFAULT} & set(roles):
+    if not any(given[role] for role in _OF_DEFAULT):
+        _check_flags(ledger, roles, [*aside, *sectors])
+    _settle_layout(ledger, roles, {role for role, own in given.items() if own})
+    _check_complete(ledger, roles)
+    free = {c: words(n) for c, n in names.items() if c not in (*aside, *roles.values())}
+    if "date" in roles and all(map(_is_year, ledger.column(roles["date"]).cells[:50])):
+        roles |= {_PARTS[name]: c for c, name in free.items() if name in _PARTS}
+    return roles
+
+
+def _is_year(cell: object) -> bool:
+    date = parse_date(cell)
+    return date is not None and date.style == "Y"
+
+
+def _pairs(ledger: Ledger, first: int, second: int) -> int:
+    """How many distinct pairs two columns hold."""
+    joined = (ledger.column(first).codes.astype(np.int64) << 32) + ledger.column(second).codes
+    return len(pd.unique(joined))
+
+
+def _dates(ledger: Ledger, roles: dict[str, int], free: dict[int, str]) -> list[int]:
+    """A record's own date tells an obligor's rows apart, as a last rating date does not."""
+    found = all_candidates(free, "date")
+    found = [column for column in found if _holds_dates(ledger, column)] or found
+    if len(found) > 1 and "id" in roles:
+        pairs = {column: _pairs(ledger, roles["id"], column) for column in found}
+        found = [column for column in found if pairs[column] == max(pairs.values())]
+    return candidates({column: free[column] for column in found}, "date")
+
+
+def _settle_layout(ledger: Ledger, roles: dict[str, int], given: set[str]) -> None:
+    """Leave `opened` among the roles if these are loans, and `date` if they are not."""
+    if "opened" not in roles:
+        pass
+    elif not {"date", *_OF_DEFAULT} & set(roles) and {"id", "grade"} <= set(roles):
         # Ratings with the date from which each is valid.
         roles["date"] = roles.pop("opened")
-    # A loan tape may carry the one day on which it was drawn.
-    is_open = {"opened", "date"} <= set(roles) and not given["date"]
-    if is_open and (given["opened"] or len(ledger.column(roles["date"]).cells) == 1):
-        del roles["date"]
+    elif "date" in roles and "date" not in given and {"closed", "defaulted"} & set(roles):
+        # A loan tape lists each loan once, whatever other dates it has.
+        loans = _pairs(ledger, roles["id"], roles["opened"]) if "id" in roles else len(ledger.rows)
+        if "opened" in given or loans > 0.9 * len(ledger.rows):
+            del roles["date"]
     if "date" in roles:
-        roles = {role: c for role, c in roles.items() if role not in ("opened", "closed")}
-    _check_flags(ledger, roles, [*aside, *sectors])
-    _check_complete(ledger, roles)
-    return roles
+        roles.pop("opened", None)
+        if (
+            "closed" in roles
+            and "closed" not in given
+            and is_vague(ledger.names[roles["closed"]], "closed")
+        ):
+            del roles["closed"]
 
 
 def _name(role: str) -> str:
@@ -62,13 +109,18 @@ def _name(role: str) -> str:
 
 
 def _holds_dates(ledger: Ledger, column: int) -> bool:
-    known = [cell for cell in ledger.column(column).cells[:50] if not is_missing(cell)]
-    return bool(known) and all(parse_date(cell) or parse_serial(cell) for cell in known)
+    known = [cell for cell in ledger.column(column).cells[:50] if not is_blank(cell)]
+    return bool(known) and all(map(parse_day, known))
 
 
 def _check_flags(ledger: Ledger, roles: dict[str, int], taken: list[int]) -> None:
     """A flag such as default_12m may look back or ahead, which moves every default by a year."""
-    if set(roles) & _OF_DEFAULT:
+    sure = [
+        r
+        for r in _OF_DEFAULT & set(roles)
+        if r != "default" or not is_vague(ledger.names[roles[r]], r)
+    ]
+    if sure:
         return
     for column, name in ledger.names.items():
         if column not in (*taken, *roles.values()) and UNCLEAR_FLAG.fullmatch(words(name)):

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from creditrho.data.reader.advice import give, name_columns
-from creditrho.data.records.columns import is_planned, names_loans
-from creditrho.data.records.days import NEVER, last_day, month_of, read_days, written
+from creditrho.data.records.columns import is_vague
+from creditrho.data.records.days import NEVER, last_day, month_of, read_days, within_year, written
 from creditrho.data.records.ledger import Ledger
 from creditrho.data.records.states import GONE, IN_DEFAULT, PERFORMING, outcomes
 
@@ -30,6 +30,8 @@ class Spells:
     ends: np.ndarray
     #: The month of the default that it reports, or NEVER.
     defaults: np.ndarray
+    #: The month from which it is one of default, or NEVER.
+    failing: np.ndarray
     #: The last day that the records cover, and the last that they mention.
     covered: int
     mentioned: int
@@ -40,7 +42,7 @@ class Spells:
 
 
 def obligor_codes(ledger: Ledger, roles: dict[str, int]) -> np.ndarray:
-    if "id" not in roles or names_loans(ledger.names[roles["id"]]):
+    if "id" not in roles or is_vague(ledger.names[roles["id"]], "id"):
         advice = name_columns(id="NAME", otherwise="add a column obligor_id")
         ledger.grid.notes.append(f"Each loan counts as an obligor. To count borrowers, {advice}.")
     if "id" not in roles:
@@ -74,22 +76,32 @@ def dated_spells(
     dayfirst: bool | None,
 ) -> Spells:
     """Of rating events, each of which holds until the next; or of snapshots, which hold once."""
-    positions = [roles[role] for role in ("date", "defaulted") if role in roles]
-    days, *defaulted = read_days(ledger, positions, dayfirst)
+    present = [role for role in ("date", "defaulted", "closed") if role in roles]
+    dated = dict(
+        zip(present, read_days(ledger, [roles[r] for r in present], dayfirst), strict=True)
+    )
+    days = dated["date"]
     ledger.refuse(days == NEVER, roles["date"], ". Give every record its date.")
+    for part, count in [(p, n) for p, n in (("month", 12), ("quarter", 4)) if p in roles][:1]:
+        days = within_year(ledger, days, roles[part], count)
     _check_past(ledger, days, roles["date"])
     obligors = obligor_codes(ledger, roles)
     order = _in_order(obligors, days)
     obligors, states, days = obligors[order], states[order], days[order]
     months, is_followed = month_of(days), np.r_[obligors[1:] == obligors[:-1], False]
     defaults = np.where(states == IN_DEFAULT, months, NEVER)
-    if defaulted:
-        stated = defaulted[0][order]
-        states = np.where(stated <= days, IN_DEFAULT, states).astype(np.int8)
+    if "defaulted" in roles:
+        stated = dated["defaulted"][order]
+        # A flag knows of cures, after which the old date may stay on the row.
+        if not (states == IN_DEFAULT).any():
+            states = np.where(stated <= days, IN_DEFAULT, states).astype(np.int8)
         defaults = np.where(stated == NEVER, defaults, month_of(stated))
     last = int(days.max())
     ends = np.where(is_followed, np.roll(months, -1), NEVER)
-    spells = Spells(order, obligors, states, months, ends, defaults, last, last)
+    if "closed" in roles:
+        ends = np.minimum(ends, month_of(dated["closed"][order] + 1))
+    failing = np.where(states == IN_DEFAULT, -NEVER, NEVER)
+    spells = Spells(order, obligors, states, months, ends, defaults, failing, last, last)
     if "outcome" in roles:
         layout = "snapshots"
     elif layout is None:
@@ -101,6 +113,12 @@ def dated_spells(
             f"row does. If a missing row means that the obligor has left, {_lay_out('snapshots')}."
         )
         return spells
+    if (is_followed & (states == GONE) & (np.roll(states, -1) == IN_DEFAULT)).any():
+        advice = give("withdrawn", "LABEL", otherwise="rename their grade")
+        ledger.warn(
+            "Some obligors that count as leavers default later, and are in no cohort. If they were "
+            f"only unrated, name what does mark a leaver: {advice}."
+        )
     return _as_snapshots(ledger, roles, spells, days)
 
 
@@ -148,7 +166,9 @@ def _as_snapshots(
         f"Read as {len(calendar)} snapshots: an obligor without a row is not in the portfolio at "
         f"that date. If each row holds until the obligor's next, {_lay_out('events')}."
     )
-    last = int(last_day(calendar[-1]))
+    last, to_go = int(last_day(calendar[-1])), last_day(month_of(distinct)) - distinct
+    if len(distinct) > 1 and to_go[-1] > to_go[:-1].max() + 7:
+        last = int(distinct[-1])
     spells = replace(spells, starts=months, ends=months + 1, snapshots=calendar)
     if "outcome" in roles:
         follows = outcomes(ledger, roles["outcome"])[spells.records]
@@ -157,6 +177,8 @@ def _as_snapshots(
             f"{ledger.names[roles['outcome']]!r} is taken to cover the whole year after each date. "
             "Leave it empty where that year is unfinished."
         )
+        if len(distinct) > 2 * len(calendar):
+            ledger.warn("The dates are no snapshots, so only the rows of a cohort's month count.")
         defaults = np.where(follows == 1, months + 12, NEVER)
         return replace(spells, defaults=defaults, covered=NEVER, mentioned=last, pending=pending)
     if spacing > 1 and "defaulted" not in roles:
@@ -184,7 +206,7 @@ def loan_spells(
     _check_loans(ledger, roles, states, defaulted)
     covered = int(max(opened.max(), defaulted[defaulted != NEVER].max(initial=0)))
     today = (datetime.date.today() - datetime.date(1970, 1, 1)).days
-    is_actual = "closed" in roles and not is_planned(ledger.names[roles["closed"]])
+    is_actual = "closed" in roles and not is_vague(ledger.names[roles["closed"]], "closed")
     mentioned = int(closed[(closed <= today) & is_actual].max(initial=covered))
     # Closing dates far beyond all other events are those of the contracts.
     covered = mentioned if mentioned <= covered + _DAYS_OF_GRACE else covered
@@ -195,7 +217,9 @@ def loan_spells(
         for each in (opened, closed, defaulted)
     )
     performing = np.full(len(order), PERFORMING, dtype=np.int8)
-    return Spells(order, obligors[order], performing, starts, ends, defaults, covered, mentioned)
+    return Spells(
+        order, obligors[order], performing, starts, ends, defaults, defaults, covered, mentioned
+    )
 
 
 def _check_loans(
@@ -213,7 +237,8 @@ def _check_loans(
             advice = name_columns(closed="NAME")
             problem = f", but no column says when loans were closed. To name one, {advice}."
             ledger.refuse(states == GONE, roles["default"], problem)
-        notes.append("There is no closing date, so every loan stays until it defaults.")
+        advice = name_columns(closed="NAME", otherwise="head a column 'closed'")
+        ledger.warn(f"Every loan stays until it defaults, for want of a closing date: {advice}.")
     if "grade" in roles and (defaulted != NEVER).sum() >= 5:
         codes, cells = ledger.column(roles["grade"])
         sound = np.bincount(codes[defaulted == NEVER], minlength=len(cells))

@@ -1,7 +1,6 @@
 """What a record's grade or flag says: performing, in default, or gone."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +11,7 @@ from creditrho.data.reader.grid import label
 from creditrho.data.reader.names import words
 from creditrho.data.reader.numbers import is_missing
 from creditrho.data.records.ledger import Ledger
-from creditrho.errors import DataWarning, list_names
+from creditrho.errors import list_names
 
 PERFORMING, IN_DEFAULT, GONE, UNKNOWN = range(4)
 
@@ -35,23 +34,28 @@ def record_states(
         raise ledger.grid.error("a label is given both as default and as withdrawn. Keep one.")
     seen: set[str] = set()
     has_flag = bool({"default", "defaulted", "outcome"} & set(roles))
-    for role in (each for each in ("grade", "default") if each in roles):
+    for role in (each for each in ("default", "grade") if each in roles):
         codes, cells = ledger.column(roles[role])
         texts = [label(cell) for cell in cells]
         seen |= {text.casefold() for text in texts}
         usual = _of_flag(ledger, roles[role]) if role == "default" else _of_grades(texts)
         if role == "grade" and not default:
-            _check_letters(ledger, roles[role], texts, usual, has_flag)
+            # A status that never says "default" leaves that to the grade.
+            is_told = {"defaulted", "outcome"} & set(roles) or (states == IN_DEFAULT).any()
+            _check_letters(ledger, roles[role], texts, usual, bool(is_told))
         own = np.array([given.get(text.casefold(), -1) for text in texts])
         for state in (IN_DEFAULT, GONE):
             if (own == state).any():
                 _replace_usual(ledger, texts, usual, own, state, role)
         own = np.where(own < 0, usual, own).astype(np.int8)
         _explain(ledger, roles[role], texts, own)
+        blank = np.array(list(map(is_missing, cells)))
+        if role == "default" and blank.any() and (own[~blank] == PERFORMING).any():
+            name, number = ledger.names[roles[role]], blank[codes].sum()
+            ledger.warn(f"{name!r} is empty in {number:,} records, which count as performing.")
         states = np.where((states == IN_DEFAULT) | (own[codes] == PERFORMING), states, own[codes])
     if absent := [text for text in (*default, *withdrawn) if text.casefold() not in seen]:
-        message = f"{ledger.grid.name}: no record has {list_names(absent)}. Check the spelling."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        ledger.warn(f"No record has {list_names(absent)}. Check the spelling.")
     if not has_flag and not default and not (states == IN_DEFAULT).any():
         grades = list_names(map(label, ledger.column(roles["grade"]).cells), 25)
         raise ledger.grid.error(
@@ -113,11 +117,9 @@ def _replace_usual(
     usual[overruled | ((usual == UNKNOWN) & (state == IN_DEFAULT))] = PERFORMING
     if doubted := [t for t, o in zip(texts, overruled, strict=True) if o and t.upper() != "D"]:
         meaning = "default" if state == IN_DEFAULT else "withdrawn"
-        warnings.warn(
-            f"{ledger.grid.name}: {list_names(doubted)} in the {role} count as performing, since "
-            f"other labels were given for {meaning}. Add these if they mean the same.",
-            DataWarning,
-            stacklevel=5,
+        ledger.warn(
+            f"{list_names(doubted)} in the {role} count as performing, since "
+            f"other labels were given for {meaning}. Add these if they mean the same."
         )
 
 
