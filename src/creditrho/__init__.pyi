@@ -34,7 +34,7 @@ from .model.parts.factor import AR1 as AR1
 from .model.parts.threshold import FixedPD as FixedPD
 from .model.parts.threshold import Macro as Macro
 from .model.priors import Prior as Prior
-from .reporting.html import report as report
+from .reporting.report import report as report
 from .reporting.writing import export as export
 
 __version__: str

@@ -58,7 +58,7 @@ def test_fit_then_everything_that_takes_a_fit(tmp_path):
     assert periods == {"2019Q4", "2020Q1", "2019Q4–2020Q1"}
     assert table("capital", "example:book", "--fit", first)["economic_capital"].count() == 2
     run("report", first / "fit.nc", "--class", "corporate", "--class", "rest=qrre")
-    assert "<td>qrre</td>" in (first / "report.html").read_text()
+    assert "<td>revolving retail</td>" in (first / "report.html").read_text()
 
 
 def test_failed_diagnostics_give_status_3_with_results(tmp_path):

@@ -125,7 +125,7 @@ def command(
 def _write(fit: Any, out: Path, intervals: dict[str, Any]) -> None:
     """All files of an earlier run are replaced or none, and either way the new fit is kept."""
     from creditrho.files import move_together
-    from creditrho.reporting.html import report
+    from creditrho.reporting.report import report
     from creditrho.reporting.writing import export
 
     waiting = out / _CHECKPOINT

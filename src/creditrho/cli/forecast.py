@@ -13,8 +13,9 @@ from creditrho.cli.options import (
     interval_options,
     out_option,
     reading_main_file,
+    scenario_options,
 )
-from creditrho.cli.values import by_sector
+from creditrho.cli.values import by_sector, scenario_files
 
 _READING = ("frequency", "sheet", "encoding", "decimal", "dayfirst")
 
@@ -22,19 +23,7 @@ _READING = ("frequency", "sheet", "encoding", "decimal", "dayfirst")
 @click.command("forecast")
 @click.argument("path", metavar="FIT")
 @click.option("--horizon", type=int, help="Periods ahead; by default the scenario's, or a year.")
-@click.option(
-    "--scenario",
-    "scenarios",
-    multiple=True,
-    help="A macro file; its sheets or a label column may name several scenarios. Repeatable.",
-)
-@click.option(
-    "--weight",
-    "weights",
-    multiple=True,
-    metavar="SCENARIO=WEIGHT",
-    help="A scenario's probability, for a weighted result. Repeatable.",
-)
+@scenario_options
 @click.option("--obligors", type=int, help="The pool's size; by default the fit's, or a large one.")
 @click.option("--seed", type=int, help="By default the fit's.")
 @interval_options
@@ -58,10 +47,8 @@ def command(
 
     check_not_input(out, *scenarios)
     reading = Options(**{n: options.pop(n) for n in _READING}, columns=column_mapping(columns))
-    named = {Path(each).stem: each for each in scenarios}
-    named = named if len(named) == len(scenarios) else {each: each for each in scenarios}
     fit = load(path)
     with reading_main_file():
-        paths = named_paths(fit, named, reading)
+        paths = named_paths(fit, scenario_files(scenarios), reading)
     shares = by_sector("--weight", weights, list(paths))
     write_table(forecast(fit, scenario=paths or None, weights=shares, **options), out)

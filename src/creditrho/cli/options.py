@@ -96,6 +96,21 @@ interval_options = _together(
         help="Highest-density intervals, in place of equal-tailed ones.",
     ),
 )
+scenario_options = _together(
+    click.option(
+        "--scenario",
+        "scenarios",
+        multiple=True,
+        help="A macro file; its sheets or a label column may name several scenarios. Repeatable.",
+    ),
+    click.option(
+        "--weight",
+        "weights",
+        multiple=True,
+        metavar="SCENARIO=WEIGHT",
+        help="A scenario's probability, for a weighted result. Repeatable.",
+    ),
+)
 floor_option = click.option(
     "--floor", type=float, help="Rates of 0 or less are censored below this fraction."
 )
@@ -124,7 +139,7 @@ out_option = click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
     callback=_checked_table_path,
-    help="Write a .csv, .xlsx, .md or .tex file, in place of CSV on standard output.",
+    help="Write a .csv, .xlsx, .docx, .md or .tex file, in place of CSV on standard output.",
 )
 
 

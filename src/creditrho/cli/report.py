@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from creditrho.cli.options import check_not_input, interval_options
+from creditrho.cli.options import check_not_input, interval_options, pd_option, scenario_options
+from creditrho.cli.values import by_sector, given_pds, scenario_files
 from creditrho.errors import InputError
 
 
@@ -14,7 +15,7 @@ from creditrho.errors import InputError
 @click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="The HTML file; by default report.html beside the fit.",
+    help="A .html or .docx file; by default report.html beside the fit.",
 )
 @click.option(
     "--class",
@@ -24,23 +25,86 @@ from creditrho.errors import InputError
     help="An exposure class, to compare with Basel. Repeatable.",
 )
 @click.option("--book", help="A loan book, to add capital.")
+@click.option("--long-run", is_flag=True, help="Add the long-run average.")
+@click.option("--start", metavar="PERIOD", help="The first period of the long-run average.")
+@click.option("--end", metavar="PERIOD", help="The last period of the long-run average.")
+@pd_option(required=False)
+@click.option(
+    "--rho",
+    "rhos",
+    multiple=True,
+    metavar="[SECTOR=]RHO|CLASS",
+    help="For the back-test of --pd, in place of the fit's. Repeatable.",
+)
+@click.option("--theta", "thetas", multiple=True, metavar="[SECTOR=]THETA", help="Beside --rho.")
+@click.option("--horizon", type=int, help="Add a forecast of so many periods.")
+@scenario_options
 @click.option("--title", default="PD and asset correlation", help="The report's heading.")
 @interval_options
-def command(path: str, out: Path | None, classes: tuple[str, ...], **options: Any) -> None:
-    """Write a saved fit's report, as one HTML file."""
+def command(
+    path: str,
+    out: Path | None,
+    classes: tuple[str, ...],
+    book: str | None,
+    title: str,
+    **asked: Any,
+) -> None:
+    """Write a saved fit's report, as HTML or for Word."""
     from creditrho.cli.streams import exit_if_failed
     from creditrho.fitting.loading import load
-    from creditrho.reporting.html import report
+    from creditrho.reporting.report import report
 
     out = out or (Path(path) if Path(path).is_dir() else Path(path).parent) / "report.html"
-    check_not_input(out, path, options["book"])
-    if out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(
-            f"{out}: the report is HTML, so end its name in .html. Print it for a PDF."
-        )
-    fit = load(path)
+    check_not_input(out, path, book, *asked["pds"], *asked["scenarios"])
+    if out.suffix.lower() not in (".html", ".htm", ".docx"):
+        raise InputError(f"{out}: end the report's name in .html or .docx. Print it for a PDF.")
+    fit, intervals = load(path), {name: asked.pop(name) for name in ("level", "kind")}
     given = {sector: name for sector, _, name in (text.rpartition("=") for text in classes)}
     if "" in given:
         given = dict.fromkeys(fit.sectors, given.pop("")) | given
-    click.echo(f"Wrote {report(fit, out, classes=given, **options)}", err=True)
+    tables = _tables(fit, intervals, **asked)
+    report(fit, out, classes=given, book=book, title=title, **tables, **intervals)
+    click.echo(f"Wrote {out}", err=True)
     exit_if_failed(fit.verdicts.loc[fit.verdicts["verdict"] == "failed", "sector"].tolist())
+
+
+def _tables(
+    fit: Any,
+    intervals: dict[str, Any],
+    long_run: bool,
+    start: str | None,
+    end: str | None,
+    pds: tuple[str, ...],
+    rhos: tuple[str, ...],
+    thetas: tuple[str, ...],
+    horizon: int | None,
+    scenarios: tuple[str, ...],
+    weights: tuple[str, ...],
+) -> dict[str, Any]:
+    from creditrho.analysis.forecasting.paths import forecast
+    from creditrho.analysis.forecasting.scenario import named_paths
+    from creditrho.analysis.long_run.average import long_run_average
+    from creditrho.analysis.validating.validation import validate
+    from creditrho.data.indicators import Options
+
+    tables = {}
+    if long_run or start or end:
+        tables["long_run"] = long_run_average(fit, start=start, end=end, **intervals)
+    if pds:
+        history = fit.history if rhos else fit.history.select(fit.sectors)
+        tables["validation"] = validate(
+            history,
+            given_pds(pds, history.sectors),
+            rho=by_sector("--rho", rhos, history.sectors),
+            theta=by_sector("--theta", thetas, history.sectors),
+            fit=None if rhos else fit,
+        )
+    elif rhos or thetas:
+        raise InputError("--rho and --theta are for a back-test. Give the PDs to test with --pd.")
+    if horizon is not None or scenarios or weights:
+        paths = named_paths(fit, scenario_files(scenarios), Options())
+        shares = by_sector("--weight", weights, list(paths))
+        tables["forecast"] = forecast(
+            fit, horizon, scenario=paths or None, weights=shares, **intervals
+        )
+    return tables

@@ -41,3 +41,9 @@ def given_pds(texts: Sequence[str], sectors: Sequence[str]) -> Any:
     ):
         return texts[0]
     return by_sector("--pd", texts, sectors)
+
+
+def scenario_files(paths: Sequence[str]) -> dict[str, str]:
+    """Each under its file's name, or its whole path where two have the same."""
+    named = {Path(each).stem: each for each in paths}
+    return named if len(named) == len(paths) else {each: each for each in paths}

@@ -1,10 +1,13 @@
 """Histories drawn from the posterior."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from scipy.special import ndtri
 
 from creditrho.model.density import one_step_moments
 from creditrho.model.joint_process import new_probits
+from creditrho.model.observing.pool import Pool
 from creditrho.model.simulation import new_paths
 from creditrho.posterior.assembly import Assembly
 from creditrho.posterior.record import Record, flattened, sectors_of
@@ -41,6 +44,37 @@ def replicates(fit: Record) -> list[Array]:
             probit = joint[:, index]
         arrays.append(series.as_observed(series.draw(probit, sector.draws, rng)))
     return arrays
+
+
+def predictive_bands(fit: Record, sectors: list[str], level: float) -> dict[str, pd.DataFrame]:
+    """By period: where its rate should lie given the earlier ones, and whether it lies `outside`.
+
+    Under a joint fit the earlier periods are not given.
+    """
+    joint, bands = _joint_probits(fit, fit.seed), {}
+    for sector in sectors_of(fit, sectors):
+        series, rng = sector.series, stream(fit.seed, "bands", sector.name)
+        if joint is None:
+            mean, sd = np.transpose(one_step_moments(fit.model, series, sector.draws), (1, 2, 0))
+            # One shock for all periods keeps Monte Carlo noise out of the band's edges.
+            shocks = ndtri((rng.permutation(len(mean)) + 0.5) / len(mean))
+            probit = mean + sd * shocks[:, None]
+        else:
+            probit = joint[:, fit.sectors.index(sector.name)]
+        drawn = series.draw(probit, sector.draws, rng)
+        rates = drawn["rate"]
+        if not series.has_counts:
+            rates[:, series.observed] = series.as_observed(drawn)
+        shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
+        lower, median, upper = np.quantile(rates, shares, axis=0, method="inverted_cdf")
+        # A pool's rate need not be a whole number of defaults over its size.
+        slack = 0.5 / np.median(sector.draws["obligors"]) if isinstance(series, Pool) else 1e-12
+        outside = series.observed & (
+            (series.rates < lower - slack) | (series.rates > upper + slack)
+        )
+        columns = {"lower": lower, "median": median, "upper": upper, "outside": outside}
+        bands[sector.name] = pd.DataFrame(columns | {"observed": series.observed}, series.periods)
+    return bands
 
 
 def _joint_probits(fit: Record, seed: int) -> Array | None:

@@ -1,1 +1,1 @@
-"""Figures, exported tables and the HTML report."""
+"""Exported tables, and the report as HTML or Word."""

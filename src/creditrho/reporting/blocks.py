@@ -1,64 +1,80 @@
-"""The pieces of a report: paragraphs, tables and figures. The template escapes all their text."""
+"""What a document consists of, in any format. All text is plain, and the writers escape it."""
 
-import base64
-import io
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from creditrho.plot.style import WIDTH
-from creditrho.reporting.display import as_text, compacted, interval_caption, is_numeric
 from creditrho.sampler.verdict import FAILED
 
-_MOST_ROWS = 1200
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The background of each kind of marked cell, or of a marked paragraph.
+TONES = {
+    "green": "#D5EFE3",
+    "amber": "#FBE3AE",
+    "red": "#F3C1AD",
+    "high": "#B9D8EC",
+    "caution": "#FDF6E7",
+    "failure": "#FBEADF",
+}
 
 
 @dataclass(frozen=True)
-class Block:
-    kind: str
-    text: str = ""
-    image: str = ""
-    #: Stands in for the image where it cannot be seen.
-    description: str = ""
-    header: list[str] = field(default_factory=list)
-    numeric: list[bool] = field(default_factory=list)
-    #: Each row's cells, and whether it rests on a failed fit.
-    rows: list[tuple[list[str], bool]] = field(default_factory=list)
+class Text:
+    text: str
+    kind: Literal["paragraph", "subheading", "bullet", "caution", "failure", "code"] = "paragraph"
 
 
-def paragraph(text: str) -> Block:
-    return Block("paragraph", text)
+@dataclass(frozen=True)
+class Table:
+    kind: ClassVar[str] = "table"
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    #: For each column, whether it is aligned as numbers are.
+    numeric: list[bool]
+    #: By row and column.
+    tones: Mapping[tuple[int, int], str] = field(default_factory=dict)
 
 
-def code(text: str) -> Block:
-    return Block("code", text)
+@dataclass(frozen=True)
+class Picture:
+    kind: ClassVar[str] = "picture"
+    caption: str
+    figure: "Figure"
 
 
-def table(
-    rows: pd.DataFrame, caption: str, keep_verdict: bool = False, estimates: Sequence[str] = ()
-) -> Block:
-    """`estimates` names the columns of text that are aligned like numbers."""
-    if len(rows) > _MOST_ROWS:
-        caption += f" The first {_MOST_ROWS:,} of {len(rows):,} rows."
-    rows = compacted(rows.head(_MOST_ROWS))
-    caption = f"{caption} {interval_caption(rows)}".strip()
-    failed = rows["verdict"].eq(FAILED).tolist() if "verdict" in rows else [False] * len(rows)
-    if not any(failed) and not keep_verdict:
-        rows = rows.drop(columns="verdict", errors="ignore")
-    shown = as_text(rows)
-    numeric = [is_numeric(rows, name) or name in estimates for name in shown.columns]
-    header = [name if "[" in name else name.replace("_", " ") for name in shown.columns]
-    cells = list(zip(shown.to_numpy().tolist(), failed, strict=True))
-    return Block("table", caption, header=header, numeric=numeric, rows=cells)
+type Block = Text | Table | Picture
 
 
-def figure(draw: Callable[..., Axes], caption: str = "", height: float = 2.7) -> Block:
-    """As an SVG image inside the page. No window opens, whatever Matplotlib's backend."""
-    canvas, buffer = Figure(figsize=(WIDTH, height), layout="constrained"), io.BytesIO()
-    ax = draw(ax=canvas.subplots())
-    description = caption or f"{ax.get_ylabel()}: {ax.get_title('left')}"
-    canvas.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    return Block("figure", caption, base64.b64encode(buffer.getvalue()).decode(), description)
+@dataclass(frozen=True)
+class Document:
+    title: str
+    #: By heading. The first has a page to itself.
+    sections: Mapping[str, Sequence[Block]]
+
+
+def by_sector(
+    caption: str,
+    cells: pd.DataFrame,
+    failed: Collection[str] = (),
+    words: Collection[str] = (),
+    tones: Mapping[tuple[str, str], str] | None = None,
+) -> Table:
+    """From text with sectors as its index. Columns are numbers, unless they are among `words`.
+
+    Empty columns are left out. `tones` is by sector and column.
+    """
+    cells = cells.fillna("").astype(str)
+    cells = cells.loc[:, (cells != "").any()]
+    rows, marks = [], {}
+    for row, (sector, *own) in enumerate(cells.itertuples(name=None)):
+        rows.append([f"{sector} ({FAILED})" if sector in failed else sector, *own])
+        for column, name in enumerate(["", *cells.columns]):
+            if tone := (tones or {}).get((sector, name), "failure" * (sector in failed)):
+                marks[row, column] = tone
+    numeric = [False, *(name not in words for name in cells.columns)]
+    return Table(caption, ["Sector", *cells.columns], rows, numeric, marks)

@@ -1,9 +1,14 @@
 """Tables as people read them: rounded, in percent, with intervals written compactly."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from creditrho.posterior.summary import compact, is_share
+
+#: The characters that no XML file may hold.
+NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 _SHARE_COLUMNS = {"pd", "lgd", "elbe", "rate", "realised", "regulatory", "risk_weight", "level"}
 _SHARE_COLUMNS |= {"conservative_pd", "margin", "relative_margin", "confidence", "coverage"}
@@ -73,14 +78,14 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
         elif name == "r_hat":
             columns[name] = [f"{value:.3f}".replace("nan", "") for value in column]
         elif name == "probability" or str(name).startswith("rank_"):
-            columns[name] = [_chance(value) for value in column]
+            columns[name] = [chance(value) for value in column]
         else:
             columns[name] = list(map(number, column, in_percent(table, str(name))))
     kept = {name: cells for name, cells in columns.items() if any(cells) or not cells}
     return pd.DataFrame(kept, dtype=object)
 
 
-def _chance(value: float) -> str:
+def chance(value: float) -> str:
     """A few thousand draws cannot tell 100% from 99.9%."""
     return ">99.9%" if value > 0.999 else "<0.1%" if value < 0.001 else f"{value:.1%}"
 

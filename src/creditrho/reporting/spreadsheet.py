@@ -16,11 +16,10 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from creditrho.errors import InputError
-from creditrho.reporting.display import in_percent, number
+from creditrho.reporting.display import NOT_XML, in_percent, number
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
 _MOST_DIGITS, _LONGEST_TITLE = 15, 31
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -48,7 +47,7 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
 
 def _title(name: str, taken: list[str]) -> str:
     """The nearest sheet name that Excel allows. It keeps "History" for itself, and ignores case."""
-    allowed = re.sub(r"[\\/*?:\[\]\x00-\x1f\x7f-\x9f]", "_", _NOT_XML.sub("_", name)) or "results"
+    allowed = re.sub(r"[\\/*?:\[\]\x00-\x1f\x7f-\x9f]", "_", NOT_XML.sub("_", name)) or "results"
     used, copy = {each.casefold() for each in [*taken, "History"]}, 1
     while True:
         suffix = f" ({copy})" if copy > 1 else ""
@@ -116,6 +115,6 @@ def _date_cell(sheet: Any, date: datetime.date, form: str = "yyyy-mm-dd") -> Any
 
 
 def _text_cell(sheet: Any, value: object) -> Any:
-    cell = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", str(value)))
+    cell = WriteOnlyCell(sheet, NOT_XML.sub("\ufffd", str(value)))
     cell.data_type, cell.quotePrefix = "s", cell.data_type != "s"
     return cell

@@ -9,15 +9,15 @@ from creditrho.errors import InputError
 from creditrho.files import PathLike, atomic_path
 from creditrho.reporting.delimited import csv_chunks, is_ascii
 
-FORMATS = (".csv", ".xlsx", ".md", ".tex")
+FORMATS = (".csv", ".xlsx", ".docx", ".md", ".tex")
 
 
 def export(
     table: pd.DataFrame | Mapping[str, pd.DataFrame], path: PathLike, *, compact: bool | None = None
 ) -> Path:
-    """Write a table as .csv, .xlsx, .md or .tex (booktabs), as the file's suffix says.
+    """Write a table as .csv, .xlsx, .docx, .md or .tex (booktabs), as the file's suffix says.
 
-    `compact` writes each estimate like `7.9% [6.2, 10.4]`; it is the default for Markdown and
+    `compact` writes each estimate like `7.9% [6.2, 10.4]`; it is the default for Word, Markdown and
     LaTeX. Several tables, as `compare_sectors` returns, go into one file under their names, in
     any format but CSV.
     """
@@ -31,7 +31,7 @@ def export(
         raise InputError(
             f"A CSV file holds one table. Choose from {', '.join(tables)}, or use xlsx."
         )
-    if compact or (compact is None and suffix in (".md", ".tex")):
+    if compact or (compact is None and suffix in (".docx", ".md", ".tex")):
         from creditrho.reporting.display import compacted
 
         tables = {name: compacted(each) for name, each in tables.items()}
@@ -45,6 +45,10 @@ def export(
             from creditrho.reporting.spreadsheet import write_workbook
 
             write_workbook(tables, temporary)
+        elif suffix == ".docx":
+            from creditrho.reporting.word import write_tables
+
+            write_tables(tables, temporary)
         else:
             from creditrho.reporting.markup import latex, markdown
 

@@ -10,7 +10,7 @@ from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import FREQUENCY_NAMES
 from creditrho.errors import DataWarning, InputError, check_level
 from creditrho.fitting.fit import Fit
-from creditrho.posterior.record import Sector, check_equations
+from creditrho.posterior.record import Sector, check_equations, sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.remedies import remedy
@@ -68,18 +68,21 @@ def tail_risk(
     fit = as_fit(fit)
     check_level(confidence, "confidence")
     check_capital(fit)
-    parts = []
-    for sector in fit.sectors:
-        pds, rhos = Sector(fit, sector).long_run()
-        draws = np.column_stack([pds, rhos, vasicek.quantile(confidence, pds, rhos)])
-        names = ["pd", "rho", "quantile"]
-        parts.append(interval_rows(draws, level, kind, sector=sector, parameter=names))
-        plug_in = plug_in_quantile(confidence, pds, rhos)
-        quantile, shortfall = pool_tail(confidence, pds, rhos)
-        points = {"plug_in_quantile": plug_in, "predictive_quantile": quantile}
-        points |= {"predictive_shortfall": shortfall, "quantile_add_on": quantile - plug_in}
-        parts.append(point_rows(points, sector=sector))
+    parts = [tail_rows(sector, confidence, level, kind) for sector in sectors_of(fit)]
     return flagged(pd.concat(parts).assign(confidence=confidence), fit.verdicts)
+
+
+def tail_rows(sector: Sector, confidence: float, level: float, kind: IntervalKind) -> pd.DataFrame:
+    pds, rhos = sector.long_run()
+    draws = np.column_stack([pds, rhos, vasicek.quantile(confidence, pds, rhos)])
+    rows = interval_rows(
+        draws, level, kind, sector=sector.name, parameter=["pd", "rho", "quantile"]
+    )
+    plug_in = plug_in_quantile(confidence, pds, rhos)
+    quantile, shortfall = pool_tail(confidence, pds, rhos)
+    points = {"plug_in_quantile": plug_in, "predictive_quantile": quantile}
+    points |= {"predictive_shortfall": shortfall, "quantile_add_on": quantile - plug_in}
+    return pd.concat([rows, point_rows(points, sector=sector.name)])
 
 
 def margin_of_conservatism(fit: FitSource, quantile: float = 0.9) -> pd.DataFrame:

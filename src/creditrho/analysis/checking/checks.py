@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import interval_rows
-from creditrho.posterior.record import Sector, sectors_of
+from creditrho.posterior.record import Sector, evenly, sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
@@ -44,6 +44,23 @@ _CHECKS: dict[str, Callable[[Array], Array]] = {
 }
 
 
+def _statistics(sector: Sector, seed: int, draws: int | None = None) -> list[Array]:
+    """By draw and check: of the data, and of replicates."""
+    shocks = innovations(sector)
+    shocks = shocks[evenly(len(shocks), draws or len(shocks))]
+    replicated = stream(seed, "checks", sector.name).standard_normal(shocks.shape)
+    return [
+        np.column_stack([check(each) for check in _CHECKS.values()])
+        for each in (shocks, replicated)
+    ]
+
+
+def p_values(sector: Sector, seed: int, draws: int | None) -> Array:
+    """Those of `predictive_checks`, from at most so many draws."""
+    found, expected = _statistics(sector, seed, draws)
+    return (expected >= found).mean(axis=0)
+
+
 def predictive_checks(
     fit: FitSource, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
 ) -> pd.DataFrame:
@@ -55,12 +72,7 @@ def predictive_checks(
     fit = as_fit(fit)
     parts = []
     for sector in sectors_of(fit):
-        shocks = innovations(sector)
-        replicated = stream(fit.seed, "checks", sector.name).standard_normal(shocks.shape)
-        found, expected = (
-            np.column_stack([check(each) for check in _CHECKS.values()])
-            for each in (shocks, replicated)
-        )
+        found, expected = _statistics(sector, fit.seed)
         rows = interval_rows(found, level, kind, sector=sector.name, parameter=list(_CHECKS))
         parts.append(rows.assign(p_value=(expected >= found).mean(axis=0)))
     return flagged(pd.concat(parts), fit.verdicts)

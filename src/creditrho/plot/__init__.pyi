@@ -1,0 +1,16 @@
+from .across import forest as forest
+from .across import heatmap as heatmap
+from .across import ridge as ridge
+from .checks import autocorrelation as autocorrelation
+from .checks import pit as pit
+from .distributions import basel_curves as basel_curves
+from .distributions import loss_density as loss_density
+from .distributions import prior_posterior as prior_posterior
+from .long_run import long_run_average as long_run_average
+from .over_time import contributions as contributions
+from .over_time import factor_cycle as factor_cycle
+from .over_time import fan as fan
+from .over_time import frailty as frailty
+from .over_time import history as history
+from .over_time import path as path
+from .zones import validation as validation

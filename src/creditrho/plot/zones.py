@@ -1,0 +1,53 @@
+"""The figure of a back-test."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from creditrho.errors import InputError
+from creditrho.plot import style
+from creditrho.plot.time_axis import finish_time_axis
+from creditrho.sampler.verdict import FAILED
+
+ZONES = {"green": "#D5EFE3", "amber": "#FBE3AE", "red": "#F3C1AD"}
+
+
+def validation(table: pd.DataFrame, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The observed rates in the green, amber and red zones of `validate`'s correlated test."""
+    if not isinstance(table, pd.DataFrame) or "critical_red" not in table:
+        raise InputError("This figure draws the table that validate returns. Pass that.")
+    sector = style.one_sector(list(table["sector"].unique()), sector)
+    own, ax = table[(table["sector"] == sector) & (table["test"] == "vasicek")], style.styled(ax)
+    style.legend(ax, draw_zones(ax, own[own["period"] != ""], lambda span: span.start_time))
+    finish_time_axis(ax)
+    style.label(ax.yaxis, "rate")
+    name = style.flagged(sector, "verdict" in own and (own["verdict"] == FAILED).any(), 40)
+    whole = own[own["period"] == ""]
+    style.title(ax, name + "".join(f": {light} over all periods" for light in whole["light"]))
+    return ax
+
+
+def draw_zones(
+    ax: Axes, rows: pd.DataFrame, start_of: Callable[[pd.PeriodIndex], Any]
+) -> list[tuple[Any, str]]:
+    """Of one sector's periods, which begin where `start_of` says. It returns the legend."""
+    periods = pd.PeriodIndex([pd.Period(each) for each in rows["period"]])
+    span = pd.period_range(periods.min(), periods.max() + 1)
+    rows, edges = rows.set_axis(periods).reindex(span[:-1]), np.asarray(start_of(span))
+    rates = rows["defaults"] / rows["obligors"]
+    # A zone starts between two counts, so that no dot lies on its edge.
+    amber, red = ((rows[name] - 0.5) / rows["obligors"] for name in ("critical", "critical_red"))
+    limits, entries = (0 * amber - 1, amber, red, 0 * red + 2), list[tuple[Any, str]]()
+    for (name, colour), (low, high) in zip(ZONES.items(), pairwise(limits), strict=True):
+        steps = edges.repeat(2)[1:-1], low.repeat(2), high.repeat(2)
+        entries.insert(0, (ax.fill_between(*steps, color=colour, linewidth=0, zorder=0), name))
+    line = ax.hlines(rows["pd"], edges[:-1], edges[1:], color=style.BLUE, linewidth=1.4)
+    (dots,) = ax.plot(edges[:-1] + np.diff(edges) / 2, rates, "o", color="black", markersize=3)
+    top = min(1.0, 1.12 * max(rates.max(), red.quantile(0.75)))
+    ax.dataLim.intervaly = 0, top
+    ax.set_ylim(-0.02 * top, top)
+    return [(dots, "observed"), (line, "PD"), *entries]

@@ -1,0 +1,153 @@
+"""The report for a model committee: which sections it has, and its file."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from creditrho import analysis
+from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.capital.regulatory import Classes
+from creditrho.data.book import read_book
+from creditrho.data.reader.sources import Source
+from creditrho.errors import DataWarning, InputError, check_level, list_names
+from creditrho.files import PathLike, atomic_path
+from creditrho.posterior.summary import IntervalKind
+from creditrho.reporting.blocks import Block, Document
+from creditrho.reporting.sections import (
+    agreement,
+    backtest,
+    capital,
+    estimates,
+    outlook,
+    over_time,
+    record,
+    summary,
+    words,
+)
+from creditrho.reporting.sections.subject import Subject
+
+
+class _Optional(NamedTuple):
+    """A section that is written from a table of results."""
+
+    heading: str
+    maker: str
+    is_whole: Callable[[pd.DataFrame], bool]
+    finding: Callable[[pd.DataFrame], str]
+    section: Callable[[Subject, pd.DataFrame], list[Block]]
+
+
+_OPTIONAL = {
+    "long_run": _Optional(
+        "The long-run average",
+        "analysis.long_run_average",
+        outlook.is_long_run,
+        outlook.long_run_finding,
+        outlook.long_run,
+    ),
+    "validation": _Optional(
+        "Back-test", "validate", backtest.is_backtest, backtest.finding, backtest.backtest
+    ),
+    "forecast": _Optional(
+        "Forecast", "forecast", outlook.is_forecast, outlook.forecast_finding, outlook.forecast
+    ),
+}
+_OTHER_FORMATS = (".pdf", ".doc", ".odt", ".rtf", ".xlsx", ".csv", ".md", ".tex")
+
+
+def report(
+    fit: FitSource,
+    path: PathLike,
+    *,
+    classes: Classes | None = None,
+    book: Source | None = None,
+    long_run: pd.DataFrame | None = None,
+    validation: pd.DataFrame | None = None,
+    forecast: pd.DataFrame | None = None,
+    title: str = "PD and asset correlation",
+    level: float = 0.95,
+    kind: IntervalKind = "equal-tailed",
+) -> Path:
+    """Write the report: for Word if `path` ends in .docx, or else as one HTML file.
+
+    `classes`, one exposure class or one for each sector, adds the comparison with Basel. A `book`
+    adds capital, and supplies the class of each sector that has just one. `long_run`, `validation`
+    and `forecast` each add a section, from the table that `analysis.long_run_average`, `validate`
+    or `forecast` returns.
+    """
+    target = Path(path).expanduser()
+    if (suffix := target.suffix.lower()) in _OTHER_FORMATS:
+        message = f"{target} will hold HTML. End its name in .html or .docx, and print that."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    check_level(level)
+    given = {"long_run": long_run, "validation": validation, "forecast": forecast}
+    subject = Subject(as_fit(fit), level, kind)
+    tables = {name: _checked(subject, name, t) for name, t in given.items() if t is not None}
+    document = Document(title, _sections(subject, classes, book, tables))
+    with atomic_path(target) as temporary:
+        if suffix == ".docx":
+            from creditrho.reporting.word import write_document
+
+            write_document(document, temporary)
+        else:
+            from creditrho.reporting.html import page
+
+            temporary.write_text(page(document), encoding="utf-8", errors="replace")
+    return target
+
+
+def _checked(subject: Subject, name: str, table: pd.DataFrame) -> pd.DataFrame:
+    optional = _OPTIONAL[name]
+    if not isinstance(table, pd.DataFrame) or table.empty or not optional.is_whole(table):
+        raise InputError(
+            f"{name} takes the table that {optional.maker} returns. Pass that, with all its "
+            "columns, and all the rows of each sector."
+        )
+    foreign = table.loc[~table["sector"].isin(subject.fit.sectors), "sector"].unique()
+    # PDs can be tested where nothing was fitted.
+    if name != "validation" and len(foreign):
+        raise InputError(f"{name} has {list_names(foreign)}, which this fit lacks. Use its own.")
+    return table
+
+
+def _sections(
+    subject: Subject, classes: Classes | None, book: Source | None, tables: dict[str, pd.DataFrame]
+) -> dict[str, list[Block]]:
+    fit = subject.fit
+    intervals: dict[str, Any] = {"level": subject.level, "kind": subject.kind}
+    findings, cautions, book_notes, amounts, asked = [], [], [], None, {}
+    if book is not None:
+        loans = read_book(book)
+        book_notes = list(loans.attrs.get("notes", ()))
+        amounts = analysis.economic_capital(loans, fit, **intervals)
+        fitted = loans["sector"].isin(fit.sectors)
+        if absent := words.joined(loans.loc[~fitted, "sector"].replace("", "(no sector)").unique()):
+            cautions.append(f"Capital leaves out the book's loans in {absent}, which have no fit.")
+        found = loans[fitted].groupby("sector")["exposure_class"]
+        classes = classes or found.first()[found.nunique() == 1].to_dict()
+    if classes:
+        compared = analysis.against_basel(fit, classes, **intervals)
+        findings.append(capital.basel_finding(compared))
+        asked["Against Basel"] = capital.basel(subject, compared)
+    for name, table in tables.items():
+        optional = _OPTIONAL[name]
+        findings.append(optional.finding(table))
+        asked[optional.heading] = optional.section(subject, table)
+    findings += [] if amounts is None else [capital.capital_finding(amounts)]
+    sections = {
+        "Summary": summary.first_page(subject, findings, cautions),
+        "Exceptions": agreement.exceptions(subject),
+        "The model against the data": agreement.agreement(subject),
+        "Further estimates": estimates.estimates(subject),
+        "Sectors compared": estimates.comparison(subject),
+        "Over time": over_time.over_time(subject),
+        **asked,
+        "Tail risk and capital": capital.tail_and_capital(subject, amounts),
+        "The data": record.data(subject, book_notes),
+        "The method": record.method(subject),
+        "For whoever reruns this": record.rerun(subject, book_notes),
+    }
+    return {heading: blocks for heading, blocks in sections.items() if blocks}

@@ -1,0 +1,109 @@
+"""The comparison with Basel, the rate of a very bad year, and a loan book's capital."""
+
+import pandas as pd
+
+from creditrho.analysis.capital.tail import tail_rows
+from creditrho.posterior.record import sectors_of
+from creditrho.reporting.blocks import Block, Text, by_sector
+from creditrho.reporting.display import chance, number
+from creditrho.reporting.sections import words
+from creditrho.reporting.sections.subject import IN_TABLES, Subject
+from creditrho.sampler.verdict import FAILED
+from creditrho.theory.basel import CONFIDENCE
+
+_TAIL = {
+    "quantile": "Once in 1,000 years",
+    "predictive_quantile": "With uncertainty",
+    "quantile_add_on": "Of which add-on",
+    "predictive_shortfall": "Mean beyond it",
+}
+_CAPITAL = {
+    "regulatory_capital": "Regulatory",
+    "economic_capital": "Economic",
+    "economic_predictive": "With uncertainty",
+    "economic_add_on": "Of which add-on",
+}
+
+
+def _at_peak(table: pd.DataFrame) -> pd.DataFrame:
+    """Each sector's total correlation, where it is likeliest to be above Basel's."""
+    widest = table[table["parameter"] == table["parameter"].max()]
+    ordered = widest.sort_values(["probability", "median"], ascending=False, kind="stable")
+    return ordered.drop_duplicates("sector").sort_index().set_index("sector")
+
+
+def basel_finding(table: pd.DataFrame) -> str:
+    chances = _at_peak(table).query("verdict != @FAILED")["probability"]
+    when = ", in at least one period," if (table["period"] != "").any() else ""
+    if likely := [f"{sector} ({words.chance(p)})" for sector, p in chances.items() if p > 0.5]:
+        return f"Correlation is{when} more likely than not above Basel's in {words.joined(likely)}."
+    return "In no sector that passed is the correlation more likely than not to be above Basel's."
+
+
+def basel(subject: Subject, table: pd.DataFrame) -> list[Block]:
+    rows = _at_peak(table)
+    caption = "The estimated asset correlation beside Basel's"
+    caption += ", in the period where it is highest." if (rows["period"] != "").any() else "."
+    if len(rows) > IN_TABLES:
+        caption += f" Shown are the {IN_TABLES} of {len(rows):,} sectors likeliest to be above it."
+        rows = rows.nlargest(IN_TABLES, "probability")
+    cells = {
+        "Exposure class": rows["exposure_class"].map(words.exposure_class),
+        "Period": rows["period"],
+        "Estimate": words.estimates(rows),
+        "Basel": [number(value, True) for value in rows["regulatory"]],
+        "Probability above Basel": rows["probability"].map(chance),
+    }
+    caption += f" {subject.intervals}"
+    return [by_sector(caption, pd.DataFrame(cells), subject.failed, ["Exposure class"])]
+
+
+def capital_finding(table: pd.DataFrame) -> str:
+    total = table[table["sector"] == table["sector"].iloc[-1]]
+    figures = words.side_by_side(total).iloc[0]
+    sentence = (
+        f"Economic capital is {figures['economic_capital']}, or {figures['economic_predictive']} "
+        f"with the uncertainty of the estimates mixed in. Regulatory capital is "
+        f"{figures['regulatory_capital']}."
+    )
+    return sentence + " These rest on a sector that failed." * bool(
+        total["verdict"].eq(FAILED).any()
+    )
+
+
+def tail_and_capital(subject: Subject, book: pd.DataFrame | None) -> list[Block]:
+    fit, names = subject.fit, subject.shown(IN_TABLES)
+    if not fit.model.has_equations:
+        return [Text("Tail figures need the model's equations, which this fit does not hold.")]
+    if fit.history.horizon == "period":
+        return [Text("The data do not give a one-year PD, so no capital figure is shown.")]
+    rows = pd.concat(
+        [
+            tail_rows(each, CONFIDENCE, subject.level, subject.kind)
+            for each in sectors_of(fit, names)
+        ],
+        ignore_index=True,
+    )
+    cells = words.side_by_side(rows)[list(_TAIL)].rename(columns=_TAIL)
+    caption = (
+        f"The default rate of a very bad year.{subject.selection(IN_TABLES)} {subject.intervals}"
+    )
+    blocks: list[Block] = [
+        Text(
+            "A large pool's one-year default rate passes the first figure once in 1,000 years. It "
+            "has a range because PD and correlation are uncertain. The second figure mixes that "
+            "uncertainty in, and the add-on is what that costs. The last is the mean rate of the "
+            "years that are worse still. None of these is a regulatory figure."
+        ),
+        by_sector(caption, cells, subject.failed),
+    ]
+    if book is not None:
+        cells = words.side_by_side(book)[list(_CAPITAL)].rename(columns=_CAPITAL)
+        caption = "Capital for the book's performing loans, net of expected loss, in its currency."
+        if len(cells) > IN_TABLES + 1:
+            amounts = book[book["parameter"] == "economic_capital"].set_index("sector")["median"]
+            cells = cells.loc[[*amounts.iloc[:-1].nlargest(IN_TABLES).index, amounts.index[-1]]]
+            caption += f" Shown are the {IN_TABLES} sectors that need most, and the whole."
+        failed = book.loc[book["verdict"] == FAILED, "sector"].tolist()
+        blocks.append(by_sector(f"{caption} {subject.intervals}", cells, failed))
+    return blocks

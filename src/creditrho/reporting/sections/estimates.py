@@ -1,0 +1,88 @@
+"""The estimates that the first page has no room for, and the sectors set side by side."""
+
+import numpy as np
+import pandas as pd
+
+from creditrho.posterior.record import constants
+from creditrho.reporting.blocks import Block, Table, Text, by_sector
+from creditrho.reporting.sections import words
+from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, ON_FIRST_PAGE, Subject
+from creditrho.reporting.sections.summary import main_table
+
+_ON_FIRST_PAGE = ("pd", "pd_mean", "rho", "rho_total", "theta")
+_OTHERS = ["rho_rest", "alpha0", "phi", "alpha1", "alpha2", "global_loading", "noise"]
+_OTHERS += ["rho_pooled", "pd_slope", "obligors"]
+
+
+def estimates(subject: Subject) -> list[Block]:
+    fit, selection = subject.fit, subject.selection(IN_TABLES)
+    names, blocks = subject.shown(IN_TABLES), list[Block]()
+    if len(fit.sectors) > ON_FIRST_PAGE:
+        blocks.append(main_table(subject, names, selection))
+    groups = {"Other parameters.": [str(n) for n in fit.posterior if n not in _ON_FIRST_PAGE]}
+    if fit.model.has_equations:
+        groups = {"Other parameters.": _OTHERS}
+    if fit.model.has_equations and fit.model.terms:
+        blocks.append(
+            Text(
+                "The first page's correlation includes the swings that the macroeconomic series "
+                "explain, as Basel's does. The correlation here is what remains without them."
+            )
+        )
+        slopes = (
+            "The default threshold. A positive slope raises PD; each is per unit of its series."
+        )
+        groups = {slopes: ["beta0", "beta"], "Other parameters.": ["rho", *_OTHERS]}
+    for caption, wanted in groups.items():
+        if not (present := constants(fit, wanted)):
+            continue
+        rows = fit.intervals(present, level=subject.level, kind=subject.kind)
+        rows = rows[rows["sector"].isin(names) | ~rows["sector"].isin(fit.sectors)]
+        parameters = rows["parameter"].unique().tolist()
+        for group in np.array_split(parameters, -(-len(parameters) // 4)) if parameters else ():
+            cells = words.side_by_side(rows[rows["parameter"].isin(group)])
+            text = f"{caption}{selection} {subject.intervals}"
+            blocks.append(by_sector(text, cells.rename(columns=words.heading), subject.failed))
+    return blocks
+
+
+def comparison(subject: Subject) -> list[Block]:
+    if len(subject.trusted) < 2:
+        return []
+    names, among = subject.trusted, ""
+    if len(names) > IN_FIGURES:
+        ranked = subject.main["rho"].loc[names, "median"].sort_values(ascending=False).index
+        names = [*ranked[: IN_FIGURES // 2], *ranked[-IN_FIGURES // 2 :]]
+        among = (
+            f" Shown are the highest and the lowest of {len(ranked):,} sectors; so picked, they "
+            "look further apart than they are."
+        )
+    rhos = subject.draws["rho"][names].to_numpy()
+    chances = 0.5 + 0.5 * np.sign(rhos[:, :, None] - rhos[:, None, :]).mean(axis=0)
+    cells = pd.DataFrame(chances, names, names).map(
+        lambda p: ">99%" if p > 0.99 else "<1%" if p < 0.01 else f"{p:.0%}"
+    )
+    caption = (
+        "The probability that the row's asset correlation is above the column's. Shading marks 90% "
+        f"or more.{among}"
+    )
+    blocks: list[Block] = [_matrix(caption, cells, chances >= 0.9)]
+    fit = subject.fit
+    if "factor_correlation" in fit.posterior and "common" not in fit.model.name:
+        draws = fit.draws("factor_correlation").sel(sector=names, other=names)
+        medians = np.median(draws.values, axis=(0, 1))
+        cells = pd.DataFrame(medians, names, names).map("{:z.2f}".format)
+        caption = "Factor correlations: how closely two sectors' cycles move together. Medians."
+        blocks.append(_matrix(caption, cells, np.zeros(medians.shape, dtype=bool)))
+    return blocks
+
+
+def _matrix(caption: str, cells: pd.DataFrame, is_marked: np.ndarray) -> Table:
+    names = labels = cells.index.tolist()
+    if sum(max(len(name), 4) + 2 for name in names) + max(map(len, names)) > 90:
+        labels = [str(place + 1) for place in range(len(names))]
+        names = [f"{label}. {name}" for label, name in zip(labels, names, strict=True)]
+    text = np.where(np.eye(len(names), dtype=bool), "–", cells.to_numpy()).tolist()
+    rows = [[name, *row] for name, row in zip(names, text, strict=True)]
+    tones = {(row, column + 1): "high" for row, column in np.argwhere(is_marked).tolist()}
+    return Table(caption, ["Sector", *labels], rows, [False, *[True] * len(names)], tones)

@@ -1,0 +1,110 @@
+"""Beyond the data: the long-run average, and the forecast."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from creditrho.analysis.forecasting.weighting import WEIGHTED
+from creditrho.reporting.blocks import Block, Text, by_sector
+from creditrho.reporting.display import interval_caption, number
+from creditrho.reporting.panels import Legend, band, dots, ordinals, shortened, small_multiples
+from creditrho.reporting.sections import words
+from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, Subject
+from creditrho.sampler.verdict import FAILED
+
+_MOST_SCENARIOS_DRAWN = 4
+
+
+def _ends(rows: pd.DataFrame) -> str:
+    rows = rows[rows["verdict"] != FAILED].reset_index(drop=True)
+    if rows.empty:
+        return "cannot be relied on"
+    ends = rows.loc[[rows["median"].idxmin(), rows["median"].idxmax()]]
+    low, high = (f"{e} in {s}" for e, s in zip(words.estimates(ends), ends["sector"], strict=True))
+    return f"is {low}" if low == high else f"ranges from {low} to {high}"
+
+
+def _shown(subject: Subject, table: pd.DataFrame, most: int) -> tuple[list[str], str]:
+    names = table["sector"].unique().tolist()
+    if len(names) <= most:
+        return names, ""
+    return subject.ranked[subject.ranked.isin(names)][:most].tolist(), subject.selection(most)
+
+
+def is_long_run(table: pd.DataFrame) -> bool:
+    return "observed_mean" in table and table["sector"].is_unique
+
+
+def is_forecast(table: pd.DataFrame) -> bool:
+    return "scenario" in table and {"rate", "mean_rate", "cumulative_pd"} <= set(table["parameter"])
+
+
+def long_run_finding(table: pd.DataFrame) -> str:
+    span = f"{table['start'].iloc[0]} to {table['end'].iloc[0]}"
+    return f"The long-run average default rate of {span} {_ends(table)}."
+
+
+def long_run(subject: Subject, table: pd.DataFrame) -> list[Block]:
+    names, selection = _shown(subject, table, IN_TABLES)
+    rows, first = table.set_index("sector").loc[names], table.iloc[0]
+    columns = {"observed_mean": "Their mean", "conservative_pd": "Conservative PD"}
+    cells = rows[[*columns, "margin"]].map(number, percent=True)
+    cells = cells.rename(columns=columns | {"margin": "Margin"})
+    cells.insert(0, "Periods observed", rows["observed"])
+    cells.insert(2, "Long-run average", words.estimates(rows))
+    caption = f"The average default rate of {first['start']} to {first['end']}.{selection}"
+    return [
+        Text(
+            "Where the span has no data, the model fills in the default rates, and the range shows "
+            f"what that leaves unknown. With {100 * first['quantile']:g}% probability the average "
+            "is no higher than the conservative PD. The margin is what that adds to the estimate."
+        ),
+        by_sector(f"{caption} {interval_caption(rows)}", cells, subject.failed),
+    ]
+
+
+def forecast_finding(table: pd.DataFrame) -> str:
+    means = table[table["parameter"] == "mean_rate"]
+    scenarios = means["scenario"].unique().tolist()
+    chosen = WEIGHTED if WEIGHTED in scenarios else scenarios[0]
+    under = ", over the weighted scenarios," if chosen == WEIGHTED else f" under {chosen}"
+    rows = means[means["scenario"] == chosen]
+    under *= len(scenarios) > 1
+    return f"The forecast default rate of {rows['period'].iloc[0]}{under} {_ends(rows)}."
+
+
+def forecast(subject: Subject, table: pd.DataFrame) -> list[Block]:
+    names, selection = _shown(subject, table, IN_TABLES)
+    drawn, among = _shown(subject, table, IN_FIGURES)
+    keys, rates = ["sector", "scenario"], table[table["parameter"] == "rate"]
+    means = table[table["parameter"] == "mean_rate"].set_index("sector").loc[names]
+    lifetime = table[table["parameter"] == "cumulative_pd"].groupby(keys)["mean"].last()
+    lifetime = lifetime.reindex(pd.MultiIndex.from_frame(means.reset_index()[keys]))
+    columns = {"Scenario": means["scenario"], "Periods": means["period"]}
+    columns["Mean default rate"] = words.estimates(means)
+    columns[f"Cumulative PD to {rates['period'].iloc[-1]}"] = [number(p, True) for p in lifetime]
+    scenarios = [name for name in rates["scenario"].unique() if name != WEIGHTED]
+    if len(scenarios) > _MOST_SCENARIOS_DRAWN:
+        among += f" The first {_MOST_SCENARIOS_DRAWN} scenarios are drawn."
+
+    def draw(ax: Axes, name: str) -> Legend:
+        own = rates[rates["sector"] == name]
+        past = subject.fit.history.rates[name].iloc[-max(12, 2 * own["period"].nunique()) :]
+        entries = [(dots(ax, past), "observed")]
+        for index, scenario in enumerate(scenarios[:_MOST_SCENARIOS_DRAWN]):
+            rows = own[own["scenario"] == scenario]
+            handle = band(ax, ordinals(rows["period"]), rows, index)
+            entries.append((handle, shortened(scenario, 18) or "forecast"))
+        return entries
+
+    bands = f"The forecast default rate: medians, with {100 * np.max(table['level']):g}% bands."
+    caption = f"The forecast.{selection} {interval_caption(means)}"
+    return [
+        Text(
+            "The forecast carries the model on from the last period. Its ranges cover both the "
+            "economic cycle and the uncertainty of the estimates. The cumulative PD is the chance "
+            "that one of today's obligors has defaulted by the end."
+        ),
+        by_sector(caption, pd.DataFrame(columns), subject.failed, ["Scenario", "Periods"]),
+        small_multiples(bands + among, subject.titles(drawn), draw, subject.fit.history.periods),
+    ]

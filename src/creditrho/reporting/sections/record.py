@@ -1,0 +1,115 @@
+"""What was done, so that it can be checked and repeated."""
+
+import pandas as pd
+
+from creditrho.data.history import describe_periods
+from creditrho.errors import list_names
+from creditrho.model.cells import ABOVE, BELOW, MISSING
+from creditrho.model.parts.threshold import FixedPD
+from creditrho.model.toml import to_toml
+from creditrho.posterior.record import sectors_of
+from creditrho.posterior.verdicts import findings
+from creditrho.reporting.blocks import Block, Text, by_sector
+from creditrho.reporting.sections import words
+from creditrho.reporting.sections.subject import IN_TABLES, Subject
+from creditrho.reporting.sections.summary import source
+from creditrho.sampler.verdict import LEFT_OUT, MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_ESS
+
+_KINDS = {"Gaps": MISSING, "Censored below": BELOW, "Censored above": ABOVE}
+
+
+def data(subject: Subject, book_notes: list[str]) -> list[Block]:
+    fit, history, rows = subject.fit, subject.fit.history, {}
+    for sector in sectors_of(fit, subject.shown(IN_TABLES)):
+        periods = sector.periods
+        row = {"First": periods[0], "Last": periods[-1], "Periods": sector.rates.count()}
+        if history.defaults is not None and history.obligors is not None:
+            row["Defaults"] = f"{history.defaults.loc[periods, sector.name].sum():,.0f}"
+            row["Obligors a period"] = f"{history.obligors.loc[periods, sector.name].mean():,.0f}"
+        if fit.model.has_equations:
+            row["Pool size"] = "" if history.has_counts else sector.series.pool
+            row |= {
+                n: describe_periods(periods[sector.series.kind == k]) for n, k in _KINDS.items()
+            }
+        lost = history.rates[sector.name].dropna().index.difference(periods)
+        rows[sector.name] = row | {"Lost for want of macro data": describe_periods(lost)}
+    cells = pd.DataFrame.from_dict(rows, orient="index")
+    caption = f"The data of each sector.{subject.selection(IN_TABLES)}"
+    if cells.filter(like="Censored").ne("").any(axis=None):
+        caption += " A censored rate, of 0 or less or of 100%, counts only as beyond the others."
+    span = " Each figure covers one year, or is annualised." * (history.horizon == "year")
+    blocks: list[Block] = [Text(source(subject) + span)]
+    blocks += [Text(note, "bullet") for note in map(words.without_code, history.notes) if note]
+    if book_notes:
+        blocks.append(Text(" ".join(["The loan book:", *map(words.without_code, book_notes)])))
+    return [*blocks, by_sector(caption, cells, words=["Pool size", *_KINDS, cells.columns[-1]])]
+
+
+def _model(subject: Subject) -> str:
+    model = subject.fit.model
+    if not model.has_equations:
+        return "The model is the modeller's own, and its equations are not recorded here."
+    threshold = "PD is fixed." if isinstance(model.threshold, FixedPD) else "PD is constant."
+    if model.terms:
+        threshold = f"PD moves with {words.joined(map(words.term, model.terms), 20)}."
+    sentences = [
+        "The model is Vasicek's, on which Basel's capital formula rests: a sector's obligors all "
+        "feel one economic cycle, and the asset correlation is its share in their fortunes.",
+        threshold,
+        "Correlation rises after large shocks."
+        if model.correlation
+        else "Correlation is constant.",
+        "Good and bad periods may come in runs."
+        if model.factor
+        else "The cycle has no memory from one period to the next.",
+        "The sectors are estimated together." if model.is_joint else "Each sector stands alone.",
+        "The estimates are Bayesian: they weigh the data against prior assumptions, which the last "
+        "section lists.",
+    ]
+    return " ".join(sentences)
+
+
+def method(subject: Subject) -> list[Block]:
+    rows = subject.verdicts.loc[subject.shown(IN_TABLES)]
+    cells = {
+        "R-hat": rows["r_hat"].map("{:.3f}".format),
+        "Effective draws": rows["ess_bulk"].map("{:,.0f}".format),
+        "In the tails": rows["ess_tail"].map("{:,.0f}".format),
+        "Divergent steps": [
+            f"{a:,} of {b:,}" for a, b in rows[["divergences", "transitions"]].values
+        ],
+        "Verdict": rows["verdict"],
+    }
+    caption = f"The worst value over all that is reported.{subject.selection(IN_TABLES)}"
+    return [
+        Text(_model(subject)),
+        Text(
+            "The estimates come from simulation, which is checked. Separate runs must agree (R-hat "
+            f"at most {MAX_R_HAT}), they must be worth at least {MIN_ESS} independent draws, and "
+            f"at most {MAX_DIVERGENT_SHARE:.1%} of their steps may diverge. Of "
+            f"{words.counted(len(subject.fit.sectors), 'sector')}, {len(subject.trusted):,} passed."
+        ),
+        by_sector(caption, pd.DataFrame(cells), subject.failed, ["Verdict"]),
+    ]
+
+
+def rerun(subject: Subject, book_notes: list[str]) -> list[Block]:
+    fit, sizes = subject.fit, subject.fit.posterior.sizes
+    samplers = " and ".join(sorted(set(subject.verdicts["sampler"]) - {""}))
+    lines = [f"Data: {fit.history.source}", f"SHA-256 of the observations: {fit.history.digest()}"]
+    lines += [f"Seed: {fit.seed}"] * fit.model.has_equations
+    lines += [f"Draws: {sizes['chain']} chains of {sizes['draw']}, by {samplers}"]
+    lines += [f"Versions: {', '.join(f'{name} {each}' for name, each in fit.versions.items())}"]
+    blocks: list[Block] = [Text("\n".join(lines), "code"), Text(fit.model.describe(), "code")]
+    if fit.model.has_equations:
+        specification = to_toml(fit.model).strip() or "# The static model needs no entries."
+        blocks.append(Text(f"# The model as a TOML file\n{specification}", "code"))
+    said = [message for _, message in findings(fit.verdicts)]
+    left_out = fit.verdicts[fit.verdicts["verdict"] == LEFT_OUT]
+    said += left_out["reason"].head(IN_TABLES).tolist()
+    if len(left_out) > IN_TABLES:
+        said.append(f"Also left out: {list_names(left_out['sector'].iloc[IN_TABLES:], 1000)}.")
+    said += [note for note in (*fit.history.notes, *book_notes) if words.without_code(note) != note]
+    if len(fit.sectors) > IN_TABLES:
+        said.append("Every sector's estimates are in the saved fit, and in its table of intervals.")
+    return blocks + [Text(each, "bullet") for each in said]

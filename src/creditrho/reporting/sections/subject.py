@@ -1,0 +1,158 @@
+"""The fit that a report is about, and which of its sectors the report shows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from creditrho.analysis.checking.checks import p_values
+from creditrho.analysis.tables import interval_rows
+from creditrho.fitting.fit import Fit
+from creditrho.posterior.record import constants, moves, sectors_of
+from creditrho.posterior.summary import IntervalKind
+from creditrho.reporting.sections import words
+from creditrho.sampler.verdict import FAILED
+
+#: The most sectors that the first page, a figure of panels, and a later table show.
+ON_FIRST_PAGE, IN_FIGURES, IN_TABLES = 10, 12, 30
+#: A predictive check is missed if its p-value is below this.
+RARE = 0.01
+
+CHECKS = {
+    "pit_distance": "shape",
+    "autocorrelation": "runs",
+    "autocorrelation_of_squares": "volatile spells",
+    "worst_shock": "worst period",
+}
+
+
+@dataclass(frozen=True)
+class Subject:
+    fit: Fit
+    level: float
+    kind: IntervalKind
+
+    @property
+    def percent(self) -> str:
+        return f"{100 * self.level:g}%"
+
+    @property
+    def intervals(self) -> str:
+        """The sentence that ends a caption."""
+        kind = "highest-density" if self.kind == "hdi" else self.kind
+        return f"Medians, with {self.percent} {kind} credible intervals."
+
+    @property
+    def is_moving(self) -> bool:
+        return moves(self.fit, "pd") or moves(self.fit, "rho")
+
+    @cached_property
+    def verdicts(self) -> pd.DataFrame:
+        """Of the fitted sectors, with every column that a saved fit may lack."""
+        rows = self.fit.verdicts.set_index("sector").loc[self.fit.sectors]
+        return rows if "misfit" in rows else rows.assign(misfit="")
+
+    @cached_property
+    def failed(self) -> list[str]:
+        return self.verdicts.index[self.verdicts["verdict"] == FAILED].tolist()
+
+    @cached_property
+    def trusted(self) -> list[str]:
+        return self.verdicts.index[self.verdicts["verdict"] != FAILED].tolist()
+
+    @cached_property
+    def _by_sector(self) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
+        """One pass over the sectors, since each copies its draws."""
+        runs, checks = [], {}
+        # Among hundreds, the checks only have to find the exceptions.
+        draws = None if len(self.fit.sectors) <= IN_TABLES else 500
+        for sector in sectors_of(self.fit):
+            runs.append(sector.long_run())
+            if self.fit.model.has_equations:
+                checks[sector.name] = p_values(sector, self.fit.seed, draws)
+        pds, rhos = np.transpose(runs, (1, 2, 0))
+        table = pd.DataFrame.from_dict(checks, orient="index", columns=list(CHECKS))
+        return {"pd": pds, "rho": rhos}, table
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The p-values by sector and check."""
+        return self._by_sector[1]
+
+    @cached_property
+    def draws(self) -> dict[str, pd.DataFrame]:
+        """The long-run pd and rho, and theta if there is one; a column for each sector."""
+        found = dict(self._by_sector[0])
+        if constants(self.fit, ["theta"]) and "sector" in self.fit.posterior["theta"].dims:
+            found["theta"] = self.fit.posterior["theta"].values.reshape(found["pd"].shape)
+        return {name: pd.DataFrame(each, columns=self.fit.sectors) for name, each in found.items()}
+
+    @cached_property
+    def main(self) -> dict[str, pd.DataFrame]:
+        """The summaries of `draws`, indexed by sector."""
+        return {
+            name: interval_rows(
+                each.to_numpy(), self.level, self.kind, sector=each.columns, parameter=name
+            ).set_index("sector")
+            for name, each in self.draws.items()
+        }
+
+    @cached_property
+    def exceptions(self) -> dict[str, list[str]]:
+        """What is amiss with each sector where something is, the gravest first."""
+        rows, missed = self.verdicts, self.checks < RARE
+        kinds = [
+            "failed: " + rows.loc[self.failed, "reason"],
+            "data far from the model: " + rows.loc[rows["misfit"] != "", "misfit"],
+            rows["autocorrelation"].dropna().map(lambda _: "bad periods come in runs"),
+            {
+                sector: f"missed the check of {words.joined(CHECKS[n] for n in row.index[row])}"
+                for sector, row in missed[missed.any(axis=1)].iterrows()
+            },
+            {
+                sector: f"{words.joined(names)} mostly assumed"
+                for sector, names in self.assumed.items()
+                if names != [words.parameter("theta")]
+            },
+        ]
+        found: dict[str, list[str]] = {}
+        for kind in kinds:
+            for sector, text in kind.items():
+                found.setdefault(sector, []).append(text)
+        return found
+
+    @cached_property
+    def assumed(self) -> dict[str, list[str]]:
+        """By sector, the plain names of the parameters that are mostly prior."""
+        weak = self.verdicts["mostly_prior"]
+        return {s: list(map(words.parameter, t.split(", "))) for s, t in weak[weak != ""].items()}
+
+    @cached_property
+    def ranked(self) -> pd.Index:
+        """The exceptions, and then the most correlated."""
+        by_rho = self.main["rho"]["median"].sort_values(ascending=False, kind="stable").index
+        return pd.Index([*self.exceptions, *by_rho]).unique()
+
+    def shown(self, most: int) -> list[str]:
+        return self.fit.sectors if len(self.fit.sectors) <= most else self.ranked[:most].tolist()
+
+    def selection(self, most: int) -> str:
+        """The sentence that says how `shown` chose."""
+        if len(self.fit.sectors) <= most:
+            return ""
+        which = "exceptions first, then the most" if self.exceptions else "the most"
+        return f" Shown are {most} of {len(self.fit.sectors):,} sectors: {which} correlated."
+
+    def titles(self, sectors: list[str]) -> dict[str, str]:
+        return {name: name + f" ({FAILED})" * (name in self.failed) for name in sectors}
+
+    def paths(self, parameter: str, sectors: list[str]) -> pd.DataFrame:
+        if parameter not in self._paths:
+            self._paths[parameter] = self.fit.intervals(parameter, level=self.level, kind=self.kind)
+        rows = self._paths[parameter]
+        return rows[rows["sector"].isin(sectors)]
+
+    @cached_property
+    def _paths(self) -> dict[str, pd.DataFrame]:
+        return {}

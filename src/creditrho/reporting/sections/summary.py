@@ -1,0 +1,112 @@
+"""The first page, which stands alone."""
+
+import numpy as np
+import pandas as pd
+
+from creditrho.data.history import FREQUENCY_NAMES
+from creditrho.posterior.record import moves
+from creditrho.reporting.blocks import Block, Table, Text, by_sector
+from creditrho.reporting.display import number
+from creditrho.reporting.sections import cautions, overview, words
+from creditrho.reporting.sections.subject import ON_FIRST_PAGE, Subject
+
+
+def first_page(subject: Subject, findings: list[str], further_cautions: list[str]) -> list[Block]:
+    """`findings` and `further_cautions` are those of later sections."""
+    failure, said = cautions.failure(subject), cautions.cautions(subject) + further_cautions
+    blocks: list[Block] = [Text(_what_was_estimated(subject))]
+    blocks += [Text(failure, "failure")] if failure else []
+    if sentences := [*_findings(subject), *findings]:
+        blocks += [Text("Findings", "subheading"), *(Text(each, "bullet") for each in sentences)]
+    blocks += [Text("Cautions", "subheading")]
+    blocks += [Text(each, "caution") for each in said] or [Text(cautions.none_further(subject))]
+    if len(subject.fit.sectors) <= ON_FIRST_PAGE:
+        return [*blocks, main_table(subject, subject.fit.sectors), overview.forest(subject)]
+    return [*blocks, _spread(subject), overview.scatter(subject)] if subject.trusted else blocks
+
+
+def _what_was_estimated(subject: Subject) -> str:
+    fit, history = subject.fit, subject.fit.history
+    data = "counts of defaults" if history.has_counts else "default rates"
+    whom = fit.sectors[0] if len(fit.sectors) == 1 else words.counted(len(fit.sectors), "sector")
+    seen = history.rates[fit.sectors].dropna(how="all").index
+    return (
+        f"This report estimates the probability of default (PD) and the asset correlation of "
+        f"{whom} from {FREQUENCY_NAMES[history.frequency]} {data}, {seen[0]} to {seen[-1]}. "
+        f"{source(subject)} Asset correlation measures how strongly defaults bunch in bad times. "
+        f"Each estimate is followed by a range that holds the true value with {subject.percent} "
+        "probability, if the model is right."
+        + " PD and correlation are averages over the whole history."
+        * subject.is_moving
+    )
+
+
+def source(subject: Subject) -> str:
+    history = subject.fit.history
+    if history.source == "simulated":
+        return "The data are simulated."
+    name = history.source.replace("DataFrame", "table supplied")
+    if name.startswith("example:"):
+        name = "Moody's published table" if name == "example:moodys" else "a bundled example"
+    is_simulated = any("calls these data simulated" in note for note in history.notes)
+    return f"The data {'are simulated, and ' * is_simulated}come from {name or 'a table supplied'}."
+
+
+def _span(subject: Subject, name: str, words_for: str) -> str:
+    rows = subject.main[name].loc[subject.trusted]
+    low, high = rows["median"].idxmin(), rows["median"].idxmax()
+    first, last = words.estimates(rows.loc[[low, high]])
+    if first == last:
+        return f"{words_for} is {first}."
+    return f"{words_for} ranges from {first} in {low} to {last} in {high}."
+
+
+def _findings(subject: Subject) -> list[str]:
+    if not subject.trusted:
+        return []
+    sentences = [_span(subject, "pd", "PD"), _span(subject, "rho", "Asset correlation")]
+    if len(subject.trusted) > 1:
+        rhos = subject.draws["rho"][subject.trusted]
+        leads = np.bincount(rhos.to_numpy().argmax(axis=1), minlength=rhos.shape[1]) / len(rhos)
+        sentences[-1] += (
+            f" It is highest in {rhos.columns[leads.argmax()]} with probability "
+            f"{words.chance(leads.max())}."
+            if leads.max() > 0.5
+            else " The data do not show which sector's is highest."
+        )
+    assumed = [s for s, names in subject.assumed.items() if words.parameter("theta") in names]
+    if "theta" in subject.main and not set(subject.trusted) <= set(assumed):
+        name = "The persistence of good and bad times, from 0 (none) to 1,"
+        sentences.append(_span(subject, "theta", name))
+    if moves(subject.fit, "rho"):
+        rows = subject.paths("rho", subject.trusted).reset_index(drop=True)
+        peak = rows.loc[[rows["median"].idxmax()]]
+        sentences.append(
+            f"Correlation moves over time, and peaked at {words.estimates(peak).item()}, in "
+            f"{peak['sector'].item()} in {peak['period'].item()}."
+        )
+    return sentences
+
+
+def main_table(subject: Subject, sectors: list[str], selection: str = "") -> Table:
+    rates = subject.fit.history.rates[sectors]
+    cells = pd.DataFrame({"Periods": rates.count()})
+    cells["Mean observed rate"] = [number(mean, True) for mean in rates.mean()]
+    for name, rows in subject.main.items():
+        cells[words.heading(name)] = words.estimates(rows.loc[sectors])
+    return by_sector(f"The estimates.{selection} {subject.intervals}", cells, subject.failed)
+
+
+def _spread(subject: Subject) -> Table:
+    shares = {"Lowest": 0, "Lower quartile": 0.25, "Median": 0.5, "Upper quartile": 0.75}
+    shares["Highest"] = 1
+    rows = []
+    for name, own in subject.main.items():
+        ordered = own.loc[subject.trusted].sort_values("median")
+        places = [round(share * (len(ordered) - 1)) for share in shares.values()]
+        rows.append([words.heading(name), *words.estimates(ordered.iloc[places])])
+    caption = (
+        f"The estimates of the sectors that stand at five ranks among the "
+        f"{len(subject.trusted):,} that passed. {subject.intervals}"
+    )
+    return Table(caption, ["", *shares], rows, [False, *[True] * len(shares)])
