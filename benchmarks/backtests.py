@@ -41,17 +41,16 @@ def known() -> None:
             print(size, row.test, "a year" if row.period else "all", f"{amber:.2%} {red:.3%}")
 
 
-def fitted(histories: int = 400) -> None:
+def fitted(histories: int = 400, size: int = 1000) -> None:
     """With rho and theta from an ar1 fit: of the tested years, or of ten others."""
     rng = np.random.default_rng(1)
-    for size in (1000, 100_000):
-        own, other = (table(drawn(rng, size, histories), size) for _ in range(2))
-        fit = AR1.fit(own, seed=1, time_limit=30)
-        for name, data in {"same years": own, "other years": other}.items():
-            for label, given in {"right PD": PD, "PD a third of the truth": PD / 3}.items():
-                rows = cr.validate(data, given, fit=fit).query("test == 'vasicek'")
-                alarms = (rows["light"] != "green").groupby(rows["period"] == "").mean()
-                print(size, name, label, f"a year {alarms[False]:.1%}, all {alarms[True]:.1%}")
+    own, other = (table(drawn(rng, size, histories), size) for _ in range(2))
+    fit = AR1.fit(own, seed=1, time_limit=30)
+    for name, data in {"same years": own, "other years": other}.items():
+        for label, given in {"right PD": PD, "PD a third of the truth": PD / 3}.items():
+            rows = cr.validate(data, given, fit=fit).query("test == 'vasicek'")
+            alarms = (rows["light"] != "green").groupby(rows["period"] == "").mean()
+            print(name, label, f"a year {alarms[False]:.1%}, all {alarms[True]:.1%}")
 
 
 def speed() -> None:

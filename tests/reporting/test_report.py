@@ -179,7 +179,7 @@ def test_many_sectors_are_summarised_and_the_exceptions_listed(tmp_path):
     assert "34 sectors" in parts["Summary"]
     assert parts["Summary"].count("<tr>") == 3
     assert re.search("<td>s20</td><td>data far from the model", parts["Exceptions"])
-    assert "Shown are 12 of 34 sectors: exceptions first" in parts["The model against the data"]
+    assert "Shown are 12 of 34 sectors: those in doubt first" in parts["The model against the data"]
 
 
 def test_the_command_adds_the_sections(counts_fit, tmp_path):

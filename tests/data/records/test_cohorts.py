@@ -279,3 +279,18 @@ def test_a_change_of_ids_is_noticed():
     frame["customer_id"] += 1000 * (frame["as_of"] > "2018-01-01")
     with pytest.warns(cr.DataWarning, match="Nearly all obligors leave in 2018"):
         cr.cohorts(frame)
+
+
+@pytest.mark.parametrize(
+    ("column", "slip", "remedy"),
+    [
+        ("rating", "BB.", "one spelling"),
+        ("rating", "\uff22\uff22", "one spelling"),
+        ("obligor", "#N/A", "Name the obligor"),
+    ],
+)
+def test_a_slip_makes_no_new_grade_or_obligor(column, slip, remedy):
+    frame = events(0).astype({column: object})
+    frame.loc[5, column] = slip
+    with pytest.raises(cr.InputError, match=remedy):
+        cr.cohorts(frame)

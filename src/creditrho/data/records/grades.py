@@ -1,6 +1,7 @@
 """The sector of each record, with grades in their order from best to worst."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -51,10 +52,11 @@ def record_sectors(ledger: Ledger, positions: list[int]) -> tuple[np.ndarray, li
 
 
 def _check_spelling(ledger: Ledger, position: int, texts: list[str]) -> None:
-    """A slip of case would split a grade in two. Aaa beside AAA is two agencies' scales."""
+    """A slip of the pen would split a grade in two. Aaa beside AAA is two agencies' scales."""
     first: dict[str, str] = {}
     for code, text in enumerate(texts):
-        other = first.setdefault(" ".join(text.casefold().split()), text)
+        plain = unicodedata.normalize("NFKC", text).casefold().rstrip(".,;")
+        other = first.setdefault(" ".join(plain.split()), text)
         if other != text and {other, text} not in ({"Aaa", "AAA"}, {"Aa", "AA"}):
             problem = f", which is also written {other!r}. Use one spelling."
             raise ledger.error(ledger.column(position).codes == code, position, problem)

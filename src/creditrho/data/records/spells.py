@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from creditrho.data.reader.advice import give, name_columns
 from creditrho.data.records.columns import is_vague
@@ -41,6 +42,10 @@ class Spells:
     pending: np.ndarray | None = None
 
 
+# What a failed look-up leaves would merge strangers into one obligor. "NA" may be a ticker.
+_NO_ID = ["", "n/a", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", "#REF!", "#VALUE!"]
+
+
 def obligor_codes(ledger: Ledger, roles: dict[str, int]) -> np.ndarray:
     if "id" not in roles or is_vague(ledger.names[roles["id"]], "id"):
         advice = name_columns(id="NAME", otherwise="add a column obligor_id")
@@ -48,7 +53,8 @@ def obligor_codes(ledger: Ledger, roles: dict[str, int]) -> np.ndarray:
     if "id" not in roles:
         return np.arange(len(ledger.rows), dtype=np.int32)
     codes, cells = ledger.column(roles["id"])
-    ledger.refuse((cells == "")[codes], roles["id"], ". Name the obligor on every row.")
+    is_blank = pd.Index(cells, dtype=object).isin(_NO_ID)
+    ledger.refuse(is_blank[codes], roles["id"], ". Name the obligor on every row.")
     return codes
 
 

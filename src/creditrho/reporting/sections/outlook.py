@@ -28,7 +28,7 @@ def _shown(subject: Subject, table: pd.DataFrame, most: int) -> tuple[list[str],
     names = table["sector"].unique().tolist()
     if len(names) <= most:
         return names, ""
-    return subject.ranked[subject.ranked.isin(names)][:most].tolist(), subject.selection(most)
+    return subject.ranked[subject.ranked.isin(names)][:IN_FIGURES].tolist(), subject.selection(most)
 
 
 def is_long_run(table: pd.DataFrame) -> bool:

@@ -99,7 +99,7 @@ class Subject:
         }
 
     @cached_property
-    def exceptions(self) -> dict[str, list[str]]:
+    def _doubts(self) -> dict[str, list[str]]:
         """What is amiss with each sector where something is, the gravest first."""
         rows, missed = self.verdicts, self.checks < RARE
         kinds = [
@@ -110,16 +110,20 @@ class Subject:
                 sector: f"missed the check of {words.joined(CHECKS[n] for n in row.index[row])}"
                 for sector, row in missed[missed.any(axis=1)].iterrows()
             },
-            {
-                sector: f"{words.joined(names)} mostly assumed"
-                for sector, names in self.assumed.items()
-                if names != [words.parameter("theta")]
-            },
         ]
         found: dict[str, list[str]] = {}
         for kind in kinds:
             for sector, text in kind.items():
                 found.setdefault(sector, []).append(text)
+        return found
+
+    @cached_property
+    def exceptions(self) -> dict[str, list[str]]:
+        """The doubts, and what is mostly assumed beyond persistence, which usually is."""
+        found = dict(self._doubts)
+        for sector, names in self.assumed.items():
+            if names != [words.parameter("theta")]:
+                found[sector] = [*found.get(sector, []), f"{words.joined(names)} mostly assumed"]
         return found
 
     @cached_property
@@ -130,19 +134,21 @@ class Subject:
 
     @cached_property
     def ranked(self) -> pd.Index:
-        """The exceptions, and then the most correlated."""
+        """Those in doubt, and then the most correlated."""
         by_rho = self.main["rho"]["median"].sort_values(ascending=False, kind="stable").index
-        return pd.Index([*self.exceptions, *by_rho]).unique()
+        return pd.Index([*self._doubts, *by_rho]).unique()
 
     def shown(self, most: int) -> list[str]:
-        return self.fit.sectors if len(self.fit.sectors) <= most else self.ranked[:most].tolist()
+        """Every sector if they are at most so many, and else the same few throughout."""
+        every = self.fit.sectors
+        return every if len(every) <= most else self.ranked[:IN_FIGURES].tolist()
 
     def selection(self, most: int) -> str:
         """The sentence that says how `shown` chose."""
         if len(self.fit.sectors) <= most:
             return ""
-        which = "exceptions first, then the most" if self.exceptions else "the most"
-        return f" Shown are {most} of {len(self.fit.sectors):,} sectors: {which} correlated."
+        which = "those in doubt first, then the most" if self._doubts else "the most"
+        return f" Shown are {IN_FIGURES} of {len(self.fit.sectors):,} sectors: {which} correlated."
 
     def titles(self, sectors: list[str]) -> dict[str, str]:
         return {name: name + f" ({FAILED})" * (name in self.failed) for name in sectors}

@@ -1,5 +1,7 @@
 """The first page, which stands alone."""
 
+from pathlib import PureWindowsPath
+
 import numpy as np
 import pandas as pd
 
@@ -45,7 +47,7 @@ def source(subject: Subject) -> str:
     history = subject.fit.history
     if history.source == "simulated":
         return "The data are simulated."
-    name = history.source.replace("DataFrame", "table supplied")
+    name = PureWindowsPath(history.source).name.replace("DataFrame", "a table supplied")
     if name.startswith("example:"):
         name = "Moody's published table" if name == "example:moodys" else "a bundled example"
     is_simulated = any("calls these data simulated" in note for note in history.notes)
