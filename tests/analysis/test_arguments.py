@@ -15,6 +15,8 @@ PUBLIC = {name: getattr(cr, name) for name in cr.__all__} | {
     for name in getattr(cr, module).__all__
 }
 
+COUNTS = pd.DataFrame({"year": [2020], "sector": "business", "defaults": 9, "obligors": 500})
+
 
 def taking(*parameters):
     names = [
@@ -34,6 +36,8 @@ def call(tmp_path):
         known = {
             "book": cr.read_book("example:book").head(3),
             "classes": "corporate",
+            "history": COUNTS,
+            "pd": 0.01,
             "macro": "example:macro",
             "market": "example:macro",
             "model": STATIC,
@@ -105,7 +109,7 @@ def test_a_joint_fit_is_refused_where_it_has_no_meaning(name, call, joint_fit, t
 def test_what_is_no_history_is_refused(name, call, static_fit):
     table = cr.forecast(static_fit, paths=100)
     with pytest.raises(cr.InputError, match="Fit"):
-        call(name, history=static_fit, table=table)
+        call(name, history=static_fit, table=table, rho=0.1)
 
 
 def test_a_fan_takes_the_path_of_a_history(call, static_fit):

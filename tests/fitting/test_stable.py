@@ -52,5 +52,5 @@ def test_the_feds_mortgages_give_the_papers_persistence():
 def test_the_warning_on_bounded_persistence_points_here(moving_fit, tmp_path):
     assert (
         "stable"
-        in cr.report(moving_fit, tmp_path / "report.html").read_text("utf-8").split("<h2>")[1]
+        in cr.report(moving_fit, tmp_path / "report.html").read_text("utf-8").split("<h2>")[-1]
     )

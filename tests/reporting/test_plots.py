@@ -40,7 +40,7 @@ def test_every_figure_is_labelled(moving_fit, static_fit, joint_fit, panel):
         "loss_density": (static_fit, "business"),
         "fan": (cr.forecast(moving_fit), "business"),
         "long_run_average": (static_fit, "business"),
-        "validation": (cr.validate(counted([3, 9], [500, 500]), 0.01, rho=0.1, theta=0), "a"),
+        "validation": (cr.validate(counted([3, 9, 4], 500), 0.01, rho=0.1, theta=0), "a"),
         "pit": (static_fit, "business"),
         "autocorrelation": (static_fit, "business"),
     }

@@ -1,5 +1,7 @@
 """The command group: it finds subcommands, and turns errors and warnings into messages."""
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -38,7 +40,14 @@ class _Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
-        return super().main(*args, **kwargs)
+        # The libraries' objects live to the end, and looking them over again takes a second.
+        thresholds = gc.get_threshold()
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
+        try:
+            return super().main(*args, **kwargs)
+        finally:
+            gc.set_threshold(*thresholds)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)

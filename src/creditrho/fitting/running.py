@@ -1,10 +1,11 @@
 """From a specification and a history to a Fit."""
 
-from concurrent.futures import Executor
+import sys
+from collections.abc import Iterable
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import asdict, replace
 
 import pandas as pd
-from tqdm import tqdm
 
 from creditrho.data.history import History
 from creditrho.errors import SamplingError
@@ -32,6 +33,11 @@ from creditrho.sampler.progress import progress_bar
 from creditrho.sampler.scheduling import sample_all
 from creditrho.sampler.verdict import FAILED, LEFT_OUT, Verdict
 from creditrho.sampler.versions import library_versions
+
+_COMPILING = (
+    "Compiling this kind of model to machine code, which takes about 20 s. That happens once: the "
+    "code is kept on this machine, and serves any data."
+)
 
 
 class _Collector:
@@ -69,9 +75,18 @@ class _Collector:
         )
 
 
-def _compile(problem: Problem, bar: tqdm) -> None:
-    compiled_functions(problem, lambda: bar.set_description("Compiling (once per machine)"))
-    bar.set_description("Sampling")
+def _compile(problems: Iterable[Problem], progress: bool | None) -> None:
+    """Before sampling, and with a word of why nothing seems to happen."""
+    is_said = progress is False or sys.stderr is None
+
+    def announce() -> None:
+        nonlocal is_said
+        if not is_said:
+            print(_COMPILING, file=sys.stderr, flush=True)
+        is_said = True
+
+    for problem in {each.structure: each for each in problems}.values():
+        compiled_functions(problem, announce)
 
 
 def fit_separately(
@@ -87,10 +102,9 @@ def fit_separately(
     collector = _Collector(model, history, usable, left_out)
     kept = None if checkpoint is None else Checkpoint(checkpoint, to_toml(model), settings)
     problems = [SectorProblem(model, series) for series in usable]
+    if executor is None or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor):
+        _compile(problems, progress)
     with progress_bar(len(usable), "sector", progress) as bar:
-        if executor is None:
-            for each in {problem.structure: problem for problem in problems}.values():
-                _compile(each, bar)
         for problem, outcome in sample_all(problems, settings, executor, kept):
             if isinstance(outcome, Sampled):
                 collector.add(problem.series, outcome)
@@ -113,8 +127,8 @@ def fit_jointly(
     usable, left_out = prepare_all(model, history, macro, to_sample=True)
     problem = JointProblem(model, usable)
     collector = _Collector(model, history, problem.sectors, left_out)
-    with progress_bar(1, "model", progress) as bar:
-        _compile(problem, bar)
+    _compile([problem], progress)
+    with progress_bar(1, "model", progress):
         sampled = sample(problem, settings)
     shared = [name for name in sampled.draws if name == "global_factor"]
     rng, some = stream(settings.seed, "misfit"), {n: v[:, ::2] for n, v in sampled.draws.items()}

@@ -23,4 +23,4 @@ def plain_autocorrelation(specification: Specification, series: Series, draws: A
 
 def is_mostly_prior(draws: Array, prior: Prior) -> bool:
     """Whether the draws keep two thirds of the prior's variance, on the prior's quantile scale."""
-    return bool(12 * prior.to_scipy().cdf(draws).var() > 2 / 3)
+    return bool(12 * prior.cdf(draws).var() > 2 / 3)

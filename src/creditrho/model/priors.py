@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
-from scipy.special import betaln
+import numpy as np
+from scipy import special
 
 from creditrho.errors import InputError, unknown_name
+from creditrho.theory.vasicek import Array
 
 
 class _Family(NamedTuple):
@@ -38,6 +40,14 @@ _FAMILIES = {
     ),
     "Beta": _Family(("alpha", "beta"), ("alpha", "beta"), (0, 1), lambda s, a, b: s.beta(a, b)),
     "Uniform": _Family(("lower", "upper"), (), _REAL, lambda s, a, b: s.uniform(a, b - a)),
+}
+# The families of the built-in priors. Importing scipy.stats would take a tenth of a small fit.
+_QUICK_CDFS: dict[str, Callable[..., Array]] = {
+    "Normal": lambda x, m, sd: special.ndtr((x - m) / sd),
+    "HalfNormal": lambda x, sd: 2 * special.ndtr(x / sd) - 1,
+    "LogNormal": lambda x, m, sd: special.ndtr((np.log(x) - m) / sd),
+    "Beta": lambda x, a, b: special.betainc(a, b, x),
+    "Uniform": lambda x, a, b: (x - a) / (b - a),
 }
 
 
@@ -105,6 +115,12 @@ class Prior:
 
         return _FAMILIES[self.family].to_scipy(stats, *self.values)
 
+    def cdf(self, values: Array) -> Array:
+        """Inside the support."""
+        if quick := _QUICK_CDFS.get(self.family):
+            return quick(values, *self.values)
+        return self.to_scipy().cdf(values)
+
     def __repr__(self) -> str:
         return f"{self.family}({', '.join(repr(v).removesuffix('.0') for v in self.values)})"
 
@@ -134,5 +150,5 @@ def root_of(prior: Prior, degree: int) -> Prior:
     if degree == 1:
         return prior
     a, b = prior.values
-    mean, square = (math.exp(betaln(a + k / degree, b) - betaln(a, b)) for k in (1, 2))
+    mean, square = (math.exp(betaln(a + k / degree, b) - special.betaln(a, b)) for k in (1, 2))
     return beta_with(mean, math.sqrt(square - mean**2))

@@ -27,7 +27,7 @@ class SectorProblem(Problem):
     def __init__(self, specification: Specification, series: Series) -> None:
         self.specification, self.series = specification, series
         self.name, moves = series.sector, specification.correlation
-        self.terrain = moves.carry.terrain if moves else "plain"
+        self.terrain = moves.carry.terrain if moves else "gentle" if series.is_telling else "plain"
         priors = specification.priors_for(series.periods)
         self.beta_priors = [priors.pop(f"beta[{term}]") for term in specification.terms]
         # In the graph "pd" and "rho" are the reported values, which may be paths.

@@ -65,6 +65,11 @@ class Series(ABC):
         """What is known of the pool's size: "large", "counted", "given" or "inferred"."""
 
     @property
+    def is_telling(self) -> bool:
+        """Whether it is known to give a posterior without long tails, which longer steps suit."""
+        return False
+
+    @property
     def size(self) -> float:
         """The given or likely size, by which the kernels multiply the cells' precision."""
         return 1.0

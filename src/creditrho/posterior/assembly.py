@@ -1,5 +1,6 @@
 """Sectors' arrays gathered into labelled datasets."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,6 +11,8 @@ from creditrho.model.series import Series
 from creditrho.sampler.convergence import STATISTICS
 
 DRAW_DIMS = ("chain", "draw")
+#: A larger array is kept in single precision, which is still far finer than Monte Carlo error.
+MOST_DOUBLES = 2**25
 
 
 class Assembly:
@@ -36,7 +39,7 @@ class Assembly:
             if name not in self._variables:
                 lengths = [len(self._coords[dim]) for dim in extra]
                 shape = (*values.shape[: len(self._leading)], len(self._position), *lengths)
-                blank = np.full(shape, np.nan if values.dtype.kind == "f" else 0, values.dtype)
+                blank = _blank(shape, values.dtype)
                 self._variables[name] = (*self._leading, "sector", *extra), blank
             place: list[object] = [..., self._position[series.sector]]
             if extra:
@@ -67,6 +70,12 @@ class Assembly:
         if "sector" in dataset.dims and len(self._filled) < len(self._position):
             dataset = dataset.sel(sector=[name for name in self._position if name in self._filled])
         return dataset
+
+
+def _blank(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    if dtype.kind != "f":
+        return np.zeros(shape, dtype)
+    return np.full(shape, np.nan, np.float32 if math.prod(shape) > MOST_DOUBLES else dtype)
 
 
 def _last_dim(name: str) -> str:

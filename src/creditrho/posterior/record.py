@@ -108,8 +108,8 @@ def sectors_of(fit: Record, names: str | Sequence[str] | None = None) -> Iterato
 
 
 def flattened(draws: xr.Dataset) -> dict[str, Array]:
-    """With chains and draws along one axis."""
-    return {str(name): v.values.reshape(-1, *v.shape[2:]) for name, v in draws.items()}
+    """With chains and draws along one axis, in double precision."""
+    return {str(n): np.asarray(v.values, float).reshape(-1, *v.shape[2:]) for n, v in draws.items()}
 
 
 def moves(fit: Record, parameter: str) -> bool:

@@ -6,9 +6,11 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.backends import H5NetCDFStore
 
 from creditrho.data.history import History
 from creditrho.errors import InputError
@@ -19,6 +21,7 @@ from creditrho.posterior.record import Record
 #: Raise this with any change of layout, and keep reading every earlier one.
 FORMAT_VERSION = 2
 
+_BLOCK = 2**20
 _HISTORY_FRAMES = ("rates", "defaults", "obligors")
 
 
@@ -44,9 +47,11 @@ def save(fit: Record, path: PathLike) -> None:
         "reading": json.dumps(about | {"frequency": history.frequency}),
     }
     identity = {"format_version": FORMAT_VERSION, "checksum": _checksum(attributes, groups)}
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes | identity), **groups})
-    with atomic_path(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+    with atomic_path(path) as temporary, h5netcdf.File(temporary, "w") as file:
+        file.attrs.update(attributes | identity)
+        # Without the lock of `to_netcdf`, for which it would import Dask.
+        for name, dataset in groups.items():
+            dataset.dump_to_store(H5NetCDFStore(file.create_group(name), mode="w", lock=False))
 
 
 def read_fields(path: PathLike) -> dict[str, Any]:
@@ -119,8 +124,9 @@ def _checksum(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> str:
             if values.dtype.kind not in "biuf":
                 digest.update(json.dumps([str(each) for each in values.ravel()]).encode())
                 continue
-            for part in values if values.ndim > 1 else [values]:
-                digest.update(np.ascontiguousarray(part, dtype="<f8").data)
+            flat = values.ravel()
+            for start in range(0, len(flat), _BLOCK):
+                digest.update(np.ascontiguousarray(flat[start : start + _BLOCK], "<f8").data)
     return digest.hexdigest()
 
 

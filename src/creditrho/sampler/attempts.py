@@ -20,6 +20,7 @@ _RETRIES = (Effort(1000, 0.99, thin=2), Effort(1500, 0.996, thin=4))
 # The recursion has steep edges even when bounded, and needs short steps from the start.
 _STEEP = (Effort(800, 0.97, thin=1), *_RETRIES)
 _EFFORTS = {
+    "gentle": (Effort(250, 0.85, thin=1), *_RETRIES),
     "plain": (Effort(500, 0.9, thin=1), *_RETRIES),
     "steep": _STEEP,
     # Where shocks feed on themselves the density is jagged, and no step is short enough.

@@ -42,7 +42,9 @@ def _environment() -> str:
     """Everything besides the structure that the machine code depends on."""
     here = Path(__file__).parent
     sources = sorted((here.parent / "model").rglob("*.py"))
-    sources += [here / name for name in ("compiler.py", "machine_code.py", "toolchain.py")]
+    sources += [
+        here / f"{n}.py" for n in ("compiler", "whole_program", "machine_code", "toolchain")
+    ]
     source_hash = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     return repr((library_versions(), sys.version, processor(), user_settings(), source_hash))
 

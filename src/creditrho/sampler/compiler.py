@@ -21,8 +21,10 @@ from nutpie.compile_pymc import address_as_void_pointer
 from pytensor.graph import graph_replace, rewrite_graph
 
 from creditrho.model.graph.building import build
+from creditrho.model.graph.ops import sharing_recursion
 from creditrho.model.problem import Problem
 from creditrho.sampler.machine_code import HEADER_SIZE, MachineCode
+from creditrho.sampler.whole_program import object_code
 
 _DENSITY = """
 def density(size, points_, gradient_, logp_, header_):
@@ -105,7 +107,7 @@ def _pytensor_function(problem: Problem) -> Callable[..., Any]:
     logp = rewrite_graph(model.logp(), include=rewrites)
     gradient = pt.concatenate([each.ravel() for each in pt.grad(logp, values)])
     outputs = model.replace_rvs_by_values([model[name] for name in problem.outputs])
-    flat = pt.concatenate([each.ravel() for each in outputs])
+    flat = sharing_recursion(pt.concatenate([each.ravel() for each in outputs]), logp)
     data = {model[name]: model[name].type() for name in problem.data}
     results = graph_replace([logp, gradient, flat], data, strict=False)
     function = pytensor.function(
@@ -121,5 +123,4 @@ def _machine_code(function: Callable[..., Any], arguments: tuple[Any, ...]) -> M
     # These would tie the code to this process: PyTensor's calls into SciPy, and raw addresses.
     if "_ptr_cache_" in callback.inspect_llvm() or callback._library.has_dynamic_globals:
         raise RuntimeError("The graph uses an operation that cannot be kept in the disk cache.")
-    _, _, (object_code, _) = callback._library.serialize_using_object_code()
-    return MachineCode(callback.native_name, object_code)
+    return MachineCode(callback.native_name, object_code(callback))

@@ -1,5 +1,6 @@
-"""What ends a sampler's run early: its time limit, or the end of the fit that it serves."""
+"""What bounds a sampler's run: the cores, its time limit, and the end of the fit that it serves."""
 
+import os
 import time
 from concurrent.futures import CancelledError
 from threading import Event
@@ -8,6 +9,11 @@ from creditrho.errors import SamplingError
 
 #: Seconds that a wait may last. On Windows, Ctrl-C is not seen before it ends.
 POLL = 0.1
+
+
+def available_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 class Limit:

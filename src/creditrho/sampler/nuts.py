@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from creditrho.errors import SamplingError
-from creditrho.sampler.limits import Limit
+from creditrho.sampler.limits import Limit, available_cores
+from creditrho.sampler.nutpie_core import start_chains
 from creditrho.sampler.target import Target
 from creditrho.theory.vasicek import Array
 
@@ -42,27 +43,21 @@ class Run:
 def run_nuts(
     target: Target, effort: Effort, draws: int, seed: int, cores: int | None, limit: Limit
 ) -> Run:
-    import nutpie
-
-    sampler = nutpie.sample(
-        _as_nutpie_model(target),
-        draws=draws * effort.thin,
-        tune=effort.tune,
-        chains=CHAINS,
-        cores=cores,
-        seed=seed,
+    sampler = start_chains(
+        target,
+        seed,
+        min(CHAINS, cores or available_cores()),
+        num_draws=draws * effort.thin,
+        num_tune=effort.tune,
+        num_chains=CHAINS,
         target_accept=effort.target_accept,
         maxdepth=effort.max_depth,
-        adaptation="draw_diag",
-        progress_bar=False,
-        return_raw_trace=True,
-        blocking=False,
     )
     try:
         points, statistics = _trace(sampler, limit)
     except BaseException:
         with contextlib.suppress(RuntimeError, ValueError):
-            sampler.cancel()
+            sampler.abort()
         raise
 
     kept = slice(effort.thin - 1, None, effort.thin)
@@ -79,7 +74,8 @@ def run_nuts(
 def _trace(sampler: Any, limit: Limit) -> Any:
     while True:
         try:
-            return sampler.wait(timeout=limit.next_wait()).get_arrow_trace()
+            sampler.wait(limit.next_wait())
+            return sampler.take_results().get_arrow_trace()
         except TimeoutError:
             limit.check()
         except RuntimeError as error:
@@ -94,29 +90,3 @@ def _column(chains: list[Any], name: str, effort: Effort) -> np.ndarray:
     arrays = (pyarrow.array(chain.column(name)).slice(effort.tune) for chain in chains)
     values = (array.flatten() if hasattr(array, "flatten") else array for array in arrays)
     return np.stack([array.to_numpy(zero_copy_only=False) for array in values])
-
-
-def _as_nutpie_model(target: Target) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    size = len(target.start)
-
-    def initial_point(seed: int | None = None) -> Array:
-        return target.start + np.random.default_rng(seed).uniform(-0.5, 0.5, size)
-
-    return CompiledPyMCModel(
-        dims={},
-        compiled_logp_func=target.density,
-        compiled_expand_func=target.recorder,
-        initial_point_func=initial_point,
-        shared_data={},
-        shared_var_keys={},
-        user_data=target.header,
-        n_expanded=size,
-        shape_info=(["point"], [slice(0, size)], [(size,)]),
-        logp_func=None,
-        expand_func=None,
-        _n_dim=size,
-        _shapes={"point": (size,)},
-        _coords={},
-    )

@@ -10,7 +10,8 @@ from creditrho.errors import SamplingError
 from creditrho.model.problem import Problem
 from creditrho.sampler.attempts import Sampled, Settings, sample
 from creditrho.sampler.checkpoint import Checkpoint
-from creditrho.sampler.limits import POLL
+from creditrho.sampler.limits import POLL, available_cores
+from creditrho.sampler.nuts import CHAINS
 
 type Outcome[P] = tuple[P, Sampled | BaseException]
 
@@ -33,7 +34,7 @@ def sample_all[P: Problem](
             remaining.append(problem)
     outcomes: Generator[Outcome[P]]
     if executor is None:
-        outcomes = (_here(problem, settings) for problem in remaining)
+        outcomes = _here(remaining, settings)
     else:
         outcomes = _on(executor, remaining, replace(settings, cores=1))
     with closing(outcomes):
@@ -43,11 +44,17 @@ def sample_all[P: Problem](
             yield problem, outcome
 
 
-def _here[P: Problem](problem: P, settings: Settings) -> Outcome[P]:
-    try:
-        return problem, sample(problem, settings)
-    except (SamplingError, ArithmeticError, ValueError) as error:
-        return problem, error
+def _here[P: Problem](problems: list[P], settings: Settings) -> Generator[Outcome[P]]:
+    """More at once than their chains have cores for, since Python's part of each uses only one."""
+    cores = available_cores()
+    with (
+        ThreadPoolExecutor(min(cores, 2 + cores // CHAINS)) as threads,
+        closing(_on(threads, problems, settings)) as outcomes,
+    ):
+        for problem, outcome in outcomes:
+            if not isinstance(outcome, Sampled | SamplingError | ArithmeticError | ValueError):
+                raise outcome
+            yield problem, outcome
 
 
 def _on[P: Problem](

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 from numba import njit
+from scipy.special import erfcx
 
 from creditrho.model.cells import ABOVE, BELOW, COUNT, EXACT, MISSING, POOLED
 from creditrho.theory.vasicek import Array
@@ -25,6 +26,7 @@ type Memo = tuple[float, float, float, float, float]
 # No cache=True: Numba's key sees one file, and not the kernels that it calls in others. The
 # compiled Ops are cached instead, under a key of all the sources (ops.py).
 kernel = njit(error_model="numpy")
+_inlined = njit(error_model="numpy", forceinline=True)
 
 
 @kernel
@@ -60,13 +62,36 @@ def ndtri_exp(log_p: float) -> float:
     return sign * x
 
 
-@kernel
+def _mills_table() -> Array:
+    """Polynomials for each piece of t = 5 / (5 + x), in which the Mills ratio over t is smooth."""
+    nodes = np.polynomial.chebyshev.chebpts1(8) / 2
+    t = (np.arange(_PIECES) + 0.5 + nodes[:, None]) / _PIECES
+    values = math.sqrt(math.pi / 2) * erfcx((5 / t - 5) * SQRT_HALF) / t
+    return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), values).T)
+
+
+_PIECES = 64
+_MILLS = _mills_table()
+
+
+@_inlined
+def mills_ratio(x: float) -> float:
+    """Φ(−x) / φ(x) for x ≥ 0, to 14 digits. It spares each period an erfc and two exponentials."""
+    t = 5 / (5 + x)
+    piece = int(t * _PIECES) if t < 1 else _PIECES - 1
+    offset, total = t * _PIECES - piece - 0.5, 0.0
+    for power in range(8):
+        total = total * offset + _MILLS[piece, power]
+    return total * t
+
+
+@_inlined
 def _binomial(x: float, defaults: float, obligors: float) -> tuple[float, float]:
     """Log-likelihood without the coefficient, and its slope."""
-    log_tail = log_ndtr(-abs(x))
-    tail = math.exp(log_tail)
-    rare = defaults if x < 0 else obligors - defaults
-    slope = hazard(x, log_tail) * (rare - (obligors - rare) * tail / (1 - tail))
+    mills, log_density = mills_ratio(abs(x)), -0.5 * x * x - LOG_SQRT_2PI
+    rare, tail = defaults if x < 0 else obligors - defaults, mills * math.exp(log_density)
+    log_tail = log_density + math.log(mills) if rare else 0.0
+    slope = (rare - (obligors - rare) * tail / (1 - tail)) / mills
     return rare * log_tail + (obligors - rare) * math.log1p(-tail), slope if x < 0 else -slope
 
 
@@ -103,7 +128,7 @@ def size_slope(kind: int, memo: Memo) -> float:
     return memo[3] if kind == POOLED else 0.0
 
 
-@kernel
+@_inlined
 def step(
     kind: int,
     value: float,
@@ -138,7 +163,7 @@ def step(
     return weight, (shock, e, e_by_z, e_by_limit, slope)
 
 
-@kernel
+@_inlined
 def step_pullback(
     kind: int,
     value: float,

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_undefined
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply, Op, ancestors, graph_replace
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from creditrho.model import cells
@@ -90,6 +90,18 @@ class ProbitOfLog(_KernelOp):
     ) -> list[Tensor]:
         log_density = -0.5 * outputs[0] ** 2 - cell_kernel.LOG_SQRT_2PI
         return [cotangents[0] * pt.exp(inputs[0] - log_density)]
+
+
+def sharing_recursion(outputs: Tensor, logp: Tensor) -> Tensor:
+    """`outputs` on the recursion of `logp`. PyTensor does not see that the two are the same."""
+
+    def recursion(graph: Tensor) -> Apply:
+        nodes = (each.owner for each in ancestors([graph]) if each.owner)
+        (node,) = {node for node in nodes if isinstance(node.op, _Recursion)}
+        return node
+
+    pairs = zip(recursion(outputs).outputs, recursion(logp).outputs, strict=True)
+    return graph_replace(outputs, dict(pairs), strict=False)
 
 
 @register_funcify_default_op_cache_key(_KernelOp)

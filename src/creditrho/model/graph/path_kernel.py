@@ -48,7 +48,7 @@ def forward(
         pull *= damping
 
     last_factor, last_rho, last_logit, excess = 0.0, rest, level, 0.0
-    next_latent = next_value = 0
+    loading, stretch, next_latent, next_value = math.sqrt(odds), rest_stretch, 0, 0
     for t in range(length):
         kind, z, value = int(cells[t, KIND]), 0.0, 0.0
         if kind != EXACT:
@@ -58,8 +58,10 @@ def forward(
             value = values[next_value]
             next_value += 1
         logit = level + a1 * (last_rho - rest) + a2 * excess / window + phi * (last_logit - level)
-        loading, last_logit, tape[t, SHIFT] = math.exp(0.5 * logit), logit, logit - level
-        stretch = math.sqrt(1 + loading * loading)
+        if logit != last_logit:
+            loading = math.exp(0.5 * logit)
+            stretch = math.sqrt(1 + loading * loading)
+        last_logit, tape[t, SHIFT] = logit, logit - level
         fresh = renewal if t else 1.0
         mean = threshold[t] * stretch - loading * theta * last_factor
         information = tape[t, INFORMATION]

@@ -32,6 +32,10 @@ class Counts(Series):
         return "counted"
 
     @property
+    def is_telling(self) -> bool:
+        return bool(np.count_nonzero(self.value) >= max(10, 2 / 3 * len(self.value)))
+
+    @property
     def rates(self) -> Array:
         return self.value / np.maximum(self.obligors, 1)
 
