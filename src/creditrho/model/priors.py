@@ -150,5 +150,7 @@ def root_of(prior: Prior, degree: int) -> Prior:
     if degree == 1:
         return prior
     a, b = prior.values
-    mean, square = (math.exp(betaln(a + k / degree, b) - special.betaln(a, b)) for k in (1, 2))
+    mean, square = (
+        math.exp(special.betaln(a + k / degree, b) - special.betaln(a, b)) for k in (1, 2)
+    )
     return beta_with(mean, math.sqrt(square - mean**2))

@@ -1,6 +1,6 @@
 """A fit's draws by name, and their table of credible intervals."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ def intervals(
     every = [str(name) for name in fit.posterior]
     wanted = [parameter] if isinstance(parameter, str) else parameter or every
     names = [label for name in wanted for label in _labels(fit.posterior, name)]
-    table = pd.concat([part for name in names for part in _summaries(fit, name, level, kind)])
+    table = pd.concat([_summary(fit, name, level, kind) for name in names])
     table = table[table["median"].notna()]
     position = {sector: index for index, sector in enumerate([*fit.sectors, ALL_SECTORS])}
     table = table.sort_values("sector", key=lambda s: s.map(position), kind="stable")
@@ -28,24 +28,20 @@ def intervals(
     return flagged(table, fit.verdicts)
 
 
-def _summaries(fit: Record, name: str, level: float, kind: IntervalKind) -> Iterator[pd.DataFrame]:
+def _summary(fit: Record, name: str, level: float, kind: IntervalKind) -> pd.DataFrame:
     draws, diagnostics = select(fit.posterior, name), select(fit.diagnostics, name)
     if "sector" not in draws.dims:
         draws, diagnostics = (
             each.expand_dims(sector=[ALL_SECTORS], axis=-2) for each in (draws, diagnostics)
         )
     periods = draws["period"].values if "period" in draws.dims else np.array([""])
-    # In blocks, because sorting copies the draws.
-    step = max(1, 500 // len(periods))
-    for start in range(0, draws.sizes["sector"], step):
-        rows = slice(start, start + step)
-        block, sectors = draws.values[:, :, rows], draws["sector"].values[rows]
-        table = summarise(block.reshape(block.shape[0] * block.shape[1], -1), level, kind)
-        table.insert(0, "sector", np.repeat(sectors, len(periods)))
-        table.insert(1, "parameter", name)
-        table.insert(2, "period", np.tile(periods, len(sectors)))
-        table[list(STATISTICS)] = diagnostics.values[:, rows].reshape(len(STATISTICS), -1).T
-        yield table
+    sectors, (chains, length) = draws["sector"].values, draws.shape[:2]
+    table = summarise(draws.values.reshape(chains * length, -1), level, kind)
+    table.insert(0, "sector", np.repeat(sectors, len(periods)))
+    table.insert(1, "parameter", name)
+    table.insert(2, "period", np.tile(periods, len(sectors)))
+    table[list(STATISTICS)] = diagnostics.values.reshape(len(STATISTICS), -1).T
+    return table
 
 
 def _labels(dataset: xr.Dataset, parameter: str) -> list[str]:

@@ -15,13 +15,20 @@ _SHARES |= {"asset_correlation", "default_correlation", "contribution", "varianc
 _SHARES |= {"quantile", "plug_in_quantile", "predictive_quantile", "predictive_shortfall"}
 _SHARES |= {"quantile_add_on", "long_run_average", "cumulative_pd"}
 
+#: Quantities that are sorted at once, since sorting copies their draws.
+_BLOCK = 200
+
 
 def summarise(draws: Array, level: float, kind: IntervalKind = "equal-tailed") -> pd.DataFrame:
     """One row for each column of draws shaped (draw, quantity)."""
     check_level(level)
     if kind not in ("equal-tailed", "hdi"):
         raise unknown_name("kind of interval", kind, ("equal-tailed", "hdi"))
-    ordered = np.array(draws.reshape(len(draws), -1).T, dtype=float, order="C")
+    draws = draws.reshape(len(draws), -1)
+    if draws.shape[1] > _BLOCK:
+        blocks = (draws[:, start : start + _BLOCK] for start in range(0, draws.shape[1], _BLOCK))
+        return pd.concat([summarise(block, level, kind) for block in blocks], ignore_index=True)
+    ordered = np.array(draws.T, dtype=float, order="C")
     ordered.sort(axis=1)
     count, rows = ordered.shape[1], np.arange(len(ordered))
 

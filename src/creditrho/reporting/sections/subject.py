@@ -62,31 +62,26 @@ class Subject:
         return self.verdicts.index[self.verdicts["verdict"] != FAILED].tolist()
 
     @cached_property
-    def _by_sector(self) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
-        """One pass over the sectors, since each copies its draws."""
-        runs, checks = [], {}
-        # Among hundreds, the checks only have to find the exceptions.
-        draws = None if len(self.fit.sectors) <= IN_TABLES else 500
-        for sector in sectors_of(self.fit):
-            runs.append(sector.long_run())
-            if self.fit.model.has_equations:
-                checks[sector.name] = p_values(sector, self.fit.seed, draws)
-        pds, rhos = np.transpose(runs, (1, 2, 0))
-        table = pd.DataFrame.from_dict(checks, orient="index", columns=list(CHECKS))
-        return {"pd": pds, "rho": rhos}, table
-
-    @property
     def checks(self) -> pd.DataFrame:
         """The p-values by sector and check."""
-        return self._by_sector[1]
+        fit = self.fit
+        # Among hundreds, the checks only have to find the exceptions.
+        draws = None if len(fit.sectors) <= IN_TABLES else 500
+        sectors = sectors_of(fit) if fit.model.has_equations else ()
+        found = {sector.name: p_values(sector, fit.seed, draws) for sector in sectors}
+        return pd.DataFrame.from_dict(found, orient="index", columns=list(CHECKS))
 
     @cached_property
     def draws(self) -> dict[str, pd.DataFrame]:
         """The long-run pd and rho, and theta if there is one; a column for each sector."""
-        found = dict(self._by_sector[0])
-        if constants(self.fit, ["theta"]) and "sector" in self.fit.posterior["theta"].dims:
-            found["theta"] = self.fit.posterior["theta"].values.reshape(found["pd"].shape)
-        return {name: pd.DataFrame(each, columns=self.fit.sectors) for name, each in found.items()}
+        fit, found = self.fit, {}
+        for name in constants(fit, ["pd", "rho", "theta"]):
+            if "sector" in fit.posterior[name].dims:
+                found[name] = fit.posterior[name].values.reshape(-1, len(fit.sectors))
+        if self.is_moving or "rho_total" in fit.posterior:
+            pds, rhos = np.transpose([sector.long_run() for sector in sectors_of(fit)], (1, 2, 0))
+            found = {"pd": pds, "rho": rhos} | {n: v for n, v in found.items() if n == "theta"}
+        return {n: pd.DataFrame(v, columns=fit.sectors, copy=False) for n, v in found.items()}
 
     @cached_property
     def main(self) -> dict[str, pd.DataFrame]:

@@ -68,7 +68,8 @@ def _findings(subject: Subject) -> list[str]:
         return []
     sentences = [_span(subject, "pd", "PD"), _span(subject, "rho", "Asset correlation")]
     if len(subject.trusted) > 1:
-        rhos = subject.draws["rho"][subject.trusted]
+        rhos = subject.draws["rho"]
+        rhos = rhos[subject.trusted] if subject.failed else rhos
         leads = np.bincount(rhos.to_numpy().argmax(axis=1), minlength=rhos.shape[1]) / len(rhos)
         sentences[-1] += (
             f" It is highest in {rhos.columns[leads.argmax()]} with probability "
