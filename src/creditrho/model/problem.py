@@ -21,7 +21,7 @@ class Problem(ABC):
     name: str
     structure: str
     #: How hard its posterior is to sample. A "rough" one may need SMC, and a "cliff" does.
-    terrain: Literal["gentle", "plain", "steep", "rough", "cliff", "wide"]
+    terrain: Literal["gentle", "plain", "steep", "jagged", "rough", "cliff", "wide"]
     #: The value of every pm.Data of the graph.
     data: dict[str, Array]
     #: An unconstrained starting value for every free variable; it fixes their order and shapes.

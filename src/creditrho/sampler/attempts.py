@@ -23,6 +23,8 @@ _EFFORTS = {
     "gentle": (Effort(250, 0.85, thin=1), *_RETRIES),
     "plain": (Effort(500, 0.9, thin=1), *_RETRIES),
     "steep": _STEEP,
+    # The same on part of a history. There the longest trajectories cost most of the time.
+    "jagged": tuple(replace(effort, max_depth=7) for effort in _STEEP),
     # Where shocks feed on themselves the density is jagged, and no step is short enough.
     "rough": (
         Effort(800, 0.97, thin=1, max_depth=7),
@@ -44,6 +46,7 @@ class Settings:
     cores: int | None = None
     #: Set to end the sampling that goes on in other threads.
     stop: Event | None = None
+    attempts: int = 3
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", checked_count("seed", self.seed, least=0))
@@ -67,7 +70,10 @@ class Sampled:
 def sample(problem: Problem, settings: Settings) -> Sampled:
     """The first attempt that passes, or else the last that gave draws."""
     target, last = Target(problem), None
-    rng, efforts = stream(settings.seed, problem.name), _EFFORTS[problem.terrain]
+    rng, efforts = (
+        stream(settings.seed, problem.name),
+        _EFFORTS[problem.terrain][: settings.attempts],
+    )
     for attempt, effort in enumerate(efforts, start=1):
         if (
             last

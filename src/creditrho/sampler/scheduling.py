@@ -1,10 +1,20 @@
 """Sampling many problems: here or on an executor, resuming what was finished before."""
 
-from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import closing
+from contextvars import copy_context
 from dataclasses import replace
 from threading import Event
+
+from tqdm import tqdm
 
 from creditrho.errors import SamplingError
 from creditrho.model.problem import Problem
@@ -44,13 +54,43 @@ def sample_all[P: Problem](
             yield problem, outcome
 
 
-def _here[P: Problem](problems: list[P], settings: Settings) -> Generator[Outcome[P]]:
-    """More at once than their chains have cores for, since Python's part of each uses only one."""
+def side_by_side[J, R](
+    work: Callable[[J, Event], Iterable[R]], jobs: Sequence[J], bar: tqdm
+) -> list[list[R]]:
+    """What `work` yields for each job, counted on the bar. Its samplers must heed the event."""
+    stop = Event()
+
+    def gathered(job: J) -> list[R]:
+        results = []
+        for result in work(job, stop):
+            if stop.is_set():
+                raise CancelledError
+            results.append(result)
+            bar.update()
+        return results
+
+    with _threads() as threads:
+        try:
+            # Each in a copy of this context, which says whether errors are to name flags.
+            futures = [threads.submit(copy_context().run, gathered, job) for job in jobs]
+            for future in futures:
+                while wait([future], POLL).not_done:
+                    pass
+                future.result()
+        finally:
+            stop.set()
+            threads.shutdown(cancel_futures=True)
+    return [future.result() for future in futures]
+
+
+def _threads() -> ThreadPoolExecutor:
+    """More than their chains have cores for, since Python's part of each job uses only one."""
     cores = available_cores()
-    with (
-        ThreadPoolExecutor(min(cores, 2 + cores // CHAINS)) as threads,
-        closing(_on(threads, problems, settings)) as outcomes,
-    ):
+    return ThreadPoolExecutor(min(cores, 2 + cores // CHAINS))
+
+
+def _here[P: Problem](problems: list[P], settings: Settings) -> Generator[Outcome[P]]:
+    with _threads() as threads, closing(_on(threads, problems, settings)) as outcomes:
         for problem, outcome in outcomes:
             if not isinstance(outcome, Sampled | SamplingError | ArithmeticError | ValueError):
                 raise outcome

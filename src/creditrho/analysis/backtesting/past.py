@@ -7,6 +7,7 @@ weights' Pareto k says that this has become unreliable, the shorter history is f
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from threading import Event
 
 import numpy as np
 from scipy.special import log_softmax, logsumexp
@@ -43,22 +44,11 @@ class Held:
 
 
 class _Draws:
-    def __init__(self, fit: Fit, series: Series, training: Series | None = None) -> None:
-        """The fit's own draws, or new ones given only `training`."""
-        self._series = series
-        if training is None:
-            sector = Sector(fit, series.sector)
-            self.parameters, self.passed = sector.draws, sector.passed
-        else:
-            try:
-                training.check_spread()
-            except UnusableSector as error:
-                raise InputError(f"{error} Or raise {_least_periods()}.") from error
-            settings = Settings(fit.seed, fit.posterior.sizes["draw"])
-            sampled = sample(SectorProblem(fit.model, training), settings)
-            self.parameters = {n: v.reshape(-1, *v.shape[2:]) for n, v in sampled.draws.items()}
-            self.passed = sampled.verdict.verdict == PASSED
-        self._moments = one_step_moments(fit.model, series, self.parameters)
+    def __init__(
+        self, fit: Fit, series: Series, parameters: dict[str, Array], passed: bool
+    ) -> None:
+        self._series, self.parameters, self.passed = series, parameters, passed
+        self._moments = one_step_moments(fit.model, series, parameters)
 
     def log_density(self, t: int) -> Array:
         return log_density(self._series, t, *self._moments[t], self.parameters)
@@ -69,6 +59,32 @@ class _Draws:
 
     def unweighted(self, t: int) -> Held:
         return self.held(t, log_softmax(np.zeros(len(self.parameters["factor"]))), np.nan, True)
+
+
+class _Fitter:
+    """One sector's draws: the fit's own, or new ones given part of its data."""
+
+    def __init__(self, fit: Fit, series: Series, stop: Event | None) -> None:
+        self._fit, self._series = fit, series
+        self._settings = Settings(fit.seed, fit.posterior.sizes["draw"], stop=stop)
+
+    def own(self) -> _Draws:
+        sector = Sector(self._fit, self._series.sector)
+        return _Draws(self._fit, self._series, sector.draws, sector.passed)
+
+    def given(self, training: Series) -> _Draws:
+        try:
+            training.check_spread()
+        except UnusableSector as error:
+            raise InputError(f"{error} Or raise {_least_periods()}.") from error
+        problem = SectorProblem(self._fit.model, training)
+        problem.terrain = "jagged" if problem.terrain == "steep" else problem.terrain
+        sampled = sample(problem, self._settings)
+        if not (passed := sampled.verdict.verdict == PASSED):
+            # The sector has failed now, which the last and dearest attempt cannot undo.
+            self._settings = replace(self._settings, attempts=2)
+        parameters = {n: v.reshape(-1, *v.shape[2:]) for n, v in sampled.draws.items()}
+        return _Draws(self._fit, self._series, parameters, passed)
 
 
 def _smoothed(log_ratios: Array) -> tuple[Array, float]:
@@ -95,9 +111,12 @@ def check_separate(fit: Fit) -> None:
         )
 
 
-def leave_future_out(fit: Fit, series: Series, first: int) -> Iterator[Held]:
+def leave_future_out(
+    fit: Fit, series: Series, first: int, stop: Event | None = None
+) -> Iterator[Held]:
     """For each period from the last back to `first`, given only the periods before it."""
-    draws = _Draws(fit, series)
+    fitter = _Fitter(fit, series, stop)
+    draws = fitter.own()
     log_ratios = np.zeros(len(draws.parameters["factor"]))
     for t in range(len(series.periods) - 1, first - 1, -1):
         log_ratios = log_ratios - draws.log_density(t)
@@ -105,20 +124,23 @@ def leave_future_out(fit: Fit, series: Series, first: int) -> Iterator[Held]:
         if pareto_k <= most_pareto_k(len(log_weights)):
             yield draws.held(t, log_weights, pareto_k, False)
         else:
-            draws, log_ratios = _Draws(fit, series, series.until(t)), np.zeros(len(log_ratios))
+            draws, log_ratios = fitter.given(series.until(t)), np.zeros(len(log_ratios))
             yield draws.unweighted(t)
 
 
-def leave_one_out(fit: Fit, series: Series, first: int) -> Iterator[Held]:
+def leave_one_out(
+    fit: Fit, series: Series, first: int, stop: Event | None = None
+) -> Iterator[Held]:
     """For each period from `first`, given all others. Valid only if periods are independent."""
-    draws = _Draws(fit, series)
+    fitter = _Fitter(fit, series, stop)
+    draws = fitter.own()
     for t in range(first, len(series.periods)):
         log_weights, pareto_k = _smoothed(-draws.log_density(t))
         if pareto_k <= most_pareto_k(len(log_weights)):
             yield draws.held(t, log_weights, pareto_k, False)
         else:
             kind = np.where(np.arange(len(series.kind)) == t, MISSING, series.kind)
-            yield _Draws(fit, series, replace(series, kind=kind)).unweighted(t)
+            yield fitter.given(replace(series, kind=kind)).unweighted(t)
 
 
 def _least_periods() -> str:

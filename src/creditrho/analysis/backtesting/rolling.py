@@ -1,5 +1,8 @@
 """Forecasts made in the past, set against what happened."""
 
+from collections.abc import Iterator
+from threading import Event
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
@@ -19,10 +22,11 @@ from creditrho.model.cells import ABOVE, BELOW
 from creditrho.model.parts.threshold import thresholds
 from creditrho.model.process import continued
 from creditrho.model.series import Series
-from creditrho.posterior.record import Sector
+from creditrho.posterior.record import sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.randomness import stream
 from creditrho.sampler.progress import progress_bar
+from creditrho.sampler.scheduling import side_by_side
 from creditrho.sampler.verdict import FAILED, PASSED
 
 _PATHS = 8000
@@ -45,26 +49,29 @@ def backtest(
     """
     fit = as_fit(fit)
     check_separate(fit)
-    steps, parts = checked_count("horizon", horizon), []
+    steps = checked_count("horizon", horizon)
     if min_periods is not None:
         checked_count("min_periods", min_periods, MIN_PERIODS)
-    with progress_bar(len(fit.sectors), "sector", progress) as bar:
-        for sector in fit.sectors:
-            series, rng = Sector(fit, sector).series, stream(fit.seed, "backtest", sector)
-            observed = np.flatnonzero(series.observed)
-            first = observed[training_periods(min_periods, len(observed), sector) - 1] + 1
-            rows = [
-                _forecast(fit, series, held, held.t + steps - 1, level, kind, rng)
-                for held in leave_future_out(fit, series, first)
-                if held.t + steps - 1 in observed
-            ]
-            if not rows:
-                raise InputError(
-                    f"Sector {sector!r} is too short for a horizon of {steps}. Lower it."
-                )
-            parts += rows[::-1]
-            bar.update()
-    forecasts = pd.concat(parts, ignore_index=True)
+    jobs = []
+    for series in (sector.series for sector in sectors_of(fit)):
+        observed = series.observed_rows
+        first = observed[training_periods(min_periods, len(observed), series.sector) - 1] + 1
+        if first + steps - 1 > observed[-1]:
+            raise InputError(
+                f"Sector {series.sector!r} is too short for a horizon of {steps}. Lower it."
+            )
+        jobs.append((series, first))
+
+    def walk(job: tuple[Series, int], stop: Event) -> Iterator[pd.DataFrame]:
+        series, rng = job[0], stream(fit.seed, "backtest", job[0].sector)
+        for held in leave_future_out(fit, *job, stop):
+            if (target := held.t + steps - 1) in series.observed_rows:
+                yield _forecast(fit, series, held, target, level, kind, rng)
+
+    total = sum(int(series.observed[first + steps - 1 :].sum()) for series, first in jobs)
+    with progress_bar(total, "forecast", progress) as bar:
+        parts = side_by_side(walk, jobs, bar)
+    forecasts = pd.concat([row for rows in parts for row in rows[::-1]], ignore_index=True)
     groups = list(forecasts.groupby("sector", sort=False))
     groups += [(ALL_SECTORS, forecasts)] if len(groups) > 1 else []
     return Tables(coverage=pd.DataFrame([_coverage(*g) for g in groups]), forecasts=forecasts)

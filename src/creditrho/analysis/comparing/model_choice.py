@@ -1,6 +1,8 @@
 """Ranking fits of the same data by how well they predict it."""
 
+from collections.abc import Iterator
 from functools import reduce
+from threading import Event
 from typing import Literal
 
 import numpy as np
@@ -20,6 +22,7 @@ from creditrho.model.series import Series
 from creditrho.posterior.record import Sector
 from creditrho.remedies import remedy
 from creditrho.sampler.progress import progress_bar
+from creditrho.sampler.scheduling import side_by_side
 from creditrho.sampler.verdict import FAILED, PASSED
 
 type Method = Literal["lfo", "loo"]
@@ -51,15 +54,12 @@ def compare_models(
     if not sectors:
         raise InputError("The fits share no sector. Fit every model to the same history.")
     scored = {sector: _scored_periods(models, sector, method, min_periods) for sector in sectors}
-    parts = []
-    with progress_bar(len(sectors) * len(models), "fit", progress) as bar:
-        for sector, periods in scored.items():
-            for label, fit in models.items():
-                parts.append(
-                    scores(fit, sector, periods, method).assign(sector=sector, model=label)
-                )
-                bar.update()
-    table = pd.concat(parts)
+    labels = [(sector, label) for sector in sectors for label in models]
+    jobs = [(models[label], sector, scored[sector]) for sector, label in labels]
+    table = pd.concat(
+        part.assign(sector=sector, model=label)
+        for (sector, label), part in zip(labels, scores(jobs, method, progress), strict=True)
+    )
     groups = list(table.groupby("sector", sort=False))
     groups += [(ALL_SECTORS, table)] if len(sectors) > 1 else []
     return pd.concat([_ranking(s, rows, method) for s, rows in groups], ignore_index=True)
@@ -106,19 +106,28 @@ def _scored_periods(
     return shared if method == "loo" else shared[start:]
 
 
-def scores(fit: Fit, sector: str, periods: pd.PeriodIndex, method: Method) -> pd.DataFrame:
-    """One row for each period, from the first of `periods` on; `elpd` is NaN for the others."""
-    series, walk = (
-        Sector(fit, sector).series,
-        leave_one_out if method == "loo" else leave_future_out,
-    )
-    rows = [
-        (series.periods[held.t], held.log_score, held.pareto_k, held.refitted, held.passed)
-        for held in walk(fit, series, series.periods.get_loc(periods[0]))
-    ]
-    table = pd.DataFrame(rows, columns=["period", "elpd", "pareto_k", "refitted", "passed"])
-    table["elpd"] = table["elpd"].where(table["period"].isin(periods))
-    return table.sort_values("period", ignore_index=True)
+def scores(
+    jobs: list[tuple[Fit, str, pd.PeriodIndex]], method: Method, progress: bool | None
+) -> list[pd.DataFrame]:
+    """For each fit's sector, a row for each period from the first given; others' `elpd` is NaN."""
+    leave_out = leave_one_out if method == "loo" else leave_future_out
+
+    def walk(job: tuple[Fit, Series, int], stop: Event) -> Iterator[tuple[object, ...]]:
+        for held in leave_out(*job, stop):
+            yield job[1].periods[held.t], held.log_score, held.pareto_k, held.refitted, held.passed
+
+    walks = []
+    for fit, sector, periods in jobs:
+        series = Sector(fit, sector).series
+        walks.append((fit, series, series.periods.get_loc(periods[0])))
+    with progress_bar(sum(len(s.periods) - t for _, s, t in walks), "period", progress) as bar:
+        found = side_by_side(walk, walks, bar)
+    tables = []
+    for rows, (_, _, periods) in zip(found, jobs, strict=True):
+        table = pd.DataFrame(rows, columns=["period", "elpd", "pareto_k", "refitted", "passed"])
+        table["elpd"] = table["elpd"].where(table["period"].isin(periods))
+        tables.append(table.sort_values("period", ignore_index=True))
+    return tables
 
 
 def error_of_sum(terms: np.ndarray) -> float:

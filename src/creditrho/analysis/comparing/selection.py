@@ -68,7 +68,7 @@ class _Search:
             warnings.simplefilter("ignore", CreditRhoWarning)
             fit = model.fit(self._history, macro=self._macro, seed=self._seed, progress=False)
         check_method(fit, self._method)
-        table = scores(fit, self._sector, self._periods, self._method)
+        (table,) = scores([(fit, self._sector, self._periods)], self._method, False)
         return table["elpd"].dropna().to_numpy(), bool(table["passed"].all())
 
     def run(self, remaining: list[str]) -> list[pd.DataFrame]:
