@@ -1,10 +1,9 @@
 """Time and memory on large inputs, all simulated. Use an otherwise idle machine.
 
-python benchmarks/scale.py [segments] [periods] [joint] [analyses] [loans] [reading] [records]
+python benchmarks/scale.py [segments moving periods joint analyses loans reading records]
 """
 
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from processes import job, measure, serve, timed
 import creditrho as cr
 
 
-def fit_segments(count: int, periods: int, counts: bool) -> dict:
+def write_segments(path: str, count: int, periods: int, counts: bool) -> dict:
     """PDs from 0.05% to 10%, rho from 2% to 25%, theta to 0.8, and 50 to 100,000 obligors."""
     rng, model = np.random.default_rng(0), cr.Model(factor=cr.AR1())
     index, frames = pd.period_range("1900Q1", periods=periods, freq="Q"), []
@@ -30,10 +29,20 @@ def fit_segments(count: int, periods: int, counts: bool) -> dict:
         length = periods if periods <= 100 else index
         history = model.simulate(truth, length, obligors=size if counts else None, seed=0)
         frames.append(history.to_frame().dropna(axis=1))
-    history = cr.read(pd.concat(frames), unit="fraction")
-    with ThreadPoolExecutor(2) as executor:
-        seconds, fit = timed(model.fit, history, seed=1, executor=executor)
-    return {"fitting": seconds, "passed": float((fit.verdicts["verdict"] == "passed").mean())}
+    cr.export(pd.concat(frames), path)
+    return {}
+
+
+def fit_command(*arguments: str) -> dict:
+    """The whole process with its report. It fails unless every sector passes."""
+    with tempfile.TemporaryDirectory() as out:
+        return measure("-m", "creditrho", "fit", *arguments, "--seed", 1, "--out", out)
+
+
+def fit_segments(count: int, periods: int, counts: bool) -> dict:
+    with tempfile.TemporaryDirectory() as folder:
+        job(write_segments, path := f"{folder}/segments.csv", count, periods, counts)
+        return fit_command(path, "--model", "ar1", *([] if counts else ["--unit", "fraction"]))
 
 
 def show(label: str, found: dict) -> None:
@@ -42,16 +51,23 @@ def show(label: str, found: dict) -> None:
 
 
 def segments() -> None:
-    job(fit_segments, 5, 20, True)
-    for count in (100, 1000):
-        show(f"{count} segments of 20 yearly counts", job(fit_segments, count, 20, True))
+    fit_segments(5, 20, True)
+    for count in (5, 200, 1000):
+        show(f"{count} segments of 20 yearly counts", fit_segments(count, 20, True))
+
+
+def moving() -> None:
+    arguments = ["example:quarterly", "--model", "time-varying", "--window=2"]
+    arguments += ["--covariate=gdp:growth:4", "--covariate=hpi:growth:4"]
+    arguments += [f"--sector={name}" for name in cr.datasets.quarterly().sectors[:5]]
+    show("Five time-varying sectors", [fit_command(*arguments) for _ in range(2)][-1])
 
 
 def periods() -> None:
     for counts in (False, True):
         for length in (119, 1190):
             label = f"5 segments of {length} {'counts' if counts else 'rates'}"
-            show(label, job(fit_segments, 5, length, counts))
+            show(label, fit_segments(5, length, counts))
 
 
 def fit_joint(source: str, dependence: str, ar1: bool) -> dict:
@@ -73,7 +89,13 @@ def analyse() -> dict:
     model = cr.load_model("time-varying", covariates=["gdp:growth:4", "hpi:growth:4"], window=2)
     fit = model.fit(history.select(history.sectors[:5]), macro="example:macro", seed=1)
     contributions, _ = timed(cr.analysis.contributions, fit)
-    return {"10,000 bootstrap replicates": bootstrap, "contributions of 5 sectors": contributions}
+    static = cr.Model().fit(fit.history, seed=1)
+    return {
+        "10,000 bootstrap replicates": bootstrap,
+        "contributions of 5 sectors": contributions,
+        "compare_models": timed(cr.compare_models, [fit, static])[0],
+        "backtest": timed(cr.analysis.backtest, fit)[0],
+    }
 
 
 def analyses() -> None:
@@ -149,4 +171,4 @@ def records() -> None:
 
 
 if __name__ == "__main__":
-    serve(globals(), [segments, periods, joint, analyses, loans, reading, records])
+    serve(globals(), [segments, moving, periods, joint, analyses, loans, reading, records])

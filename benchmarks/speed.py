@@ -1,6 +1,7 @@
-"""creditrho beside the plain PyMC files in models/, on the simulated quarterly panel.
+"""creditrho beside NumPyro and the plain PyMC files in models/, on the simulated quarterly panel.
 
-Each side is run once to fill its caches, and then timed. Use an otherwise idle machine.
+Each side is run once to fill its caches, and then timed. Use an otherwise idle machine, and install
+the `benchmarks` extra.
 
     python benchmarks/speed.py [time_varying] [static]
 """
@@ -13,6 +14,7 @@ from processes import job, serve, timed
 
 TERMS, WINDOW = ["gdp:growth:4", "hpi:growth:4"], 2
 MODELS = Path(__file__).parent.parent / "models"
+SCRATCH = Path(__file__).parent.parent / "build" / "speed"
 
 
 def own_fits(name: str, sectors: int) -> dict:
@@ -59,34 +61,107 @@ def plain_fits(name: str, sectors: int) -> dict:
     }
 
 
-def report(name: str, sectors: int, warm: bool = True) -> None:
-    results = {}
-    for side, function in {"creditrho": own_fits, "plain PyMC": plain_fits}.items():
+def numpyro_fits(name: str, sectors: int) -> dict:
+    """The model of models/time_varying.py, with chains in parallel and compiled once for all."""
+    import numpyro
+
+    numpyro.set_host_device_count(4)
+    numpyro.enable_x64()
+    import jax
+    import jax.numpy as jnp
+    import numpyro.distributions as dist
+    import pandas as pd
+    from jax.scipy.special import expit, logit, ndtri
+
+    jax.config.update("jax_compilation_cache_dir", str(SCRATCH / "jax"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    rates, macro = (pd.read_parquet(SCRATCH / name) for name in ("rates", "macro"))
+    terms = macro[["gdp", "hpi"]].pct_change().shift(4).loc[rates.index]
+    standardised = ((terms - terms.mean()) / terms.std(ddof=0)).to_numpy()
+
+    def model(probits):
+        h = numpyro.sample("h", dist.Normal(-2, 1))
+        beta = numpyro.sample("beta", dist.Normal(0, 0.5).expand([2]))
+        loading = numpyro.sample("loading", dist.HalfNormal(0.5))
+        a1 = numpyro.sample("a1", dist.Uniform(0, 4))
+        a2 = numpyro.sample("a2", dist.HalfNormal(0.5))
+        rest, threshold = loading**2 / (1 + loading**2), h + standardised @ beta
+
+        def step(state, inputs):
+            (last_rho, squares), (h_t, probit_t) = state, inputs
+            rho = expit(logit(rest) + a1 * (last_rho - rest) + a2 * (squares.mean() - 1))
+            factor = (h_t - jnp.sqrt(1 - rho) * probit_t) / jnp.sqrt(rho)
+            return (rho, jnp.append(squares[1:], factor**2)), rho
+
+        _, rho = jax.lax.scan(step, (rest, jnp.ones(WINDOW)), (threshold, probits))
+        numpyro.deterministic("rho", rho)
+        spread = dist.Normal(threshold / jnp.sqrt(1 - rho), jnp.sqrt(rho / (1 - rho)))
+        numpyro.sample("probit", spread, obs=probits)
+
+    kernel = numpyro.infer.NUTS(model, target_accept_prob=0.9)
+    options = {"num_chains": 4, "progress_bar": False, "jit_model_args": True}
+    sampler = numpyro.infer.MCMC(kernel, num_warmup=800, num_samples=1000, **options)
+
+    def fit(values):
+        sampler.run(jax.random.key(1), ndtri(values.to_numpy()))
+        draws = jax.device_get(sampler.get_samples(group_by_chain=True))
+        return draws, int(sampler.get_extra_fields()["diverging"].sum())
+
+    runs = [timed(fit, rates[sector]) for sector in rates.columns[:sectors]]
+    checks = [timed(least_ess, draws) for _, (draws, _) in runs]
+    return {
+        "each": [seconds for seconds, _ in runs],
+        "ess": [ess for _, ess in checks],
+        "divergences": sum(divergences for _, (_, divergences) in runs),
+        "rho": float(runs[0][1][0]["rho"].mean()),
+        "unasked": sum(seconds for seconds, _ in checks),
+    }
+
+
+def least_ess(draws: dict) -> float:
+    from creditrho.sampler.convergence import convergence
+
+    return min(float(convergence(values)[1].min()) for values in draws.values())
+
+
+def write_inputs() -> dict:
+    """So that NumPyro's process does not pay for importing creditrho."""
+    import creditrho as cr
+
+    SCRATCH.mkdir(parents=True, exist_ok=True)
+    cr.datasets.quarterly().rates.to_parquet(SCRATCH / "rates")
+    cr.datasets.quarterly_macro().to_parquet(SCRATCH / "macro")
+    return {}
+
+
+def report(name: str, sectors: int, peers: dict, warm: bool = True) -> None:
+    own = None
+    for side, function in ({"creditrho": own_fits} | peers).items():
         if warm:
             job(function, name, 1)
-        found = results[side] = job(function, name, sectors)
-        # Computing the baseline's ESS is the benchmark's work, and is not held against it.
-        found["seconds"] -= found.get("unasked", 0)
-        found["further"] = statistics.mean(found["each"][1:] or [float("nan")])
+        found = job(function, name, sectors)
+        # Computing a peer's ESS is the benchmark's work, and is not held against it.
+        seconds = found["seconds"] - found.get("unasked", 0)
+        further = statistics.mean(found["each"][1:] or [float("nan")])
+        rate = sum(found["ess"]) / seconds
+        own = own or rate
         print(
-            f"{name}, {sectors} sectors, {side}: {found['seconds']:.1f} s in all, "
-            f"{found['further']:.2f} s for each further sector, {found['GB']:.2f} GB, least bulk "
-            f"ESS {[round(ess) for ess in found['ess']]}, {found['divergences']} divergences, "
-            f"first sector's mean rho {found['rho']:.4f}"
+            f"{name}, {sectors} sectors, {side}: {seconds:.1f} s in all, {further:.2f} s for each "
+            f"further sector, {found['GB']:.2f} GB, least bulk ESS {list(map(round, found['ess']))}"
+            f", {found['divergences']} divergences, first sector's mean rho {found['rho']:.4f}; "
+            f"{rate:.0f} effective draws a second, and creditrho {own / rate:.1f} times as many"
         )
-    own, plain = results.values()
-    ratios = [plain[key] / own[key] for key in ("seconds", "further")]
-    print(f"  {ratios[0]:.1f} times faster in all, {ratios[1]:.1f} times for each further sector")
 
 
 def time_varying() -> None:
-    report("time-varying", 5)
+    job(write_inputs)
+    report("time-varying", 5, {"NumPyro": numpyro_fits, "plain PyMC": plain_fits})
 
 
 def static() -> None:
     """The first result in a new process; then refits on new data in a live one."""
-    report("static", 1)
-    report("static", 5, warm=False)
+    report("static", 1, {"plain PyMC": plain_fits})
+    report("static", 5, {"plain PyMC": plain_fits}, warm=False)
 
 
 if __name__ == "__main__":

@@ -61,7 +61,8 @@ def continued(
     """The process of these draws as it stands after their first `periods` factors."""
     scalars = {name: values[draws] for name, values in parameters.items() if values.ndim == 1}
     process = Process(specification, scalars)
-    # Only the recursion remembers more than the last period.
-    for t in range(0 if specification.correlation else periods - 1, periods):
+    for t in range(max(0, periods - specification.parts.correlation.window), periods):
+        if specification.correlation:
+            process._logit = logit(parameters["rho"][draws, t])
         process.advance(parameters["factor"][draws, t])
     return process

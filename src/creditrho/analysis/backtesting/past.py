@@ -8,6 +8,7 @@ weights' Pareto k says that this has become unreliable, the shorter history is f
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from threading import Event
+from typing import Any
 
 import numpy as np
 from scipy.special import log_softmax, logsumexp
@@ -18,6 +19,7 @@ from creditrho.model.cells import MISSING
 from creditrho.model.density import log_density, one_step_moments
 from creditrho.model.sector_problem import SectorProblem
 from creditrho.model.series import Series, UnusableSector
+from creditrho.model.specification import Specification
 from creditrho.posterior.record import Sector, check_equations
 from creditrho.remedies import remedy
 from creditrho.sampler.attempts import Settings, sample
@@ -61,6 +63,21 @@ class _Draws:
         return self.held(t, log_softmax(np.zeros(len(self.parameters["factor"]))), np.nan, True)
 
 
+class _Refit(SectorProblem):
+    """Only what a prediction needs is kept and judged."""
+
+    def __init__(self, specification: Specification, series: Series) -> None:
+        super().__init__(specification, series)
+        self.terrain = "jagged" if self.terrain == "steep" else self.terrain
+
+    def reported(self, outputs: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+        every = super().reported(outputs, rng)
+        return {n: v for n, v in every.items() if v.ndim == 2 or n not in ("pd", "rho_total")}
+
+    def review(self, *_: object) -> dict[str, Any]:
+        return {}
+
+
 class _Fitter:
     """One sector's draws: the fit's own, or new ones given part of its data."""
 
@@ -77,9 +94,7 @@ class _Fitter:
             training.check_spread()
         except UnusableSector as error:
             raise InputError(f"{error} Or raise {_least_periods()}.") from error
-        problem = SectorProblem(self._fit.model, training)
-        problem.terrain = "jagged" if problem.terrain == "steep" else problem.terrain
-        sampled = sample(problem, self._settings)
+        sampled = sample(_Refit(self._fit.model, training), self._settings)
         if not (passed := sampled.verdict.verdict == PASSED):
             # The sector has failed now, which the last and dearest attempt cannot undo.
             self._settings = replace(self._settings, attempts=2)
