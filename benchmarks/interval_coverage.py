@@ -5,7 +5,9 @@ in, and a method that gives no interval has missed.
 
     python benchmarks/interval_coverage.py [--replications 400] [--known-theta] [CELL ...]
 
-A cell is written KIND/PERIODS/THETA, as in rates/20/0.6. Finished cells are kept in output/.
+A cell is written KIND/PERIODS/THETA, as in rates/20/0.6; the longest get a quarter of the
+replications. Finished cells are kept in output/. A run of all of them with the defaults writes
+docs/calibration.csv and its figure.
 """
 
 import argparse
@@ -18,6 +20,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from coverage_figure import draw
 from scipy.special import ndtr, ndtri
 
 import creditrho as cr
@@ -25,7 +28,7 @@ import creditrho as cr
 PD, RHO, OBLIGORS = 0.01, 0.08, 1000
 BOOTSTRAP_REPLICATES = 200
 BATCH = 25
-OUTPUT = Path(__file__).parent / "output"
+OUTPUT, DOCS = Path(__file__).parent / "output", Path(__file__).parent.parent / "docs"
 CELLS = [
     f"{kind}/{periods}/{theta}"
     for kind, periods, theta in itertools.product(
@@ -77,17 +80,23 @@ def intervals(cell: str, known_theta: bool, replications: range) -> pd.DataFrame
     return pd.concat([table, classical.loc[classical["parameter"].isin(TRUTH), table.columns[:-1]]])
 
 
-def summary(cell: str, table: pd.DataFrame, count: int, parameter: str) -> str:
-    """A line of the table: coverage, and median width in percentage points."""
-    truth, texts = TRUTH[parameter], []
-    table = table[table["parameter"] == parameter]
-    for _, rows in table.groupby("method"):
-        held = ((rows["lower"] <= truth) & (truth <= rows["upper"])).sum() / count
-        texts.append(f"{held:.1%} ({100 * (rows['upper'] - rows['lower']).median():.1f})")
-    own = table[table["method"] == "ar1"]
-    texts.append(f"{(own['upper'] < truth).sum()} / {(own['lower'] > truth).sum()}")
-    texts.append(str(count - own["passed"].astype(bool).sum()))
-    return f"| {' | '.join([*cell.split('/'), *texts])} |"
+def summary(cell: str, table: pd.DataFrame, count: int) -> list[dict]:
+    labels = dict(zip(["data", "periods", "theta"], cell.split("/"), strict=True))
+    return [
+        labels
+        | {
+            "parameter": parameter,
+            "method": method,
+            "histories": count,
+            "held": ((rows["lower"] <= truth) & (truth <= rows["upper"])).sum() / count,
+            "too_low": (rows["upper"] < truth).sum(),
+            "too_high": (rows["lower"] > truth).sum(),
+            "median_width": round((rows["upper"] - rows["lower"]).median(), 4),
+            "failed_verdicts": count - rows["passed"].ne(False).sum() if method == "ar1" else 0,
+        }
+        for parameter, truth in TRUTH.items()
+        for method, rows in table[table["parameter"] == parameter].groupby("method")
+    ]
 
 
 def main() -> None:
@@ -96,23 +105,21 @@ def main() -> None:
     parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--known-theta", action="store_true", help="pin theta at its true value")
-    options = parser.parse_args()
-    count, tables = options.replications, {}
-    batches = [range(start, min(start + BATCH, count)) for start in range(0, count, BATCH)]
+    options, rows = parser.parse_args(), []
     OUTPUT.mkdir(exist_ok=True)
     with ProcessPoolExecutor(options.workers, multiprocessing.get_context("spawn")) as pool:
         for cell in options.cells:
+            count = options.replications // (4 if "/119/" in cell else 1)
             name = f"coverage-{cell.replace('/', '-')}-{count}{'-known' * options.known_theta}.csv"
             if not (OUTPUT / name).exists():
+                batches = [range(at, min(at + BATCH, count)) for at in range(0, count, BATCH)]
                 parts = pool.map(partial(intervals, cell, options.known_theta), batches)
                 pd.concat(parts).to_csv(OUTPUT / name, index=False)
-            tables[cell] = pd.read_csv(OUTPUT / name)
-    for parameter in TRUTH:
-        methods = ["ar1"] if options.known_theta else ["ar1", "Bootstrap", "Delta"]
-        columns = ["Data", "Periods", "θ", *methods, "ar1 too low / too high", "Failed verdicts"]
-        print(f"\n{parameter}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
-        for cell, table in tables.items():
-            print(summary(cell, table, count, parameter))
+            rows += summary(cell, pd.read_csv(OUTPUT / name), count)
+    print(pd.DataFrame(rows).to_string(index=False))
+    if (options.cells, options.replications, options.known_theta) == (CELLS, 400, False):
+        pd.DataFrame(rows).to_csv(DOCS / "calibration.csv", index=False)
+        draw(pd.read_csv(DOCS / "calibration.csv")).savefig(DOCS / "calibration.png", dpi=110)
 
 
 if __name__ == "__main__":

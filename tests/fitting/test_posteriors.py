@@ -66,7 +66,8 @@ def test_a_fixed_pd():
     rates, loading = [0.004, 0.02, 0.011, 0.05], LOADING[:, 0]
     mean = ndtri(0.015) * np.hypot(1, loading)
     log_posterior = sum(stats.norm.logpdf(x, mean, loading) for x in ndtri(rates)) - 2 * loading**2
-    fit = fitted(cr.Model(threshold=cr.FixedPD(0.015)), yearly(a=rates))
+    # With the usual draws, the tolerance would be only two Monte Carlo errors.
+    fit = fitted(cr.Model(threshold=cr.FixedPD(0.015)), yearly(a=rates), draws=10_000)
     assert one(fit.intervals("pd"), "upper") == pytest.approx(0.015)
     assert fit.draws("rho").mean() == pytest.approx(softmax(log_posterior) @ RHO[:, 0], abs=0.006)
 

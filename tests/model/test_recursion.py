@@ -1,13 +1,15 @@
-"""The recursion kernels' gradients against finite differences."""
+"""The kernels against finite differences and SciPy, and the process resumed against a whole run."""
 
 import numpy as np
 import pytest
+from scipy.special import erfcx
 from support import counted, yearly
 
 import creditrho as cr
 from creditrho.model.cells import EXACT
-from creditrho.model.graph import joint_kernel, path_kernel
+from creditrho.model.graph import cell_kernel, joint_kernel, path_kernel
 from creditrho.model.preparation import observe
+from creditrho.model.process import Process, continued
 
 RATES = [0.01, 0.03, 0.004, 0.02, 0.05, 0.002, 0.01, 0.015]
 HISTORIES = {
@@ -76,3 +78,23 @@ def test_the_joint_reverse_pass_matches_finite_differences(kinds):
         range(len(latent)),
     ]
     check_gradients(joint_kernel.forward, joint_kernel.backward, inputs, [values, cells], free)
+
+
+def test_the_mills_ratio_is_scipys():
+    points = np.append(np.geomspace(1e-12, 1e6, 3000), 0)
+    found = [cell_kernel.mills_ratio(x) for x in points]
+    np.testing.assert_allclose(found, erfcx(points / np.sqrt(2)) * np.sqrt(np.pi / 2), rtol=1e-13)
+
+
+@pytest.mark.parametrize("correlation", [None, cr.Recursive(1), cr.Recursive(3, "stable")])
+@pytest.mark.parametrize("periods", [0, 1, 2, 7])
+def test_a_process_resumes_where_a_whole_run_stands(correlation, periods):
+    model, rng = cr.Model(correlation=correlation, factor=cr.AR1()), np.random.default_rng(0)
+    rest = "rho_rest" if correlation else "rho"
+    names = [rest, "theta", "phi", "alpha1", "alpha2"]
+    parameters = dict(zip(names, rng.uniform(0.02, 0.2, (5, 6)), strict=True))
+    paths = Process(model, parameters).run(np.zeros(8), rng.normal(size=(6, 8)))
+    process = continued(model, paths | parameters, periods, np.arange(6))
+    np.testing.assert_allclose(process.rho, paths["rho"][:, periods], rtol=1e-12)
+    last = paths["factor"][:, periods - 1] if periods else 0
+    np.testing.assert_allclose(process.factor_mean, parameters["theta"] * last)

@@ -84,3 +84,19 @@ def test_prior_draws_follow_the_priors():
     free = cr.Model(correlation=cr.Recursive(persistence="free"))
     prior = free.prior_predictive(history, seed=0)["prior"]
     assert (10 * prior["alpha1"] * prior["rho_rest"] * (1 - prior["rho_rest"]) < 1).all()
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        cr.Prior("Normal", -2, 0.7),
+        cr.Prior("HalfNormal", 0.5),
+        cr.Prior("LogNormal", -1.4, 0.45),
+        cr.Prior("Beta", 6, 2.5),
+        cr.Prior("Uniform", 1, 4),
+    ],
+    ids=str,
+)
+def test_a_priors_quick_cdf_inverts_scipys_quantiles(prior):
+    levels = np.linspace(0.001, 0.999, 50)
+    np.testing.assert_allclose(prior.cdf(prior.to_scipy().ppf(levels)), levels, rtol=1e-9)

@@ -3,9 +3,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import AWKWARD, ROOT, one
+from support import AR1, AWKWARD, ROOT, fitted, one
 
 import creditrho as cr
+from creditrho.posterior import assembly
 
 
 @pytest.mark.parametrize("name", ["moodys_fit", "moving_fit", "joint_fit", "awkward_fit"])
@@ -19,6 +20,15 @@ def test_round_trip(request, tmp_path, name):
     pd.testing.assert_frame_equal(back.intervals(), fit.intervals())
     pd.testing.assert_frame_equal(cr.forecast(back, 2), cr.forecast(fit, 2))
     assert name != "awkward_fit" or back.sectors == AWKWARD
+
+
+def test_a_large_fit_in_single_precision_gives_the_same_figures(moodys_fit, monkeypatch, tmp_path):
+    monkeypatch.setattr(assembly, "MOST_DOUBLES", 10**5)
+    fitted(AR1, "example:moodys").save(tmp_path / "fit.nc")
+    back = cr.load(tmp_path / "fit.nc")
+    assert (back.draws("factor").dtype, back.draws("rho").dtype) == ("float32", "float64")
+    for table in (cr.Fit.intervals, cr.forecast, cr.analysis.long_run_average):
+        pd.testing.assert_frame_equal(table(back), table(moodys_fit), rtol=1e-4, atol=1e-6)
 
 
 def test_format_1_opens():
@@ -59,12 +69,11 @@ def test_a_newer_format_asks_for_an_upgrade(awkward_fit, tmp_path):
 
 
 def test_a_failed_save_leaves_the_old_file(awkward_fit, tmp_path, monkeypatch):
-    def fill_the_disk(_tree, path, **_options):
-        path.write_bytes(b"half")
+    def fill_the_disk(_dataset, _store):
         raise OSError(28, "No space left on device")
 
     (path := tmp_path / "fit.nc").write_bytes(b"old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
+    monkeypatch.setattr(xr.Dataset, "dump_to_store", fill_the_disk)
     with pytest.raises(cr.InputError, match="No space left"):
         awkward_fit.save(path)
     assert [(each.name, each.read_bytes()) for each in tmp_path.iterdir()] == [("fit.nc", b"old")]

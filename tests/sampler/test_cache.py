@@ -91,9 +91,16 @@ def test_a_first_fit_needs_neither_a_writable_home_nor_a_cxx_compiler(tmp_path, 
     result = python("-m", "creditrho", *command, "--out", tmp_path / "out", **variables)
     (warning,) = [line for line in result.stderr.splitlines() if "Warning" in line]
     assert "CREDITRHO_CACHE" in warning
+    assert result.stderr.count("Compiling") == 1
     assert not list(temporary.glob("creditrho*"))
     usual = fitted(STATIC, cr.datasets.moodys().select("B")).draws("rho").median().item()
     assert cr.load(tmp_path / "out").draws("rho").median() == pytest.approx(usual, rel=0.05)
+
+
+def test_nutpie_can_be_imported_after_a_fit():
+    assert python("-c", f"{FIT}import nutpie; print(nutpie.sample.__name__)", 2001).stdout.endswith(
+        "sample\n"
+    )
 
 
 def test_pytensors_cache_moves_to_ours_even_if_pytensor_was_imported_first(tmp_path, file):

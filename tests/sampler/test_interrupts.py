@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from support import STATIC, fitted, one, yearly
+from tqdm import tqdm
 
 from creditrho.sampler import scheduling, smc
 from creditrho.sampler.limits import Limit
@@ -63,6 +64,19 @@ def test_an_interrupt_ends_the_worker_processes():
     with pytest.raises(KeyboardInterrupt):
         interrupted()
     assert [worker.exitcode for worker in workers] == [-signal.SIGTERM]
+
+
+def test_an_error_in_one_job_ends_the_jobs_beside_it():
+    def work(job, stop):
+        if job == "broken":
+            raise ZeroDivisionError
+        yield stop.wait(60)
+        finished.append(job)
+
+    finished = []
+    with pytest.raises(ZeroDivisionError):
+        scheduling.side_by_side(work, ["broken", "a", "b"], tqdm(disable=True))
+    assert finished == []
 
 
 def check_only_b_is_lost(fit):

@@ -22,40 +22,44 @@ def history():
 
 
 @pytest.fixture(scope="module")
-def serial(history):
+def usual(history):
     return fitted(STATIC, history)
 
 
 @pytest.mark.parametrize(
     "make",
     [
+        lambda: ThreadPoolExecutor(1),
         lambda: ThreadPoolExecutor(3),
         lambda: ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
     ],
-    ids=["threads", "spawn"],
+    ids=["one by one", "threads", "spawn"],
 )
-def test_executors_change_nothing(history, serial, make):
+def test_executors_change_nothing(history, usual, make):
     with make() as executor:
-        assert fitted(STATIC, history, executor=executor).posterior.equals(serial.posterior)
+        assert fitted(STATIC, history, executor=executor).posterior.equals(usual.posterior)
 
 
 def test_an_interrupted_run_resumes_but_never_from_something_else(
-    history, serial, tmp_path, monkeypatch
+    history, usual, tmp_path, monkeypatch
 ):
     real, sampled = scheduling.sample, []
 
     def count(problem, settings):
         sampled.append(problem.name)
-        if len(sampled) == 5:
+        if problem.name == "s4" and sampled.count("s4") == 1:
             raise KeyboardInterrupt
         return real(problem, settings)
 
     monkeypatch.setattr(scheduling, "sample", count)
     with pytest.raises(KeyboardInterrupt):
         fitted(STATIC, history, checkpoint=tmp_path)
-    next(tmp_path.glob("*.npz")).write_bytes(b"damaged")
-    assert fitted(STATIC, history, None, checkpoint=tmp_path).posterior.equals(serial.posterior)
-    assert len(sampled) == 5 + 9
+    damaged, *kept = tmp_path.glob("*.npz")
+    damaged.write_bytes(b"damaged")
+    before = len(sampled)
+    assert fitted(STATIC, history, None, checkpoint=tmp_path).posterior.equals(usual.posterior)
+    assert kept
+    assert len(sampled) - before == 12 - len(kept)
 
     first = history.select("s0")
     for model, data, seed in [
@@ -70,7 +74,7 @@ def test_an_interrupted_run_resumes_but_never_from_something_else(
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.slow
-def test_a_dask_cluster_survives_a_killed_worker(history, serial, tmp_path):
+def test_a_dask_cluster_survives_a_killed_worker(history, usual, tmp_path):
     distributed = pytest.importorskip("distributed")
     data, out, killed = cr.export(history.to_frame(), tmp_path / "data.csv"), tmp_path / "out", []
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -90,4 +94,4 @@ def test_a_dask_cluster_survives_a_killed_worker(history, serial, tmp_path):
         killer.join()
     assert result.exit_code == 0, result.output
     assert 0 < killed[0] < len(history.sectors)
-    pd.testing.assert_frame_equal(cr.load(out).intervals(), serial.intervals())
+    pd.testing.assert_frame_equal(cr.load(out).intervals(), usual.intervals())

@@ -92,7 +92,8 @@ def tail_and_capital(subject: Subject, book: pd.DataFrame | None) -> list[Block]
         Text(
             "A large pool's one-year default rate passes the first figure once in 1,000 years. It "
             "has a range because PD and correlation are uncertain. The second figure mixes that "
-            "uncertainty in, and the add-on is what that costs. The last is the mean rate of the "
+            "uncertainty in. The add-on is its excess over the rate that would hold if the "
+            "estimates were exact, which is close to the first. The last is the mean rate of the "
             "years that are worse still. None of these is a regulatory figure."
         ),
         by_sector(caption, cells, subject.failed),
