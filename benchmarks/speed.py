@@ -61,11 +61,11 @@ def plain_fits(name: str, sectors: int) -> dict:
     }
 
 
-def numpyro_fits(name: str, sectors: int) -> dict:
-    """The model of models/time_varying.py, with chains in parallel and compiled once for all."""
+def numpyro_fits(name: str, sectors: int, chain_method: str) -> dict:
+    """The model of models/time_varying.py, with the data as arguments of the compiled code."""
     import numpyro
 
-    numpyro.set_host_device_count(4)
+    numpyro.set_host_device_count(4 if chain_method == "parallel" else 1)
     numpyro.enable_x64()
     import jax
     import jax.numpy as jnp
@@ -98,9 +98,12 @@ def numpyro_fits(name: str, sectors: int) -> dict:
         spread = dist.Normal(threshold / jnp.sqrt(1 - rho), jnp.sqrt(rho / (1 - rho)))
         numpyro.sample("probit", spread, obs=probits)
 
-    kernel = numpyro.infer.NUTS(model, target_accept_prob=0.9)
+    # From NumPyro's default start, a chain sticks where rho has run away.
+    start = numpyro.infer.init_to_median
+    kernel = numpyro.infer.NUTS(model, target_accept_prob=0.9, init_strategy=start)
     options = {"num_chains": 4, "progress_bar": False, "jit_model_args": True}
-    sampler = numpyro.infer.MCMC(kernel, num_warmup=800, num_samples=1000, **options)
+    options |= {"num_warmup": 800, "num_samples": 1000, "chain_method": chain_method}
+    sampler = numpyro.infer.MCMC(kernel, **options)
 
     def fit(values):
         sampler.run(jax.random.key(1), ndtri(values.to_numpy()))
@@ -136,10 +139,10 @@ def write_inputs() -> dict:
 
 def report(name: str, sectors: int, peers: dict, warm: bool = True) -> None:
     own = None
-    for side, function in ({"creditrho": own_fits} | peers).items():
+    for side, (function, *options) in ({"creditrho": [own_fits]} | peers).items():
         if warm:
-            job(function, name, 1)
-        found = job(function, name, sectors)
+            job(function, name, 1, *options)
+        found = job(function, name, sectors, *options)
         # Computing a peer's ESS is the benchmark's work, and is not held against it.
         seconds = found["seconds"] - found.get("unasked", 0)
         further = statistics.mean(found["each"][1:] or [float("nan")])
@@ -155,13 +158,14 @@ def report(name: str, sectors: int, peers: dict, warm: bool = True) -> None:
 
 def time_varying() -> None:
     job(write_inputs)
-    report("time-varying", 5, {"NumPyro": numpyro_fits, "plain PyMC": plain_fits})
+    peers = {f"NumPyro, {each}": [numpyro_fits, each] for each in ("parallel", "vectorized")}
+    report("time-varying", 5, peers | {"plain PyMC": [plain_fits]})
 
 
 def static() -> None:
     """The first result in a new process; then refits on new data in a live one."""
-    report("static", 1, {"plain PyMC": plain_fits})
-    report("static", 5, {"plain PyMC": plain_fits}, warm=False)
+    report("static", 1, {"plain PyMC": [plain_fits]})
+    report("static", 5, {"plain PyMC": [plain_fits]}, warm=False)
 
 
 if __name__ == "__main__":

@@ -17,21 +17,21 @@ from creditrho.sampler.verdict import PASSED, Verdict
 from creditrho.theory.vasicek import Array
 
 _RETRIES = (Effort(1000, 0.99, thin=2), Effort(1500, 0.996, thin=4))
-# The recursion has steep edges even when bounded, and needs short steps from the start.
-_STEEP = (Effort(800, 0.97, thin=1), *_RETRIES)
+_CAUTIOUS = (Effort(800, 0.97, thin=1), *_RETRIES)
 _EFFORTS = {
     "gentle": (Effort(250, 0.85, thin=1), *_RETRIES),
     "plain": (Effort(500, 0.9, thin=1), *_RETRIES),
-    "steep": _STEEP,
+    # The recursion has steep edges even when bounded, and needs shorter steps from the start.
+    "steep": (Effort(400, 0.93, thin=1), *_RETRIES),
     # The same on part of a history. There the longest trajectories cost most of the time.
-    "jagged": tuple(replace(effort, max_depth=7) for effort in _STEEP),
+    "jagged": tuple(replace(effort, max_depth=7) for effort in _CAUTIOUS),
     # Where shocks feed on themselves the density is jagged, and no step is short enough.
     "rough": (
         Effort(800, 0.97, thin=1, max_depth=7),
         Effort(1000, 0.99, thin=2, max_depth=8),
         Effort(0, 0, thin=2, max_depth=6, is_tempered=True),
     ),
-    "cliff": tuple(replace(effort, is_tempered=True) for effort in _STEEP),
+    "cliff": tuple(replace(effort, is_tempered=True) for effort in _CAUTIOUS),
     "wide": (Effort(800, 0.9, thin=1), Effort(1000, 0.97, thin=3), Effort(1500, 0.995, thin=5)),
 }
 
