@@ -35,8 +35,8 @@ from creditrho.sampler.verdict import FAILED, LEFT_OUT, Verdict
 from creditrho.sampler.versions import library_versions
 
 _COMPILING = (
-    "Compiling this kind of model to machine code, which takes about 20 s. That happens once: the "
-    "code is kept on this machine, and serves any data."
+    "Compiling this kind of model to machine code, which can take a minute. That happens once: "
+    "the code is kept on this machine, and serves any data."
 )
 
 
