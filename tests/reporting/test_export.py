@@ -22,6 +22,12 @@ def test_the_compact_style(values, text):
     assert compact(*values) == text
 
 
+def test_a_compact_forecast_keeps_the_lifetime_pd(awkward_fit, tmp_path):
+    table = cr.forecast(awkward_fit, 3).query("parameter == 'cumulative_pd'").tail(1)
+    text = cr.export(table.astype({"period": float}), tmp_path / "t.md").read_text("utf-8")
+    assert f"| {table['period'].item()} | {table['mean'].item():.2%} |" in text
+
+
 def test_csv_keeps_every_digit_and_runs_no_formula(awkward_fit, tmp_path):
     table = awkward_fit.intervals("rho")
     back = pd.read_csv(cr.export(table, tmp_path / "t.csv"), dtype=str)

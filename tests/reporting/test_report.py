@@ -1,5 +1,6 @@
 import html
 import re
+from dataclasses import replace
 
 import docx
 import numpy as np
@@ -74,6 +75,24 @@ def test_the_first_page_has_the_fits_estimates(counts_fit, tmp_path):
     estimates = re.findall(r"[\d.]+% \[.*?\]", (tmp_path / "table.md").read_text("utf-8"))
     assert len(estimates) == 4
     assert all(f">{each}</td>" in summary for each in estimates)
+
+
+def test_the_first_page_has_the_figures_that_are_booked(counts_fit, extras, tmp_path):
+    summary = sections(written(counts_fit, tmp_path, **extras))["Summary"]
+    lifetime = extras["forecast"].query("parameter == 'cumulative_pd'")["mean"].max()
+    assert f"{extras['long_run']['conservative_pd'].max():.2%} in bad" in summary
+    assert f"{lifetime:.1%} in bad" in summary
+    assert "takes periods as independent" in summary
+
+
+def test_an_assumed_correlation_is_not_called_the_highest(counts_fit, tmp_path):
+    posterior = counts_fit.posterior.copy(deep=True)
+    posterior["rho"].loc[{"sector": "good"}] += 0.3
+    fit = replace(counts_fit, posterior=posterior)
+    assert "highest in good" in written(fit, tmp_path)
+    page = written(replace(fit, verdicts=fit.verdicts.assign(mostly_prior=["rho", ""])), tmp_path)
+    assert "highest in good" not in page
+    assert "In good the correlation is mostly assumed" in sections(page)["Tail risk and capital"]
 
 
 def test_the_matrix_holds_the_probabilities_of_compare_sectors(awkward_fit, tmp_path):

@@ -28,6 +28,7 @@ from creditrho.errors import InputError
 @click.option("--long-run", is_flag=True, help="Add the long-run average.")
 @click.option("--start", metavar="PERIOD", help="The first period of the long-run average.")
 @click.option("--end", metavar="PERIOD", help="The last period of the long-run average.")
+@click.option("--quantile", type=float, help="Of its margin of conservatism; 0.9 by default.")
 @pd_option(required=False)
 @click.option(
     "--rho",
@@ -74,6 +75,7 @@ def _tables(
     long_run: bool,
     start: str | None,
     end: str | None,
+    quantile: float | None,
     pds: tuple[str, ...],
     rhos: tuple[str, ...],
     thetas: tuple[str, ...],
@@ -88,8 +90,11 @@ def _tables(
     from creditrho.data.indicators import Options
 
     tables = {}
-    if long_run or start or end:
-        tables["long_run"] = long_run_average(fit, start=start, end=end, **intervals)
+    if long_run or start or end or quantile is not None:
+        quantile = 0.9 if quantile is None else quantile
+        tables["long_run"] = long_run_average(
+            fit, start=start, end=end, quantile=quantile, **intervals
+        )
     if pds:
         history = fit.history if rhos else fit.history.select(fit.sectors)
         tables["validation"] = validate(

@@ -80,7 +80,7 @@ def find_indicators(source: MacroSource, options: Options) -> tuple[list[Indicat
     return found, notes
 
 
-def matching(indicators: Sequence[Indicator], name: str) -> list[tuple[str, Indicator]]:
+def matching(indicators: Sequence[Indicator], name: str, hint: str) -> list[tuple[str, Indicator]]:
     """Those that a term's column means, each after its other labels, such as a scenario's name."""
 
     def is_alike(text: str) -> bool:
@@ -107,7 +107,8 @@ def matching(indicators: Sequence[Indicator], name: str) -> list[tuple[str, Indi
             # What all of them share, such as the name beside a code, tells none apart.
             shared = set.intersection(*(set(labels) for labels, _ in found))
             return [(JOINT.join(p for p in labels if p not in shared), e) for labels, e in found]
-    raise unknown_name("macro column", name, dict.fromkeys(e.heading.name for e in indicators))
+    known = dict.fromkeys(each.heading.name for each in indicators)
+    raise InputError(f"{unknown_name('macro column', name, known)}{hint}")
 
 
 def _in_grid(grid: Grid, options: Options) -> _Found:

@@ -11,6 +11,7 @@ from creditrho.data.averaging import FINE_TO_COARSE, average
 from creditrho.data.history import FREQUENCY_NAMES, Frequency
 from creditrho.data.indicators import Indicator, MacroSource, Options, find_indicators, matching
 from creditrho.data.reader.advice import reading_with
+from creditrho.data.reader.labels import JOINT
 from creditrho.data.reader.panel import ColumnMapping
 from creditrho.data.reader.sources import choose_sheet
 from creditrho.data.terms import Term
@@ -93,7 +94,7 @@ def read_scenarios(
     Sheets, sections or labels that give a series for the same future period are scenarios. The
     rest, such as a sheet of history, is common to them all.
     """
-    found = _for_terms(source, terms, periods, options)
+    found = _for_terms(source, terms, periods, options, is_scenario=True)
     future = [
         {(each.name, period) for period in each.values.index if period > periods[-1]}
         for each in found
@@ -113,7 +114,11 @@ def read_scenarios(
 
 
 def _for_terms(
-    source: MacroSource, terms: Sequence[str], periods: pd.PeriodIndex, options: Options
+    source: MacroSource,
+    terms: Sequence[str],
+    periods: pd.PeriodIndex,
+    options: Options,
+    is_scenario: bool = False,
 ) -> list[_Column]:
     indicators, notes = find_indicators(source, options)
     tell(notes)
@@ -121,7 +126,10 @@ def _for_terms(
     reach = periods[0] - max(term.lag for term in parsed) - 1
     for name, term in {term.held_as: term for term in parsed}.items():
         is_held = any(each.heading.name == name for each in indicators)
-        for label, each in matching(indicators, name if is_held else term.column):
+        hint = (
+            f" If those are scenarios, head each like 'Adverse{JOINT}{term.column}'." * is_scenario
+        )
+        for label, each in matching(indicators, name if is_held else term.column, hint):
             versions = [rates() for rates in each.as_rates] if term.is_reference else each.versions
             values, partial, _ = average(name, versions, periods.freqstr[0])
             _warn_of_gaps(name, partial[partial >= reach])

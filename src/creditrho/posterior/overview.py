@@ -10,7 +10,7 @@ from creditrho.posterior.summary import compact, is_share, summarise
 from creditrho.sampler.verdict import FAILED
 
 _SHOWN = 30
-_HEADLINE = ("pd", "pd_mean", "rho", "rho_rest", "theta", "phi", "alpha1", "alpha2")
+_HEADLINE = ("pd", "pd_mean", "rho", "rho_total", "rho_rest", "theta", "phi", "alpha1", "alpha2")
 
 
 def as_text(fit: Record) -> str:

@@ -13,7 +13,7 @@ NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SHARE_COLUMNS = {"pd", "lgd", "elbe", "rate", "realised", "regulatory", "risk_weight", "level"}
 _SHARE_COLUMNS |= {"conservative_pd", "margin", "relative_margin", "confidence", "coverage"}
 _SHARE_COLUMNS |= {"probability", "runaway", "share", "share_error", "mean_width"}
-_SHARE_COLUMNS |= {"asset_correlation", "observed_mean", "quantile"}
+_SHARE_COLUMNS |= {"asset_correlation", "observed_mean", "quantile", "weight"}
 #: These are in the unit of their row's parameter.
 _VALUE_COLUMNS = {"mean", "sd", "lower", "median", "upper", "estimate", "in_sample"}
 
@@ -61,7 +61,9 @@ def compacted(table: pd.DataFrame) -> pd.DataFrame:
     ends = table[[centre, "lower", "upper"]].to_numpy(dtype=float)
     shares = in_percent(table, centre)
     text = list(map(compact, *ends.T, shares))
-    dropped = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
+    dropped = ["sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
+    # A lifetime PD is a mean, which can be several times the median.
+    dropped += [] if "cumulative_pd" in set(table.get("parameter", ())) else ["mean"]
     table = table.assign(**{centre: text}).rename(columns={centre: "estimate"})
     return table.drop(columns=dropped, errors="ignore")
 
@@ -75,6 +77,8 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     for name, column in table.items():
         if str(name).startswith("ess_"):
             columns[name] = [number(np.round(value)).removesuffix(".0") for value in column]
+        elif name in ("period", "year") and column.dtype.kind == "f":
+            columns[name] = [f"{value:g}".replace("nan", "") for value in column]
         elif name == "r_hat":
             columns[name] = [f"{value:.3f}".replace("nan", "") for value in column]
         elif name == "probability" or str(name).startswith("rank_"):

@@ -93,7 +93,8 @@ def _time_ticks(span: pd.PeriodIndex, most: int) -> tuple[list[int], list[str]]:
     if len(starts) < 2:
         ends = span[[0, -1]]
         return ends.asi8.tolist(), ends.astype(str).tolist()
-    step = next(s for s in (1, 2, 5, 10, 20, 50, 100, 500) if (starts.year % s == 0).sum() <= most)
+    steps = (1, 2, 3, 5, 10, 20, 50, 100, 500)
+    step = next(s for s in steps if (starts.year % s == 0).sum() <= most)
     starts = starts[starts.year % step == 0]
     return starts.asi8.tolist(), starts.year.astype(str).tolist()
 

@@ -61,6 +61,20 @@ def test_faulty_scenarios(moving_fit, static_fit, macro):
         cr.forecast(moving_fit, 5, scenario=short.assign(hpi=short["hpi"] / 3))
 
 
+def test_a_scenario_in_fractions_beside_a_fit_in_percent_is_noticed(panel, macro):
+    growth = 100 * macro[["gdp", "hpi"]].pct_change().dropna()
+    model = cr.Model(threshold=cr.Macro(["gdp:level:0", "hpi:level:0"]))
+    fit = fitted(model, panel.select("business"), macro=growth)
+    path = pd.DataFrame({"gdp": -1.0, "hpi": -1.5}, pd.period_range("2019Q4", periods=2, freq="Q"))
+    beside = pd.concat({"bad": path, "flat": 0 * path}, axis=1)
+    beside.columns = beside.columns.map(" / ".join)
+    assert set(cr.forecast(fit, scenario=beside)["scenario"]) == {"bad", "flat"}
+    with pytest.warns(cr.DataWarning, match="'gdp' within ±0.01,.*multiply it by 100"):
+        cr.forecast(fit, scenario=path.assign(gdp=-0.01))
+    with pytest.raises(cr.InputError, match="head each like 'Adverse / gdp'"):
+        cr.forecast(fit, scenario=path.set_axis(["bad", "flat"], axis=1))
+
+
 def test_runaway_paths_are_counted_and_kept(moving_fit, macro):
     posterior = moving_fit.posterior.assign(alpha1=moving_fit.posterior["alpha1"] * 0 + 4)
     model = replace(moving_fit.model, correlation=cr.Recursive(2, "free"))
@@ -152,6 +166,7 @@ def test_weights_mix_the_scenarios(moving_fit, macro):
     )
     base, bad, mixed = last.set_index("scenario").loc[["base", "bad", "weighted"]].itertuples()
     assert mixed.mean == pytest.approx(0.7 * base.mean + 0.3 * bad.mean)
+    assert (base.weight, bad.weight, mixed.weight) == (0.7, 0.3, 1)
     between = 0.21 * (bad.mean - base.mean) ** 2
     assert mixed.sd**2 == pytest.approx(0.7 * base.sd**2 + 0.3 * bad.sd**2 + between, rel=0.05)
     for weights, message in (({"bad": 1}, "base"), ({"bad": 0.3, "base": 0.6}, "add up to 0.9")):

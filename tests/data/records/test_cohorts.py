@@ -274,6 +274,18 @@ def test_columns_are_told_apart_by_their_cells_too(rows, expected, file):
     assert {period: found for (period, _), found in counts(history).items()} == expected
 
 
+def test_a_missing_snapshot_costs_two_named_cohorts_and_a_lone_one_is_refused():
+    people = lives(2)
+    frame = snapshots(people)
+    days = pd.to_datetime(frame["as_of"])
+    with pytest.warns(cr.DataWarning, match="no snapshot for 2017-12, so 2017–2018 cannot"):
+        history = cr.cohorts(frame[days != "2017-12-31"])
+    kept = {key: n for key, n in expected_of(people).items() if key[0] not in ("2017", "2018")}
+    assert counts(history) == kept
+    with pytest.raises(cr.InputError, match="one month"):
+        cr.cohorts(frame[days == "2017-12-31"], as_of="2018-12-31")
+
+
 def test_a_change_of_ids_is_noticed():
     frame = snapshots(lives(3))
     frame["customer_id"] += 1000 * (frame["as_of"] > "2018-01-01")

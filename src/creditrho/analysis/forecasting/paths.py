@@ -52,7 +52,7 @@ def forecast(
     whose rho has passed 0.9.
 
     `cumulative_pd` is compounded within each path; its `mean` is the lifetime PD. `weights` gives
-    each scenario's probability, and adds their mixture as the scenario "weighted".
+    each scenario's probability, the column `weight`, and adds their mixture as "weighted".
     """
     fit = as_fit(fit)
     check_equations(fit)
@@ -100,6 +100,8 @@ def forecast(
             parts[WEIGHTED].append(summary(mixture(simulated, shares)).assign(mean=mean))
     table = flagged(pd.concat(rows for own in parts.values() for rows in own), fit.verdicts)
     table = table if fit.model.correlation else table.assign(runaway=0.0)
+    if shares is not None:
+        table["weight"] = table["scenario"].map(dict(zip(scenarios, shares, strict=True))).fillna(1)
     _warn_of_runaways(table, count, fit.model.is_free)
     return table
 

@@ -53,7 +53,7 @@ class Scenario:
         if given is None or fit.macro is None:
             return
         last = fit.history.periods[-1]
-        future = given[given.index > last].dropna(how="all")
+        future = self._future = given[given.index > last].dropna(how="all")
         if future.empty:
             raise InputError(
                 f"Scenario {name!r} ends in {given.index[-1]}. Give periods after {last}."
@@ -106,6 +106,15 @@ class Scenario:
                 f"outside the fitted {low[column]:.3g} to {high[column]:.3g}. Check its unit and "
                 "its base year."
             )
+        for term in (each for each in map(Term.parse, self._terms) if each.transform == "level"):
+            usual, most = fitted[str(term)].abs(), self._future[term.held_as].abs().max()
+            # Values a hundred times too small can lie well inside the fitted range.
+            if 0 < most < usual.median() / 10 and (usual <= most).mean() < 0.1:
+                self._warn(
+                    f"keeps {term.column!r} within ±{most:.3g}, where the fitted values are "
+                    f"typically of size {usual.median():.3g}. If it is in fractions and they are "
+                    "in percent, multiply it by 100."
+                )
 
     def _warn(self, message: str) -> None:
         warnings.warn(f"Scenario {self._name!r} {message}", DataWarning, stacklevel=4)

@@ -42,7 +42,7 @@ def open_table(source: Source, sheet: str | int | None, encoding: str | None) ->
     if len(tables) > 1:
         raise InputError(
             f"{source} has several sheets with numbers: {list_names(g.sheet for g in tables)}. "
-            f"To choose, {choose_sheet()}."
+            f"To choose, {choose_sheet()}. If they are parts of one table, stack them in one sheet."
         )
     return tables[0]
 

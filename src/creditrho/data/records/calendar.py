@@ -9,7 +9,7 @@ from creditrho.data.reader.grid import Grid
 from creditrho.data.records.days import NEVER, last_day, written
 from creditrho.data.records.ledger import Ledger
 from creditrho.data.records.spells import Spells
-from creditrho.errors import InputError
+from creditrho.errors import InputError, list_names
 
 type Edge = str | int | pd.Period | None
 
@@ -20,6 +20,11 @@ def cohort_calendar(
     """The month at whose end each cohort is formed, and its period."""
     step, taken = 12 // PERIODS_PER_YEAR[frequency], spells.snapshots
     grid = ledger.grid
+    if spells.pending is None and last_day(spells.starts.min()) >= spells.mentioned:
+        raise grid.error(
+            "all records are of one month, so nobody can be followed for a year. Add the later "
+            "records below them, each with its date."
+        )
     covered = spells.covered if as_of is None else _day(as_of)
     latest = int(
         np.datetime64(max(spells.mentioned, covered % NEVER), "D").astype("<M8[M]").astype(int)
@@ -48,8 +53,7 @@ def cohort_calendar(
         # Default dates tell of the time after the last snapshot too, but flags do not.
         is_dated = as_of is not None and (spells.defaults % NEVER > taken[-1]).any()
         is_whole &= np.isin(months + 12, taken) | is_dated
-        if len(holes := np.setdiff1d(np.arange(taken[0], taken[-1], _spacing(taken)), taken)):
-            grid.notes.append(f"There is no snapshot for {written(last_day(holes[0]))[:7]}.")
+        wanted &= ~_next_to_holes(taken, months, is_whole, frequency, ledger)
     reach = f"the records reach {written(min(covered, max(covered % NEVER, spells.mentioned)))}"
     reach = f"the last snapshot is of {written(spells.mentioned)}" if len(taken) else reach
     advice = "" if len(taken) else f" If they are complete to a later day, {_give_as_of()}."
@@ -62,6 +66,24 @@ def cohort_calendar(
     if last_day(months[wanted & is_whole][-1] + 12) > covered:
         grid.notes.append(f"The last year is taken as complete, as asked, though {reach}.")
     return months[wanted & is_whole], periods[wanted & is_whole]
+
+
+def _next_to_holes(
+    taken: np.ndarray, months: np.ndarray, is_whole: np.ndarray, frequency: str, ledger: Ledger
+) -> np.ndarray:
+    """Which cohorts end on a missing snapshot. Those that would start on one are lost too."""
+    holes = np.setdiff1d(np.arange(taken[0], taken[-1], _spacing(taken)), taken)
+    is_cut, step = ~is_whole & np.isin(months + 12, holes), 12 // PERIODS_PER_YEAR[frequency]
+    if not len(holes):
+        return is_cut
+    lost = np.union1d(months[is_cut], holes[holes % step == months[:1] % step])
+    said = f"There is no snapshot for {list_names(written(last_day(m))[:7] for m in holes)}"
+    if len(lost):
+        periods = pd.PeriodIndex.from_ordinals((lost + step) // step, freq=frequency)
+        ledger.warn(f"{said}, so {describe_periods(periods)} cannot be counted. Add it if you can.")
+    else:
+        ledger.grid.notes.append(f"{said}.")
+    return is_cut
 
 
 def _give_as_of() -> str:

@@ -36,9 +36,11 @@ def finding(table: pd.DataFrame) -> str:
     )
     alarms, share = (single["light"] != "green").sum(), 1 - whole["level"].iloc[0]
     luck = f" Chance alone would light up to {share * len(whole):.0f} of so many sectors."
+    memory = " That test takes periods as independent, and is too strict if bad ones come in runs."
     return (
         f"The back-test of the given PDs over all periods {verdict}."
         + luck * (bool(lit) and len(whole) > IN_TABLES)
+        + memory * bool(lit and (whole["theta"] == 0).all() and len(single) > len(whole))
         + f" Of {words.counted(len(single), 'single period')}, {alarms} "
         f"{'is' if alarms == 1 else 'are'} amber or red; chance alone would give up to "
         f"{share * len(single):.1f} on average."

@@ -92,12 +92,18 @@ def tail_and_capital(subject: Subject, book: pd.DataFrame | None) -> list[Block]
         Text(
             "A large pool's one-year default rate passes the first figure once in 1,000 years. It "
             "has a range because PD and correlation are uncertain. The second figure mixes that "
-            "uncertainty in. The add-on is its excess over the rate that would hold if the "
-            "estimates were exact, which is close to the first. The last is the mean rate of the "
-            "years that are worse still. None of these is a regulatory figure."
+            "uncertainty in. The add-on, about the second less the first, is the price of not "
+            "knowing them. The last is the mean rate of the years that are worse still. None of "
+            "these is a regulatory figure."
         ),
         by_sector(caption, cells, subject.failed),
     ]
+    if assumed := words.joined(name for name in subject.assuming("rho") if name in names):
+        caution = (
+            f"In {assumed} the correlation is mostly assumed, and the figures with uncertainty "
+            "rest on the highest values that the assumption allows. They do not measure the risk."
+        )
+        blocks.append(Text(caution, "caution"))
     if book is not None:
         cells = words.side_by_side(book)[list(_CAPITAL)].rename(columns=_CAPITAL)
         caption = "Capital for the book's performing loans, net of expected loss, in its currency."

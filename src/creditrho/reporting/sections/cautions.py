@@ -28,7 +28,7 @@ def none_further(subject: Subject) -> str:
     if subject.failed:
         return "Nothing else was found."
     checked = ", and the data agree with the model" * subject.fit.model.has_equations
-    return f"None: the computation passed its checks{checked}."
+    return f"None about the estimates: the computation passed its checks{checked}."
 
 
 def cautions(subject: Subject) -> list[str]:

@@ -42,6 +42,7 @@ def estimates(subject: Subject) -> list[Block]:
         for group in np.array_split(parameters, -(-len(parameters) // 4)) if parameters else ():
             cells = words.side_by_side(rows[rows["parameter"].isin(group)])
             text = f"{caption}{selection} {subject.intervals}"
+            cells = cells.rename(columns={"rho": "Remaining correlation"})
             blocks.append(by_sector(text, cells.rename(columns=words.heading), subject.failed))
     return blocks
 

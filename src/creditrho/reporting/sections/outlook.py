@@ -24,6 +24,13 @@ def _ends(rows: pd.DataFrame) -> str:
     return f"is {low}" if low == high else f"ranges from {low} to {high}"
 
 
+def _figures(rows: pd.DataFrame, column: str) -> str:
+    """The lowest and the highest of a column of single figures."""
+    rows = rows[rows["verdict"] != FAILED].sort_values(column)
+    ends = pd.concat([rows.head(1), rows.tail(1)])[[column, "sector"]].to_numpy()
+    return " to ".join(dict.fromkeys(f"{number(value, True)} in {name}" for value, name in ends))
+
+
 def _shown(subject: Subject, table: pd.DataFrame, most: int) -> tuple[list[str], str]:
     names = table["sector"].unique().tolist()
     if len(names) <= most:
@@ -41,7 +48,10 @@ def is_forecast(table: pd.DataFrame) -> bool:
 
 def long_run_finding(table: pd.DataFrame) -> str:
     span = f"{table['start'].iloc[0]} to {table['end'].iloc[0]}"
-    return f"The long-run average default rate of {span} {_ends(table)}."
+    conservative = _figures(table, "conservative_pd")
+    return f"The long-run average default rate of {span} {_ends(table)}." + (
+        f" With a margin of conservatism it is {conservative}." * bool(conservative)
+    )
 
 
 def long_run(subject: Subject, table: pd.DataFrame) -> list[Block]:
@@ -70,7 +80,11 @@ def forecast_finding(table: pd.DataFrame) -> str:
     under = ", over the weighted scenarios," if chosen == WEIGHTED else f" under {chosen}"
     rows = means[means["scenario"] == chosen]
     under *= len(scenarios) > 1
-    return f"The forecast default rate of {rows['period'].iloc[0]}{under} {_ends(rows)}."
+    cumulative = table[(table["parameter"] == "cumulative_pd") & (table["scenario"] == chosen)]
+    lifetime = _figures(cumulative.drop_duplicates("sector", keep="last"), "mean")
+    return f"The forecast default rate of {rows['period'].iloc[0]}{under} {_ends(rows)}." + (
+        f" The cumulative PD by its end is {lifetime}." * bool(lifetime)
+    )
 
 
 def forecast(subject: Subject, table: pd.DataFrame) -> list[Block]:
@@ -81,6 +95,8 @@ def forecast(subject: Subject, table: pd.DataFrame) -> list[Block]:
     lifetime = table[table["parameter"] == "cumulative_pd"].groupby(keys)["mean"].last()
     lifetime = lifetime.reindex(pd.MultiIndex.from_frame(means.reset_index()[keys]))
     columns = {"Scenario": means["scenario"], "Periods": means["period"]}
+    if "weight" in means:
+        columns["Weight"] = [f"{100 * weight:.3g}%" for weight in means["weight"]]
     columns["Mean default rate"] = words.estimates(means)
     columns[f"Cumulative PD to {rates['period'].iloc[-1]}"] = [number(p, True) for p in lifetime]
     scenarios = [name for name in rates["scenario"].unique() if name != WEIGHTED]
@@ -103,7 +119,8 @@ def forecast(subject: Subject, table: pd.DataFrame) -> list[Block]:
         Text(
             "The forecast carries the model on from the last period. Its ranges cover both the "
             "economic cycle and the uncertainty of the estimates. The cumulative PD is the chance "
-            "that one of today's obligors has defaulted by the end."
+            "that one of today's obligors has defaulted by the end. It is a mean over all paths, "
+            "bad ones included, and so can be far above what the median rate suggests."
         ),
         by_sector(caption, pd.DataFrame(columns), subject.failed, ["Scenario", "Periods"]),
         small_multiples(bands + among, subject.titles(drawn), draw, subject.fit.history.periods),

@@ -93,6 +93,10 @@ class Subject:
             for name, each in self.draws.items()
         }
 
+    def assuming(self, parameter: str) -> list[str]:
+        """The sectors in which this parameter is mostly prior."""
+        return [s for s, names in self.assumed.items() if words.parameter(parameter) in names]
+
     @cached_property
     def _doubts(self) -> dict[str, list[str]]:
         """What is amiss with each sector where something is, the gravest first."""

@@ -71,14 +71,13 @@ def _findings(subject: Subject) -> list[str]:
         rhos = subject.draws["rho"]
         rhos = rhos[subject.trusted] if subject.failed else rhos
         leads = np.bincount(rhos.to_numpy().argmax(axis=1), minlength=rhos.shape[1]) / len(rhos)
+        leader = rhos.columns[leads.argmax()]
         sentences[-1] += (
-            f" It is highest in {rhos.columns[leads.argmax()]} with probability "
-            f"{words.chance(leads.max())}."
-            if leads.max() > 0.5
+            f" It is highest in {leader} with probability {words.chance(leads.max())}."
+            if leads.max() > 0.5 and leader not in subject.assuming("rho")
             else " The data do not show which sector's is highest."
         )
-    assumed = [s for s, names in subject.assumed.items() if words.parameter("theta") in names]
-    if "theta" in subject.main and not set(subject.trusted) <= set(assumed):
+    if "theta" in subject.main and not set(subject.trusted) <= set(subject.assuming("theta")):
         name = "The persistence of good and bad times, from 0 (none) to 1,"
         sentences.append(_span(subject, "theta", name))
     if moves(subject.fit, "rho"):
