@@ -10,7 +10,7 @@ LINES = {"rates": "o-", "counts": "s--"}
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure((8.5, 7), layout="constrained")
+    figure = Figure((9.5, 6.5), layout="constrained")
     grid = figure.subplots(3, 3, sharex=True, sharey=True)
     for axes, (parameter, title) in zip(grid, PARAMETERS.items(), strict=True):
         axes[0].set_ylabel(title)
@@ -23,7 +23,8 @@ def draw(table: pd.DataFrame) -> Figure:
             ax.set(ylim=(0, 1.04), title=f"θ = {theta:g}" if parameter == "rho" else "")
             ax.spines[["top", "right"]].set_visible(False)
     grid[0, 0].yaxis.set_major_formatter(PercentFormatter(1))
-    grid[0, 0].legend(frameon=False, fontsize=8, ncols=2, loc="lower center", columnspacing=0.8)
+    entries = grid[0, 0].get_legend_handles_labels()
+    figure.legend(*entries, frameon=False, loc="outside center right")
     figure.suptitle("How often a 95% interval held the truth, on simulated histories")
     figure.supxlabel("Periods in the history", fontsize="medium")
     return figure

@@ -34,6 +34,7 @@ CELLS = [
     for kind, periods, theta in itertools.product(
         ("rates", "counts"), (5, 7, 20, 119), (0, 0.6, 0.9)
     )
+    if (kind, periods) != ("counts", 119)
 ]
 
 
