@@ -14,8 +14,8 @@ from creditrho.sampler import scheduling
 NAMES = ["fit.nc", "intervals.csv", "report.html"]
 
 
-def fit(out, model="static"):
-    arguments = ["fit", "example:moodys", "--sector", "B", "--sector", "Ba", "--model", model]
+def fit(out, model="static", data=("example:moodys", "--sector=B", "--sector=Ba")):
+    arguments = ["fit", *data, "--model", model]
     arguments += ["--seed", 1, "--time-limit", 200, "--out", out]
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
@@ -60,12 +60,13 @@ def test_an_open_file_leaves_the_old_results_and_the_next_run_need_not_sample(
     assert files(tmp_path)["intervals.csv"] == table
 
 
-def test_a_joint_fit_is_kept_too(tmp_path, file):
+def test_a_joint_fit_is_kept_too(tmp_path, file, panel):
     (tmp_path / "out" / "report.html").mkdir(parents=True)
-    result = fit(tmp_path / "out", file('[joint]\ndependence = "global"', "joint.toml"))
+    data = ["example:quarterly", "--start=2005", *(f"--sector={name}" for name in panel.sectors)]
+    result = fit(tmp_path / "out", file('[joint]\ndependence = "global"', "joint.toml"), data)
     assert (result.exit_code, files(tmp_path / "out")) == (2, {})
     assert sorted(files(tmp_path / "out" / ".unfinished")) == NAMES
-    assert cr.load(tmp_path / "out" / ".unfinished").sectors == ["B", "Ba"]
+    assert cr.load(tmp_path / "out" / ".unfinished").sectors == panel.sectors
 
 
 def test_a_folder_that_cannot_be_written_is_refused_before_sampling(file, monkeypatch):

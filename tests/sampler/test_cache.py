@@ -88,13 +88,15 @@ def test_a_first_fit_needs_neither_a_writable_home_nor_a_cxx_compiler(tmp_path, 
     variables = {"HOME": file("") / "home", "PATH": temporary, "TMPDIR": temporary}
     variables |= dict.fromkeys(unset) | {"MPLCONFIGDIR": tmp_path / "matplotlib"}
     command = ["fit", "example:moodys", "--sector", "B", "--model", "static", "--seed", 1]
-    result = python("-m", "creditrho", *command, "--out", tmp_path / "out", **variables)
+    command += ["--draws", 4000, "--out", tmp_path / "out"]
+    result = python("-m", "creditrho", *command, **variables)
     (warning,) = [line for line in result.stderr.splitlines() if "Warning" in line]
     assert "CREDITRHO_CACHE" in warning
     assert result.stderr.count("Compiling") == 1
     assert not list(temporary.glob("creditrho*"))
-    usual = fitted(STATIC, cr.datasets.moodys().select("B")).draws("rho").median().item()
-    assert cr.load(tmp_path / "out").draws("rho").median() == pytest.approx(usual, rel=0.05)
+    # Without a compiler the rounding differs, and so the draws: 5% is five Monte Carlo errors.
+    usual = fitted(STATIC, cr.datasets.moodys().select("B"), draws=20_000).draws("rho").median()
+    assert cr.load(tmp_path / "out").draws("rho").median() == pytest.approx(usual.item(), rel=0.05)
 
 
 def test_nutpie_can_be_imported_after_a_fit():
