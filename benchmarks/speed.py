@@ -43,11 +43,12 @@ def plain_fits(name: str, sectors: int) -> dict:
 
     rates, macro = cr.datasets.quarterly().rates, cr.datasets.quarterly_macro()
     terms = macro[["gdp", "hpi"]].pct_change().shift(4).loc[rates.index]
-    build = runpy.run_path(MODELS / f"{name.replace('-', '_')}.py")["build"]
+    plain = runpy.run_path(MODELS / f"{name.replace('-', '_')}.py")
+    build, start = plain["build"], plain.get("START")
 
     def fit(values):
         model = build(values) if name == "static" else build(values, terms, WINDOW)
-        options = {"chains": 4, "random_seed": 1, "progressbar": False}
+        options = {"chains": 4, "initvals": start, "random_seed": 1, "progressbar": False}
         return pm.sample(model=model, target_accept=0.8 if name == "static" else 0.9, **options)
 
     runs = [timed(fit, rates[sector]) for sector in rates.columns[:sectors]]

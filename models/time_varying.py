@@ -20,6 +20,9 @@ from scipy.special import ndtri
 
 import creditrho as cr
 
+# From PyMC's own start ρ can run away to 1, and that chain then sticks.
+START = {"a2": 0.001}
+
 
 def build(rates: pd.Series, terms: pd.DataFrame, window: int = 2) -> pm.Model:
     """For one sector's rates, all above 0, and a column for each term in the same periods."""
@@ -61,6 +64,6 @@ if __name__ == "__main__":
     )
     terms = macro[["gdp", "hpi"]].pct_change().shift(4).add_suffix(":growth:4").loc[history.periods]
     model = build(history.rates["mortgages"], terms)
-    idata = pm.sample(model=model, chains=4, target_accept=0.95, random_seed=1)
+    idata = pm.sample(model=model, chains=4, target_accept=0.95, initvals=START, random_seed=1)
     follows = cr.Model(threshold=cr.Macro(list(terms)), correlation=cr.Recursive(2))
     print(cr.from_pymc(idata, history, model=follows, macro=macro))
