@@ -1,6 +1,6 @@
 """False alarms of the back-tests, their speed, and intervals on overlapping cohorts. All simulated.
 
-python benchmarks/backtests.py [known] [fitted] [speed] [overlap]
+python benchmarks/backtests.py [known] [fitted] [macro] [speed] [overlap]
 """
 
 import warnings
@@ -53,6 +53,23 @@ def fitted(histories: int = 400, size: int = 1000) -> None:
             print(name, label, f"a year {alarms[False]:.1%}, all {alarms[True]:.1%}")
 
 
+def macro(histories: int = 200, size: int = 1000, years: int = 20) -> None:
+    """A covariate with an autocorrelation of 0.75 explains 0.08 of a rho of 0.10."""
+    rng, model = np.random.default_rng(4), cr.Model(threshold=cr.Macro("gap:level:0"))
+    links, alarms = 0.75 ** np.abs(np.subtract.outer(range(years), range(years))), []
+    for _ in range(histories):
+        gap = rng.multivariate_normal(np.zeros(years), links)
+        systematic = np.sqrt(0.08) * gap + np.sqrt(0.02) * rng.normal(size=years)
+        counts = table(
+            rng.binomial(size, ndtr((ndtri(PD) - systematic) / np.sqrt(0.9)))[None], size
+        )
+        series = pd.DataFrame({"year": counts["year"], "gap": gap})
+        fit = model.fit(counts, macro=series, seed=1, time_limit=30)
+        rows = cr.validate(counts, PD, fit=fit).query("test == 'vasicek'")
+        alarms.append((rows["light"] != "green").groupby(rows["period"] == "").mean())
+    print("a year {:.1%}, all {:.1%}".format(*np.mean(alarms, axis=0)))
+
+
 def speed() -> None:
     rng = np.random.default_rng(2)
     for years in (20, 100):
@@ -84,4 +101,4 @@ def overlap(histories: int = 100, size: int = 2000) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cr.CreditRhoWarning)
-    serve(globals(), [known, fitted, speed, overlap])
+    serve(globals(), [known, fitted, macro, speed, overlap])

@@ -147,7 +147,7 @@ def reading() -> None:
 def write_records(path: str, layout: str) -> dict:
     rng, size = np.random.default_rng(0), 10**7
     grades = np.array(["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D", "NR"])
-    days = np.datetime64("2005-01-01") + rng.integers(7305, size=size)
+    days = np.datetime64("1995-01-01") + rng.integers(7305, size=size)
     ids = rng.integers(size // 5, size=size) if layout != "loans" else rng.permutation(size)
     columns = {"date": days, "rating": grades[rng.integers(9, size=size)]}
     if layout == "snapshots":

@@ -26,7 +26,7 @@ class ConvergenceWarning(CreditRhoWarning):
 
 
 class AutocorrelationWarning(CreditRhoWarning):
-    """The factor is autocorrelated although the model takes it as independent."""
+    """The factor's shocks are autocorrelated although the model takes them as independent."""
 
 
 class MisfitWarning(CreditRhoWarning):
@@ -45,6 +45,14 @@ def list_names(names: Iterable[object], most: int = 8) -> str:
     """Names joined by commas, cut short where there are many."""
     every = [str(name) for name in names]
     return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
+
+
+def in_words(names: Iterable[object], most: int = 6) -> str:
+    """Names as a sentence lists them: "a, b and c"."""
+    every = [str(name) for name in names]
+    if len(every) > most:
+        every = [*every[: most - 1], f"{len(every) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(every[:-1]), *every[-1:]]))
 
 
 def unknown_name(kind: str, name: object, known: Iterable[object]) -> InputError:

@@ -1,4 +1,6 @@
+import pandas as pd
 import pytest
+from support import run_command
 
 import creditrho as cr
 
@@ -97,3 +99,25 @@ def test_maturity_and_sales_in_other_units_are_warned_of(file, column, value, me
     name = "sme" if column == "sales" else "corporate"
     with pytest.warns(cr.DataWarning, match=message):
         cr.capital(file(f"{COLUMNS},{column}\na,{name},100,0.45,0.01,{value}\n"))
+
+
+def test_one_class_and_lgd_for_all_loans_and_maturity_from_dates(file):
+    path = file("loan,EAD,PD,Maturity date\na,100,0.01,2027-12-31\nb,50,0.02,\nTotal,150,,\n")
+    with pytest.raises(cr.InputError, match=r'exposure_class="corporate".*lgd=0.45'):
+        cr.read_book(path)
+    with pytest.warns(cr.DataWarning, match="Skipped the total"):
+        book = cr.read_book(path, exposure_class="corporate", lgd=0.45, as_of="2024-12-31")
+    assert book[["exposure_class", "lgd"]].to_numpy().tolist() == [["corporate", 0.45]] * 2
+    assert book["maturity"].tolist() == pytest.approx([3, float("nan")], abs=0.01, nan_ok=True)
+    options = ["--exposure-class", "corporate", "--lgd", 0.45, "--as-of", "2024-12-31"]
+    expected = cr.theory.risk_weight(0.01, 0.45, "corporate", maturity=book["maturity"][0])
+    assert f"{float(expected):.8f}"[:-1] in run_command("capital", path, *options).stdout
+
+
+def test_what_is_given_for_a_whole_book_wins_over_its_columns():
+    frame = pd.DataFrame({"class": ["bank"], "ead": 1, "pd": 0.01, "lgd": 0.2})
+    frame = frame.assign(reporting_date="2024-12-31", maturity_date="2026-12-31")
+    book = cr.read_book(frame, lgd=0.45)
+    assert (book["lgd"].item(), book["lgd (not used)"].item()) == (0.45, 0.2)
+    assert book["maturity"].item() == pytest.approx(2, abs=0.01)
+    assert cr.read_book(book)["maturity"].equals(book["maturity"])

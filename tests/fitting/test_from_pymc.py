@@ -118,3 +118,34 @@ def test_sampling_the_plain_form_gives_the_posterior_of_a_fit():
     for name in ("pd", "rho", "theta"):
         assert (own.draws(name) < plain.draws(name).median()).mean() == pytest.approx(0.5, abs=0.07)
     assert len(cr.forecast(plain)) == len(cr.forecast(own))
+
+
+def as_tree(posterior):
+    return xr.DataTree.from_dict({"posterior": posterior})
+
+
+def test_a_factor_of_the_opposite_sign_is_refused(static_fit, joint_fit):
+    counts = fitted(AR1, STATIC.simulate({"pd": 0.02, "rho": 0.1}, 12, obligors=500, seed=1))
+    for fit in (static_fit, joint_fit, counts):
+        flipped = fit.posterior.assign(factor=-fit.posterior["factor"])
+        with pytest.raises(cr.InputError, match="opposite sign"):
+            cr.from_pymc(as_tree(flipped), fit.history, model=fit.model)
+        with quietly():
+            assert cr.from_pymc(as_tree(fit.posterior), fit.history, model=fit.model).passed
+
+
+def test_terms_are_matched_by_label(moving_fit, macro):
+    reversed_terms = moving_fit.posterior.isel(term=[1, 0])
+    options = {"model": moving_fit.model, "macro": macro, "seed": moving_fit.seed}
+    with quietly():
+        fit = cr.from_pymc(as_tree(reversed_terms), moving_fit.history, **options)
+    np.testing.assert_allclose(cr.forecast(fit)["mean"], cr.forecast(moving_fit)["mean"])
+    with pytest.raises(cr.InputError, match="have the terms x, y"):
+        cr.from_pymc(as_tree(reversed_terms.assign_coords(term=["x", "y"])), fit.history, **options)
+
+
+def test_one_chain_does_not_pass(static_fit):
+    with quietly():
+        fit = cr.from_pymc(as_tree(static_fit.posterior.isel(chain=[0])), static_fit.history)
+    assert not fit.passed
+    assert "one chain" in fit.verdicts["reason"][0]

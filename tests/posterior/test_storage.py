@@ -6,7 +6,7 @@ import xarray as xr
 from support import AR1, AWKWARD, ROOT, fitted, one
 
 import creditrho as cr
-from creditrho.posterior import assembly
+from creditrho.posterior import assembly, storage
 
 
 @pytest.mark.parametrize("name", ["moodys_fit", "moving_fit", "joint_fit", "awkward_fit"])
@@ -63,8 +63,8 @@ def test_damage_is_noticed(static_fit, tmp_path):
 def test_a_newer_format_asks_for_an_upgrade(awkward_fit, tmp_path):
     awkward_fit.save(path := tmp_path / "fit.nc")
     with h5netcdf.File(path, "a") as saved:
-        saved.attrs["format_version"] = 3
-    with pytest.raises(cr.InputError, match=r"format version 3.*Upgrade"):
+        saved.attrs["format_version"] = storage.FORMAT_VERSION + 1
+    with pytest.raises(cr.InputError, match=r"format version \d.*Upgrade"):
         cr.load(path)
 
 

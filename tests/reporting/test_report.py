@@ -9,6 +9,7 @@ import pytest
 from support import AWKWARD, STATIC, fitted, quietly, run_command, yearly
 
 import creditrho as cr
+from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.predictive import predictive_bands
 from creditrho.theory.vasicek import cdf
 
@@ -90,7 +91,8 @@ def test_an_assumed_correlation_is_not_called_the_highest(counts_fit, tmp_path):
     posterior["rho"].loc[{"sector": "good"}] += 0.3
     fit = replace(counts_fit, posterior=posterior)
     assert "highest in good" in written(fit, tmp_path)
-    page = written(replace(fit, verdicts=fit.verdicts.assign(mostly_prior=["rho", ""])), tmp_path)
+    assumed = Cautions([Caution("mostly prior", "good", about="rho")])
+    page = written(replace(fit, findings=assumed), tmp_path)
     assert "highest in good" not in page
     assert "In good the correlation is mostly assumed" in sections(page)["Tail risk and capital"]
 

@@ -3,11 +3,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from support import STATIC, fitted
 
 import creditrho as cr
+from creditrho.sampler import code_cache
+from creditrho.sampler.machine_code import MachineCode
 
 FIT = """
 import sys, warnings
@@ -109,3 +112,15 @@ def test_pytensors_cache_moves_to_ours_even_if_pytensor_was_imported_first(tmp_p
     code = "import pytensor, creditrho.model.graph.ops; print(pytensor.config.compiledir.parent)"
     variables = {"HOME": file("") / "home", "CREDITRHO_CACHE": tmp_path, "PYTENSOR_FLAGS": None}
     assert python("-c", code, **variables).stdout.strip() == str(tmp_path / "pytensor")
+
+
+def test_a_folder_without_locks_is_no_obstacle(tmp_path, monkeypatch):
+    def no_lock(*_, **__):
+        raise NotImplementedError("flock")
+
+    monkeypatch.setenv("CREDITRHO_CACHE", str(tmp_path))
+    monkeypatch.setattr(code_cache, "FileLock", no_lock)
+    monkeypatch.setattr(
+        "creditrho.sampler.compiler.compile_problem", lambda _: [MachineCode("f", b"1")]
+    )
+    assert code_cache._code(SimpleNamespace(structure="any"), lambda: None)[0].symbol == "f"

@@ -73,6 +73,15 @@ def test_an_interrupted_run_resumes_but_never_from_something_else(
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_dask_client_serves_as_the_executor(history, usual):
+    distributed = pytest.importorskip("distributed")
+    with distributed.Client(
+        processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None
+    ) as client:
+        assert fitted(usual.model, history, executor=client).posterior.equals(usual.posterior)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.slow
 def test_a_dask_cluster_survives_a_killed_worker(history, usual, tmp_path):
     distributed = pytest.importorskip("distributed")

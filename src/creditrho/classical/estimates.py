@@ -20,9 +20,10 @@ from creditrho.classical.rows import (
     to_table,
 )
 from creditrho.classical.static import static_mle
-from creditrho.data.history import MIN_PERIODS, History
+from creditrho.data.history import MIN_PERIODS, History, without_totals
 from creditrho.data.reader.sources import Source
 from creditrho.data.reading import read, short_histories
+from creditrho.data.time_basis import TimeBasis
 from creditrho.errors import InputError, check_level, checked_count, unknown_name
 from creditrho.model.parts.factor import AR1
 from creditrho.model.parts.part import BySector
@@ -99,10 +100,23 @@ def estimate(
         sample = _Sample(data, sector, Specification(floor=floor, obligors="large"), count, seed)
         for method in (each for each in methods if each not in _ACROSS_SECTORS):
             rows += sample.rows(method, level, correction, lags)
+    if smooth_over or set(methods) & set(_ACROSS_SECTORS):
+        data = without_totals(data)
     rows += prudent_rows(data, rho, theta, level) if PRUDENT in methods else []
     rows += _smoothed_rows(data, smooth_over) if smooth_over else []
     rows += common_factor_rows(data, level) if "mle-common" in methods else []
-    return to_table(rows, level)
+    return _with_time_notes(to_table(rows, level), data.time_basis)
+
+
+def _with_time_notes(table: pd.DataFrame, basis: TimeBasis) -> pd.DataFrame:
+    """Say in each row concerned that its figure is no year's, or its interval too narrow."""
+    rows, note = table["parameter"].isin(["pd", "quantile"]), f"covers one {basis.period_name}"
+    if basis.overlaps:
+        rows = table["lower"].notna() & ~table["method"].isin([PRUDENT, "mle-ar1", "frei-wunsch"])
+        note = "the cohorts overlap, so the interval is too narrow"
+    if basis.overlaps or basis.is_part_of_year:
+        table.loc[rows, "note"] = (table.loc[rows, "note"] + f"; {note}").str.removeprefix("; ")
+    return table
 
 
 class _Sample:

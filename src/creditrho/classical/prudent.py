@@ -8,8 +8,9 @@ from scipy.optimize import brentq
 from scipy.special import betaincinv, ndtr, ndtri
 
 from creditrho.classical.rows import Row
-from creditrho.data.history import PERIODS_PER_YEAR, History
+from creditrho.data.history import History
 from creditrho.data.records.grades import grade_order, is_agency_grade
+from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.errors import DataWarning, InputError, list_names
 from creditrho.remedies import remedy
 from creditrho.theory.default_count import period_tail
@@ -30,11 +31,16 @@ def prudent_rows(history: History, rho: float | None, theta: float, level: float
     for name, value in {"rho": rho, "theta": theta}.items():
         if not isinstance(value, Real) or not 0 <= value <= MOST_THETA:
             raise InputError(f"{name} is {value!r}. Give a fraction from 0 to {MOST_THETA}.")
-    # Of overlapping cohorts one a year is taken, so that no default counts twice.
-    spacing = PERIODS_PER_YEAR[history.frequency] if history.overlaps else 1
-    defaults, obligors = (
-        each.fillna(0).iloc[::-spacing].iloc[::-1] for each in (history.defaults, history.obligors)
-    )
+    basis = history.time_basis
+    if basis.is_part_of_year:
+        warnings.warn(
+            f"The counts are {FREQUENCY_NAMES[basis.frequency]}, so each bound is on the PD of one "
+            f"{basis.period_name}, not of a year. For a one-year PD, give yearly counts.",
+            DataWarning,
+            stacklevel=3,
+        )
+    kept = basis.disjoint(history.periods)
+    defaults, obligors = (each.fillna(0)[kept] for each in (history.defaults, history.obligors))
     _check_order(history.sectors, defaults.sum().to_numpy(), obligors.sum().to_numpy())
     rows: list[Row] = []
     for index, sector in enumerate(history.sectors):

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from creditrho.classical.estimates import estimate
 from creditrho.classical.moments import matching_correlation
 from creditrho.classical.rows import BOUNDARY, NO_ROOT
-from creditrho.data.history import MIN_PERIODS, History
+from creditrho.data.history import MIN_PERIODS, History, without_totals
 from creditrho.data.reader.sources import Source
 from creditrho.data.reading import read
 from creditrho.errors import InputError
@@ -45,7 +45,7 @@ def between_sectors(history: History | Source) -> pd.DataFrame:
 
 def factor_path(history: History | Source) -> pd.DataFrame:
     """The one factor that fits all sectors' rates best by least squares, in each period."""
-    data = read(history)
+    data = without_totals(read(history))
     own = _moment_estimates(data).query("rho > 0")
     if own.empty:
         raise InputError("No sector has a moment estimate of rho above 0, so no factor shows.")

@@ -26,6 +26,9 @@ from creditrho.cli.options import (
     show_default=True,
     help="Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.",
 )
+@click.option("--exposure-class", metavar="CLASS", help="One exposure class for every loan.")
+@click.option("--lgd", type=float, help="One LGD for every loan, as a fraction.")
+@click.option("--as-of", metavar="DATE", help="The day from which maturity dates count.")
 @interval_options
 @unit_option
 @file_options

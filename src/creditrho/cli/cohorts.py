@@ -25,6 +25,17 @@ from creditrho.cli.options import (
 @click.option("--default", multiple=True, help="A label that means default. Repeatable.")
 @click.option("--withdrawn", multiple=True, help="A label that marks a leaver. Repeatable.")
 @click.option(
+    "--past-due",
+    type=float,
+    metavar="N",
+    help="Arrears of N or more, in their column's own unit, are a default.",
+)
+@click.option(
+    "--dates",
+    type=click.Choice(["excel", "sas", "unix", "years", "quarters", "months"]),
+    help="What plain numbers in date columns count.",
+)
+@click.option(
     "--frequency",
     type=click.Choice(["Y", "Q", "M"]),
     default="Y",
@@ -48,8 +59,8 @@ def command(records: str, columns: tuple[str, ...], out: Path | None, **options:
     """Count obligors and one-year defaults from a bank's records.
 
     RECORDS holds rating events, snapshots with a default flag, or loans with their dates; or is
-    example:records. The roles for --column are id, date, grade, segment, sector, default, outcome,
-    opened, defaulted, closed and other.
+    example:records. The roles for --column are id, loan, date, grade, segment, sector, default,
+    status, arrears, outcome, opened, defaulted, cured, closed and other.
     """
     from creditrho.cli.streams import write_table
     from creditrho.data.records.cohorts import cohorts

@@ -5,7 +5,13 @@ from typing import Any
 
 import click
 
-from creditrho.cli.options import check_not_input, history_options, out_option, pd_option
+from creditrho.cli.options import (
+    check_not_input,
+    column_mapping,
+    history_options,
+    out_option,
+    pd_option,
+)
 from creditrho.cli.values import by_sector, given_pds
 
 
@@ -42,14 +48,20 @@ def command(
 ) -> None:
     """Test PDs against the observed defaults, allowing for their correlation.
 
-    DATA holds counts of defaults and obligors; one period is enough. A red light is a result, and
-    the exit status stays 0.
+    DATA holds counts of defaults and obligors, or a row for each obligor with its grade and default
+    flag; one period is enough. --unit and --column pd=NAME also bear on a table of PDs. A red light
+    is a result, and the exit status stays 0.
     """
     from creditrho.analysis.validating.validation import validate
     from creditrho.cli.streams import read_history, write_table
+    from creditrho.data.assigned_pds import PDTable
+    from creditrho.data.observations import IMPLIED_COUNTS
     from creditrho.data.reading import short_histories
+    from creditrho.notes import as_notes
 
     check_not_input(out, reading["data"], *pds)
+    of_pds = [each for each in reading["columns"] if each.startswith("pd=")]
+    reading["columns"] = [each for each in reading["columns"] if each not in of_pds]
     with short_histories():
         history = read_history(**reading)
     rho, theta = (
@@ -63,4 +75,17 @@ def command(
             err=True,
         )
     given = given_pds(pds, history.sectors)
+    has_rates = any(note.finding == IMPLIED_COUNTS for note in as_notes(history.notes))
+    unit = None if has_rates else reading["unit"]
+    if isinstance(given, str) and given == reading["data"]:
+        options = {name: reading[name] for name in ("unit", "sheet", "encoding", "decimal")}
+        given = PDTable(given, columns=column_mapping([*reading["columns"], *of_pds]), **options)
+    elif isinstance(given, str):
+        given = PDTable(given, unit, column_mapping(of_pds))
+    elif unit not in (None, "fraction") and not all(each.endswith("%") for each in pds):
+        click.echo(
+            "Warning: --unit is for tables. A number after --pd is a fraction, unless it ends in "
+            "%.",
+            err=True,
+        )
     write_table(validate(history, given, rho=rho, theta=theta, fit=fit, level=level), out)

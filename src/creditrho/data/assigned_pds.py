@@ -3,20 +3,22 @@
 import re
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
+from creditrho.data.grade_tables import GradeTable, find_grade_table
 from creditrho.data.history import History, describe_periods
 from creditrho.data.reader.dates import parse_date
 from creditrho.data.reader.grid import Grid, label
 from creditrho.data.reader.labels import JOINT
-from creditrho.data.reader.names import split_unit, words
+from creditrho.data.reader.names import key, split_unit, words
 from creditrho.data.reader.numbers import looks_numeric, read_numbers
-from creditrho.data.reader.panel import dated_tables
-from creditrho.data.reader.roles import is_summary, names_periods, names_sectors
+from creditrho.data.reader.panel import ColumnMapping, dated_tables, mapped_names
+from creditrho.data.reader.roles import names_periods, names_sectors
 from creditrho.data.reader.sources import Source, open_table
 from creditrho.data.reader.table import Table
 from creditrho.data.reader.units import DIVISORS, Clues, settle_unit
@@ -29,10 +31,25 @@ type PDs = float | Mapping[str, float | Mapping[object, float]] | Source
 type _Entry = tuple[pd.Period | None, str | None, float]
 
 _PD = re.compile(r"\bpd(?:s|\d+[my]?)?\b|prob\w* (?:of )?default|default probability")
-_BOUND = re.compile(r"\b(?:lower|upper|min|max|low|high|from|to|floor|lifetime|observed)\b")
+_BOUND = re.compile(
+    r"\b(?:lower|upper|min|max|low|high|from|to|floor|lifetime|observed|range|scale|band|bucket|grade|class)\b"
+)
 
 
-def assigned_pds(given: PDs, history: History) -> pd.DataFrame:
+@dataclass(frozen=True)
+class PDTable:
+    """A table of PDs, with what the user has said of how to read it."""
+
+    source: Source
+    unit: str | None = None
+    #: It may name the "pd", and the columns of a table that holds the counts too.
+    columns: ColumnMapping = field(default_factory=dict)
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+def assigned_pds(given: PDs | PDTable, history: History) -> pd.DataFrame:
     """Shaped like the history's rates. A year's PD stands for each of its quarters or months."""
     table = pd.DataFrame(np.nan, history.periods, history.sectors)
     values, entries = table.to_numpy(copy=True), _entries(given)
@@ -50,6 +67,8 @@ def assigned_pds(given: PDs, history: History) -> pd.DataFrame:
             values[place] = value
     table[:] = values
     lacking = table.isna() & history.rates.notna()
+    # A total needs no PD of its own, and is then not tested.
+    lacking[[name for name in history.totals if table[name].isna().all()]] = False
     if absent := list(table.columns[table.isna().all() & lacking.any()]):
         known = list_names(dict.fromkeys(sector for _, sector, _ in entries if sector))
         raise InputError(
@@ -68,7 +87,7 @@ def _within(periods: pd.PeriodIndex, period: pd.Period) -> np.ndarray:
     return (periods.start_time <= period.end_time) & (periods.end_time >= period.start_time)
 
 
-def _entries(given: PDs) -> list[_Entry]:
+def _entries(given: PDs | PDTable) -> list[_Entry]:
     if (
         isinstance(given, pd.DataFrame)
         and given.index.name is None
@@ -84,8 +103,9 @@ def _entries(given: PDs) -> list[_Entry]:
     if isinstance(given, Real):
         return [(None, None, _checked(given, "pd"))]
     if not isinstance(given, Mapping):
-        grid = open_table(given, None, None)
-        entries = _listed(grid) or _by_period(grid)
+        table = given if isinstance(given, PDTable) else PDTable(given)
+        grid = open_table(table.source, table.sheet, table.encoding)
+        entries = _beside_counts(grid, table) or _listed(grid, table) or _by_period(grid, table)
         tell(f"{grid.name}: {note}" for note in dict.fromkeys(grid.notes))
         return entries
     found: list[_Entry] = []
@@ -107,23 +127,58 @@ def _checked(value: object, name: str) -> float:
     return float(value)
 
 
-def _listed(grid: Grid) -> list[_Entry]:
-    """A column of PDs beside one of sectors, of periods, or both."""
-    for header in range(len(grid.cells[:60])):
-        names = {c: label(cell) for c, cell in enumerate(grid.cells[header]) if cell != ""}
-        found = [
-            c for c, n in names.items() if _PD.search(words(n)) and not _BOUND.search(words(n))
-        ]
-        if found and len(names) > 1:
-            break
-    else:
-        return []
+def _pd_columns(names: dict[int, str], table: PDTable) -> list[int]:
+    if given := mapped_names(table.columns, "pd"):
+        return [column for column, name in names.items() if key(name) == key(given[0])]
+    found = [c for c, n in names.items() if _PD.search(words(n)) and not _BOUND.search(words(n))]
+    # Defaults are counted by obligor, so the PD to test is not the one weighted by exposure.
+    return [column for column in found if "weight" not in words(names[column])] or found
+
+
+def _only(grid: Grid, names: dict[int, str], found: list[int]) -> int:
     if len(found) > 1:
         rivals = list_names(repr(names[column]) for column in found)
         raise grid.error(
             f"any of {rivals} could be the PD. Give one column of PDs, beside those of sector and "
             "period; or head each column with its sector or its period alone."
         )
+    grid.notes.append(f"Took the PDs from {names[found[0]]!r}.")
+    return found[0]
+
+
+def _beside_counts(grid: Grid, table: PDTable) -> list[_Entry]:
+    """The PDs of an undated table that has defaults too. Obligors' are averaged by grade."""
+    try:
+        found: GradeTable | None = find_grade_table(replace(grid, notes=[]), table.columns)
+    except InputError:
+        return []
+    if found is None or not (columns := _pd_columns(found.names, table)):
+        return []
+    column, title = _only(grid, found.names, columns), grid.words(range(found.header))
+    values = _fractions(grid, table, found.rows[:, None], [column], [found.names[column]], title)
+    if not found.lists_obligors:
+        pairs = zip(found.sectors, values[:, 0].tolist(), strict=True)
+        return [(None, sector, value) for sector, value in pairs if value > 0]
+    for index in np.flatnonzero(~(values[:, 0] < 1))[:1]:
+        problem = (
+            "the PD is missing, or is 100%. Give it; or delete an obligor that was in default."
+        )
+        raise grid.error(problem, found.rows[index], column)
+    means = pd.Series(values[:, 0]).groupby(found.sectors).mean().round(15)
+    return [(None, str(sector), mean) for sector, mean in means.items()]
+
+
+def _listed(grid: Grid, given: PDTable) -> list[_Entry]:
+    """A column of PDs beside one of sectors, of periods, or both."""
+    for header in range(len(grid.cells[:60])):
+        names = {c: label(cell) for c, cell in enumerate(grid.cells[header]) if cell != ""}
+        if (found := _pd_columns(names, given)) and len(names) > 1:
+            break
+    else:
+        for name in mapped_names(given.columns, "pd"):
+            raise grid.error(f"no column is named {name!r}. Check the mapping for pd.")
+        return []
+    found = [_only(grid, names, found)]
     others = {c: name for c, name in names.items() if c != found[0]}
     if any(map(names_periods, others.values())) or candidates(others, "date"):
         table, periods = _dated(grid)
@@ -134,19 +189,20 @@ def _listed(grid: Grid) -> list[_Entry]:
         rows, when = header + 1 + np.flatnonzero(is_row), [None] * is_row.sum()
     if not len(rows):
         _none(grid)
-    labelled = [c for c, name in others.items() if names_sectors(name)] or candidates(
-        others, "grade"
-    )
+    chosen = set(map(key, mapped_names(given.columns, "sector")))
+    labelled = [c for c, name in others.items() if key(name) in chosen]
+    labelled = labelled or [c for c, name in others.items() if names_sectors(name)]
+    labelled = labelled or candidates(others, "grade")
     # As in a history, a label that is the same throughout is no part of a name.
     labelled = [c for c in labelled if len(set(grid.cells[rows, c])) > 1] or labelled[-1:]
     if not labelled and when[0] is None:
         labelled = list(others)[:1]
     sectors = [JOINT.join(map(label, grid.cells[r, labelled])) or None for r in rows]
-    values = _fractions(grid, rows[:, None], found, [names[found[0]]], grid.words(range(header)))
-    entries = zip(when, sectors, values[:, 0].tolist(), strict=True)
-    return [each for each in entries if each[2] > 0 and not is_summary(each[1] or "")] or _none(
-        grid
+    values = _fractions(
+        grid, given, rows[:, None], found, [names[found[0]]], grid.words(range(header))
     )
+    entries = zip(when, sectors, values[:, 0].tolist(), strict=True)
+    return [each for each in entries if each[2] > 0] or _none(grid)
 
 
 def _dated(grid: Grid) -> tuple[Table, pd.PeriodIndex]:
@@ -164,7 +220,7 @@ def _dated(grid: Grid) -> tuple[Table, pd.PeriodIndex]:
     return table, periods
 
 
-def _by_period(grid: Grid) -> list[_Entry]:
+def _by_period(grid: Grid, given: PDTable) -> list[_Entry]:
     """A column for each sector."""
     try:
         table, periods = _dated(grid)
@@ -175,7 +231,7 @@ def _by_period(grid: Grid) -> list[_Entry]:
         ) from error
     columns = [c for c in table.columns if any(map(looks_numeric, table.cells(c)))] or _none(grid)
     names = [table.columns[column] for column in columns]
-    values = _fractions(table.grid, table.rows[:, None], columns, names, table.surroundings)
+    values = _fractions(table.grid, given, table.rows[:, None], columns, names, table.surroundings)
     return [
         (periods[row], split_unit(names[column])[0], float(values[row, column]))
         for row, column in np.argwhere(values > 0)
@@ -187,14 +243,14 @@ def _none(grid: Grid) -> NoReturn:
 
 
 def _fractions(
-    grid: Grid, rows: np.ndarray, columns: list[int], names: list[str], title: str
+    grid: Grid, given: PDTable, rows: np.ndarray, columns: list[int], names: list[str], title: str
 ) -> np.ndarray:
     """As in a book: fractions, unless they are marked as percent or pass 1."""
     with command_line(()):
-        numbers = read_numbers(grid, rows, np.array(columns), None, "rates")
+        numbers = read_numbers(grid, rows, np.array(columns), given.decimal, "rates")
         headed = [unit if unit in DIVISORS else None for _, unit in map(split_unit, names)]
         implied = None if (numbers.values > 1).any() else ("fraction", "none is above 1")
-        settled = settle_unit(numbers, Clues(None, headed, title, implied, "pd"))
+        settled = settle_unit(numbers, Clues(given.unit, headed, title, implied, "pd"))
     wrong = (settled.fractions <= 0) | (settled.fractions > 1)
     numbers.refuse(wrong, ". Give a probability above 0 and up to 100%.", "pd")
     grid.notes.append(f"Unit: {settled.words} ({settled.reason}).")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import FREQUENCY_NAMES
+from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.errors import InputError
 
 FINE_TO_COARSE = "DMQY"

@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from creditrho.data.book_columns import ROLES, SET_ASIDE, exposure_class, find_roles, roles_named
+from creditrho.data.book_columns import ROLES, SET_ASIDE, class_named, find_header, find_roles
+from creditrho.data.book_completion import completed
 from creditrho.data.book_flags import default_kind, how_to_settle, in_default, judged, yes_or_no
-from creditrho.data.reader.advice import name_columns, reading_with
+from creditrho.data.reader.advice import give, name_columns, reading_with
 from creditrho.data.reader.grid import Grid, label, labels
 from creditrho.data.reader.header import column_headings, find_column
 from creditrho.data.reader.names import key, split_unit, unit_in_cell, units_named, words
@@ -19,6 +20,7 @@ from creditrho.data.reader.roles import is_summary
 from creditrho.data.reader.sources import Source, open_table
 from creditrho.data.reader.units import ABOVE_ONE, DIVISORS, Clues, Settled, check_unit, settle_unit
 from creditrho.errors import DataWarning, list_names, unknown_name
+from creditrho.notes import Note
 from creditrho.remedies import tell
 from creditrho.theory.basel import CLASSES, DEFAULT_MATURITY
 
@@ -54,6 +56,9 @@ def read_book(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    exposure_class: str | None = None,
+    lgd: float | None = None,
+    as_of: object = None,
 ) -> pd.DataFrame:
     """A book with exposure_class, ead, lgd and pd, from any source that `read` takes.
 
@@ -62,11 +67,16 @@ def read_book(
     they are. A default flag or status sets pd to 1. `unit` is that of pd, and `columns` maps the
     names above, default, and other (to be left out) to odd ones. Shares come back as fractions,
     and `attrs["notes"]` says what was taken.
+
+    `exposure_class` and `lgd` (a fraction) give one value to every loan. Maturity dates count from
+    the day `as_of`, or else from the book's own reporting date.
     """
     check_unit(unit)
     with reading_with("read_book"):
         grid = open_table(source, sheet, encoding)
-        book = _Book(grid, checked_mapping(columns, ROLES), decimal)
+        mapping = checked_mapping(columns, ROLES)
+        grid, mapping = completed(grid, mapping, exposure_class, lgd, as_of)
+        book = _Book(grid, mapping, decimal)
         frame = book.frame(unit)
     for note in dict.fromkeys(grid.notes):
         warnings.warn(f"{grid.name}: {note}", DataWarning, stacklevel=2)
@@ -81,13 +91,10 @@ class _Book:
 
     def __init__(self, grid: Grid, mapping: ColumnMapping, decimal: str | None) -> None:
         self._grid, self._decimal = grid, decimal
-        top = [dict(enumerate(map(label, row))) for row in grid.cells[:60]] or [{}]
         given = {role: own[0] for role in mapping if (own := mapped_names(mapping, role))}
-        wanted = set(map(key, given.values()))
-        scores = [roles_named(row) + len(wanted & set(map(key, row.values()))) for row in top]
-        header = int(np.argmax(scores))
-        self._aside = [find_column(top[header], name) for name in mapped_names(mapping, "other")]
-        names = {c: name for c, name in top[header].items() if c not in self._aside}
+        header, names = find_header(grid, given.values())
+        self._aside = [find_column(names, name) for name in mapped_names(mapping, "other")]
+        names = {c: name for c, name in names.items() if c not in self._aside}
         given.pop("other", None)
         body = grid.cells[header + 1 :]
         # Notes and totals leave most cells empty.
@@ -97,6 +104,10 @@ class _Book:
             advice = name_columns(
                 **dict.fromkeys(absent, "NAME"), otherwise="rename the one that holds it"
             )
+            for role, example in (("exposure_class", "corporate"), ("lgd", 0.45)):
+                if role in absent:
+                    advice += f"; for one {role} throughout, "
+                    advice += give(role, example, otherwise="fill a column with it")
             raise grid.error(f"a book needs the column {list_names(absent)}. Add it, or {advice}.")
         self._rows = self._loan_rows(header)
         headings = column_headings(grid, [header], self._rows, numbering=("",))
@@ -110,8 +121,11 @@ class _Book:
         ]
         if unused and "maturity" not in self._roles:
             grid.notes.append(
-                f"{unused[0]!r} is not used, so every maturity is {DEFAULT_MATURITY} years. Give "
-                "years in a column named maturity."
+                Note(
+                    f"{unused[0]!r} is not used, so every maturity is {DEFAULT_MATURITY} years.",
+                    "Give years in a column named maturity; or, to count dates from a day, "
+                    f"{give('as_of', 'DATE', otherwise='add a column reporting_date')}.",
+                )
             )
 
     def _loan_rows(self, header: int) -> np.ndarray:
@@ -119,7 +133,7 @@ class _Book:
         cells, roles = self._grid.cells, self._roles
         kept = np.arange(len(cells)) > header
         classes, totals = cells[:, roles["exposure_class"]], []
-        is_loan = judged(classes, lambda cell: bool(exposure_class(label(cell)))) == 1
+        is_loan = judged(classes, lambda cell: bool(class_named(label(cell)))) == 1
         names = cells[:, roles.get("sector", roles["exposure_class"])]
         is_sum = judged(names, lambda cell: bool(_TOTAL.fullmatch(label(cell)))) == 1
         for row in np.flatnonzero(kept & (is_sum | ~is_loan)):
@@ -160,8 +174,12 @@ class _Book:
             self._refuse(roles["short_term"], "short_term", np.isnan(answers), problem)
             if answers.any():
                 self.notes.append(
-                    f"short_term lifts the one-year floor on maturity for {answers.sum():.0f} of "
-                    f"the loans. To leave it out, {advice}."
+                    Note(
+                        f"short_term lifts the one-year floor on maturity for {answers.sum():.0f} "
+                        "of "
+                        "the loans.",
+                        f"To leave it out, {advice}.",
+                    )
                 )
             values["short_term"] = answers == 1
         for role in ("ead", "maturity", "sales", "obligors"):
@@ -201,8 +219,11 @@ class _Book:
                 flagged |= answer == 1
                 advice = name_columns(other=self._names[column], otherwise="delete it")
                 self.notes.append(
-                    f"{self._names[column]!r} puts {count} of the loans in default, with a PD of "
-                    f"1. To leave it out, {advice}."
+                    Note(
+                        f"{self._names[column]!r} puts {count} of the loans in default, with a PD "
+                        "of 1.",
+                        f"To leave it out, {advice}.",
+                    )
                 )
         # A plain flag has the last word on what other columns only suggest.
         sure = [column for column in answers if kinds[column] in ("flag", "inverse")]
@@ -213,10 +234,10 @@ class _Book:
         column = self._roles["exposure_class"]
         codes, names = pd.factorize(labels(self._cells(column)))
         for code, name in enumerate(names):
-            if not exposure_class(name):
+            if not class_named(name):
                 advice = str(unknown_name("class", name, CLASSES)).partition(f"{name!r}. ")[2]
                 self._refuse(column, "exposure_class", codes == code, f". {advice}")
-        return np.array(list(map(exposure_class, names)), dtype=object)[codes]
+        return np.array(list(map(class_named, names)), dtype=object)[codes]
 
     def _numbers(self, role: str, rows: np.ndarray) -> Numbers:
         expect: Literal["counts", "rates", "any"] = "any" if role in ("ead", "sales") else "rates"

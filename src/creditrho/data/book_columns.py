@@ -1,7 +1,7 @@
 """Which column of a loan book holds what."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from creditrho.data.reader.names import key, split_unit, words
 from creditrho.data.reader.numbers import looks_numeric
 from creditrho.data.reader.roles import sample
 from creditrho.errors import list_names
+from creditrho.notes import Note
 from creditrho.theory.basel import CLASSES
 
 #: Ends the name of a column that must not be taken for a role when the book is read again.
@@ -61,13 +62,28 @@ _CLASS_OF = {key(name): name for name in CLASSES} | {
 }
 
 
-def exposure_class(name: str) -> str | None:
+def class_named(name: str) -> str | None:
     return _CLASS_OF.get(key(name))
 
 
-def roles_named(names: Mapping[int, str]) -> int:
-    """How many roles these names suggest, which tells a header from a title."""
-    return sum(bool(_usual(names, role) or _longer(names, role)) for role in _NAMES)
+def find_header(grid: Grid, given: Iterable[str]) -> tuple[int, dict[int, str]]:
+    """Return the row whose names suggest the most roles, or are among those `given`; and those."""
+    top, wanted = (
+        [dict(enumerate(map(label, row))) for row in grid.cells[:60]],
+        set(map(key, given)),
+    )
+
+    def score(names: dict[int, str]) -> int:
+        suggested = sum(bool(named_for(names, role)) for role in _NAMES)
+        return suggested + len(wanted & set(map(key, names.values())))
+
+    header = int(np.argmax(list(map(score, top)) or [0]))
+    return header, top[header] if top else {}
+
+
+def named_for(names: Mapping[int, str], role: str) -> list[int]:
+    """The columns whose names suit a role."""
+    return _usual(names, role) or _longer(names, role)
 
 
 def find_roles(
@@ -79,7 +95,7 @@ def find_roles(
         free = {c: name for c, name in names.items() if c not in roles.values()}
         if role not in roles and (found := _usual(free, role)):
             roles[role] = found[0]
-    notes = []
+    notes: list[str] = []
     for role in (each for each in ("exposure_class", *_NAMES) if each not in roles):
         found = _by_words_and_values(names, body, roles, role)
         advice = name_columns(**{role: "NAME"}, otherwise=f"head that column {role!r}")
@@ -88,7 +104,9 @@ def find_roles(
             raise grid.error(f"any of {rivals} could be the {role}. To choose, {advice}.")
         if found:
             roles[role] = found[0]
-            notes.append(f"{role} is taken from {names[found[0]]!r}. For another, {advice}.")
+            notes.append(
+                Note(f"{role} is taken from {names[found[0]]!r}.", f"For another, {advice}.")
+            )
     return roles, notes
 
 
@@ -97,10 +115,10 @@ def _by_words_and_values(
 ) -> list[int]:
     shared = [column for other, column in roles.items() if role in LABELS and other in LABELS]
     free = {c: name for c, name in names.items() if c not in roles.values() or c in shared}
-    found = _usual(free, role) or _longer(free, role)
+    found = named_for(free, role)
     if role == "exposure_class":
         texts = {c: sample(body[:, c]) for c in free if not free[c].endswith(SET_ASIDE)}
-        fitting = [c for c, t in texts.items() if t and all(exposure_class(label(x)) for x in t)]
+        fitting = [c for c, t in texts.items() if t and all(class_named(label(x)) for x in t)]
         return [column for column in found if column in fitting] or found or fitting
     if role == "ead":
         # A plain exposure is the amount drawn, where an EAD stands beside it.

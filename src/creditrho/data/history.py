@@ -1,31 +1,34 @@
 """A default history: rates or counts, by period and sector."""
 
 import hashlib
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from creditrho.errors import InputError, list_names, unknown_name
+from creditrho.data import tidy
+from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency, Horizon, TimeBasis
+from creditrho.data.totals import is_named_total, total_sectors
+from creditrho.errors import DataWarning, InputError, list_names, unknown_name
 from creditrho.printing import Printable
 
-type Frequency = Literal["Y", "Q", "M"]
-type Horizon = Literal["year", "period", "assumed"]
-
-PERIODS_PER_YEAR: dict[str, int] = {"Y": 1, "Q": 4, "M": 12}
-FREQUENCY_NAMES: dict[str, str] = {"Y": "yearly", "Q": "quarterly", "M": "monthly"}
 MIN_PERIODS = 3
 #: Stands in the sector column for a quantity that belongs to all of them.
 ALL_SECTORS = "(all)"
+#: The source of data that did not come from a file.
+FRAME = "The DataFrame"
+SIMULATED = "The source calls these data simulated."
 #: The columns of a history as a table.
 COLUMNS = ("period", "sector", "rate", "defaults", "obligors")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class History(Printable):
-    """Default rates, and counts where known. Make one with `read`.
+    """Default rates, and counts where known. `from_rates`, `from_counts` and `read` make one.
 
     The frames have one column per sector and a gapless, ascending PeriodIndex named "period";
     a missing value is NaN. Rates are fractions.
@@ -43,6 +46,60 @@ class History(Printable):
     notes: tuple[str, ...] = ()
     #: Whether the rates were annualised or divided by an LGD, and so are no shares of a pool.
     is_scaled: bool = False
+    #: Whether the reader multiplied each period's rate up to a year.
+    is_annualised: bool = False
+    #: Whether the source says that the data are simulated.
+    is_simulated: bool = False
+
+    @classmethod
+    def from_rates(
+        cls, frame: tidy.Frame, *, horizon: Literal["year", "period"] | None = None
+    ) -> Self:
+        """Make a history of default rates from a tidy frame, without any guessing.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame or pandas.Series
+            Rates as fractions, with one column for each sector. The index holds years, or
+            periods such as ``2020Q1``. NaN and absent periods are gaps.
+        horizon : {"year", "period"}, optional
+            Whether each rate covers a year, or only its own quarter or month. It is required
+            unless the periods are years.
+
+        Returns
+        -------
+        History
+            Every column is a sector, whatever its name.
+        """
+        rates = tidy.by_period_and_sector(frame, "frame")
+        tidy.check_rates(rates)
+        return cls(rates, horizon=tidy.checked_horizon(horizon, rates.index), source=FRAME)
+
+    @classmethod
+    def from_counts(
+        cls,
+        defaults: tidy.Frame,
+        obligors: tidy.Frame,
+        *,
+        horizon: Literal["year", "period"] | None = None,
+    ) -> Self:
+        """Make a history of counts from two tidy frames, without any guessing.
+
+        Parameters
+        ----------
+        defaults, obligors : pandas.DataFrame or pandas.Series
+            Whole numbers, laid out as for `from_rates`. The two are matched by their labels.
+        horizon : {"year", "period"}, optional
+            Whether each cohort is followed for a year, or only for its own quarter or month. It
+            is required unless the periods are years.
+
+        Returns
+        -------
+        History
+            Every column is a sector, whatever its name.
+        """
+        bad, pool = tidy.checked_counts(defaults, obligors)
+        return cls(bad / pool, bad, pool, "counts", tidy.checked_horizon(horizon, bad.index), FRAME)
 
     @property
     def sectors(self) -> list[str]:
@@ -63,7 +120,20 @@ class History(Printable):
     @property
     def overlaps(self) -> bool:
         """Whether these are cohorts that are followed for a year, but formed more often."""
-        return self.has_counts and self.frequency != "Y" and self.horizon == "year"
+        return self.time_basis.overlaps
+
+    @property
+    def time_basis(self) -> TimeBasis:
+        """What time the figures cover, and how they convert to another."""
+        return TimeBasis(self.frequency, self.horizon, self.is_annualised, self.has_counts)
+
+    @cached_property
+    def totals(self) -> list[str]:
+        """The sectors that are totals of others. Rates can show that only by their names."""
+        if self.defaults is not None and self.obligors is not None:
+            return total_sectors(self.defaults, self.obligors)
+        named = list(filter(is_named_total, self.sectors))
+        return named if len(named) < len(self.sectors) else []
 
     def select(
         self,
@@ -125,6 +195,18 @@ class History(Printable):
             *self.notes,
         ]
         return "\n".join(lines)
+
+
+def without_totals(history: History) -> History:
+    """The sectors that may be pooled. A warning names the totals that are left out."""
+    if not history.totals:
+        return history
+    warnings.warn(
+        f"Left out where sectors are pooled, as the total of others: {list_names(history.totals)}.",
+        DataWarning,
+        stacklevel=4,
+    )
+    return history.select([name for name in history.sectors if name not in history.totals])
 
 
 def window_mask(

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from creditrho.data.averaging import FINE_TO_COARSE, average
-from creditrho.data.history import FREQUENCY_NAMES, Frequency
 from creditrho.data.indicators import Indicator, MacroSource, Options, find_indicators, matching
 from creditrho.data.reader.advice import reading_with
 from creditrho.data.reader.labels import JOINT
 from creditrho.data.reader.panel import ColumnMapping
 from creditrho.data.reader.sources import choose_sheet
 from creditrho.data.terms import Term
+from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
 from creditrho.errors import DataWarning, InputError, list_names, unknown_name
 from creditrho.remedies import remedy, tell
 

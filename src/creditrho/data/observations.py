@@ -21,6 +21,9 @@ from creditrho.data.reader.units import (
 )
 from creditrho.data.sectors import Sector
 from creditrho.errors import list_names
+from creditrho.notes import Note
+
+IMPLIED_COUNTS = "Defaults are the rates times the obligors."
 
 _NOT_OF_OBLIGORS = re.compile(r"annuali[sz]ed|weighted|charge ?off|loss")
 _RATE_WORDS = re.compile(r"\b(?:rates?|ratios?|shares?|frequenc\w+|probabilit\w+|quoten?|taux)\b")
@@ -58,7 +61,7 @@ def observe(
         keep_rates |= panel.table.says_annualised or bool(_NOT_OF_OBLIGORS.search(named))
         if implied is not None and not keep_rates:
             advice = name_columns(rate="NAME", otherwise="delete the obligors")
-            notes.append(f"Defaults are the rates times the obligors. To keep the rates, {advice}.")
+            notes.append(Note(IMPLIED_COUNTS, f"To keep the rates, {advice}."))
             sizes = np.where(np.isnan(implied), np.nan, sizes)
             return History(
                 frame(implied / sizes), frame(implied), frame(sizes), "counts", "assumed"

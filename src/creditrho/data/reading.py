@@ -1,6 +1,5 @@
 """Reading a default history."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -11,13 +10,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import (
-    FREQUENCY_NAMES,
-    MIN_PERIODS,
-    PERIODS_PER_YEAR,
-    Frequency,
-    History,
-)
+from creditrho.data.grade_tables import find_grade_table
+from creditrho.data.history import MIN_PERIODS, SIMULATED, History
 from creditrho.data.observations import observe
 from creditrho.data.reader.advice import give
 from creditrho.data.reader.grid import Grid, label
@@ -30,13 +24,14 @@ from creditrho.data.reader.panel import (
 )
 from creditrho.data.reader.sources import Source, open_table
 from creditrho.data.reader.table import Table
-from creditrho.data.reader.undated import with_one_period
 from creditrho.data.reader.units import check_unit
 from creditrho.data.records.columns import are_records
-from creditrho.data.records.ledger import header_row, open_ledger, parquet_path
+from creditrho.data.records.ledger import header_row, is_typed, open_ledger
 from creditrho.data.repeats import without_repeats
 from creditrho.data.sectors import OBSERVED, find_sectors
+from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
 from creditrho.errors import InputError, list_names, unknown_name
+from creditrho.notes import Note, warn_of_doubts
 from creditrho.remedies import remedy
 
 type HistorySource = Source | History
@@ -79,8 +74,8 @@ def read(
     if isinstance(source, History):
         history = source
     else:
+        grid, mapping = _open(source, sheet, encoding, mapping)
         measured = [name for role in OBSERVED for name in mapped_names(mapping, role)]
-        grid = _open(source, sheet, encoding, is_vouched_for=bool(measured))
         found = dated_tables(grid, mapping, "sector", frequency, dayfirst)
         table, periods = _one_frequency(found, frequency)
         panel = find_panel(table, periods, mapping, "sector", measured)
@@ -88,11 +83,14 @@ def read(
         is_trusted = bool(unit or measured)
         history = observe(panel, sectors, unit, decimal, is_trusted, annualise or lgd is not None)
         history = _described(without_repeats(history, frequency, table.grid), table)
+        warn_of_doubts(history.source, history.notes)
     if frequency not in (None, history.frequency):
         raise InputError(
             f"{history.source} is {FREQUENCY_NAMES[history.frequency]}, and default rates cannot "
             "be brought to another frequency without guessing. Leave the frequency out."
         )
+    if horizon == "period" and history.is_annualised:
+        raise InputError(f"{history.source}: the rates were annualised. Read the source again.")
     if horizon and history.frequency != "Y":
         history = replace(history, horizon=horizon)
     if annualise:
@@ -111,8 +109,11 @@ def short_histories() -> Iterator[None]:
 
 
 def _open(
-    source: Source, sheet: str | int | None, encoding: str | None, is_vouched_for: bool
-) -> Grid:
+    source: Source, sheet: str | int | None, encoding: str | None, mapping: ColumnMapping
+) -> tuple[Grid, ColumnMapping]:
+    """Return the grid, and the mapping to read it by."""
+    is_vouched_for = any(mapped_names(mapping, role) for role in OBSERVED)
+
     def check(name: str, header: Iterable[object]) -> None:
         if not is_vouched_for and are_records(map(label, header)):
             advice = remedy("use cohorts(...)", "run creditrho cohorts")
@@ -121,12 +122,13 @@ def _open(
             )
 
     # Millions of records are not loaded only to be refused.
-    if isinstance(source, pd.DataFrame) or parquet_path(source):
+    if is_typed(source):
         ledger = open_ledger(source, None, None, ())
         check(ledger.grid.name, ledger.names.values())
     grid = open_table(source, sheet, encoding)
     check(grid.name, grid.cells[header_row(grid), :500] if len(grid.cells) else ())
-    return with_one_period(grid) if _least_periods.get() == 1 else grid
+    undated = find_grade_table(grid, mapping) if _least_periods.get() == 1 else None
+    return undated.as_dated() if undated else (grid, mapping)
 
 
 def _one_frequency(
@@ -145,8 +147,11 @@ def _one_frequency(
             problem = f"is written unlike {table.date_text(0)!r}. Write all periods alike; or, to "
             raise other.date_error(0, f"{problem}read one kind alone, {advice}.")
         table.grid.notes.append(
-            f"Periods like {other.date_text(0)!r} were left out, and those like "
-            f"{table.date_text(0)!r} read. To choose, {advice}."
+            Note(
+                f"Periods like {other.date_text(0)!r} were left out, and those like "
+                f"{table.date_text(0)!r} read.",
+                f"To choose, {advice}.",
+            )
         )
     return table, periods
 
@@ -164,8 +169,9 @@ def _described(history: History, table: Table) -> History:
     if (gaps := inside & ~observed).any():
         sectors = list_names(history.rates.columns[gaps.any(axis=0)])
         grid.notes.append(f"Missing periods, kept as gaps: {gaps.sum()} in {sectors}.")
-    if re.search(r"simulated", grid.name + table.text, flags=re.IGNORECASE):
-        grid.notes.append("The source calls these data simulated.")
+    if "simulated" in (grid.name + table.text).lower():
+        grid.notes.append(SIMULATED)
+        history = replace(history, is_simulated=True)
     marks = [table.cells(c) for c, name in table.columns.items() if name == "horizon"]
     is_marked = any((cells == "year").all() for cells in marks)
     if history.frequency == "Y" or is_marked or (table.says_annualised and not history.has_counts):
@@ -174,7 +180,7 @@ def _described(history: History, table: Table) -> History:
 
 
 def _annualised(history: History) -> History:
-    factor = PERIODS_PER_YEAR[history.frequency]
+    factor = history.time_basis.periods_per_year
     if factor == 1:
         return history
     if history.has_counts:
@@ -185,7 +191,8 @@ def _annualised(history: History) -> History:
     if history.horizon == "year":
         raise InputError(f"{history.source}: the rates are annual already. Leave annualise out.")
     note = f"Annualised: {FREQUENCY_NAMES[history.frequency]} rates were multiplied by {factor}."
-    return replace(_scaled(history, history.rates * factor, note), horizon="year")
+    scaled = _scaled(history, history.time_basis.annualised(history.rates), note)
+    return replace(scaled, horizon="year", is_annualised=True)
 
 
 def _per_default(history: History, lgd: float | Mapping[str, float]) -> History:

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import FREQUENCY_NAMES, MIN_PERIODS, PERIODS_PER_YEAR, History
+from creditrho.data.history import MIN_PERIODS, History
 from creditrho.data.reader.advice import give
 from creditrho.data.reader.grid import Grid
+from creditrho.data.time_basis import FREQUENCY_NAMES, PERIODS_PER_YEAR
 from creditrho.errors import list_names
+from creditrho.notes import Note
 
 _SPANS = {"Y": "year", "Q": "quarter"}
 
@@ -33,8 +35,11 @@ def without_repeats(history: History, wanted: str | None, grid: Grid) -> History
         if (by_phase[0] == changes).all() and wanted != own:
             advice = give("frequency", own, otherwise="give each period its own value")
             grid.notes.append(
-                f"Each value fills a whole {span}, so the history is {FREQUENCY_NAMES[coarse]}. To "
-                f"keep it {FREQUENCY_NAMES[own]}, {advice}."
+                Note(
+                    f"Each value fills a whole {span}, so the history is "
+                    f"{FREQUENCY_NAMES[coarse]}.",
+                    f"To keep it {FREQUENCY_NAMES[own]}, {advice}.",
+                )
             )
             return _first_of_each(history, coarse)
         grid.notes.append(

@@ -19,15 +19,17 @@ from creditrho.data.reader.roles import (
     Meaning,
     Role,
     is_generic,
+    is_surely_other,
     is_whole,
     meaning,
     sample,
 )
 from creditrho.data.reader.units import give_unit, name_counts
+from creditrho.data.tidy import UNNAMED
 from creditrho.errors import InputError, list_names
+from creditrho.notes import Note, doubt
 
 OBSERVED = (Role.RATE, *COUNTS)
-UNNAMED = "portfolio"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ def find_sectors(panel: Panel, mapping: ColumnMapping, has_unit: bool) -> dict[s
     in_columns = set(map(key, wanted)) <= set(map(key, names.values())) or not panel.is_long
     columns = [_column(panel, column) for column in panel.measures]
     chosen = _choose(panel, columns, mapping if in_columns else {}, has_unit, panel.is_long)
-    unused = _unused(columns, chosen)
+    unused, doubted = _unused(columns, chosen), _may_be_sectors(panel, columns, chosen)
     used = {each.series[0].column for _, parts in chosen for each in parts.values()}
     if ignored := [names[column] for column in panel.roles if column not in used]:
         kind = "Columns" if panel.table.grid.origin is None else "Rows"
@@ -73,10 +75,12 @@ def find_sectors(panel: Panel, mapping: ColumnMapping, has_unit: bool) -> dict[s
         chosen = _choose(panel, groups, {} if in_columns else mapping, has_unit, False)
         if left := _unused(groups, chosen):
             panel.table.grid.notes.append(f"Series not used: {list_names(left, 30)}.")
-        unused += left
+        unused, doubted = unused + left, _may_be_sectors(panel, groups, chosen)
     if unused and not wanted:
         advice = name_columns(rate=["NAME", "OTHER"], otherwise="delete all other series")
-        panel.table.grid.notes.append(f"To choose the sectors yourself, {advice}.")
+        finding = f"Left out by name alone, though they may be sectors: {', '.join(doubted)}."
+        remedy = f"To choose the sectors yourself, {advice}."
+        panel.table.grid.notes.append(doubt(finding, remedy) if doubted else Note("", remedy))
 
     chosen = _without_shared_parts(chosen) if unused and not wanted else chosen
     sectors: dict[str, Sector] = {}
@@ -103,6 +107,29 @@ def _without_shared_parts(chosen: _Choice) -> _Choice:
 def _unused(candidates: list[_Candidate], chosen: _Choice) -> list[str]:
     used = {each.series[0] for _, parts in chosen for each in parts.values()}
     return [each.name for each in candidates if each.series[0] not in used and sample(each.cells)]
+
+
+def _may_be_sectors(panel: Panel, candidates: list[_Candidate], chosen: _Choice) -> list[str]:
+    """The series that are left out for their names, though their values are like the sectors'."""
+    taken = [each for _, parts in chosen for each in parts.values()]
+    unused = set(_unused(candidates, chosen))
+    doubted = [e for e in candidates if e.name in unused and not is_surely_other(e.name)]
+    doubted = [each for each in doubted if not _is_zero_or_one(each.cells)]
+    # Beside a series that is named as a default rate, the others are not taken on trust either.
+    if not doubted or all(each.role in OBSERVED for each in taken):
+        return []
+
+    def size(each: _Candidate) -> float:
+        trial = replace(panel, table=replace(panel.table, grid=replace(panel.table.grid, notes=[])))
+        try:
+            return float(
+                np.abs(np.nan_to_num(trial.numbers(each.series, None, "rates").values)).max()
+            )
+        except InputError:
+            return np.inf
+
+    most = 20 * max(map(size, taken[:50]))
+    return [each.name for each in doubted if size(each) <= most]
 
 
 def _column(panel: Panel, column: int) -> _Candidate:

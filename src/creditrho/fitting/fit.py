@@ -9,13 +9,21 @@ import xarray as xr
 from creditrho.files import PathLike
 from creditrho.posterior import intervals, overview, predictive, storage
 from creditrho.posterior.arviz_tree import arviz_tree
+from creditrho.posterior.cautions import Cautions
 from creditrho.posterior.record import Record
+from creditrho.posterior.review import review, verdict_cautions
 from creditrho.posterior.summary import IntervalKind
 from creditrho.printing import Printable
 
 
 class Fit(Record, Printable):
     """Posterior draws for every sector, with the data and the model that gave them."""
+
+    @cached_property
+    def cautions(self) -> Cautions:
+        """What limits these results, as records with a kind, a sector, figures and a remedy."""
+        found = review(self) if self.findings is None else self.findings
+        return Cautions([*verdict_cautions(self.verdicts), *found])
 
     def draws(self, parameter: str) -> xr.DataArray:
         """The draws of one parameter, named as in `intervals`."""
@@ -42,7 +50,7 @@ class Fit(Record, Printable):
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file that `load` reads back. A failure leaves an old file as it was."""
-        storage.save(self, path)
+        storage.save(self, self.cautions.without("failed", "left out"), path)
 
     def __repr__(self) -> str:
         return overview.as_text(self)

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import ndtri
 
 from creditrho.data.history import History
+from creditrho.data.terms import Term
 from creditrho.errors import InputError, list_names
 from creditrho.model.cells import ABOVE, BELOW, EXACT
 from creditrho.model.joint_process import pair_correlations
@@ -19,15 +20,21 @@ from creditrho.model.simulation import sizes
 from creditrho.model.specification import Specification
 from creditrho.posterior.assembly import Assembly
 from creditrho.randomness import stream
-from creditrho.theory.vasicek import Array
+from creditrho.theory.vasicek import Array, conditional_probit
 
 
 def as_model_reports(
     model: Specification, history: History, macro: pd.DataFrame | None, draws: xr.Dataset, seed: int
 ) -> xr.Dataset:
     """The parameters that a fit of `model` has, and no others."""
+    draws = _in_order_of_terms(model, draws)
     if model.is_joint:
-        return _joint(model, draws)
+        joint = _joint(model, draws)
+        for sector in joint["sector"].values.tolist():
+            series = prepare(model, history, sector, macro)
+            own = joint.sel(sector=sector, period=series.periods.astype(str))
+            _check_factor(model, series, {str(name): each.values for name, each in own.items()})
+        return joint
     sectors = draws["sector"].values.tolist()
     assembly = Assembly(sectors, history.periods, model.terms)
     for sector in sectors:
@@ -37,6 +44,54 @@ def as_model_reports(
         given = {str(name): each.values for name, each in own.items()}
         assembly.add(series, _reported(model, series, given, stream(seed, "factor", sector)))
     return assembly.dataset()
+
+
+def _in_order_of_terms(model: Specification, draws: xr.Dataset) -> xr.Dataset:
+    """Slopes are matched to the model's terms by their labels, or by position if they have none."""
+    if "term" not in draws.dims or not model.terms:
+        return draws
+    given = [str(each) for each in draws["term"].values]
+    if given == [str(index) for index in range(len(model.terms))]:
+        return draws.assign_coords(term=np.array(model.terms, dtype=object))
+    columns = [Term.parse(term).column for term in model.terms]
+
+    def matched(text: str) -> str:
+        if columns.count(text) == 1:
+            return model.terms[columns.index(text)]
+        try:
+            return str(Term.parse(text))
+        except InputError:
+            return text
+
+    if sorted(labels := list(map(matched, given))) != sorted(model.terms):
+        raise InputError(
+            f"The draws have the terms {list_names(given)}, and the model has "
+            f"{list_names(model.terms)}. Use the model's as the coords of the dim term."
+        )
+    return draws.assign_coords(term=np.array(labels, dtype=object)).sel(term=list(model.terms))
+
+
+def _check_factor(model: Specification, series: Series, draws: dict[str, Array]) -> None:
+    """Forecasts start from the last factor, so it has to be the one that explains the data."""
+    if (seen := series.observed).sum() < 3:
+        return
+    rho = draws["rho"].reshape(*draws["factor"].shape[:2], -1)
+    threshold = thresholds(draws, series.covariates)
+
+    def error(sign: int) -> Array:
+        return (conditional_probit(threshold, rho, sign * draws["factor"]) - series.rough_probit)[
+            ..., seen
+        ]
+
+    is_flipped = np.mean(error(-1).var(axis=-1) < error(1).var(axis=-1)) > 0.9
+    exact = (series.kind == EXACT)[seen] & ("noise" not in draws)
+    if is_flipped or (exact.any() and np.median(np.abs(error(1)[..., exact]).max(axis=-1)) > 0.01):
+        cause = "has the opposite sign" if is_flipped else "does not give the observed rates"
+        raise InputError(
+            f"The factor of {series.sector!r} {cause}. In the {model.name} model it is standard "
+            "normal, and a low value is a bad period. Report it so with pm.Deterministic, or leave "
+            "the model out."
+        )
 
 
 def _lacks(model: Specification, names: list[str]) -> InputError:
@@ -78,6 +133,7 @@ def _reported(
             )
     if "factor" not in reported:
         reported["factor"] = _factor(model, series, reported, rng)
+    _check_factor(model, series, reported)
     return reported
 
 

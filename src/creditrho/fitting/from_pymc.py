@@ -17,9 +17,9 @@ from creditrho.fitting.following import as_model_reports
 from creditrho.model.custom_specification import Custom
 from creditrho.model.specification import Specification
 from creditrho.posterior.assembly import DRAW_DIMS
-from creditrho.posterior.verdicts import warn_of
+from creditrho.posterior.review import reviewed
 from creditrho.sampler.convergence import STATISTICS, convergence
-from creditrho.sampler.verdict import LEFT_OUT, Verdict
+from creditrho.sampler.verdict import FAILED, LEFT_OUT, Verdict
 from creditrho.sampler.versions import library_versions
 
 _DIMS = ("sector", "period", "term", "other")
@@ -79,7 +79,8 @@ def from_pymc(
         sample_stats=stats,
         diagnostics=diagnostics,
     )
-    warn_of(fit.verdicts)
+    fit = reviewed(fit)
+    fit.cautions.warn(stacklevel=2)
     return fit
 
 
@@ -178,5 +179,8 @@ def _verdicts(
             own = {str(name): v.values for name, v in diagnostics.sel(sector=sector).items()}
             verdict = Verdict.judge(own, divergences, raw.sizes["chain"] * raw.sizes["draw"])
             verdict = replace(verdict, attempts=1, sampler="PyMC")
+            if raw.sizes["chain"] < 2:
+                reason = "one chain cannot show that the sampler has converged; sample at least two"
+                verdict = replace(verdict, verdict=FAILED, reason=reason)
         rows.append({"sector": sector} | asdict(verdict))
     return pd.DataFrame(rows)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import pandas as pd
 
@@ -11,12 +11,8 @@ from creditrho.data.history import History
 from creditrho.errors import SamplingError
 from creditrho.files import PathLike
 from creditrho.fitting.fit import Fit
-from creditrho.model.doubts import plain_autocorrelation
 from creditrho.model.joint_problem import JointProblem
-from creditrho.model.joint_process import new_probits
 from creditrho.model.joint_specification import JointSpecification
-from creditrho.model.misfit import misfit
-from creditrho.model.parts.part import for_sector
 from creditrho.model.preparation import prepare_all
 from creditrho.model.problem import Problem
 from creditrho.model.sector_problem import SectorProblem
@@ -24,8 +20,7 @@ from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.model.toml import to_toml
 from creditrho.posterior.assembly import Assembly
-from creditrho.posterior.verdicts import warn_of
-from creditrho.randomness import stream
+from creditrho.posterior.review import reviewed
 from creditrho.sampler.attempts import Sampled, Settings, sample
 from creditrho.sampler.checkpoint import Checkpoint
 from creditrho.sampler.code_cache import compiled_functions
@@ -62,7 +57,7 @@ class _Collector:
         if not posterior:
             reason = verdicts.loc[verdicts["verdict"] == FAILED, "reason"].iloc[0]
             raise SamplingError(f"No sector could be sampled. {reason}")
-        return Fit(
+        fit = Fit(
             model=self._model,
             history=self._history,
             macro=macro,
@@ -73,6 +68,9 @@ class _Collector:
             sample_stats=self.statistics.dataset(),
             diagnostics=self.diagnostics.dataset(),
         )
+        fit = reviewed(fit)
+        fit.cautions.warn(stacklevel=4)
+        return fit
 
 
 def _compile(problems: Iterable[Problem], progress: bool | None) -> None:
@@ -98,6 +96,9 @@ def fit_separately(
     checkpoint: PathLike | None,
     progress: bool | None,
 ) -> Fit:
+    # A Dask client has no `concurrent.futures` interface itself, but offers one.
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
     usable, left_out = prepare_all(model, history, macro, to_sample=True)
     collector = _Collector(model, history, usable, left_out)
     kept = None if checkpoint is None else Checkpoint(checkpoint, to_toml(model), settings)
@@ -112,9 +113,7 @@ def fit_separately(
                 reason = f"No draws: {str(outcome) or type(outcome).__name__}"
                 collector.verdicts[problem.name] = Verdict(FAILED, reason)
             bar.update()
-    fit = collector.finish(macro, settings.seed)
-    warn_of(fit.verdicts)
-    return fit
+    return collector.finish(macro, settings.seed)
 
 
 def fit_jointly(
@@ -131,21 +130,13 @@ def fit_jointly(
     with progress_bar(1, "model", progress):
         sampled = sample(problem, settings)
     shared = [name for name in sampled.draws if name == "global_factor"]
-    rng, some = stream(settings.seed, "misfit"), {n: v[:, ::2] for n, v in sampled.draws.items()}
-    probits = new_probits(model, some, rng)
     for index, series in enumerate(problem.sectors):
         draws = {n: v[:, :, index] for n, v in sampled.draws.items() if n not in shared}
-        found = plain_autocorrelation(model, series, draws["factor"])
-        drawn = series.draw(probits[:, :, index], {n: v[:, ::2] for n, v in draws.items()}, rng)
-        misses = misfit(series, drawn, for_sector(model.floor, series.sector) is not None)
-        verdict = replace(sampled.verdict, autocorrelation=found, misfit=misses, pool=series.pool)
         diagnostics = {name: sampled.diagnostics[name][:, index] for name in draws}
-        collector.add(series, Sampled(draws, diagnostics, {}, verdict))
+        collector.add(series, Sampled(draws, diagnostics, {}, sampled.verdict))
     collector.draws.add_shared(usable[0], {name: sampled.draws[name] for name in shared})
     collector.diagnostics.add_shared(
         usable[0], {name: sampled.diagnostics[name] for name in shared}
     )
     collector.statistics.add_shared(usable[0], sampled.statistics)
-    fit = collector.finish(macro, settings.seed)
-    warn_of(fit.verdicts)
-    return fit
+    return collector.finish(macro, settings.seed)

@@ -50,12 +50,12 @@ def _placeholder(
 ) -> History:
     rates = pd.DataFrame(0.5, index=periods.rename("period"), columns=sectors)
     if obligors is None:
-        return History(rates, source="simulated")
+        return History(rates, source="simulated", is_simulated=True)
     sizes = np.asarray(obligors, dtype=float)
     if sizes.shape not in ((), (len(periods),)) or not ((sizes >= 1) & (sizes % 1 == 0)).all():
         raise InputError("obligors must be one whole number above 0, or one for each period.")
     pools = (rates * 0).add(sizes, axis=0)
-    return History(rates, pools * 0, pools, unit="counts", source="simulated")
+    return History(rates, pools * 0, pools, unit="counts", source="simulated", is_simulated=True)
 
 
 def prior_predictive(

@@ -10,30 +10,14 @@ import pandas as pd
 from creditrho.data.history import MIN_PERIODS, History, describe_periods
 from creditrho.data.terms import Term, term_values
 from creditrho.errors import DataWarning, InputError, list_names
-from creditrho.model.cells import BELOW, EXACT, MISSING
+from creditrho.model.cells import MISSING
 from creditrho.model.observing.counts import Counts
 from creditrho.model.observing.pool import Pool, has_true_zeros
 from creditrho.model.observing.rates import Rates
 from creditrho.model.parts.part import for_sector
 from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
-from creditrho.remedies import remedy
 from creditrho.theory.vasicek import Array
-
-_HIGH_FLOOR = "the floor is above most of the positive rates. Check that it is a fraction."
-_NO_FLOOR = "the floors name no such sector, so its smallest positive rate is used. Add it."
-_BORROWED = (
-    "no usable rate, so the PD is extrapolated from the other grades. Give its number of "
-    "obligors to let the zeros count."
-)
-_OVERLAP = (
-    "The cohorts overlap, but the model takes periods as independent, so its intervals are far too "
-    "narrow."
-)
-_FEW_RATES = (
-    "nearly all rates are zero, and are taken only as below the smallest other one, so the PD may "
-    "be far too high. Give the pool's number of obligors, or have it inferred."
-)
 
 
 def observe(history: History, sector: str, specification: Specification, rows: slice) -> Series:
@@ -114,6 +98,11 @@ def prepare_all(
     usable, left_out, losses = [], {}, defaultdict(list)
     for sector in history.sectors:
         try:
+            if specification.is_joint and history.has_counts and sector in history.totals:
+                raise UnusableSector(
+                    f"Sector {sector!r} is the total of others, whose defaults it would count "
+                    "again. Fit it on its own."
+                )
             series = prepare(specification, history, sector, macro)
             if to_sample:
                 series.check_spread()
@@ -125,8 +114,6 @@ def prepare_all(
             lost = history.rates[sector].dropna().index.difference(series.periods)
             losses[describe_periods(lost)].append(sector)
     warn_of_left_out(left_out, len(usable))
-    for doubt in doubts(specification, history, usable) if to_sample else ():
-        warnings.warn(doubt, DataWarning, stacklevel=4)
     for periods, sectors in losses.items():
         if periods:
             warnings.warn(
@@ -136,29 +123,6 @@ def prepare_all(
                 stacklevel=4,
             )
     return usable, left_out
-
-
-def doubts(specification: Specification, history: History, sectors: list[Series]) -> list[str]:
-    """Where the floor or the other sectors, rather than the data, decide the answer."""
-    found, floor = defaultdict(list), specification.floor
-    for series in sectors:
-        exact, zeros = series.value[series.kind == EXACT], series.value[series.kind == BELOW]
-        if not series.observed.any():
-            doubt = _BORROWED
-        elif not len(exact) or not len(zeros) or specification.is_joint:
-            continue
-        elif for_sector(floor, series.sector) is not None:
-            doubt = _HIGH_FLOOR if zeros[0] > np.median(exact) else ""
-        elif floor is not None:
-            doubt = _NO_FLOOR
-        else:
-            doubt = _FEW_RATES if len(exact) < 3 and len(zeros) > 4 * len(exact) else ""
-        found[doubt].append(series.sector)
-    said = [f"{list_names(names)}: {doubt}" for doubt, names in found.items() if doubt]
-    if history.overlaps and not specification.parts.factor.has_memory:
-        advice = remedy("Add factor=AR1() to the model.", "Add --ar1.", "Fit an AR(1) factor.")
-        said.append(f"{_OVERLAP} {advice}")
-    return said
 
 
 def warn_of_left_out(reasons: dict[str, str], remaining: int) -> None:

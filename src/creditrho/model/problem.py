@@ -1,7 +1,7 @@
 """A model applied to data, as plain arrays: all that the sampler needs besides compiled code."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,12 +36,6 @@ class Problem(ABC):
     def inputs(self) -> list[Array]:
         """All the numbers that its draws depend on."""
         return list(self.data.values())
-
-    def review(
-        self, draws: dict[str, Array], outputs: dict[str, Array], rng: np.random.Generator
-    ) -> dict[str, Any]:
-        """Fields of the verdict that concern the model rather than the sampling."""
-        return {}
 
     def add_prior(self, name: str, priors: Prior | list[Prior], guess: ArrayLike) -> None:
         """Register a variable whose priors, of one family, enter as data so as not to recompile."""

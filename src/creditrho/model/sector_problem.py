@@ -2,25 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from creditrho.model.cells import EXACT
-from creditrho.model.doubts import is_mostly_prior, plain_autocorrelation
-from creditrho.model.misfit import misfit
-from creditrho.model.parts.correlation import RUNAWAY_RHO
-from creditrho.model.parts.part import for_sector
 from creditrho.model.problem import Problem
 from creditrho.model.series import Series
-from creditrho.model.simulation import new_paths, sizes
+from creditrho.model.simulation import sizes
 from creditrho.model.specification import ALTERNATIVES, Specification
 from creditrho.theory.vasicek import Array
-
-# The names under which users know the sampled parameters.
-_KNOWN_AS = {"h": "pd", "base_pd": "pd", "loading": "rho", "base_rho": "rho"}
-_KNOWN_AS |= {"a1": "alpha1", "a2": "alpha2"}
 
 
 class SectorProblem(Problem):
@@ -85,30 +76,6 @@ class SectorProblem(Problem):
 
     def inputs(self) -> list[Array]:
         return [*super().inputs(), self.series.covariates]
-
-    def review(
-        self, draws: dict[str, Array], outputs: dict[str, Array], rng: np.random.Generator
-    ) -> dict[str, Any]:
-        specification, series = self.specification, self.series
-        weak = [
-            _KNOWN_AS.get(name, name)
-            for name, prior in self.scalar_priors.items()
-            if is_mostly_prior(outputs[name], prior)
-        ]
-        for index, prior in enumerate(self.beta_priors):
-            if is_mostly_prior(outputs["beta_per_sd"][..., index], prior):
-                weak.append(f"beta[{specification.terms[index]}]")
-        found: dict[str, Any] = {"mostly_prior": ", ".join(weak)}
-        found["autocorrelation"] = plain_autocorrelation(specification, series, draws["factor"])
-        if specification.is_free:
-            rho = new_paths(specification, series, draws, rng)["rho"]
-            found["runaway"] = float((rho.max(axis=-1) > RUNAWAY_RHO).mean())
-        some = {
-            name: values[:, :: max(1, values.shape[1] // 500)] for name, values in draws.items()
-        }
-        drawn = series.draw(new_paths(specification, series, some, rng)["probit"], some, rng)
-        has_floor = for_sector(specification.floor, series.sector) is not None
-        return found | {"misfit": misfit(series, drawn, has_floor), "pool": series.pool}
 
     def recover(self, reported: Mapping[str, Array]) -> dict[str, Array]:
         """The free variables of its PyMC models, but for those of single periods."""

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import pandas as pd
 
-from creditrho.data.history import PERIODS_PER_YEAR
+from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.parts.correlation import Correlation, Recursive
 from creditrho.model.parts.factor import AR1, Factor

@@ -43,7 +43,7 @@ def _mark_basel(ax: Axes, fit: Fit, names: list[str], classes: Classes | None) -
     by_sector = dict.fromkeys(names, classes) if isinstance(classes, str) else classes or {}
     style.chosen_sectors(fit.history.sectors, list(by_sector))
     marks = [
-        (np.median(basel_correlation(Sector(fit, name).long_run()[0], by_sector[name])), row)
+        (np.median(basel_correlation(Sector(fit, name).one_year()[0], by_sector[name])), row)
         for row, name in enumerate(names)
         if name in by_sector and name in fit.sectors
     ]

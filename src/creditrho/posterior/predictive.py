@@ -1,5 +1,8 @@
 """Histories drawn from the posterior."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,22 +13,36 @@ from creditrho.model.joint_process import new_probits
 from creditrho.model.observing.pool import Pool
 from creditrho.model.simulation import new_paths
 from creditrho.posterior.assembly import Assembly
-from creditrho.posterior.record import Record, flattened, sectors_of
+from creditrho.posterior.record import Record, Sector, evenly, flattened, sectors_of
 from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array
 
 
 def posterior_predictive(fit: Record, seed: int) -> xr.Dataset:
-    assembly, joint = Assembly(fit.sectors, fit.history.periods), _joint_probits(fit, seed)
-    for index, sector in enumerate(sectors_of(fit)):
-        series, rng = sector.series, stream(seed, "predictive", sector.name)
-        if joint is None:
-            probit = new_paths(fit.model, series, sector.draws, rng)["probit"]
-        else:
-            probit = joint[:, index]
-        by_chain = probit.reshape(fit.posterior.sizes["chain"], -1, probit.shape[-1])
-        assembly.add(series, series.draw(by_chain, sector.draws, rng))
+    assembly, chains = Assembly(fit.sectors, fit.history.periods), fit.posterior.sizes["chain"]
+    for sector, drawn in replicated_histories(replace(fit, seed=seed), "predictive"):
+        by_chain = {name: each.reshape(chains, -1, each.shape[-1]) for name, each in drawn.items()}
+        assembly.add(sector.series, by_chain)
     return assembly.dataset()
+
+
+def replicated_histories(
+    fit: Record, purpose: str, most: int | None = None
+) -> Iterator[tuple[Sector, dict[str, Array]]]:
+    """Yield each sector with new histories of it, from at most so many draws.
+
+    `purpose` names the random stream.
+    """
+    joint = _joint_probits(fit, fit.seed)
+    for index, sector in enumerate(sectors_of(fit)):
+        rng, total = stream(fit.seed, purpose, sector.name), len(sector.draws["pd"])
+        chosen = evenly(total, most or total)
+        draws = {name: values[chosen] for name, values in sector.draws.items()}
+        if joint is None:
+            probit = new_paths(fit.model, sector.series, draws, rng)["probit"]
+        else:
+            probit = joint[chosen, index]
+        yield sector, sector.series.draw(probit, draws, rng)
 
 
 def replicates(fit: Record) -> list[Array]:

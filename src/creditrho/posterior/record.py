@@ -14,6 +14,7 @@ from creditrho.model.custom_specification import refuse_custom
 from creditrho.model.preparation import prepare
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
+from creditrho.posterior.cautions import Cautions
 from creditrho.sampler.verdict import FAILED
 from creditrho.theory.vasicek import Array
 
@@ -32,6 +33,8 @@ class Record:
     versions: dict[str, str]
     sample_stats: xr.Dataset
     diagnostics: xr.Dataset
+    #: What the review found; None if it has not been made, as in a file of an earlier format.
+    findings: Cautions | None = None
 
     @property
     def sectors(self) -> list[str]:
@@ -57,6 +60,7 @@ class Sector:
                 raise InputError(f"The fit has no draws for {name!r}. {reason}")
             raise unknown_name("sector in the fit:", name, fit.sectors)
         self._fit, self.name, self.model = fit, name, fit.model
+        self.time_basis = fit.history.time_basis
 
     @property
     def series(self) -> Series:
@@ -99,6 +103,11 @@ class Sector:
         both = self.draws["pd"], self.draws.get("rho_total", self.draws["rho"])
         pds, rhos = (each.reshape(len(each), -1).mean(axis=1) for each in both)
         return pds, rhos
+
+    def one_year(self) -> tuple[Array, Array]:
+        """As `long_run`, with the PD of a whole year."""
+        pds, rhos = self.long_run()
+        return self.time_basis.one_year_pd(pds), rhos
 
 
 def sectors_of(fit: Record, names: str | Sequence[str] | None = None) -> Iterator[Sector]:

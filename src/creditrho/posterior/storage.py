@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -16,16 +17,19 @@ from creditrho.data.history import History
 from creditrho.errors import InputError
 from creditrho.files import PathLike, atomic_path
 from creditrho.model.toml import to_toml
+from creditrho.notes import Note, as_notes
+from creditrho.posterior.cautions import Cautions
 from creditrho.posterior.record import Record
 
 #: Raise this with any change of layout, and keep reading every earlier one.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _BLOCK = 2**20
 _HISTORY_FRAMES = ("rates", "defaults", "obligors")
+_HISTORY_FACTS = ("unit", "horizon", "source", "is_scaled", "is_annualised", "is_simulated")
 
 
-def save(fit: Record, path: PathLike) -> None:
+def save(fit: Record, findings: Cautions, path: PathLike) -> None:
     history = fit.history
     frames = {name: getattr(history, name) for name in _HISTORY_FRAMES}
     groups = {
@@ -36,15 +40,15 @@ def save(fit: Record, path: PathLike) -> None:
     }
     if fit.macro is not None:
         groups["macro"] = _to_dataset({"values": fit.macro}, "column")
-    about = {
-        name: getattr(history, name) for name in ("unit", "horizon", "source", "notes", "is_scaled")
-    }
+    about = {name: getattr(history, name) for name in _HISTORY_FACTS}
+    about["notes"] = [note.parts for note in as_notes(history.notes)]
     attributes = {
         "specification": to_toml(fit.model),
         "seed": str(fit.seed),
         "versions": json.dumps(fit.versions),
         "verdicts": json.dumps(fit.verdicts.to_dict("list")),
         "reading": json.dumps(about | {"frequency": history.frequency}),
+        "cautions": json.dumps(findings),
     }
     identity = {"format_version": FORMAT_VERSION, "checksum": _checksum(attributes, groups)}
     with atomic_path(path) as temporary, h5netcdf.File(temporary, "w") as file:
@@ -62,10 +66,13 @@ def read_fields(path: PathLike) -> dict[str, Any]:
     frequency = reading.pop("frequency")
     if attributes["format_version"] == 1:
         _migrate_from_1(attributes, reading)
+    if attributes["format_version"] <= 2:
+        _migrate_from_2(reading)
+    reading["notes"] = tuple(Note(*parts) for parts in reading["notes"])
     frames = {str(n): _to_frame(array, frequency) for n, array in groups["history"].items()}
     return {
         "model": attributes["specification"],
-        "history": History(**frames, **reading | {"notes": tuple(reading["notes"])}),
+        "history": History(**frames, **reading),
         "macro": _to_frame(groups["macro"]["values"], frequency) if "macro" in groups else None,
         "seed": int(attributes["seed"]),
         "posterior": groups["posterior"],
@@ -73,6 +80,9 @@ def read_fields(path: PathLike) -> dict[str, Any]:
         "versions": json.loads(attributes["versions"]),
         "sample_stats": groups["sample_stats"],
         "diagnostics": groups["diagnostics"],
+        "findings": Cautions(json.loads(attributes["cautions"]))
+        if "cautions" in attributes
+        else None,
     }
 
 
@@ -105,6 +115,18 @@ def _migrate_from_1(attributes: dict[str, Any], reading: dict[str, Any]) -> None
         attributes["specification"] = f'obligors = "large"\n{attributes["specification"]}'
     scaled = ("Annualised: ", "Rates were divided by an LGD")
     reading["is_scaled"] = any(note.startswith(scaled) for note in reading["notes"])
+
+
+def _migrate_from_2(reading: dict[str, Any]) -> None:
+    """Notes were then plain text, which held some facts and ended in advice for programmers."""
+    notes = reading["notes"]
+    reading["is_annualised"] = any(note.startswith("Annualised: ") for note in notes)
+    reading["is_simulated"] = any("calls these data simulated" in note for note in notes)
+    reading["notes"] = []
+    for sentences in (re.split(r"(?<=\.) (?=[A-Z])", note) for note in notes):
+        has_code = [bool(re.search(r"\w\(\.\.\.|\w=\S|(?<!\S)--[a-z]", each)) for each in sentences]
+        first = [*has_code, True].index(True)
+        reading["notes"].append((" ".join(sentences[:first]), " ".join(sentences[first:])))
 
 
 def _loaded(node: xr.DataTree) -> xr.Dataset:

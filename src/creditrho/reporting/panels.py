@@ -16,7 +16,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
-from creditrho.data.history import PERIODS_PER_YEAR
+from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.plot import style
 from creditrho.reporting.blocks import Picture
 from creditrho.theory.vasicek import Array

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,8 +13,9 @@ from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.regulatory import Classes
 from creditrho.data.book import read_book
 from creditrho.data.reader.sources import Source
-from creditrho.errors import DataWarning, InputError, check_level, list_names
+from creditrho.errors import DataWarning, InputError, check_level, in_words, list_names
 from creditrho.files import PathLike, atomic_path
+from creditrho.posterior.cautions import cautions_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.reporting.blocks import Block, Document
 from creditrho.reporting.sections import (
@@ -25,7 +27,6 @@ from creditrho.reporting.sections import (
     over_time,
     record,
     summary,
-    words,
 )
 from creditrho.reporting.sections.subject import Subject
 
@@ -36,7 +37,7 @@ class _Optional(NamedTuple):
     heading: str
     maker: str
     is_whole: Callable[[pd.DataFrame], bool]
-    finding: Callable[[pd.DataFrame], str]
+    findings: Callable[[pd.DataFrame], list[str]]
     section: Callable[[Subject, pd.DataFrame], list[Block]]
 
 
@@ -45,14 +46,14 @@ _OPTIONAL = {
         "The long-run average",
         "analysis.long_run_average",
         outlook.is_long_run,
-        outlook.long_run_finding,
+        outlook.long_run_findings,
         outlook.long_run,
     ),
     "validation": _Optional(
-        "Back-test", "validate", backtest.is_backtest, backtest.finding, backtest.backtest
+        "Back-test", "validate", backtest.is_backtest, backtest.findings, backtest.backtest
     ),
     "forecast": _Optional(
-        "Forecast", "forecast", outlook.is_forecast, outlook.forecast_finding, outlook.forecast
+        "Forecast", "forecast", outlook.is_forecast, outlook.forecast_findings, outlook.forecast
     ),
 }
 _OTHER_FORMATS = (".pdf", ".doc", ".odt", ".rtf", ".xlsx", ".csv", ".md", ".tex")
@@ -86,6 +87,8 @@ def report(
     given = {"long_run": long_run, "validation": validation, "forecast": forecast}
     subject = Subject(as_fit(fit), level, kind)
     tables = {name: _checked(subject, name, t) for name, t in given.items() if t is not None}
+    carried = (each for table in tables.values() for each in cautions_of(table))
+    subject = replace(subject, carried=tuple(carried))
     document = Document(title, _sections(subject, classes, book, tables))
     with atomic_path(target) as temporary:
         if suffix == ".docx":
@@ -124,7 +127,7 @@ def _sections(
         book_notes = list(loans.attrs.get("notes", ()))
         amounts = analysis.economic_capital(loans, fit, **intervals)
         fitted = loans["sector"].isin(fit.sectors)
-        if absent := words.joined(loans.loc[~fitted, "sector"].replace("", "(no sector)").unique()):
+        if absent := in_words(loans.loc[~fitted, "sector"].replace("", "(no sector)").unique()):
             cautions.append(f"Capital leaves out the book's loans in {absent}, which have no fit.")
         found = loans[fitted].groupby("sector")["exposure_class"]
         classes = classes or found.first()[found.nunique() == 1].to_dict()
@@ -134,7 +137,7 @@ def _sections(
         asked["Against Basel"] = capital.basel(subject, compared)
     for name, table in tables.items():
         optional = _OPTIONAL[name]
-        findings.append(optional.finding(table))
+        findings += optional.findings(table)
         asked[optional.heading] = optional.section(subject, table)
     findings += [] if amounts is None else [capital.capital_finding(amounts)]
     sections = {

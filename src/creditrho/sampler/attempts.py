@@ -99,7 +99,7 @@ def sample(problem: Problem, settings: Settings) -> Sampled:
         if verdict.verdict == PASSED:
             break
     assert last is not None
-    return replace(last, verdict=replace(last.verdict, **problem.review(last.draws, outputs, rng)))
+    return last
 
 
 def _is_hopeless(verdict: Verdict) -> bool:

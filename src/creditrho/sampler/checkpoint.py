@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +63,8 @@ class Checkpoint:
                     {key.split(".")[1]: stored[key] for key in stored if key.startswith(group)}
                     for group in _GROUPS
                 ]
-                return Sampled(*groups, Verdict(**json.loads(str(stored["verdict"]))))  # type: ignore[call-arg,arg-type]
+                kept = json.loads(str(stored["verdict"]))
+                verdict = Verdict(**{each.name: kept[each.name] for each in fields(Verdict)})
+                return Sampled(groups[0], groups[1], groups[2], verdict)
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
             return None

@@ -55,7 +55,8 @@ def _code(problem: Problem, on_compile: Callable[[], object]) -> list[MachineCod
         return code
     with contextlib.ExitStack() as stack:
         # The lock only spares processes from compiling side by side; writes are atomic anyway.
-        with contextlib.suppress(OSError):
+        # Some file systems have no locks.
+        with contextlib.suppress(OSError, NotImplementedError):
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
             stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=300))
         if code := _read(path):

@@ -17,7 +17,7 @@ PASSED, FAILED, LEFT_OUT = "passed", "failed", "left out"
 
 @dataclass(frozen=True)
 class Verdict:
-    """One row of `Fit.verdicts`. The statistics are the worst over everything reported."""
+    """How well a sector was sampled. The statistics are the worst over everything reported."""
 
     verdict: str
     reason: str = ""
@@ -28,15 +28,6 @@ class Verdict:
     transitions: int = 0
     attempts: int = 0
     sampler: str = ""
-    #: Lag-1 autocorrelation of the factor, where the model takes it as independent and it is not.
-    autocorrelation: float = math.nan
-    mostly_prior: str = ""
-    #: Under free persistence: the chance that a new path as long as the history runs away.
-    runaway: float = math.nan
-    #: The statistics of the data that lie far outside what the fit predicts.
-    misfit: str = ""
-    #: What was known of the pool's size: "large", "counted", "given" or "inferred".
-    pool: str = ""
 
     @classmethod
     def judge(cls, diagnostics: dict[str, Array], divergences: int, transitions: int) -> Self:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import ndtri
-from support import AR1, STATIC, fitted, one
+from support import AR1, STATIC, counted, fitted, one
 
 import creditrho as cr
 from creditrho import analysis
@@ -64,3 +64,18 @@ def test_variance_inflation_is_the_diagonal_of_the_inverse_correlation(panel, ma
     table = analysis.collinearity(panel, macro, [f"{name}:level:0" for name in names])
     expected = np.diag(np.linalg.inv(macro.loc[panel.periods, names].corr()))
     assert table["vif"].tolist() == pytest.approx(expected)
+
+
+def test_checks_of_counts_have_power_against_two_regimes():
+    rng = np.random.default_rng(0)
+    defaults = rng.binomial(600, np.where(rng.random(40) < 0.5, 0.01, 0.04))
+    rows = analysis.predictive_checks(fitted(STATIC, counted(defaults, 600)))
+    assert one(rows, "p_value", parameter="pit_distance") < 0.05
+
+
+def test_checks_of_counts_are_near_uniform_under_the_right_model():
+    truth = {str(number): {"pd": 0.005, "rho": 0.1} for number in range(25)}
+    rows = analysis.predictive_checks(
+        fitted(STATIC, STATIC.simulate(truth, 20, obligors=500, seed=0))
+    )
+    assert stats.kstest(rows["p_value"], "uniform").pvalue > 0.01

@@ -162,3 +162,18 @@ def test_pandas_objects_give_values_by_sector_or_period():
     dated = pd.DataFrame({"date": ["2000-12-31", "2001-12-31"], "pd": 0.01})
     with pytest.warns(cr.DataWarning, match="label it 2001"):
         cr.validate(data, dated, rho=0.1)
+
+
+def test_a_macro_fits_swings_bring_their_persistence():
+    rng = np.random.default_rng(0)
+    links = 0.75 ** np.abs(np.subtract.outer(range(80), range(80)))
+    macro = pd.DataFrame(
+        {"gap": rng.multivariate_normal(np.zeros(80), links)}, 2000 + np.arange(80)
+    )
+    model, truth = cr.Model(threshold=cr.Macro("gap:level:0")), {"pd": 0.01, "rho": 0.02}
+    history = model.simulate(
+        truth | {"beta[gap:level:0]": 0.3}, 80, obligors=5000, macro=macro, seed=1
+    )
+    rows = cr.validate(history, 0.01, fit=fitted(model, history, macro=macro))
+    share = macro["gap"].var() * 0.09 / (macro["gap"].var() * 0.09 + 0.02)
+    assert together(rows, "theta") == pytest.approx(share * macro["gap"].autocorr(), abs=0.06)

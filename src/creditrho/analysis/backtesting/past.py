@@ -7,6 +7,7 @@ weights' Pareto k says that this has become unreliable, the shorter history is f
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from threading import Event
 from typing import Any
 
@@ -74,9 +75,6 @@ class _Refit(SectorProblem):
         every = super().reported(outputs, rng)
         return {n: v for n, v in every.items() if v.ndim == 2 or n not in ("pd", "rho_total")}
 
-    def review(self, *_: object) -> dict[str, Any]:
-        return {}
-
 
 class _Fitter:
     """One sector's draws: the fit's own, or new ones given part of its data."""
@@ -102,9 +100,16 @@ class _Fitter:
         return _Draws(self._fit, self._series, parameters, passed)
 
 
-def _smoothed(log_ratios: Array) -> tuple[Array, float]:
+@cache
+def _arviz_statistics() -> Any:
+    """Import it on first use, since it is slow to load and brings JAX along where that exists."""
     from arviz_stats.base import array_stats
 
+    return array_stats
+
+
+def _smoothed(log_ratios: Array) -> tuple[Array, float]:
+    array_stats = _arviz_statistics()
     if not np.isfinite(log_ratios).all():
         return log_ratios, np.inf
     if np.ptp(log_ratios) < 0.1:
@@ -118,6 +123,8 @@ def _smoothed(log_ratios: Array) -> tuple[Array, float]:
 
 
 def check_separate(fit: Fit) -> None:
+    # One thread must not use a library while another is still importing it.
+    _arviz_statistics()
     check_equations(fit)
     if fit.model.is_joint:
         raise InputError(

@@ -22,6 +22,7 @@ from creditrho.model.cells import ABOVE, BELOW
 from creditrho.model.parts.threshold import thresholds
 from creditrho.model.process import continued
 from creditrho.model.series import Series
+from creditrho.posterior.cautions import with_cautions
 from creditrho.posterior.record import sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.randomness import stream
@@ -74,7 +75,8 @@ def backtest(
     forecasts = pd.concat([row for rows in parts for row in rows[::-1]], ignore_index=True)
     groups = list(forecasts.groupby("sector", sort=False))
     groups += [(ALL_SECTORS, forecasts)] if len(groups) > 1 else []
-    return Tables(coverage=pd.DataFrame([_coverage(*g) for g in groups]), forecasts=forecasts)
+    tables = {"coverage": pd.DataFrame([_coverage(*g) for g in groups]), "forecasts": forecasts}
+    return Tables(**{name: with_cautions(table, fit.cautions) for name, table in tables.items()})
 
 
 def _forecast(

@@ -64,7 +64,7 @@ def pools(book: pd.DataFrame, fit: Fit) -> list[Pool]:
             stacklevel=3,
         )
     return [
-        Pool(s, loans, *Sector(fit, s).long_run()) for s, loans in groups.items() if s in fitted
+        Pool(s, loans, *Sector(fit, s).one_year()) for s, loans in groups.items() if s in fitted
     ]
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.irb import checked_book, regulatory_columns, total_rwa
 from creditrho.analysis.capital.pools import pools
-from creditrho.analysis.capital.tail import check_one_year
+from creditrho.analysis.capital.tail import check_one_year, warn_unless_rho_is_yearly
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
 from creditrho.data.reader.sources import Source
@@ -45,11 +45,12 @@ def against_basel(
         raise InputError('Map a fitted sector to a class, as in {"mortgages": "mortgage"}.')
     if set(by_sector.values()) - {"mortgage", "qrre", "qrre_transactor"}:
         check_one_year(fit)
+    warn_unless_rho_is_yearly(fit)
     parts = []
     for sector, name in by_sector.items():
         own = Sector(fit, sector)
         parameters, periods = own.draws, own.periods.astype(str)
-        basel = basel_correlation(own.long_run()[0], name, sales=sales, rules=rules)
+        basel = basel_correlation(own.one_year()[0], name, sales=sales, rules=rules)
         for parameter in ("rho", "rho_total") if "rho_total" in parameters else ("rho",):
             draws = parameters[parameter].reshape(len(basel), -1)
             labels = {"sector": sector, "exposure_class": name, "parameter": parameter}
@@ -77,6 +78,10 @@ def rwa_sensitivity(
     fit = None if fit is None else as_fit(fit)
     for value in correlations:
         check_level(value, "A correlation")
+    if fit is not None and fit.history.time_basis.is_part_of_year:
+        check_one_year(fit)
+    if fit is not None:
+        warn_unless_rho_is_yearly(fit)
     loans, parts = checked_book(book), []
     posterior = {} if fit is None else {pool.sector: pool.rho for pool in pools(loans, fit)}
     if "sector" not in loans:

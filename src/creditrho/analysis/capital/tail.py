@@ -7,10 +7,12 @@ import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import interval_rows, point_rows
-from creditrho.data.history import FREQUENCY_NAMES
+from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.errors import DataWarning, InputError, check_level
 from creditrho.fitting.fit import Fit
+from creditrho.posterior.cautions import Cautions
 from creditrho.posterior.record import Sector, check_equations, sectors_of
+from creditrho.posterior.review import data_cautions
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.remedies import remedy
@@ -22,29 +24,31 @@ from creditrho.theory.vasicek import Array
 
 def check_one_year(fit: Fit) -> None:
     """Capital needs a one-year PD. One for a quarter would understate it severalfold."""
-    frequency = FREQUENCY_NAMES[fit.history.frequency]
-    # No command that computes capital reads the history, so its advice names no flag.
-    yearly = remedy('after read(..., horizon="year")', "with a horizon of a year")
-    annualised = remedy("after read(..., annualise=True)", "annualised")
-    if fit.history.horizon == "period":
+    if fit.history.time_basis.is_part_of_year:
+        # No command that computes capital reads the history, so its advice names no flag.
+        yearly = remedy('after read(..., horizon="year")', "with a horizon of a year")
+        annualised = remedy("after read(..., annualise=True)", "annualised")
         other = "Fit yearly counts" if fit.history.has_counts else f"Fit them again {annualised}"
         raise InputError(
-            f"The fit's {frequency} figures each cover one period, and this needs a one-year "
-            f"PD. {other}; or, if each covers a year already, {yearly}."
+            f"The fit's {FREQUENCY_NAMES[fit.history.frequency]} figures each cover one period, "
+            f"and this needs a one-year PD. {other}; or, if each covers a year already, {yearly}."
         )
-    if fit.history.horizon == "assumed":
-        warnings.warn(
-            f"The {frequency} rates are taken as annualised, though the source does not say so. If "
-            f"they are, fit them again {yearly}; if not, {annualised}.",
-            DataWarning,
-            stacklevel=4,
-        )
+    for message in Cautions(data_cautions(fit.history)).of_kind("assumed annual").for_programmers():
+        warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def check_capital(fit: Fit) -> None:
-    """A tail rests on the Vasicek form, and on a one-year PD."""
+    """A tail rests on the Vasicek form, and on a one-year PD and rho."""
     check_equations(fit)
     check_one_year(fit)
+    warn_unless_rho_is_yearly(fit)
+
+
+def warn_unless_rho_is_yearly(fit: Fit) -> None:
+    """Quarters that cancel within a year, or cohorts that overlap, can overstate a year's rho."""
+    kinds = ("overlap", "leftover shocks") if fit.history.overlaps else ("short swings",)
+    for message in fit.cautions.of_kind(*kinds).for_programmers():
+        warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def plug_in_quantile(confidence: float, pds: Array, rhos: Array) -> float:
@@ -73,7 +77,7 @@ def tail_risk(
 
 
 def tail_rows(sector: Sector, confidence: float, level: float, kind: IntervalKind) -> pd.DataFrame:
-    pds, rhos = sector.long_run()
+    pds, rhos = sector.one_year()
     draws = np.column_stack([pds, rhos, vasicek.quantile(confidence, pds, rhos)])
     rows = interval_rows(
         draws, level, kind, sector=sector.name, parameter=["pd", "rho", "quantile"]
@@ -86,11 +90,16 @@ def tail_rows(sector: Sector, confidence: float, level: float, kind: IntervalKin
 
 
 def margin_of_conservatism(fit: FitSource, quantile: float = 0.9) -> pd.DataFrame:
-    """The long-run PD that is not exceeded with this probability, and its margin on the median."""
+    """The one-year PD that is not exceeded with this probability, and its margin on the median.
+
+    The PD of a quarter or a month is compounded over a year.
+    """
     fit = as_fit(fit)
+    if fit.history.time_basis.is_assumed:
+        check_one_year(fit)
     check_level(quantile, "quantile")
     rows = [
-        (name, *np.quantile(Sector(fit, name).long_run()[0], [0.5, quantile]))
+        (name, *np.quantile(Sector(fit, name).one_year()[0], [0.5, quantile]))
         for name in fit.sectors
     ]
     table = pd.DataFrame(rows, columns=["sector", "pd", "conservative_pd"])

@@ -1,33 +1,21 @@
-"""Whether the data look as the model says they should.
+"""Whether the data look as the model says they should."""
 
-Under the model, the factor's innovations are independent standard normals. That holds for any one
-posterior draw too, whether periods are exact, censored or counted.
-"""
-
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import interval_rows
-from creditrho.posterior.record import Sector, evenly, sectors_of
+from creditrho.fitting.fit import Fit
+from creditrho.posterior.predictive import replicated_histories
+from creditrho.posterior.record import Sector, check_equations, evenly, sectors_of
+from creditrho.posterior.shocks import autocorrelation, innovations
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array
-
-
-def innovations(sector: Sector) -> Array:
-    """By draw and period; a high one is a bad surprise."""
-    return -sector.model.parts.factor.shocks(sector.draws, sector.path("factor"))
-
-
-def autocorrelation(paths: Array, lag: int = 1) -> Array:
-    centred = paths - paths.mean(axis=1, keepdims=True)
-    products = (centred[:, lag:] * centred[:, :-lag]).sum(axis=1)
-    return products / np.maximum((centred**2).sum(axis=1), 1e-300)
 
 
 def _distance_from_uniform(shocks: Array) -> Array:
@@ -44,36 +32,58 @@ _CHECKS: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def _statistics(sector: Sector, seed: int, draws: int | None = None) -> list[Array]:
-    """By draw and check: of the data, and of replicates."""
-    shocks = innovations(sector)
-    shocks = shocks[evenly(len(shocks), draws or len(shocks))]
-    replicated = stream(seed, "checks", sector.name).standard_normal(shocks.shape)
-    return [
-        np.column_stack([check(each) for check in _CHECKS.values()])
-        for each in (shocks, replicated)
-    ]
+def _statistics(fit: Fit, most: int | None = None) -> Iterator[tuple[str, Array, Array]]:
+    """Yield each sector with its statistics by draw and check: of the data, and of replicates."""
+    for sector, drawn in replicated_histories(fit, "checks", most):
+        if sector.series.pool == "large" or sector.series.observed.sum() < 3:
+            shocks = innovations(sector)
+            shocks = shocks[evenly(len(shocks), most or len(shocks))]
+            replicated = stream(fit.seed, "checks", sector.name).standard_normal(shocks.shape)
+        else:
+            shocks, replicated = _surprises(sector, drawn["rate"])
+        found, expected = (
+            np.column_stack([check(each) for check in _CHECKS.values()])
+            for each in (shocks, replicated)
+        )
+        yield sector.name, np.broadcast_to(found, expected.shape), expected
 
 
-def p_values(sector: Sector, seed: int, draws: int | None) -> Array:
-    """Those of `predictive_checks`, from at most so many draws."""
-    found, expected = _statistics(sector, seed, draws)
-    return (expected >= found).mean(axis=0)
+def _surprises(sector: Sector, replicated: Array) -> list[Array]:
+    """Standardise a finite pool's own rates, and its replicates in the same way.
+
+    Draws of the factor would not do. Where counts say little, those come from the model itself,
+    and so agree with it.
+    """
+    series = sector.series
+    size = series.obligors if series.has_counts else np.median(sector.draws["obligors"])
+    probits = ndtri((np.vstack([series.rates, replicated]) * size + 0.5) / (size + 1))
+    probits = probits[:, series.observed]
+    scores = (probits - probits[1:].mean(axis=0)) / np.maximum(probits[1:].std(axis=0), 1e-6)
+    scores -= scores.mean(axis=1, keepdims=True)
+    memory = autocorrelation(scores[1:]).mean() * sector.model.parts.factor.has_memory
+    scores[:, 1:] = (scores[:, 1:] - memory * scores[:, :-1]) / np.sqrt(1 - memory**2)
+    return np.split(scores / np.maximum(scores.std(axis=1, keepdims=True), 1e-6), [1])
+
+
+def p_values(fit: Fit, draws: int | None) -> dict[str, Array]:
+    """Those of `predictive_checks` by sector, from at most so many draws."""
+    return {name: (rep >= own).mean(axis=0) for name, own, rep in _statistics(fit, draws)}
 
 
 def predictive_checks(
     fit: FitSource, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
 ) -> pd.DataFrame:
-    """Statistics of the factor's innovations; `p_value` is the chance of a larger one in the model.
+    """Statistics of the model's surprises; `p_value` is the chance of a larger one in the model.
 
     They are the PIT's Kolmogorov distance from uniform, the lag-1 autocorrelation left in the
-    innovations and in their squares, and the worst one. A p-value near 0 marks a misfit.
+    surprises and in their squares, and the worst one. A p-value near 0 marks a misfit. In a large
+    pool the surprises are the factor's innovations; in a finite one, its standardised rates.
     """
     fit = as_fit(fit)
+    check_equations(fit)
     parts = []
-    for sector in sectors_of(fit):
-        found, expected = _statistics(sector, fit.seed)
-        rows = interval_rows(found, level, kind, sector=sector.name, parameter=list(_CHECKS))
+    for name, found, expected in _statistics(fit):
+        rows = interval_rows(found, level, kind, sector=name, parameter=list(_CHECKS))
         parts.append(rows.assign(p_value=(expected >= found).mean(axis=0)))
     return flagged(pd.concat(parts), fit.verdicts)
 

@@ -13,6 +13,7 @@ from creditrho.posterior.record import sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
+from creditrho.sampler.verdict import FAILED, PASSED
 from creditrho.theory.vasicek import Array
 
 
@@ -74,7 +75,7 @@ def compare_sectors(
     ]
     marked = flagged(pd.concat(ranks), fit.verdicts)
     # A rank rests on every sector's draws.
-    marked["verdict"] = marked["verdict"].min()
+    marked["verdict"] = FAILED if (marked["verdict"] == FAILED).any() else PASSED
     return Tables(pairs=flagged(pd.concat(pairs), fit.verdicts, ("sector", "other")), ranks=marked)
 
 

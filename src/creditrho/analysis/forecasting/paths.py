@@ -1,8 +1,7 @@
 """Forecasts and stress tests: the model carried on from the last period."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -14,9 +13,9 @@ from creditrho.analysis.capital.tail import check_one_year
 from creditrho.analysis.forecasting.scenario import Scenario, named_paths
 from creditrho.analysis.forecasting.weighting import WEIGHTED, checked_weights, mixture
 from creditrho.analysis.tables import interval_rows
-from creditrho.data.history import PERIODS_PER_YEAR, History, describe_periods
+from creditrho.data.history import describe_periods
 from creditrho.data.indicators import MacroSource, Options
-from creditrho.errors import InputError, RunawayWarning, checked_count, list_names
+from creditrho.errors import InputError, checked_count, list_names
 from creditrho.model.cells import EXACT
 from creditrho.model.observing.pool import Pool
 from creditrho.model.parts.correlation import RUNAWAY_RHO
@@ -24,6 +23,7 @@ from creditrho.model.parts.factor import Factor
 from creditrho.model.parts.threshold import thresholds
 from creditrho.model.process import Parameters, continued
 from creditrho.model.series import Series
+from creditrho.posterior.cautions import Caution, Cautions, with_cautions
 from creditrho.posterior.record import Sector, check_equations, sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
@@ -51,12 +51,15 @@ def forecast(
     size that the fit was given or inferred, or else a large one. `runaway` is the share of paths
     whose rho has passed 0.9.
 
-    `cumulative_pd` is compounded within each path; its `mean` is the lifetime PD. `weights` gives
-    each scenario's probability, the column `weight`, and adds their mixture as "weighted".
+    `cumulative_pd` runs from the end of the data and is compounded within each path; its `mean` is
+    the lifetime PD. `weights` gives each scenario's probability, the column `weight`, and adds
+    their mixture as "weighted". `cautions` names what limits a row, and the records are in
+    `attrs["cautions"]`.
     """
     fit = as_fit(fit)
     check_equations(fit)
-    if fit.history.horizon == "assumed":
+    basis = fit.history.time_basis
+    if basis.is_assumed:
         check_one_year(fit)
     named = (
         scenario
@@ -70,18 +73,18 @@ def forecast(
     last, count = fit.history.periods[-1], checked_count("paths", paths, 100)
     if horizon is None:
         ends = [(each.span[1] - last).n for each in scenarios.values() if each.span]
-        horizon = max(ends, default=PERIODS_PER_YEAR[fit.history.frequency])
+        horizon = max(ends, default=basis.periods_per_year)
     periods = pd.period_range(last + 1, periods=checked_count("horizon", horizon))
     shares = None if weights is None else checked_weights(weights, list(scenarios))
-    for each in scenarios.values():
-        each.warn_of_doubts(periods)
+    doubts = Cautions(doubt for each in scenarios.values() for doubt in each.doubts(periods))
+    doubts.warn(stacklevel=2)
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for own in sectors_of(fit):
         sector, simulated = own.name, []
         for name, each in scenarios.items():
             rng = stream(fit.seed if seed is None else seed, "forecast", sector)
             drawn = _simulate(own, each, periods, count, rng, obligors is None)
-            drawn["cumulative_pd"] = _compounded(drawn.pop("conditional_pd"), fit.history)
+            drawn["cumulative_pd"] = basis.cumulative_pd(drawn.pop("conditional_pd"))
             if obligors is not None:
                 given = obligors.get(sector) if isinstance(obligors, Mapping) else obligors
                 size = checked_count(f"obligors of {sector!r}", given)
@@ -102,8 +105,9 @@ def forecast(
     table = table if fit.model.correlation else table.assign(runaway=0.0)
     if shares is not None:
         table["weight"] = table["scenario"].map(dict(zip(scenarios, shares, strict=True))).fillna(1)
-    _warn_of_runaways(table, count, fit.model.is_free)
-    return table
+    runaways = Cautions(_runaways(table, count, fit.model.is_free))
+    runaways.warn(stacklevel=2)
+    return with_cautions(table, [*fit.cautions, *doubts, *runaways])
 
 
 def _simulate(
@@ -130,13 +134,6 @@ def _simulate(
         rate = series.draw(probit, {"obligors": parameters["obligors"][chosen]}, rng)["rate"]
     drawn = {"rate": rate, "pd": ndtr(threshold)} | drawn | {"conditional_pd": ndtr(probit)}
     return {name: values[:, -len(periods) :] for name, values in drawn.items()}
-
-
-def _compounded(pds: Array, history: History) -> Array:
-    """The chance of a default by each period's end. An annualised rate acts for part of a year."""
-    parts = 1 if history.horizon == "period" else PERIODS_PER_YEAR[history.frequency]
-    with np.errstate(divide="ignore"):
-        return -np.expm1(np.log1p(-pds).cumsum(axis=1) / parts)
 
 
 def _with_noise(
@@ -176,7 +173,7 @@ def _rows(
     )
 
 
-def _warn_of_runaways(table: pd.DataFrame, paths: int, is_free: bool) -> None:
+def _runaways(table: pd.DataFrame, paths: int, is_free: bool) -> Iterator[Caution]:
     shares = table.groupby("sector", sort=False)["runaway"].max()
     # Under bounded persistence a path can spike and return, which matters only if many do.
     if len(shares := shares[shares > (0 if is_free else 0.01)]):
@@ -184,9 +181,11 @@ def _warn_of_runaways(table: pd.DataFrame, paths: int, is_free: bool) -> None:
             f"{sector} ({round(share * paths)})" for sector, share in shares.items()
         )
         remedy = "stable persistence" if is_free else "a tighter prior on a2, or a constant rho"
-        warnings.warn(
+        finding = (
             f"Of {paths} paths, some ran away to a correlation above {RUNAWAY_RHO}: {counts}. They "
-            f"are kept in the intervals. Use {remedy}.",
-            RunawayWarning,
-            stacklevel=3,
+            "are kept in the intervals."
         )
+        for sector, share in shares.items():
+            yield Caution(
+                "runaway forecast", str(sector), {"share": share}, finding, f"Use {remedy}."
+            )

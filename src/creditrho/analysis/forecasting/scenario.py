@@ -1,7 +1,6 @@
 """The covariates of future periods: known values first, then a scenario's."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +9,9 @@ import pandas as pd
 from creditrho.data.indicators import MacroSource, Options
 from creditrho.data.macro import read_scenarios
 from creditrho.data.terms import Term, term_values
-from creditrho.errors import DataWarning, InputError
+from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
+from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import check_equations
 from creditrho.theory.vasicek import Array
 
@@ -84,37 +84,38 @@ class Scenario:
             periods[periods >= self.span[0]] if self.span and self.span[0] in periods else periods
         )
 
-    def warn_of_doubts(self, periods: pd.PeriodIndex) -> None:
+    def doubts(self, periods: pd.PeriodIndex) -> Iterator[Caution]:
         if self.span is None:
             return
         start, last = self.span[0], periods[-1]
         if last - min(Term.parse(term).lag for term in self._terms) < start:
-            self._warn(
-                f"starts in {start}, too late to affect a forecast that ends in {last}. Lengthen "
-                "the horizon."
+            yield self._doubt(
+                f"starts in {start}, too late to affect a forecast that ends in {last}.",
+                "Lengthen the horizon.",
             )
         elif start > periods[0]:
-            self._warn(
+            yield self._doubt(
                 f"starts in {start}. The forecast counts from {periods[0]}, and takes the fit's "
-                "macro series until then. A history that ends later would shorten that stretch."
+                "macro series until then.",
+                "A history that ends later would shorten that stretch.",
             )
         fitted = term_values(self._terms, self._fit.macro, self._fit.history.periods)
         values, low, high = self.covariates(periods), fitted.min().values, fitted.max().values
         for row, column in np.argwhere((values < 2 * low - high) | (values > 2 * high - low))[:1]:
-            self._warn(
+            yield self._doubt(
                 f"takes {self._terms[column]} to {values[row, column]:.3g} in {periods[row]}, far "
-                f"outside the fitted {low[column]:.3g} to {high[column]:.3g}. Check its unit and "
-                "its base year."
+                f"outside the fitted {low[column]:.3g} to {high[column]:.3g}.",
+                "Check its unit and its base year.",
             )
         for term in (each for each in map(Term.parse, self._terms) if each.transform == "level"):
             usual, most = fitted[str(term)].abs(), self._future[term.held_as].abs().max()
             # Values a hundred times too small can lie well inside the fitted range.
             if 0 < most < usual.median() / 10 and (usual <= most).mean() < 0.1:
-                self._warn(
+                yield self._doubt(
                     f"keeps {term.column!r} within ±{most:.3g}, where the fitted values are "
-                    f"typically of size {usual.median():.3g}. If it is in fractions and they are "
-                    "in percent, multiply it by 100."
+                    f"typically of size {usual.median():.3g}.",
+                    "If it is in fractions and they are in percent, multiply it by 100.",
                 )
 
-    def _warn(self, message: str) -> None:
-        warnings.warn(f"Scenario {self._name!r} {message}", DataWarning, stacklevel=4)
+    def _doubt(self, finding: str, advice: str) -> Caution:
+        return Caution("scenario", about=f"Scenario {self._name!r} {finding}", advice=advice)

@@ -8,6 +8,7 @@ from creditrho.analysis.capital.tail import check_one_year
 from creditrho.analysis.long_run.span import Edge, rates_over, span_of
 from creditrho.analysis.tables import interval_rows
 from creditrho.errors import check_level
+from creditrho.posterior.cautions import with_cautions
 from creditrho.posterior.record import check_equations, sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
@@ -33,12 +34,13 @@ def long_run_average(
     check_level(quantile, "quantile")
     check_equations(fit)
     check_one_year(fit)
-    span, parts = span_of(fit, start, end), []
+    span, basis, parts = span_of(fit, start, end), fit.history.time_basis, []
     for sector in sectors_of(fit):
-        average = rates_over(fit, sector, span, fit.seed if seed is None else seed).mean(axis=1)
+        rates = rates_over(fit, sector, span, fit.seed if seed is None else seed)
+        average = basis.one_year_pd(rates).mean(axis=1)
         row = interval_rows(average, level, kind, sector=sector.name, parameter="long_run_average")
         seen, high = fit.history.rates[sector.name].reindex(span), np.quantile(average, quantile)
         ends = {"start": str(span[0]), "end": str(span[-1]), "observed": seen.count()}
         margins = {"quantile": quantile, "conservative_pd": high, "margin": high - row["median"]}
-        parts.append(row.assign(**ends, observed_mean=seen.mean(), **margins))
-    return flagged(pd.concat(parts), fit.verdicts)
+        parts.append(row.assign(**ends, observed_mean=basis.one_year_pd(seen).mean(), **margins))
+    return with_cautions(flagged(pd.concat(parts), fit.verdicts), fit.cautions)

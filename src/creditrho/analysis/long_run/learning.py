@@ -8,7 +8,6 @@ from scipy import optimize, stats
 from scipy.special import logsumexp
 
 from creditrho.analysis.arguments import Fits, labelled
-from creditrho.data.history import PERIODS_PER_YEAR
 from creditrho.errors import DataWarning, InputError, list_names
 from creditrho.model.parts.correlation import loading_of
 from creditrho.model.priors import Prior
@@ -39,6 +38,10 @@ def learn_priors(fits: Fits) -> dict[str, Prior]:
         check_equations(fit)
         if fit.model.is_joint:
             raise InputError("Sectors of a joint fit inform each other. Give fits of a Model.")
+        if fit.history.time_basis.is_part_of_year:
+            span = fit.history.time_basis.span
+            message = f"A fit's rho is that of one {span}, so these priors suit only such data."
+            warnings.warn(message, DataWarning, stacklevel=2)
         failed += [sector.name for sector in sectors_of(fit) if not sector.passed]
         sectors += [_evidence(sector) for sector in sectors_of(fit) if sector.passed]
     if not sectors:
@@ -81,7 +84,7 @@ def _evidence(sector: Sector) -> _Evidence:
         return _Evidence(loading, None, log_prior)
     theta, degree = (
         draws["theta"][chosen].clip(1e-3, 1),
-        PERIODS_PER_YEAR[sector.periods.freqstr[0]],
+        sector.time_basis.periods_per_year,
     )
     log_prior += priors["theta"].to_scipy().logpdf(theta) - np.log(degree * theta ** (degree - 1))
     return _Evidence(loading, theta**degree, log_prior)

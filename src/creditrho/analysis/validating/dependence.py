@@ -1,6 +1,5 @@
 """The correlation and persistence that a back-test assumes: given, Basel's, or a posterior."""
 
-import warnings
 from collections.abc import Mapping
 from numbers import Real
 from typing import NamedTuple
@@ -8,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.linalg import eigh_tridiagonal
+from scipy.special import ndtri, softmax
 
-from creditrho.data.history import PERIODS_PER_YEAR
-from creditrho.errors import DataWarning, InputError, list_names
+from creditrho.data.time_basis import TimeBasis
+from creditrho.errors import InputError, list_names
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.record import Sector, check_equations
+from creditrho.randomness import stream
 from creditrho.theory.basel import basel_correlation
 from creditrho.theory.default_sum import MOST_THETA
 from creditrho.theory.vasicek import Array
@@ -63,7 +64,7 @@ def _of(given: object, sector: str, name: str) -> object:
 
 
 def fitted_sectors(fit: Fit, sectors: list[str]) -> dict[str, str]:
-    """For each sector, the fit's whose posterior it takes."""
+    """Map each tested sector to the fitted sector that supplies its rho."""
     check_equations(fit)
     absent = [sector for sector in sectors if sector not in fit.sectors]
     if absent and len(fit.history.sectors) > 1:
@@ -71,27 +72,53 @@ def fitted_sectors(fit: Fit, sectors: list[str]) -> dict[str, str]:
             f"The fit has no draws for {list_names(absent)}, only for {list_names(fit.sectors)}. "
             "Select the others, and test these with a given rho."
         )
-    if absent:
-        message = f"{list_names(absent)}: rho is that of the fit's only sector, {fit.sectors[0]}."
-        warnings.warn(message, DataWarning, stacklevel=3)
     return {sector: fit.sectors[0] if sector in absent else sector for sector in sectors}
 
 
-def fitted_dependence(fit: Fit, sector: str, frequency: str, periods: int) -> Dependence:
+def fitted_dependence(fit: Fit, sector: str, tested: TimeBasis, periods: int) -> Dependence:
     """A Gauss rule for the draws of √rho, and for what that leaves open of theta."""
     own = Sector(fit, sector)
-    root = np.sqrt(own.long_run()[1])
+    (pds, rhos), basis = own.long_run(), own.time_basis
+    drawn = np.abs(own.draws.get("theta", np.zeros(len(rhos))))
+    if "beta" in own.draws:
+        rhos, drawn = _with_macro_cycle(own, drawn, stream(fit.seed, "macro cycle", sector))
+    if basis.is_part_of_year and not tested.is_part_of_year:
+        (rhos, drawn), basis = basis.one_year_dependence(pds, rhos, drawn), TimeBasis("Y")
+    root = np.sqrt(rhos)
     roots, weights = gauss_rule(root, 5)
     thetas = np.zeros(len(roots))
-    if "theta" in own.draws:
-        power = PERIODS_PER_YEAR[fit.history.frequency] / PERIODS_PER_YEAR[frequency]
-        drawn = np.clip(np.abs(own.draws["theta"]) ** power, 1e-4, _MOST_DRAWN_THETA)
+    if drawn.any():
+        drawn = np.clip(basis.persistence_at(drawn, tested.frequency), 1e-4, _MOST_DRAWN_THETA)
         scaled = np.arctanh(drawn)
         line = np.polynomial.Polynomial.fit(root, scaled, min(2, len(roots) - 1))
         offsets, shares = gauss_rule(scaled - line(root), 2)
         thetas = np.tanh(line(roots)[:, None] + offsets).clip(0, _MOST_DRAWN_THETA).ravel()
         roots, weights = roots.repeat(len(offsets)), np.outer(weights, shares).ravel()
     return Dependence(np.tile(roots[:, None] ** 2, periods), thetas, weights)
+
+
+def _with_macro_cycle(
+    sector: Sector, theta: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return the rho and the theta of the macro swings and the factor together.
+
+    The swings are taken as AR(1) too. A short history shows neither their full size nor their
+    persistence, so both are drawn from their posterior, with a uniform prior on the persistence.
+    """
+    paths, rho = ndtri(sector.path("pd")), sector.path("rho").mean(axis=1)
+    path, grid = paths.mean(axis=0), np.linspace(0.005, 0.985, 99)[:, None]
+    count, scale = len(path), np.sqrt(1 - grid**2)
+    whitened, constant = (
+        np.hstack([np.full_like(grid, each[0]), (each[1:] - grid * each[:-1]) / scale])
+        for each in (path - path.mean(), np.ones(count))
+    )
+    precision = (constant**2).sum(axis=1)
+    squares = (whitened**2).sum(axis=1) - (whitened * constant).sum(axis=1) ** 2 / precision
+    log_density = -(count - 1) * np.log(scale[:, 0] * np.sqrt(squares)) - np.log(precision) / 2
+    chosen = rng.choice(len(grid), len(rho), p=softmax(log_density))
+    variance = squares[chosen] / rng.chisquare(count - 1, len(rho))
+    spread = paths.var(axis=1) * variance / path.var()
+    return (spread + rho) / (1 + spread), (spread * grid[chosen, 0] + rho * theta) / (spread + rho)
 
 
 def gauss_rule(draws: Array, count: int) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """Back-tests of given PDs that allow for correlated defaults."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -17,11 +16,15 @@ from creditrho.analysis.validating.dependence import (
     fitted_sectors,
     given_dependence,
 )
-from creditrho.data.assigned_pds import PDs, assigned_pds
-from creditrho.data.history import FREQUENCY_NAMES, PERIODS_PER_YEAR, History
+from creditrho.data.assigned_pds import PDs, PDTable, assigned_pds
+from creditrho.data.history import History
 from creditrho.data.reading import HistorySource, read, short_histories
-from creditrho.errors import DataWarning, InputError, check_level, list_names
+from creditrho.data.time_basis import FREQUENCY_NAMES
+from creditrho.errors import InputError, check_level, list_names
+from creditrho.fitting.fit import Fit
+from creditrho.posterior.cautions import Caution, Cautions, with_cautions
 from creditrho.posterior.record import Sector
+from creditrho.posterior.review import data_cautions
 from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, PASSED
 from creditrho.theory.default_count import critical_count, independent_tail, jeffreys, period_tail
@@ -36,7 +39,7 @@ type _Tail = Callable[[Array], Array]
 
 def validate(
     history: HistorySource,
-    pd: PDs,
+    pd: PDs | PDTable,
     *,
     rho: Rho | None = None,
     theta: Theta | None = None,
@@ -64,7 +67,7 @@ def validate(
 
 def _validate(
     data: History,
-    given: PDs,
+    given: PDs | PDTable,
     rho: Rho | None,
     theta: Theta | None,
     source: FitSource | None,
@@ -76,29 +79,39 @@ def _validate(
             "or give defaults and obligors."
         )
     pds, fit = assigned_pds(given, data), None if source is None else as_fit(source)
-    sectors = list(data.rates.columns[data.rates.notna().any()])
-    lenders, parts = {} if fit is None else fitted_sectors(fit, sectors), []
+    sectors = list(data.rates.columns[(data.rates.notna() & pds.notna()).any()])
+    # A total that was not fitted is left to its parts.
+    sectors = [s for s in sectors if fit is None or s in fit.sectors or s not in data.totals]
+    fitted, parts = {} if fit is None else fitted_sectors(fit, sectors), []
     for sector in sectors:
         columns = {"pd": pds, "obligors": data.obligors, "defaults": data.defaults}
         counts = pd.DataFrame({name: each[sector] for name, each in columns.items()}).dropna()
         if fit is None:
             dependence = given_dependence(rho, theta, sector, counts["pd"].to_numpy())
         else:
-            dependence = fitted_dependence(fit, lenders[sector], data.frequency, len(counts))
-        spacing = PERIODS_PER_YEAR[data.frequency] if data.overlaps else 1
+            dependence = fitted_dependence(fit, fitted[sector], data.time_basis, len(counts))
+        kept = data.time_basis.disjoint(counts.index)
         rows = pd.concat(
             [
                 *_each_period(counts, dependence, chances),
-                *_all(counts, dependence, chances, spacing),
+                *_all(counts, dependence, chances, kept),
             ]
         )
         rows.insert(0, "sector", sector)
         if fit is not None:
-            rows["verdict"] = PASSED if Sector(fit, lenders[sector]).passed else FAILED
+            rows["verdict"] = PASSED if Sector(fit, fitted[sector]).passed else FAILED
         parts.append(rows)
     table = pd.concat(parts, ignore_index=True).astype({"obligors": int, "defaults": int})
-    _warn_of_doubts(data, table)
-    return table
+    doubts = Cautions([*_doubts(data, table), *([] if fit is None else _of_fit(data, fit, fitted))])
+    doubts.warn(stacklevel=3)
+    carried = [*Cautions(data_cautions(data)).of_kind("reading"), *doubts]
+    if fit is not None:
+        of_fit = fit.cautions.without("left out", "reading", "part of a year")
+        for sector, supplier in fitted.items():
+            carried += [
+                e._replace(sector=e.sector and sector) for e in of_fit.of_sectors([supplier])
+            ]
+    return with_cautions(table, carried)
 
 
 def _each_period(
@@ -123,11 +136,10 @@ def _independent(size: Array, pds: Array) -> dict[str, _Tail]:
 
 
 def _all(
-    counts: pd.DataFrame, dependence: Dependence, chances: Array, spacing: int
+    counts: pd.DataFrame, dependence: Dependence, chances: Array, kept: np.ndarray
 ) -> list[pd.DataFrame]:
-    """Of overlapping cohorts one a year is taken, so that no default counts twice."""
+    """The tests of the periods in `kept` together."""
     times = counts.index.asi8
-    kept = (times - times[-1]) % spacing == 0
     size, pds, defaults = (counts[n].to_numpy()[kept] for n in ("obligors", "pd", "defaults"))
     total = {
         "pd": round(size @ pds / size.sum(), 15),
@@ -200,23 +212,47 @@ def _tested(counts: pd.DataFrame, test: str, tail: _Tail, chances: Array) -> pd.
     )
 
 
-def _warn_of_doubts(data: History, table: pd.DataFrame) -> None:
+def _doubts(data: History, table: pd.DataFrame) -> Iterator[Caution]:
     """PDs in the wrong unit, or for a longer time, pass every test."""
-    if data.horizon == "period":
+    if (basis := data.time_basis).is_part_of_year:
         yearly = remedy('use read(..., horizon="year")', "give --horizon year", "say so in reading")
-        count = PERIODS_PER_YEAR[data.frequency]
-        warnings.warn(
-            f"The counts are {FREQUENCY_NAMES[data.frequency]}, so each PD is taken as that of one "
-            f"period. Divide a one-year PD by {count}; or, if each count covers a year, {yearly}.",
-            DataWarning,
-            stacklevel=4,
+        yield Caution(
+            "back-test",
+            about=f"The counts are {FREQUENCY_NAMES[data.frequency]}, so each PD is taken as that "
+            f"of one {basis.span}.",
+            advice=f"Divide a one-year PD by {basis.periods_per_year}; or, if each count covers a "
+            f"year, {yearly}.",
+        )
+    elif basis.is_assumed:
+        advice = remedy('use read(..., horizon="year")', "give --horizon year", "say so in reading")
+        yield Caution(
+            "back-test",
+            about=f"The counts are {FREQUENCY_NAMES[data.frequency]}, and are added up as if none "
+            "overlapped.",
+            advice=f"If each cohort is followed for a year, {advice}.",
         )
     whole = table[(table["period"] == "") & (table["test"] == "vasicek")]
-    is_far = whole["pd"] * whole["obligors"] > 15 * (whole["defaults"] + 1)
-    if names := list_names(whole.loc[is_far, "sector"]):
-        warnings.warn(
-            f"The PD of {names} is over 15 times the observed rate, and the tests look only for "
-            "PDs that are too low. Check its unit: 0.5% is 0.005.",
-            DataWarning,
-            stacklevel=4,
-        )
+    far = whole.loc[whole["pd"] * whole["obligors"] > 15 * (whole["defaults"] + 1), "sector"]
+    finding = (
+        f"The PD of {list_names(far)} is over 15 times the observed rate, and the tests look only "
+        "for PDs that are too low."
+    )
+    for sector in far:
+        yield Caution("back-test", sector, {}, finding, "Check its unit: 0.5% is 0.005.")
+
+
+def _of_fit(data: History, fit: Fit, fitted: dict[str, str]) -> Iterator[Caution]:
+    """The fit's rho may be that of another sector, or of another length of time."""
+    lacking = [sector for sector, source in fitted.items() if source != sector]
+    finding = f"{list_names(lacking)}: the correlation is that of the fit's only sector, "
+    for sector in lacking:
+        yield Caution("back-test", sector, about=f"{finding}{fit.sectors[0]}.")
+    ours, theirs = data.time_basis.span, fit.history.time_basis.span
+    advice = f"Fit figures that each cover a {ours}."
+    if ours != theirs:
+        finding = f"The fit's correlation is that of one {theirs}, and each count covers a {ours}. "
+        finding += "It was converted approximately." if ours == "year" else "It is used as it is."
+        yield Caution("back-test", about=finding, advice=advice)
+    elif ours == "year":
+        for each in fit.cautions.of_kind("short swings").of_sectors(fitted.values()):
+            yield Caution("back-test", about=each.wording, advice=advice)

@@ -27,6 +27,8 @@ def give(option: str, *values: object, otherwise: str) -> str:
     """'give --unit percent or bp'; `otherwise` says how to edit the file in the option's place."""
     python = " or ".join(map(_in_python, values))
     command = f"--{option.replace('_', '-')} {' or '.join(map(str, values))}"
+    if isinstance(values[0], list):
+        command = " ".join(f"--{option} {shlex.quote(each)}" for each in values[0])
     if option == "dayfirst":
         command = "--dayfirst or --monthfirst"
     return remedy(f"use {_function.get()}(..., {option}={python})", f"give {command}", otherwise)

@@ -1,5 +1,6 @@
 """A source as a rectangle of cells that remember where they came from."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -15,6 +16,7 @@ MAX_CELLS = 50 * 10**6
 
 #: White space of every kind, and the invisible marks that exports leave behind.
 BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\ufeff\u200b\x1a"
+_INVISIBLE = str.maketrans(dict.fromkeys(BLANKS, " ") | dict.fromkeys("\ufeff\u200b\u00ad\u2060"))
 
 
 class PercentCell(float):
@@ -124,7 +126,20 @@ def from_frame(name: str, frame: pd.DataFrame | pd.Series) -> Grid:
 
 def labels(cells: np.ndarray) -> np.ndarray:
     codes, distinct = pd.factorize(cells)
-    return np.array([label(cell) for cell in distinct], dtype=object)[codes]
+    return in_one_spelling(np.array([label(cell) for cell in distinct], dtype=object))[codes]
+
+
+def in_one_spelling(cells: np.ndarray) -> np.ndarray:
+    """Make texts equal that differ only in what nobody can see, such as the kind of a space."""
+    unusual = [i for i, cell in enumerate(cells) if isinstance(cell, str) and not cell.isascii()]
+    if not unusual:
+        return cells
+    plain = cells.copy()
+    plain[unusual] = [
+        unicodedata.normalize("NFC", text.translate(_INVISIBLE)) for text in cells[unusual]
+    ]
+    codes = pd.factorize(plain)[0]
+    return np.where(np.bincount(codes)[codes] > 1, plain, cells)
 
 
 def label(cell: object) -> str:

@@ -13,6 +13,7 @@ from creditrho.data.reader.names import key
 from creditrho.data.reader.numbers import looks_numeric
 from creditrho.data.reader.roles import Role, names_periods, sample
 from creditrho.errors import list_names, unknown_name
+from creditrho.notes import Note
 
 
 def find_column(columns: dict[int, str], name: str) -> int:
@@ -57,8 +58,10 @@ def column_headings(
         source = list_names(repr(each.name or each.texts[0]) for each in chosen)
         advice = name_columns(**{role: "NAME"}, otherwise="delete the others")
         grid.notes.append(
-            f"Names were taken from {source}, not from {list_names(unused, 30)}. "
-            f"To choose, {advice}."
+            Note(
+                f"Names were taken from {source}, not from {list_names(unused, 30)}.",
+                f"To choose, {advice}.",
+            )
         )
 
     headings: dict[int, Heading] = {}

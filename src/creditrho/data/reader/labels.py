@@ -36,6 +36,8 @@ class Heading(NamedTuple):
         """ "percent", "fraction", "bp" or "amount", if it is stated."""
         if headed := next(filter(None, (split_unit(part)[1] for part in self.parts)), None):
             return headed
+        if any(re.match(r"%\s*(?:of|to)\b", part) for part in self.parts):
+            return "percent"
         if self.unit_cell and (stated := unit_in_cell(self.unit_cell)):
             return stated
         described = units_named("\n".join(self.aliases)) if self.aliases else set()

@@ -142,7 +142,7 @@ def _turned(grid: Grid, head: int) -> Grid:
     if len(set(titles)) > 1 and len(set(names)) < len(names):
         origin = np.concatenate([[[(head, 0), *titles]], origin])
     if len(blocks) == 1:
-        origin = _with_upper_header(grid, origin, head, start)
+        origin = _with_lower_header(grid, _with_upper_header(grid, origin, head, start), start)
     rows = {row for block in blocks for row in block}
     outside = (row for row in np.flatnonzero(filled.any(axis=1)).tolist() if row not in rows)
     return replace(grid.rearranged(origin), title=grid.words(outside))
@@ -183,6 +183,30 @@ def _is_other_header(values: np.ndarray, header: np.ndarray) -> bool:
     return (
         all(dates) and bool(shared) and _run(np.array([*dates, None], dtype=object)) >= len(dates)
     )
+
+
+def _with_lower_header(grid: Grid, origin: np.ndarray, start: int) -> np.ndarray:
+    """Where each period heads several columns, the row below says what each of them holds.
+
+    Every row of the source then gives one series for each kind of column.
+    """
+    cells = grid.cells[origin[..., 0], origin[..., 1]]
+    first = int((origin[:, 0, 1] < start).sum())
+    kinds = cells[first:, 1] if cells.shape[1] > 2 else np.empty(0, dtype=object)
+    count = len(set(kinds))
+    is_header = count > 1 and all(isinstance(k, str) and k and not looks_numeric(k) for k in kinds)
+    if not is_header or len(kinds) % count or (kinds.reshape(-1, count) != kinds[:count]).any():
+        return origin
+    periods = cells[first:, 0].reshape(-1, count)
+    if not first or ((periods != periods[:, :1]) & (periods != "")).any():
+        return origin
+    series = origin.shape[1] - 2
+    by_period = origin[first:].reshape(-1, count, series + 2, 2)
+    values = by_period[:, :, 2:].swapaxes(1, 2).reshape(len(by_period), -1, 2)
+    names = origin[:first, 2:].repeat(count, axis=1)
+    lower = np.tile(by_period[0, :, 1], (series, 1))
+    starts = np.concatenate([origin[:first, 0], origin[:1, 1], by_period[:, 0, 0]])
+    return np.concatenate([starts[:, None], np.concatenate([names, lower[None], values])], axis=1)
 
 
 def _with_upper_header(grid: Grid, origin: np.ndarray, head: int, start: int) -> np.ndarray:

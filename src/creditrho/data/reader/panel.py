@@ -27,10 +27,11 @@ from creditrho.data.reader.roles import MEASURES, Role, column_role, is_generic
 from creditrho.data.reader.table import Table, find_table
 from creditrho.data.reader.year_grid import unfolded
 from creditrho.errors import InputError, list_names, unknown_name
+from creditrho.notes import Note, doubt
 
 type ColumnMapping = Mapping[str, str | Sequence[str] | Mapping[str, str]]
 
-_SEVERAL = ("sector", "series", "rate", "value", "defaults", "obligors", "other")
+_SEVERAL = ("sector", "series", "rate", "value", "defaults", "obligors", "closed", "other")
 
 
 class Series(NamedTuple):
@@ -159,8 +160,13 @@ def find_panel(
     if len(chosen) > 1 and not labelling:
         advice = name_columns(**{label_role: "NAME"}, otherwise="delete the others")
         table.grid.notes.append(
-            f"Names join {list_names(each.name for each in chosen)}. To use one alone, {advice}."
+            Note(
+                f"Names join {list_names(each.name for each in chosen)}.",
+                f"To use one alone, {advice}.",
+            )
         )
+    if not labelling:
+        _doubt_unused_labels(table, [each for each in others if each not in steady], label_role)
     used = {each.position for each in chosen}
     return Panel(
         table,
@@ -173,6 +179,17 @@ def find_panel(
         groups,
         rows,
     )
+
+
+def _doubt_unused_labels(table: Table, lines: list[Descriptor], label_role: str) -> None:
+    """A label that changes within a series may mean that it is several, or partly a forecast."""
+    for line in lines:
+        count = len(set(line.texts))
+        if line.role is Role.LABEL and 1 < count <= len(line.texts) / 2 and all(line.texts):
+            chosen, aside = (name_columns(**{role: line.name}) for role in (label_role, "other"))
+            finding = f"{line.name!r} is not used, although its labels change within a series."
+            advice = f"To split by it, {chosen}; to leave it out, {aside}."
+            table.grid.notes.append(doubt(finding, advice))
 
 
 def _matching(names: dict[int, str], wanted: Sequence[str]) -> list[int]:

@@ -9,6 +9,7 @@ from creditrho.data.reader.advice import give
 from creditrho.data.reader.dates import Date
 from creditrho.data.reader.table import Table
 from creditrho.errors import InputError
+from creditrho.notes import Note
 
 _MONTHS_IN = {"Y": 12, "Q": 3, "M": 1}
 
@@ -123,7 +124,7 @@ def in_one_order(
         code = next(code for code, date in enumerate(dates) if date != date.swapped())
         raise error(code, f"could have the day or the month first. To say, {advice}.")
     note = f"Dates were read with the {'day' if valid[0] else 'month'} first."
-    notes.append(f"{note} To change that, {advice}." if is_open else note)
+    notes.append(Note(note, f"To change that, {advice}." * is_open))
     return readings[valid[0]]
 
 

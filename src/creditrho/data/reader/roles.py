@@ -10,7 +10,7 @@ import pandas as pd
 
 from creditrho.data.reader.dates import parse_date, parse_part
 from creditrho.data.reader.grid import label
-from creditrho.data.reader.names import amount_named, is_unit, key, split_unit, words
+from creditrho.data.reader.names import amount_named, is_scaled, is_unit, key, split_unit, words
 from creditrho.data.reader.numbers import could_be_whole, is_missing, looks_numeric
 
 # A line is judged by this many of its distinct cells.
@@ -88,6 +88,11 @@ _MACRO = re.compile(
     r"bip|pib|arbeitslos\w*|chomage|paro|desempleo|capital (?:to|ratio|adequacy)|"
     r"industrial production|provisions?|correlation)\b"
     r"|(?<!high )(?<!low )\b(?:growth|yield|index|prices?)(?: rate| yoy| qoq)?$"
+)
+# Of the names above, those that no sector would have.
+_SURELY_OTHER = re.compile(
+    r"\b(?:recover\w+ rates?|lgd|loss given|gdp|gnp|unemp\w*|unrate|inflation|cpi|hicp|hpi|vix|"
+    r"libor|euribor|sofr|(?:interest|policy|exchange) rates?|amounts?|standard (?:error|deviation))\b"
 )
 _MONEY = re.compile(
     r"\b(?:amounts?|balances?(?! transfer)|ead|volumes?|outstandings?|rwa)\b|^(?:total )?exposure$"
@@ -186,6 +191,10 @@ def names_sectors(name: str) -> bool:
 def is_generic(name: str) -> bool:
     """Whether the name only says that the observations are here, as OBS_VALUE does."""
     return meaning(name) == Meaning(Role.VALUE)
+
+
+def is_surely_other(name: str) -> bool:
+    return bool(_SURELY_OTHER.search(words(name))) or is_scaled(name)
 
 
 def is_summary(name: str) -> bool:

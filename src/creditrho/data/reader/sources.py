@@ -1,19 +1,23 @@
 """Opening a source of any form, by its content rather than its name."""
 
+import gzip
 import io
 import os
+import zlib
 from pathlib import Path
 
 import pandas as pd
 
 from creditrho.data.reader.advice import give
-from creditrho.data.reader.grid import MAX_BYTES, Grid, check_cells, from_frame, label
+from creditrho.data.reader.grid import MAX_BYTES, Grid, from_frame, label
 from creditrho.data.reader.numbers import looks_numeric
+from creditrho.data.reader.parquet import Parquet, is_parquet
 from creditrho.data.reader.roles import names_periods
 from creditrho.data.reader.text import read_text
 from creditrho.data.reader.workbook import read_workbook
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.files import PathLike
+from creditrho.notes import Note
 
 type Source = PathLike | pd.DataFrame | pd.Series
 
@@ -57,7 +61,10 @@ def open_tables(source: Source, sheet: str | int | None, encoding: str | None) -
     tables = [g for g in grids if len(grids) == 1 or _holds_numbers(g)] or grids[:1]
     if others := [grid.sheet for grid in grids if grid not in tables]:
         tables[0].notes.append(
-            f"Sheets that hold no table: {list_names(others)}. To read one, {choose_sheet()}."
+            Note(
+                f"Sheets that hold no table: {list_names(others)}.",
+                f"To read one, {choose_sheet()}.",
+            )
         )
     return tables
 
@@ -74,13 +81,16 @@ def _grids(source: Source, sheet: str | int | None, encoding: str | None) -> lis
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Cannot read a {type(source).__name__}. Give a path or a DataFrame.")
     name = os.fspath(source)
-    content = _content(name, example_path(name) if name.startswith("example:") else Path(name))
+    path = example_path(name) if name.startswith("example:") else Path(name)
+    if sheet is None and is_parquet(path):
+        return [from_frame(name, Parquet(name, path).frame())]
+    content = _content(name, path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(name, content, sheet)
     if sheet is not None:
         raise InputError(f"{name} is not a workbook, so it has no sheet {sheet!r}. Leave that out.")
     if content.startswith(b"PAR1"):
-        return [from_frame(name, _parquet(name, content))]
+        return [from_frame(name, Parquet(name, content).frame())]
     return [read_text(name, content, encoding)]
 
 
@@ -91,17 +101,13 @@ def _content(name: str, path: Path) -> bytes:
             content = b"" if too_large else file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{name}: {error.strerror}. Check the path.") from error
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{name} is a damaged gzip file. Compress it again.") from error
     if too_large or len(content) > MAX_BYTES:
-        raise InputError(f"{name} is over the limit of {MAX_BYTES // 10**6} MB. Split it.")
+        raise InputError(
+            f"{name} is over the limit of {MAX_BYTES // 10**6} MB. Split it, or save it as Parquet."
+        )
     return content
-
-
-def _parquet(name: str, content: bytes) -> pd.DataFrame:
-    import pyarrow.parquet
-
-    try:
-        metadata = pyarrow.parquet.read_metadata(io.BytesIO(content))
-        check_cells(name, metadata.num_rows, metadata.num_columns)
-        return pd.read_parquet(io.BytesIO(content))
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"{name} is a damaged Parquet file. Export it again.") from error

@@ -16,6 +16,7 @@ from creditrho.data.reader.grid import BLANKS, Grid, check_cells, from_rows
 from creditrho.data.reader.markup import marked_up_rows
 from creditrho.data.reader.numbers import looks_numeric
 from creditrho.errors import InputError
+from creditrho.notes import Note
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -67,7 +68,9 @@ def _decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -
                 f"Retype that text, or {_other_encoding()}."
             ) from error
     code_page = _code_page(content)
-    notes.append(f"Not UTF-8, so read as {code_page}. If names look wrong, {_other_encoding()}.")
+    notes.append(
+        Note(f"Not UTF-8, so read as {code_page}.", f"If names look wrong, {_other_encoding()}.")
+    )
     return content.decode(code_page, errors="replace")
 
 

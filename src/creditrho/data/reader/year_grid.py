@@ -10,6 +10,7 @@ from creditrho.data.reader.grid import Grid
 from creditrho.data.reader.numbers import looks_numeric
 from creditrho.data.reader.table import Table
 from creditrho.errors import list_names
+from creditrho.notes import Note
 
 _IN_A_YEAR = {"Q": 4, "M": 12}
 
@@ -40,5 +41,5 @@ def unfolded(table: Table) -> Grid | None:
     advice = give("frequency", "Y", otherwise="rename them")
     note = f"{list_names(names[column] for column in parts)} are taken as parts of each year"
     note += f", and {list_names(names[column] for column in numeric)} left out" if numeric else ""
-    grid.notes.append(f"{note}. To read them as yearly series, {advice}.")
+    grid.notes.append(Note(f"{note}.", f"To read them as yearly series, {advice}."))
     return replace(grid, cells=np.vstack([header, cells]), origin=origin, title=table.text)

@@ -3,19 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import PERIODS_PER_YEAR, describe_periods, period_at
+from creditrho.data.history import describe_periods, period_at
 from creditrho.data.reader.advice import give
 from creditrho.data.reader.grid import Grid
-from creditrho.data.records.days import NEVER, last_day, written
+from creditrho.data.records.days import last_day, latest, month_of, written
 from creditrho.data.records.ledger import Ledger
 from creditrho.data.records.spells import Spells
-from creditrho.errors import InputError, list_names
+from creditrho.data.time_basis import PERIODS_PER_YEAR
+from creditrho.errors import list_names
 
 type Edge = str | int | pd.Period | None
 
 
 def cohort_calendar(
-    spells: Spells, frequency: str, start: Edge, end: Edge, as_of: object, ledger: Ledger
+    spells: Spells, frequency: str, start: Edge, end: Edge, as_of: int | None, ledger: Ledger
 ) -> tuple[np.ndarray, pd.PeriodIndex]:
     """The month at whose end each cohort is formed, and its period."""
     step, taken = 12 // PERIODS_PER_YEAR[frequency], spells.snapshots
@@ -25,15 +26,13 @@ def cohort_calendar(
             "all records are of one month, so nobody can be followed for a year. Add the later "
             "records below them, each with its date."
         )
-    covered = spells.covered if as_of is None else _day(as_of)
-    latest = int(
-        np.datetime64(max(spells.mentioned, covered % NEVER), "D").astype("<M8[M]").astype(int)
-    )
+    covered = spells.covered if as_of is None else as_of
+    last = latest(np.array([spells.mentioned, covered]))
     if as_of is not None and not len(taken) and covered > spells.mentioned + 365:
         ledger.warn(
             f"The records end on {written(spells.mentioned)}, so nobody defaults after that."
         )
-    months = np.arange(spells.starts.min(), latest + 1)
+    months = np.arange(spells.starts.min(), month_of(np.array(last)) + 1)
     phase = _phase(taken, step, grid)
     months = months[(months % step == phase) & (np.isin(months, taken) | (not len(taken)))]
     # The period is that in which the cohort's first `step` months end.
@@ -51,18 +50,20 @@ def cohort_calendar(
         is_whole &= ~np.isin(months, spells.pending)
     elif len(taken):
         # Default dates tell of the time after the last snapshot too, but flags do not.
-        is_dated = as_of is not None and (spells.defaults % NEVER > taken[-1]).any()
+        is_dated = as_of is not None and latest(spells.defaults) > taken[-1]
         is_whole &= np.isin(months + 12, taken) | is_dated
         wanted &= ~_next_to_holes(taken, months, is_whole, frequency, ledger)
-    reach = f"the records reach {written(min(covered, max(covered % NEVER, spells.mentioned)))}"
+    reach = f"the records reach {written(min(covered, last))}"
     reach = f"the last snapshot is of {written(spells.mentioned)}" if len(taken) else reach
-    advice = "" if len(taken) else f" If they are complete to a later day, {_give_as_of()}."
+    advice = "" if len(taken) else f"If they are complete to a later day, {_give_as_of()}."
     if not (wanted & is_whole).any():
         window = " in the window asked for" if start or end else ""
-        raise grid.error(f"no cohort{window} has a whole year to be followed: {reach}.{advice}")
+        raise grid.error(
+            f"no cohort{window} has a whole year to be followed: {reach}. {advice}".strip()
+        )
     if len(short := periods[wanted & ~is_whole & (last_day(months) < spells.mentioned)]):
-        note = f"Left out {describe_periods(short)}, whose year is not covered: {reach}.{advice}"
-        (grid.notes.append if end is None else ledger.warn)(note)
+        note = f"Left out {describe_periods(short)}, whose year is not covered: {reach}."
+        (ledger.note if end is None else ledger.warn)(note, advice)
     if last_day(months[wanted & is_whole][-1] + 12) > covered:
         grid.notes.append(f"The last year is taken as complete, as asked, though {reach}.")
     return months[wanted & is_whole], periods[wanted & is_whole]
@@ -80,7 +81,7 @@ def _next_to_holes(
     said = f"There is no snapshot for {list_names(written(last_day(m))[:7] for m in holes)}"
     if len(lost):
         periods = pd.PeriodIndex.from_ordinals((lost + step) // step, freq=frequency)
-        ledger.warn(f"{said}, so {describe_periods(periods)} cannot be counted. Add it if you can.")
+        ledger.warn(f"{said}, so {describe_periods(periods)} cannot be counted.", "Add it.")
     else:
         ledger.grid.notes.append(f"{said}.")
     return is_cut
@@ -104,12 +105,3 @@ def _phase(snapshots: np.ndarray, step: int, grid: Grid) -> int:
     if not len(snapshots) or (snapshots % step == step - 1).any():
         return step - 1
     return int(np.bincount(snapshots % step).argmax())
-
-
-def _day(value: object) -> int:
-    try:
-        return pd.Period(str(value)).asfreq("D", how="end").ordinal
-    except (ValueError, AttributeError) as error:
-        raise InputError(
-            f"The records' last day is {value!r}. Write it like 2024-12-31."
-        ) from error

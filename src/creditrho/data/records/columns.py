@@ -12,33 +12,42 @@ _NUMBER = "id|no|nr|num|number|key|code|ref|reference|name"
 _WHEN = "date|dt|d|on|at|day|month|quarter|year|period|datum"
 _BAD = r"default(?:ed)?|dflt|def|charge ?off|charged ?off|write ?off|npl|npe|ausfall"
 _AHEAD = r"next|within|forward|fwd|ahead|following|future"
+_ARREARS = r"dpd|past due|pastdue|overdue|arrears|delinq\w*|dlq|verzug\w*"
 
 
 def _dated(what: str) -> str:
     return rf"(?:\w+ )?(?:{what}) ?(?:{_WHEN})|(?:{_WHEN}) (?:of )?(?:\w+ )?(?:{what})"
 
 
+_VALID_FROM = "(?:valid|effective) from(?: date)?"
+_MATURITY = _dated(r"maturity|expiry|(?:contract\w*|scheduled|planned) end") + "|maturity"
+_EARLY_END = _dated(r"pre ?pa(?:y|id)\w*|early \w+|cancel\w*|sale|sold|withdraw\w*")
+_EARLY_END += "|prepaid|cancelled|sold"
+_LOAN_ID = rf"(?:{_WHAT}) ?(?:{_NUMBER})|(?:{_NUMBER}) (?:{_WHAT})|{_WHAT}"
+_STATUS = r"(?:(?:loan|account|obligor|performance|contract|customer|current) )?status"
+
 # For each role, patterns for the words of a whole name, the surest first.
 _PATTERNS = {
     "opened": [
         _dated(r"open\w*|orig\w*|start|issue|disburse\w*|inception|booking|drawdown|funding")
-        + "|opened|originated|origination|issued|start|valid from"
+        + f"|opened|originated|origination|issued|start|{_VALID_FROM}"
     ],
     "closed": [
-        _dated(
-            r"clos\w+|exit|repaid|repayment|payoff|paid(?: off)?|termination|redemption|cancel\w*"
-        )
+        _EARLY_END,
+        _dated(r"clos\w+|exit|repaid|repayment|pay ?off|paid(?: off)?|termination|redemption")
         + "|closed|exit|terminated",
-        _dated("end|settlement") + "|end|valid (?:to|until)",
-        _dated("maturity|expiry"),
+        _dated("end|settlement") + "|end|(?:valid|effective) (?:to|until)(?: date)?",
+        _MATURITY,
     ],
     "defaulted": [_dated(_BAD)],
+    "cured": [_dated(r"cured?|default end|end of default|default exit") + "|cured"],
     "id": [
         rf"(?:{_WHO}) ?(?:{_NUMBER})|(?:{_NUMBER}) (?:{_WHO})|kundennummer",
         rf"{_WHO}|cif|lei|gvkey",
         "id|identifier",
-        rf"(?:{_WHAT}) ?(?:{_NUMBER})|(?:{_NUMBER}) (?:{_WHAT})|{_WHAT}",
+        _LOAN_ID,
     ],
+    "loan": [_LOAN_ID],
     "date": [
         _dated(
             "rating|event|action|snapshot|report|reporting|reference|ref|as of|observation|obs|cob"
@@ -52,8 +61,10 @@ _PATTERNS = {
         rf"(?:(?:is|in|has|basel|crr|eba|reg|regulatory|obligor) )?(?:{_BAD}|non ?performing)"
         r"(?: ?(?:flag|flg|ind|indicator|status|yn))?"
         rf"|flag (?:{_BAD})",
-        r"(?:ifrs ?9 )?stage|(?:(?:loan|account|obligor|performance) )?status",
+        rf"(?:ifrs ?9 )?stage|{_STATUS}",
     ],
+    "status": [_STATUS],
+    "arrears": [rf"(?!.*\b(?:amount|amt|balance|date|flag|ever)\b)(?:.* )?(?:{_ARREARS})(?: .*)?"],
     "grade": [
         "rating|grade|rating (?:grade|class)",
         r"(?:internal|new|to|current|risk|credit|pd|obligor|final|master|orig\w*|initial) ?"
@@ -92,9 +103,29 @@ def is_vague(name: str, role: str) -> bool:
     return bool(re.fullmatch(_PATTERNS[role][-1], words(name)))
 
 
+def is_maturity(name: str) -> bool:
+    """Whether this is the day on which a contract was meant to end, whatever then happened."""
+    return bool(re.fullmatch(_MATURITY, words(name)))
+
+
+def is_early_end(name: str) -> bool:
+    """Whether this dates only the loans that ended before their time, as a prepayment does."""
+    return bool(re.fullmatch(_EARLY_END, words(name)))
+
+
+def is_last_activity(name: str) -> bool:
+    """Whether this is a day such as that of the last payment, which open loans have too."""
+    return bool(re.search(r"\b(?:last|latest|final) ?(?:pay|pymnt|pmt|activ|trans)", words(name)))
+
+
+def starts_a_state(name: str) -> bool:
+    """Whether this is the day from which a row's grade or flag holds."""
+    return bool(re.fullmatch(_VALID_FROM, words(name)))
+
+
 def roles_named(names: Iterable[str]) -> int:
     numbered = dict(enumerate(filter(None, names)))
-    return sum(bool(candidates(numbered, role)) for role in _PATTERNS)
+    return len({found[0] for role in _PATTERNS if (found := candidates(numbered, role))})
 
 
 def are_records(names: Iterable[str]) -> bool:
@@ -110,5 +141,5 @@ def are_records(names: Iterable[str]) -> bool:
     return {"opened", "defaulted"} <= has or (
         "id" in has
         and bool(has & {"date", "opened"})
-        and bool(has & {"grade", "default", "outcome"})
+        and bool(has & {"grade", "default", "outcome", "arrears"})
     )

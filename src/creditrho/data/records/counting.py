@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from creditrho.data.records.days import NEVER
+from creditrho.data.records.labels import GONE, IN_DEFAULT, PERFORMING
 from creditrho.data.records.spells import Spells
-from creditrho.data.records.states import GONE, IN_DEFAULT, PERFORMING
 
 
 class Counts(NamedTuple):
@@ -26,7 +26,10 @@ def count(spells: Spells, sectors: np.ndarray, width: int, formed: np.ndarray) -
     when = spells.defaults[reports]
     exits = np.flatnonzero(spells.states == GONE)
     exit_months = spells.starts[exits]
-    is_performing = spells.states == PERFORMING
+    # A row of default performs once the day of its cure has come.
+    is_performing = (spells.states == PERFORMING) | (spells.cures != NEVER) & (
+        spells.states != GONE
+    )
     placed, counted = np.zeros((2, len(who)), dtype=bool)
     obligors, defaults = np.zeros((2, len(formed), width), dtype=np.int64)
     leavers = np.zeros(len(formed), dtype=np.int64)
@@ -38,7 +41,7 @@ def count(spells: Spells, sectors: np.ndarray, width: int, formed: np.ndarray) -
         rows, spell = holding(month), np.full(size, -1, dtype=np.int32)
         sound = rows[is_performing[rows]]
         np.maximum.at(spell, who[sound], sound.astype(np.int32))
-        spell[who[rows[spells.failing[rows] <= month]]] = -1
+        spell[who[rows[(spells.failing[rows] <= month) & (spells.cures[rows] > month)]]] = -1
         is_ahead = (when > month) & (when <= month + 12)
         ahead = reports[is_ahead if spells.pending is None else when == month + 12]
         ahead = ahead[spell[who[ahead]] >= 0]

@@ -10,7 +10,7 @@ from creditrho.data.reader.grid import MAX_SECTORS, label
 from creditrho.data.reader.labels import JOINT
 from creditrho.data.reader.numbers import is_missing
 from creditrho.data.records.ledger import Ledger
-from creditrho.data.sectors import UNNAMED
+from creditrho.data.tidy import UNNAMED
 
 NO_LABEL = "(none)"
 _SCALE = ["aaa", "aa", "a", "bbb baa", "bb ba", "b", "ccc caa", "cc ca", "c"]

@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
+from creditrho.errors import in_words
 from creditrho.plot.zones import draw_zones
 from creditrho.reporting.blocks import Block, Text, by_sector
 from creditrho.reporting.display import chance, number
@@ -24,27 +25,35 @@ def is_backtest(table: pd.DataFrame) -> bool:
     return len(whole) > 0 and whole.index.is_unique and set(whole.index) == set(single["sector"])
 
 
-def finding(table: pd.DataFrame) -> str:
+def _lights(whole: pd.DataFrame) -> str:
+    """As in "red for B, and amber for A"; empty if all are green."""
+    lit = {light: in_words(whole.index[whole["light"] == light]) for light in ("red", "amber")}
+    return ", and ".join(f"{light} for {names}" for light, names in lit.items() if names)
+
+
+def findings(table: pd.DataFrame) -> list[str]:
     whole, single = _parts(table)
-    lit = [
-        f"{light} for {names}"
-        for light in ("red", "amber")
-        if (names := words.joined(whole.index[whole["light"] == light]))
-    ]
-    verdict = (
-        f"is {', and '.join(lit)}: there the PDs look too low" if lit else "is green throughout"
-    )
+    lit, ecb = _lights(whole), _lights(_parts(table, "jeffreys")[0])
+    verdict = f"is {lit}: there the PDs look too low" if lit else "is green for every sector"
     alarms, share = (single["light"] != "green").sum(), 1 - whole["level"].iloc[0]
     luck = f" Chance alone would light up to {share * len(whole):.0f} of so many sectors."
     memory = " That test takes periods as independent, and is too strict if bad ones come in runs."
-    return (
-        f"The back-test of the given PDs over all periods {verdict}."
+    sentences = [
+        f"The back-test of the given PDs over all periods, allowing for correlation, {verdict}."
         + luck * (bool(lit) and len(whole) > IN_TABLES)
         + memory * bool(lit and (whole["theta"] == 0).all() and len(single) > len(whole))
         + f" Of {words.counted(len(single), 'single period')}, {alarms} "
         f"{'is' if alarms == 1 else 'are'} amber or red; chance alone would give up to "
         f"{share * len(single):.1f} on average."
-    )
+    ]
+    periods = _parts(table, "jeffreys")[1]
+    if (red := (periods["light"] == "red").sum()) or ecb:
+        sentences.append(
+            f"The Jeffreys test, which the ECB asks for, is {ecb or 'green'} over all periods, and "
+            f"red in {red} of {words.counted(len(periods), 'single period')}. It takes defaults as "
+            "independent, and so rejects a correct PD far more often."
+        )
+    return sentences
 
 
 def backtest(subject: Subject, table: pd.DataFrame) -> list[Block]:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from creditrho.analysis.capital.tail import tail_rows
+from creditrho.errors import in_words
 from creditrho.posterior.record import sectors_of
 from creditrho.reporting.blocks import Block, Text, by_sector
 from creditrho.reporting.display import chance, number
@@ -36,7 +37,7 @@ def basel_finding(table: pd.DataFrame) -> str:
     chances = _at_peak(table).query("verdict != @FAILED")["probability"]
     when = ", in at least one period," if (table["period"] != "").any() else ""
     if likely := [f"{sector} ({words.chance(p)})" for sector, p in chances.items() if p > 0.5]:
-        return f"Correlation is{when} more likely than not above Basel's in {words.joined(likely)}."
+        return f"Correlation is{when} more likely than not above Basel's in {in_words(likely)}."
     return "In no sector that passed is the correlation more likely than not to be above Basel's."
 
 
@@ -75,7 +76,7 @@ def tail_and_capital(subject: Subject, book: pd.DataFrame | None) -> list[Block]
     fit, names = subject.fit, subject.shown(IN_TABLES)
     if not fit.model.has_equations:
         return [Text("Tail figures need the model's equations, which this fit does not hold.")]
-    if fit.history.horizon == "period":
+    if fit.history.time_basis.is_part_of_year:
         return [Text("The data do not give a one-year PD, so no capital figure is shown.")]
     rows = pd.concat(
         [
@@ -98,7 +99,7 @@ def tail_and_capital(subject: Subject, book: pd.DataFrame | None) -> list[Block]
         ),
         by_sector(caption, cells, subject.failed),
     ]
-    if assumed := words.joined(name for name in subject.assuming("rho") if name in names):
+    if assumed := in_words(name for name in subject.assuming("rho") if name in names):
         caution = (
             f"In {assumed} the correlation is mostly assumed, and the figures with uncertainty "
             "rest on the highest values that the assumption allows. They do not measure the risk."

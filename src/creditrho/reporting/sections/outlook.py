@@ -46,12 +46,11 @@ def is_forecast(table: pd.DataFrame) -> bool:
     return "scenario" in table and {"rate", "mean_rate", "cumulative_pd"} <= set(table["parameter"])
 
 
-def long_run_finding(table: pd.DataFrame) -> str:
+def long_run_findings(table: pd.DataFrame) -> list[str]:
     span = f"{table['start'].iloc[0]} to {table['end'].iloc[0]}"
     conservative = _figures(table, "conservative_pd")
-    return f"The long-run average default rate of {span} {_ends(table)}." + (
-        f" With a margin of conservatism it is {conservative}." * bool(conservative)
-    )
+    margin = f" With a margin of conservatism it is {conservative}." * bool(conservative)
+    return [f"The long-run average default rate of {span} {_ends(table)}.{margin}"]
 
 
 def long_run(subject: Subject, table: pd.DataFrame) -> list[Block]:
@@ -73,18 +72,21 @@ def long_run(subject: Subject, table: pd.DataFrame) -> list[Block]:
     ]
 
 
-def forecast_finding(table: pd.DataFrame) -> str:
-    means = table[table["parameter"] == "mean_rate"]
-    scenarios = means["scenario"].unique().tolist()
-    chosen = WEIGHTED if WEIGHTED in scenarios else scenarios[0]
-    under = ", over the weighted scenarios," if chosen == WEIGHTED else f" under {chosen}"
-    rows = means[means["scenario"] == chosen]
-    under *= len(scenarios) > 1
-    cumulative = table[(table["parameter"] == "cumulative_pd") & (table["scenario"] == chosen)]
-    lifetime = _figures(cumulative.drop_duplicates("sector", keep="last"), "mean")
-    return f"The forecast default rate of {rows['period'].iloc[0]}{under} {_ends(rows)}." + (
-        f" The cumulative PD by its end is {lifetime}." * bool(lifetime)
-    )
+def forecast_findings(table: pd.DataFrame) -> list[str]:
+    """One for each scenario. The cumulative PD starts where the data end, as a scenario may not."""
+    sentences, scenarios = [], table["scenario"].unique().tolist()
+    for name in scenarios:
+        own = table[table["scenario"] == name]
+        means, cumulative = (own[own["parameter"] == p] for p in ("mean_rate", "cumulative_pd"))
+        under = ", over the weighted scenarios," if name == WEIGHTED else f" under {name}"
+        lifetime = _figures(cumulative.drop_duplicates("sector", keep="last"), "mean")
+        periods = cumulative["period"].unique()
+        span = f"{words.counted(len(periods), 'period')} from {periods[0]} to {periods[-1]}"
+        sentences.append(
+            f"The forecast default rate of {means['period'].iloc[0]}{under * (len(scenarios) > 1)} "
+            f"{_ends(means)}." + f" The cumulative PD of the {span} is {lifetime}." * bool(lifetime)
+        )
+    return sentences
 
 
 def forecast(subject: Subject, table: pd.DataFrame) -> list[Block]:
@@ -98,7 +100,9 @@ def forecast(subject: Subject, table: pd.DataFrame) -> list[Block]:
     if "weight" in means:
         columns["Weight"] = [f"{100 * weight:.3g}%" for weight in means["weight"]]
     columns["Mean default rate"] = words.estimates(means)
-    columns[f"Cumulative PD to {rates['period'].iloc[-1]}"] = [number(p, True) for p in lifetime]
+    columns[f"Cumulative PD to {rates['period'].iloc[-1]}, from {rates['period'].iloc[0]}"] = [
+        number(p, True) for p in lifetime
+    ]
     scenarios = [name for name in rates["scenario"].unique() if name != WEIGHTED]
     if len(scenarios) > _MOST_SCENARIOS_DRAWN:
         among += f" The first {_MOST_SCENARIOS_DRAWN} scenarios are drawn."
@@ -119,7 +123,8 @@ def forecast(subject: Subject, table: pd.DataFrame) -> list[Block]:
         Text(
             "The forecast carries the model on from the last period. Its ranges cover both the "
             "economic cycle and the uncertainty of the estimates. The cumulative PD is the chance "
-            "that one of today's obligors has defaulted by the end. It is a mean over all paths, "
+            "that an obligor at the end of the data has defaulted by the end. It is a mean over "
+            "all paths, "
             "bad ones included, and so can be far above what the median rate suggests."
         ),
         by_sector(caption, pd.DataFrame(columns), subject.failed, ["Scenario", "Periods"]),

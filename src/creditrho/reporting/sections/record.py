@@ -3,12 +3,13 @@
 import pandas as pd
 
 from creditrho.data.history import describe_periods
-from creditrho.errors import list_names
+from creditrho.errors import in_words, list_names
 from creditrho.model.cells import ABOVE, BELOW, MISSING
+from creditrho.model.parameters import term_label
 from creditrho.model.parts.threshold import FixedPD
 from creditrho.model.toml import to_toml
+from creditrho.notes import as_notes
 from creditrho.posterior.record import sectors_of
-from creditrho.posterior.verdicts import findings
 from creditrho.reporting.blocks import Block, Text, by_sector
 from creditrho.reporting.sections import words
 from creditrho.reporting.sections.subject import IN_TABLES, Subject
@@ -37,11 +38,13 @@ def data(subject: Subject, book_notes: list[str]) -> list[Block]:
     caption = f"The data of each sector.{subject.selection(IN_TABLES)}"
     if cells.filter(like="Censored").ne("").any(axis=None):
         caption += " A censored rate, of 0 or less or of 100%, counts only as beyond the others."
-    span = " Each figure covers one year, or is annualised." * (history.horizon == "year")
+    span = f" Each figure stands for one {history.time_basis.span}."
     blocks: list[Block] = [Text(source(subject) + span)]
-    blocks += [Text(note, "bullet") for note in map(words.without_code, history.notes) if note]
+    blocks += [Text(note.finding, "bullet") for note in as_notes(history.notes) if note.finding]
     if book_notes:
-        blocks.append(Text(" ".join(["The loan book:", *map(words.without_code, book_notes)])))
+        blocks.append(
+            Text(" ".join(["The loan book:", *(note.finding for note in as_notes(book_notes))]))
+        )
     return [*blocks, by_sector(caption, cells, words=["Pool size", *_KINDS, cells.columns[-1]])]
 
 
@@ -51,7 +54,7 @@ def _model(subject: Subject) -> str:
         return "The model is the modeller's own, and its equations are not recorded here."
     threshold = "PD is fixed." if isinstance(model.threshold, FixedPD) else "PD is constant."
     if model.terms:
-        threshold = f"PD moves with {words.joined(map(words.term, model.terms), 20)}."
+        threshold = f"PD moves with {in_words(map(term_label, model.terms), 20)}."
     sentences = [
         "The model is Vasicek's, on which Basel's capital formula rests: a sector's obligors all "
         "feel one economic cycle, and the asset correlation is its share in their fortunes.",
@@ -104,12 +107,12 @@ def rerun(subject: Subject, book_notes: list[str]) -> list[Block]:
     if fit.model.has_equations:
         specification = to_toml(fit.model).strip() or "# The static model needs no entries."
         blocks.append(Text(f"# The model as a TOML file\n{specification}", "code"))
-    said = [message for _, message in findings(fit.verdicts)]
+    said = subject.cautions.without("left out", "reading").for_programmers()
     left_out = fit.verdicts[fit.verdicts["verdict"] == LEFT_OUT]
     said += left_out["reason"].head(IN_TABLES).tolist()
     if len(left_out) > IN_TABLES:
         said.append(f"Also left out: {list_names(left_out['sector'].iloc[IN_TABLES:], 1000)}.")
-    said += [note for note in (*fit.history.notes, *book_notes) if words.without_code(note) != note]
+    said += [note for note in as_notes([*fit.history.notes, *book_notes]) if note.remedy]
     if len(fit.sectors) > IN_TABLES:
         said.append("Every sector's estimates are in the saved fit, and in its table of intervals.")
     return blocks + [Text(each, "bullet") for each in said]

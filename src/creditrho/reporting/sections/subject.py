@@ -1,5 +1,6 @@
 """The fit that a report is about, and which of its sectors the report shows."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,10 +9,13 @@ import pandas as pd
 
 from creditrho.analysis.checking.checks import p_values
 from creditrho.analysis.tables import interval_rows
+from creditrho.errors import in_words
 from creditrho.fitting.fit import Fit
+from creditrho.model.parameters import parameter_label
+from creditrho.posterior.caution_kinds import KINDS
+from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.record import constants, moves, sectors_of
 from creditrho.posterior.summary import IntervalKind
-from creditrho.reporting.sections import words
 from creditrho.sampler.verdict import FAILED
 
 #: The most sectors that the first page, a figure of panels, and a later table show.
@@ -32,6 +36,12 @@ class Subject:
     fit: Fit
     level: float
     kind: IntervalKind
+    #: The cautions of the tables that the report shows beside the fit.
+    carried: tuple[Caution, ...] = ()
+
+    @cached_property
+    def cautions(self) -> Cautions:
+        return Cautions([*self.carried, *self.fit.cautions])
 
     @property
     def percent(self) -> str:
@@ -49,9 +59,8 @@ class Subject:
 
     @cached_property
     def verdicts(self) -> pd.DataFrame:
-        """Of the fitted sectors, with every column that a saved fit may lack."""
-        rows = self.fit.verdicts.set_index("sector").loc[self.fit.sectors]
-        return rows if "misfit" in rows else rows.assign(misfit="")
+        """Of the fitted sectors."""
+        return self.fit.verdicts.set_index("sector").loc[self.fit.sectors]
 
     @cached_property
     def failed(self) -> list[str]:
@@ -67,8 +76,7 @@ class Subject:
         fit = self.fit
         # Among hundreds, the checks only have to find the exceptions.
         draws = None if len(fit.sectors) <= IN_TABLES else 500
-        sectors = sectors_of(fit) if fit.model.has_equations else ()
-        found = {sector.name: p_values(sector, fit.seed, draws) for sector in sectors}
+        found = p_values(fit, draws) if fit.model.has_equations else {}
         return pd.DataFrame.from_dict(found, orient="index", columns=list(CHECKS))
 
     @cached_property
@@ -95,41 +103,32 @@ class Subject:
 
     def assuming(self, parameter: str) -> list[str]:
         """The sectors in which this parameter is mostly prior."""
-        return [s for s, names in self.assumed.items() if words.parameter(parameter) in names]
+        return [e.sector for e in self.fit.cautions.of_kind("mostly prior") if e.about == parameter]
 
     @cached_property
     def _doubts(self) -> dict[str, list[str]]:
         """What is amiss with each sector where something is, the gravest first."""
-        rows, missed = self.verdicts, self.checks < RARE
-        kinds = [
-            "failed: " + rows.loc[self.failed, "reason"],
-            "data far from the model: " + rows.loc[rows["misfit"] != "", "misfit"],
-            rows["autocorrelation"].dropna().map(lambda _: "bad periods come in runs"),
-            {
-                sector: f"missed the check of {words.joined(CHECKS[n] for n in row.index[row])}"
-                for sector, row in missed[missed.any(axis=1)].iterrows()
-            },
-        ]
         found: dict[str, list[str]] = {}
-        for kind in kinds:
-            for sector, text in kind.items():
-                found.setdefault(sector, []).append(text)
+        for each in self.fit.cautions.of_sectors(self.fit.sectors):
+            if brief := KINDS[each.kind].brief:
+                found.setdefault(each.sector, []).append(f"{brief}: {each.detail}")
+        missed = self.checks < RARE
+        for sector, row in missed[missed.any(axis=1)].iterrows():
+            which = in_words(CHECKS[name] for name in row.index[row])
+            found.setdefault(sector, []).append(f"missed the check of {which}")
         return found
 
     @cached_property
     def exceptions(self) -> dict[str, list[str]]:
         """The doubts, and what is mostly assumed beyond persistence, which usually is."""
-        found = dict(self._doubts)
-        for sector, names in self.assumed.items():
-            if names != [words.parameter("theta")]:
-                found[sector] = [*found.get(sector, []), f"{words.joined(names)} mostly assumed"]
+        found, assumed = dict(self._doubts), defaultdict(list)
+        for each in self.fit.cautions.of_kind("mostly prior"):
+            assumed[each.sector].append(each.about)
+        for sector, names in assumed.items():
+            if names != ["theta"]:
+                text = f"{in_words(map(parameter_label, names))} mostly assumed"
+                found[sector] = [*found.get(sector, []), text]
         return found
-
-    @cached_property
-    def assumed(self) -> dict[str, list[str]]:
-        """By sector, the plain names of the parameters that are mostly prior."""
-        weak = self.verdicts["mostly_prior"]
-        return {s: list(map(words.parameter, t.split(", "))) for s, t in weak[weak != ""].items()}
 
     @cached_property
     def ranked(self) -> pd.Index:

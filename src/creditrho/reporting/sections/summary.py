@@ -5,7 +5,7 @@ from pathlib import PureWindowsPath
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import FREQUENCY_NAMES
+from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.posterior.record import moves
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
 from creditrho.reporting.display import number
@@ -50,8 +50,8 @@ def source(subject: Subject) -> str:
     name = PureWindowsPath(history.source).name.replace("DataFrame", "a table supplied")
     if name.startswith("example:"):
         name = "Moody's published table" if name == "example:moodys" else "a bundled example"
-    is_simulated = any("calls these data simulated" in note for note in history.notes)
-    return f"The data {'are simulated, and ' * is_simulated}come from {name or 'a table supplied'}."
+    simulated = "are simulated, and " * history.is_simulated
+    return f"The data {simulated}come from {name or 'a table supplied'}."
 
 
 def _span(subject: Subject, name: str, words_for: str) -> str:

@@ -1,21 +1,22 @@
 """Whether a fitted model predicts anything like its data, which no sampler's verdict says."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from creditrho.model.series import Series
+from creditrho.posterior.cautions import Caution
 from creditrho.theory.vasicek import Array
 
 # A statistic is far outside if few replicates reach it; or if some do, but it is several times off.
 _FEW, _SOME, _SEVERAL = 0.0025, 0.05, 4
 
 
-def misfit(series: Series, drawn: Mapping[str, Array], has_floor: bool) -> str:
-    """In words, the statistics of the data that lie far outside those of replicated histories."""
+def misfits(series: Series, drawn: Mapping[str, Array], has_floor: bool) -> Iterator[Caution]:
+    """Yield the statistics of the data that lie far outside those of replicated histories."""
     if not series.observed.any():
-        return ""
-    seen, found = series.rates[series.observed], []
+        return
+    seen = series.rates[series.observed]
     shown = series.as_observed(drawn).reshape(-1, len(seen))
     shown = shown / series.obligors[series.observed] if series.has_counts else shown
     # Unless the user has said that zeros hide rates up to a floor, they count as zeros.
@@ -29,5 +30,5 @@ def misfit(series: Series, drawn: Mapping[str, Array], has_floor: bool) -> str:
         usual = np.median(replicates)
         is_off = name == "mean rate" and max(data, usual) > _SEVERAL * min(data, usual)
         if rarity < (_SOME if is_off else _FEW):
-            found.append(f"{name} {100 * data:.3g}% against {100 * usual:.3g}%")
-    return "; ".join(found)
+            figures = {"observed": float(data), "predicted": float(usual)}
+            yield Caution("misfit", series.sector, figures, name)

@@ -1,0 +1,117 @@
+"""What time a history's figures cover. All compounding and converting over time is done here."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from creditrho.theory.vasicek import Array
+
+type Frequency = Literal["Y", "Q", "M"]
+type Horizon = Literal["year", "period", "assumed"]
+
+PERIODS_PER_YEAR: dict[str, int] = {"Y": 1, "Q": 4, "M": 12}
+FREQUENCY_NAMES: dict[str, str] = {"Y": "yearly", "Q": "quarterly", "M": "monthly"}
+PERIOD_NAMES: dict[str, str] = {"Y": "year", "Q": "quarter", "M": "month"}
+
+
+@dataclass(frozen=True)
+class TimeBasis:
+    """The length of a period, and the time that one figure covers."""
+
+    frequency: Frequency
+    #: A figure covers a "year", one shorter "period", or a year "assumed" for want of a word.
+    horizon: Horizon = "year"
+    #: Whether each rate is one period's, multiplied by the number of periods in a year.
+    is_annualised: bool = False
+    has_counts: bool = False
+
+    @property
+    def periods_per_year(self) -> int:
+        return PERIODS_PER_YEAR[self.frequency]
+
+    @property
+    def period_name(self) -> str:
+        return PERIOD_NAMES[self.frequency]
+
+    @property
+    def is_part_of_year(self) -> bool:
+        """Whether a figure covers only its own quarter or month."""
+        return self.horizon == "period" and self.frequency != "Y"
+
+    @property
+    def is_assumed(self) -> bool:
+        """Whether the figures are taken to cover a year, although nobody has said so."""
+        return self.horizon == "assumed" and self.frequency != "Y"
+
+    @property
+    def overlaps(self) -> bool:
+        """Whether these are cohorts that are followed for a year, but formed more often."""
+        return self.has_counts and self.frequency != "Y" and self.horizon == "year"
+
+    @property
+    def span(self) -> str:
+        """The time that one figure stands for, such as "quarter"."""
+        return self.period_name if self.is_part_of_year else "year"
+
+    def annualised(self, rates: pd.DataFrame) -> pd.DataFrame:
+        """Multiply each period's rate up to a year, as central banks do."""
+        return rates * self.periods_per_year
+
+    def one_year_pd(self, pds: Array) -> Array:
+        """The chance of a default within a year, if the figures stay at these values."""
+        if not (self.is_part_of_year or self.is_annualised):
+            return pds
+        return -np.expm1(self.periods_per_year * self._log_survival(pds))
+
+    def cumulative_pd(self, pds: Array) -> Array:
+        """The chance of a default from the end of the data up to each coming period.
+
+        `pds` has the figures of the coming periods along its last axis.
+        """
+        if self.overlaps:
+            # The next few cohorts have begun already. The first that starts when the records end
+            # is a year ahead, and it stands for each period of that year.
+            count, length = self.periods_per_year, pds.shape[-1]
+            pds = pds[..., np.minimum((np.arange(length) // count + 1) * count, length) - 1]
+        return -np.expm1(self._log_survival(pds).cumsum(axis=-1))
+
+    def _log_survival(self, pds: Array) -> Array:
+        """The log of the chance to get through one period."""
+        with np.errstate(divide="ignore"):
+            if self.is_annualised:
+                return np.log1p(-pds / self.periods_per_year)
+            return np.log1p(-pds) / (1 if self.is_part_of_year else self.periods_per_year)
+
+    def disjoint(self, periods: pd.PeriodIndex) -> np.ndarray:
+        """Mark the periods whose counts can be added up, so that no default counts twice."""
+        spacing = self.periods_per_year if self.overlaps else 1
+        return (periods.asi8 - periods.asi8[-1]) % spacing == 0
+
+    def persistence_at(self, theta: Array, frequency: str) -> Array:
+        """Carry an autocorrelation from one period to the next over to another frequency."""
+        return theta ** (self.periods_per_year / PERIODS_PER_YEAR[frequency])
+
+    def one_year_dependence(self, pds: Array, rhos: Array, thetas: Array) -> tuple[Array, Array]:
+        """The rho and the theta of whole years, from those of quarters or months that add up.
+
+        A year averages over its periods' shocks. The variance of its default rate, and that rate's
+        correlation with the next year's, are matched to first order in rho.
+        """
+        count = self.periods_per_year
+        lags = np.subtract.outer(np.arange(count), np.arange(count)).ravel()
+        within, between = ((thetas[..., None] ** np.abs(lags + k)).mean(-1) for k in (0, count))
+        own, yearly = ndtri(pds), ndtri(self.one_year_pd(pds))
+        slope = count * (1 - pds) ** (count - 1) * np.exp((yearly**2 - own**2) / 2)
+        odds = rhos / (1 - rhos) * within * slope**2
+        return odds / (1 + odds), between / within
+
+    def variance_kept_in_a_year(self, rates: pd.Series) -> float:
+        """The share of the rates' variance that is left when each year's rates are averaged."""
+        if self.frequency == "Y" or self.overlaps:
+            return 1.0
+        yearly = rates.rolling(self.periods_per_year).mean()
+        is_known = yearly.count() > 2 * self.periods_per_year and rates.var() > 0
+        return float(yearly.var() / rates.var()) if is_known else 1.0

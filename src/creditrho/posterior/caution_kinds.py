@@ -1,0 +1,177 @@
+"""Every kind of caution: how it is put to a committee, and what a programmer can do about it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from creditrho.errors import (
+    AutocorrelationWarning,
+    ConvergenceWarning,
+    DataWarning,
+    MisfitWarning,
+    PriorDominatedWarning,
+    RunawayWarning,
+)
+from creditrho.remedies import remedy
+
+
+class Kind(NamedTuple):
+    """The texts may use {sectors}, {about} and the names of the caution's figures."""
+
+    #: None if it is too common, or was said before, to be worth a warning when it is found.
+    category: type[Warning] | None
+    wording: str
+    #: It is called when the caution is shown, since a command and a function need other advice.
+    remedy: Callable[[], str] = str
+    #: What follows a sector's name, in brackets.
+    detail: str = ""
+    #: For a table of sectors that need a closer look.
+    brief: str = ""
+    #: The wording for programmers, where that differs.
+    technical: str = ""
+
+
+def _add_ar1() -> str:
+    return remedy("Add factor=AR1() to the model.", "Add --ar1.", "Fit an AR(1) factor.")
+
+
+def _of_priors() -> str:
+    check = remedy("check prior_sensitivity", "try other priors")
+    return f"Report it as an assumption, {check}, or add data."
+
+
+def _state_horizon() -> str:
+    yearly = remedy('after read(..., horizon="year")', "with a horizon of a year")
+    annualised = remedy("after read(..., annualise=True)", "annualised")
+    return f"If they are, fit them again {yearly}; if not, {annualised}."
+
+
+#: The gravest come first.
+KINDS = {
+    "failed": Kind(
+        ConvergenceWarning,
+        "The computation failed its checks for {sectors}. Do not rely on those estimates.",
+        lambda: "Try more draws, tighter priors or a simpler model.",
+        "{about}",
+        "failed",
+        "Failed diagnostics: {sectors}. Do not rely on these intervals.",
+    ),
+    "misfit": Kind(
+        MisfitWarning,
+        "The data of {sectors} are far from what the model predicts, so those estimates are in "
+        "doubt. A small pool, an outlier or a break in the data can cause this.",
+        lambda: "Look for a small pool, an outlier or a break in the data.",
+        "{about} {observed:.2%} against {predicted:.2%}",
+        "data far from the model",
+        "The data are far from what the fitted model predicts in {sectors}.",
+    ),
+    "level": Kind(
+        MisfitWarning,
+        "The estimated PD is far from the mean of the observed rates in {sectors}. The model takes "
+        "the whole history for one good or bad spell, so its PD and correlation are in doubt.",
+        lambda: "Try a simpler model, and check the priors.",
+        "{pd:.2%} against {mean_rate:.2%}",
+        "PD far from the mean rate",
+    ),
+    "long cycle": Kind(
+        MisfitWarning,
+        "The fitted cycle is longer than the history in {sectors}. The data then cannot show how "
+        "large its swings are, so the asset correlation is in doubt.",
+        lambda: (
+            "Try a simpler model, or a prior that keeps theta below 1, such as the empirical one."
+        ),
+        "persistence {theta:.3f} over {periods:.0f} periods",
+        "cycle longer than the history",
+    ),
+    "autocorrelation": Kind(
+        AutocorrelationWarning,
+        "Bad periods come in runs in {sectors}. The model takes periods as independent, so those "
+        "ranges are too narrow.",
+        _add_ar1,
+        "autocorrelation {autocorrelation:.2f}",
+        "bad periods come in runs",
+        "The factor is autocorrelated in {sectors}, so the intervals are too narrow.",
+    ),
+    "leftover shocks": Kind(
+        AutocorrelationWarning,
+        "The shocks that the model leaves are autocorrelated in {sectors}. The fitted persistence "
+        "does not suit those data, so the asset correlation is in doubt.",
+        lambda: (
+            "Compare with a fit of that sector alone, and look for seasons or noise in its rates."
+        ),
+        "autocorrelation {autocorrelation:.2f}",
+        "shocks are autocorrelated",
+    ),
+    "overlap": Kind(
+        DataWarning,
+        "The cohorts overlap, but the model takes periods as independent, so its intervals are far "
+        "too narrow.",
+        _add_ar1,
+    ),
+    "total": Kind(
+        DataWarning,
+        "{sectors}: a total is fitted together with its parts, whose data then count twice.",
+        lambda: "Select the other sectors.",
+    ),
+    "mostly prior": Kind(
+        PriorDominatedWarning,
+        "The data say little about {sectors}. That is mostly assumed, not measured.",
+        _of_priors,
+        "{about}",
+        technical="The posterior is mostly prior for {sectors}.",
+    ),
+    "borrowed": Kind(
+        DataWarning,
+        "{sectors}: no usable rate, so the PD is extrapolated from the other grades.",
+        lambda: "Give its number of obligors to let the zeros count.",
+    ),
+    "no defaults": Kind(
+        PriorDominatedWarning,
+        "{sectors}: nobody defaulted, so the PD is mostly prior, extrapolated from the other "
+        "grades.",
+    ),
+    "high floor": Kind(
+        DataWarning,
+        "{sectors}: the floor is above most of the positive rates.",
+        lambda: "Check that it is a fraction.",
+    ),
+    "no floor": Kind(
+        DataWarning,
+        "{sectors}: the floors name no such sector, so its smallest positive rate is used.",
+        lambda: "Add it.",
+    ),
+    "few rates": Kind(
+        DataWarning,
+        "{sectors}: nearly all rates are zero, and are taken only as below the smallest other one, "
+        "so the PD may be far too high.",
+        lambda: "Give the pool's number of obligors, or have it inferred.",
+    ),
+    "runaway": Kind(
+        RunawayWarning,
+        "Run forwards, the model can drive the correlation of {sectors} to 100%, so it is unfit "
+        "for forecasts there.",
+        lambda: "Use stable persistence for forecasts.",
+        "{share:.1%} of paths",
+        technical="Paths as long as the history run away to a correlation of 1 in {sectors}.",
+    ),
+    "left out": Kind(
+        None, "Left out: {sectors}, whose data cannot support an estimate on their own."
+    ),
+    "reading": Kind(None, "In reading the data: {about}"),
+    "part of a year": Kind(None, "Each PD covers one {about}, which is less than a year."),
+    "short swings": Kind(
+        None,
+        "The asset correlation of {sectors} is that of single {about}s, whose swings partly cancel "
+        "within a year. A year's correlation and tail are lower.",
+        lambda: "For capital, or to compare with Basel, fit yearly figures.",
+        "a year keeps {variance_kept:.0%} of the variance",
+    ),
+    "assumed annual": Kind(
+        None,
+        "The {about} rates are taken as annualised, though the source does not say so.",
+        _state_horizon,
+    ),
+    # The rest are found by the analyses, which word them.
+    "scenario": Kind(DataWarning, "{about}"),
+    "runaway forecast": Kind(RunawayWarning, "{about}"),
+    "back-test": Kind(DataWarning, "{about}"),
+}

@@ -1,0 +1,157 @@
+"""What limits a result, as records that travel from a fit to its tables and its report."""
+
+import html
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, Self
+
+import pandas as pd
+
+from creditrho.errors import in_words, list_names
+from creditrho.model.parameters import parameter_label
+from creditrho.posterior.caution_kinds import KINDS
+from creditrho.printing import printable
+
+
+class Caution(NamedTuple):
+    """One reason to doubt a result."""
+
+    #: A key of `KINDS`.
+    kind: str
+    #: Empty if it concerns every sector.
+    sector: str = ""
+    figures: Mapping[str, float] = {}
+    #: The parameter or statistic that it concerns; or its whole text, if its kind has none.
+    about: str = ""
+    #: Its own remedy, if its kind has none.
+    advice: str = ""
+
+    @property
+    def wording(self) -> str:
+        """What it means, for people who do not program."""
+        return _wording([self])
+
+    @property
+    def remedy(self) -> str:
+        """What a programmer can do about it."""
+        return " ".join(filter(None, [KINDS[self.kind].remedy(), self.advice]))
+
+    @property
+    def detail(self) -> str:
+        """Its figures, in a few words."""
+        return KINDS[self.kind].detail.format(about=self.about, **self.figures)
+
+
+class Cautions(tuple[Caution, ...]):
+    """A result's cautions, the gravest first."""
+
+    def __new__(cls, cautions: Iterable[Iterable[Any]] = ()) -> Self:
+        """Each may also be a plain row of its fields, as JSON leaves it."""
+        rank = {kind: place for place, kind in enumerate(KINDS)}
+        records = [Caution(*each) for each in cautions]
+        unique = {(each.kind, each.sector, each.about): each for each in records}
+        return super().__new__(cls, sorted(unique.values(), key=lambda each: rank[each.kind]))
+
+    def __deepcopy__(self, memo: object) -> Self:
+        # pandas copies a table's attributes at nearly every step, and these never change.
+        return self
+
+    def of_kind(self, *kinds: str) -> Self:
+        return type(self)(each for each in self if each.kind in kinds)
+
+    def without(self, *kinds: str) -> Self:
+        return type(self)(each for each in self if each.kind not in kinds)
+
+    def of_sectors(self, sectors: Iterable[str]) -> Self:
+        """Those that concern one of these sectors, or all of them."""
+        wanted = {"", *sectors}
+        return type(self)(each for each in self if each.sector in wanted)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each: kind, sector, about, figures, wording and remedy."""
+        columns = ["kind", "sector", "about", "figures", "wording", "remedy"]
+        return pd.DataFrame([[getattr(e, name) for name in columns] for e in self], columns=columns)
+
+    def for_people(self) -> list[str]:
+        """One passage for each kind, however many sectors it concerns."""
+        return [_wording(group) for group in self._groups()]
+
+    def for_programmers(self) -> list[str]:
+        """One message for each kind, with its remedy."""
+        return [_message(group) for group in self._groups()]
+
+    def warn(self, stacklevel: int) -> None:
+        for group in self._groups():
+            if category := KINDS[group[0].kind].category:
+                warnings.warn(_message(group), category, stacklevel=stacklevel + 1)
+
+    def _groups(self) -> list[list[Caution]]:
+        groups = defaultdict(list)
+        for each in self:
+            has_own_text = "{about}" in KINDS[each.kind].wording
+            groups[each.kind, each.about * has_own_text].append(each)
+        return list(groups.values())
+
+    def __repr__(self) -> str:
+        return printable("\n".join(self.for_programmers()) or "No cautions.")
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>{html.escape(text)}</li>" for text in self.for_programmers())
+        return f'<div class="tex2jax_ignore mathjax_ignore"><ul>{items}</ul></div>' * bool(items)
+
+
+def _listed(group: list[Caution], join: Callable[[list[str]], str]) -> str:
+    """The sectors, each with its figures."""
+    details = defaultdict(list)
+    for each in group:
+        details[each.sector].append(each.detail)
+    return join([s + f" ({', '.join(own)})" * any(own) for s, own in details.items()])
+
+
+def _wording(group: list[Caution]) -> str:
+    kind = group[0].kind
+    if kind == "mostly prior":
+        sectors = _assumed(group)
+    elif kind == "failed" or len({each.sector for each in group}) > 3:
+        sectors = in_words(dict.fromkeys(each.sector for each in group))
+    else:
+        sectors = _listed(group, in_words)
+    return KINDS[kind].wording.format(sectors=sectors, about=group[0].about)
+
+
+def _assumed(group: list[Caution]) -> str:
+    """As in "the PD in Aaa; the persistence in Aaa and Aa"."""
+    sectors, parameters = defaultdict(list), defaultdict(list)
+    for each in group:
+        sectors[parameter_label(each.about)].append(each.sector)
+    for label, own in sectors.items():
+        parameters[in_words(own, 4)].append(label)
+    return "; ".join(f"the {in_words(labels)} in {where}" for where, labels in parameters.items())
+
+
+def _message(group: list[Caution]) -> str:
+    kind = KINDS[group[0].kind]
+    text = (kind.technical or kind.wording).format(
+        sectors=_listed(group, list_names), about=group[0].about
+    )
+    advice = dict.fromkeys([kind.remedy(), *(each.advice for each in group)])
+    return " ".join(filter(None, [text, *advice]))
+
+
+def with_cautions(table: pd.DataFrame, cautions: Iterable[Caution]) -> pd.DataFrame:
+    """Name each row's kinds of caution in a column, and keep the records among the attributes."""
+    own = Cautions(cautions).of_sectors(sectors := table["sector"].unique())
+    kinds: dict[str, dict[str, None]] = {sector: {} for sector in sectors}
+    for each in own:
+        for sector in [each.sector] if each.sector else sectors:
+            kinds[sector][each.kind] = None
+    table = table.assign(cautions=table["sector"].map({s: "; ".join(k) for s, k in kinds.items()}))
+    table.attrs["cautions"] = own
+    return table
+
+
+def cautions_of(table: pd.DataFrame) -> Cautions:
+    """The records that a table carries, for the sectors that it still has."""
+    carried = Cautions(table.attrs.get("cautions", ()))
+    return carried.of_sectors(table["sector"].unique()) if "sector" in table else carried

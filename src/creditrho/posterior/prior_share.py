@@ -1,0 +1,50 @@
+"""Which parameters the data have left much as their priors had them."""
+
+from collections.abc import Iterator
+
+from scipy.special import ndtr
+
+from creditrho.model.priors import Prior
+from creditrho.posterior.cautions import Caution
+from creditrho.posterior.record import Sector
+from creditrho.remedies import remedy
+from creditrho.theory.vasicek import Array
+
+# The names under which users know the sampled parameters.
+_KNOWN_AS = {"h": "pd", "loading": "rho", "a1": "alpha1", "a2": "alpha2"}
+
+
+def kept_variance(draws: Array, prior: Prior) -> float:
+    """The share of the prior's variance that the draws keep, on the prior's quantile scale."""
+    return float(12 * prior.cdf(draws.clip(*prior.support)).var())
+
+
+def mostly_prior(sector: Sector) -> Iterator[Caution]:
+    """Yield the parameters that keep two thirds of their prior's variance.
+
+    Without any default, the data only bound a PD from above. Below that bound it is all prior.
+    """
+    model, series, draws = sector.model, sector.series, sector.draws
+    sampled = dict(draws) | model.recover(draws, series)
+    sampled |= {"pd": ndtr(sampled["h"]), "rho": draws[model.parts.correlation.rest]}
+    for index, term in enumerate(model.terms):
+        sampled[f"beta[{term}]"] = sampled["beta_per_sd"][:, index]
+    priors = model.priors_for(series.periods)
+    has_no_default = series.observed.any() and not series.rates[series.observed].any()
+    if has_no_default and "pd_slope" in priors:
+        yield Caution("no defaults", sector.name)
+    for name, prior in priors.items():
+        known_as = _KNOWN_AS.get(name, name)
+        # The spreads of a hierarchy and a sector's noise are no results of their own.
+        if name not in sampled or name in ("noise", "pd_spread", "loading_spread"):
+            continue
+        share = kept_variance(sampled[name], prior)
+        if share > 2 / 3 or (known_as == "pd" and has_no_default):
+            advice = _try_stable() if name == "a1" and not model.factor else ""
+            yield Caution("mostly prior", sector.name, {"kept_variance": share}, known_as, advice)
+
+
+def _try_stable() -> str:
+    """Beside an AR(1) factor, a stable recursion can take over the factor's job."""
+    stable = remedy('persistence="stable"', "--persistence stable", "stable persistence")
+    return f"For a persistence that data can inform, use {stable}, with no AR(1) factor."

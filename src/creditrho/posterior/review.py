@@ -1,0 +1,170 @@
+"""The one review of a posterior, whatever model or sampler it came from.
+
+A verdict says whether the draws are those of the posterior. The review asks whether that
+posterior can be believed.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from creditrho.data.history import History
+from creditrho.data.time_basis import FREQUENCY_NAMES
+from creditrho.model.cells import BELOW, EXACT
+from creditrho.model.parts.correlation import RUNAWAY_RHO
+from creditrho.model.parts.part import for_sector
+from creditrho.model.simulation import new_paths
+from creditrho.notes import as_notes
+from creditrho.posterior.cautions import Caution, Cautions
+from creditrho.posterior.misfit import misfits
+from creditrho.posterior.predictive import replicated_histories
+from creditrho.posterior.prior_share import mostly_prior
+from creditrho.posterior.record import Record, Sector, sectors_of
+from creditrho.posterior.shocks import autocorrelation, innovations
+from creditrho.randomness import stream
+from creditrho.sampler.verdict import FAILED, LEFT_OUT
+
+#: Enough replicated histories to tell a chance of 1 in 400.
+_REPLICATES = 2000
+
+
+def review(fit: Record) -> Cautions:
+    """Return what the posterior and the data show to be amiss."""
+    found = [*data_cautions(fit.history), *_short_swings(fit)]
+    if not fit.model.has_equations:
+        return Cautions([*found, *(each for own in sectors_of(fit) for each in _level(fit, own))])
+    if fit.history.overlaps and not fit.model.parts.factor.has_memory:
+        found.append(Caution("overlap"))
+    if fit.model.is_joint:
+        found += [Caution("total", name) for name in fit.history.totals if name in fit.sectors]
+    for sector, drawn in replicated_histories(fit, "review", _REPLICATES):
+        has_floor = for_sector(fit.model.floor, sector.name) is not None
+        found += [*misfits(sector.series, drawn, has_floor), *mostly_prior(sector)]
+        for check in (_level, _long_cycle, _shocks, _floor, _runaway):
+            found += check(fit, sector)
+    return Cautions(found)
+
+
+def data_cautions(history: History) -> Iterator[Caution]:
+    """Yield what limits any result from these data."""
+    for note in as_notes(history.notes):
+        if note.is_doubt:
+            yield Caution("reading", about=note.finding, advice=note.remedy)
+    basis = history.time_basis
+    if basis.is_part_of_year:
+        yield Caution("part of a year", about=basis.period_name)
+    if basis.is_assumed:
+        yield Caution("assumed annual", about=FREQUENCY_NAMES[basis.frequency])
+
+
+def verdict_cautions(verdicts: pd.DataFrame) -> Iterator[Caution]:
+    """Yield the sectors that failed their diagnostics, or were left out."""
+    for sector, verdict, reason in verdicts[["sector", "verdict", "reason"]].to_numpy():
+        if verdict == FAILED:
+            yield Caution("failed", sector, about=reason)
+        elif verdict == LEFT_OUT:
+            yield Caution("left out", sector, advice=reason)
+
+
+def reviewed[R: Record](fit: R) -> R:
+    """Return the fit with its review, and with the columns of `verdicts` that summarise that."""
+    found, table = review(fit), fit.verdicts.set_index("sector")
+
+    def joined(kind: str, between: str) -> pd.Series:
+        rows = pd.DataFrame([(e.sector, e.detail) for e in found.of_kind(kind)], columns=[0, 1])
+        return rows.groupby(0)[1].agg(between.join).reindex(table.index, fill_value="").astype(str)
+
+    def figure(kind: str, name: str) -> pd.Series:
+        return pd.Series({e.sector: e.figures[name] for e in found.of_kind(kind)}, dtype=float)
+
+    table["autocorrelation"] = figure("autocorrelation", "autocorrelation")
+    table["mostly_prior"] = joined("mostly prior", ", ")
+    table["runaway"] = figure("runaway", "share")
+    if fit.model.is_free:
+        table.loc[fit.sectors, "runaway"] = table["runaway"].fillna(0)
+    table["misfit"] = joined("misfit", "; ")
+    pools = {each.name: each.series.pool for each in sectors_of(fit) if fit.model.has_equations}
+    table["pool"] = [pools.get(sector, "") for sector in table.index]
+    return replace(fit, verdicts=table.reset_index(), findings=found)
+
+
+def _short_swings(fit: Record) -> Iterator[Caution]:
+    basis = fit.history.time_basis
+    for name in fit.sectors if basis.frequency != "Y" else ():
+        if (share := basis.variance_kept_in_a_year(fit.history.rates[name])) < 0.6:
+            yield Caution("short swings", name, {"variance_kept": share}, basis.period_name)
+
+
+def _level(fit: Record, sector: Sector) -> Iterator[Caution]:
+    """The mean rate lies outside the PD's 95% interval, and half as high again or more."""
+    history, rates = fit.history, sector.rates.clip(lower=0)
+    seen = rates.notna().to_numpy()
+    # A sector that was there for only part of a joint history may have seen only bad years.
+    if not (rates > 0).any() or (fit.model.is_joint and seen.mean() < 0.75):
+        return
+    if fit.model.has_equations and (sector.series.kind == BELOW).mean() > 0.25:
+        return
+    means = [rates.mean()]
+    if history.obligors is not None:
+        means.append(
+            np.average(rates[seen], weights=history.obligors.loc[rates.index[seen], sector.name])
+        )
+    lower, median, upper = np.quantile(sector.path("pd")[:, seen].mean(axis=1), [0.025, 0.5, 0.975])
+    is_apart = min(means) > max(upper, 1.5 * median) or max(means) < min(lower, median / 1.5)
+    # A PD that was fixed is the user's own, and the check for misfits covers it.
+    if is_apart and upper > lower:
+        yield Caution("level", sector.name, {"pd": float(median), "mean_rate": float(means[0])})
+
+
+def _long_cycle(fit: Record, sector: Sector) -> Iterator[Caution]:
+    """A shock most probably keeps over 1/e of its size from the first period to the last."""
+    theta, count = sector.draws.get("theta"), len(sector.periods)
+    if theta is not None and (theta > math.exp(-1 / count)).mean() > 0.6:
+        figures = {"theta": float(np.median(theta)), "periods": count}
+        yield Caution("long cycle", sector.name, figures)
+
+
+def _shocks(fit: Record, sector: Sector) -> Iterator[Caution]:
+    """The shocks should be independent, with an autocorrelation of −1/n ± 1/√n."""
+    observed = sector.series.observed
+    if (count := int(observed.sum())) < 3:
+        return
+    if not fit.model.parts.factor.has_memory:
+        factor = sector.draws["factor"].mean(axis=0)
+        centred = np.where(observed, factor - factor[observed].mean(), 0.0)
+        estimate = float(autocorrelation(centred[None])[0])
+        if estimate > max(0.3, 2.33 / math.sqrt(count) - 1 / count):
+            yield Caution("autocorrelation", sector.name, {"autocorrelation": estimate})
+            return
+    first, last = np.flatnonzero(observed)[[0, -1]]
+    estimate = float(autocorrelation(innovations(sector)[::8, first : last + 1]).mean())
+    if abs(estimate + 1 / count) > max(0.3, 2.8 / math.sqrt(count)):
+        advice = "Overlapping cohorts do this: fit yearly ones." * fit.history.overlaps
+        yield Caution("leftover shocks", sector.name, {"autocorrelation": estimate}, advice=advice)
+
+
+def _floor(fit: Record, sector: Sector) -> Iterator[Caution]:
+    """The floor or the other sectors, rather than the data, decide the answer."""
+    series, floor = sector.series, fit.model.floor
+    exact, zeros = series.value[series.kind == EXACT], series.value[series.kind == BELOW]
+    if not series.observed.any():
+        yield Caution("borrowed", sector.name)
+    elif not len(exact) or not len(zeros) or fit.model.is_joint:
+        return
+    elif for_sector(floor, sector.name) is not None:
+        yield from [Caution("high floor", sector.name)] * bool(zeros[0] > np.median(exact))
+    elif floor is not None:
+        yield Caution("no floor", sector.name)
+    elif len(exact) < 3 and len(zeros) > 4 * len(exact):
+        yield Caution("few rates", sector.name)
+
+
+def _runaway(fit: Record, sector: Sector) -> Iterator[Caution]:
+    if fit.model.is_free:
+        rng = stream(fit.seed, "runaway", sector.name)
+        rho = new_paths(fit.model, sector.series, sector.draws, rng)["rho"]
+        if share := float((rho.max(axis=-1) > RUNAWAY_RHO).mean()):
+            yield Caution("runaway", sector.name, {"share": share})
