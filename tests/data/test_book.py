@@ -121,3 +121,13 @@ def test_what_is_given_for_a_whole_book_wins_over_its_columns():
     assert (book["lgd"].item(), book["lgd (not used)"].item()) == (0.45, 0.2)
     assert book["maturity"].item() == pytest.approx(2, abs=0.01)
     assert cr.read_book(book)["maturity"].equals(book["maturity"])
+
+
+def test_a_whole_books_values_reach_no_total_and_no_other_date(file):
+    text = "id,ead,pd,rating_expiry_date,maturity_date\n"
+    text += "1,100,0.01,31/03/2025,01/06/2027\nSumme,100,,,\n"
+    with pytest.warns(cr.DataWarning, match="Skipped the total"):
+        book = cr.read_book(
+            file(text), exposure_class="bank", lgd=0.4, as_of="2025-06-01", dayfirst=True
+        )
+    assert book["maturity"].tolist() == pytest.approx([2], abs=0.01)

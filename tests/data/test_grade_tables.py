@@ -92,6 +92,8 @@ def test_a_total_is_not_pooled_with_its_grades():
         ),
         ({"Gesamt": 900, "A": 300, "B": 200}, ["Gesamt"]),
         ({"Total": 300}, []),
+        ({"Total Energies suppliers": 300, "Shops": 200}, []),
+        ({"0 to <0.15": 2400, "0 to <0.10": 1400, "0.10 to <0.15": 1000}, ["0 to <0.15"]),
     ],
 )
 def test_totals_are_found_by_name_or_by_their_sums(obligors, totals):
@@ -122,3 +124,37 @@ def test_counts_under_each_period(file):
     text = "Grade,2019,,2020,,2021,\n,Obligors,Defaults,Obligors,Defaults,Obligors,Defaults\n"
     history = cr.read(file(text + "A,100,1,110,0,120,2\nB,50,4,55,3,60,6\n"))
     assert history.defaults.to_dict("list") == {"A": [1, 0, 2], "B": [4, 3, 6]}
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (
+            "grade,pd,default,count A,.01,0,990 A,.01,1,10 B,.05,0,480 B,.05,1,20",
+            [[10, 1000], [20, 500]],
+        ),
+        ("id,grade,pd,no_default 1,A,.01,1 2,A,.01,1 3,A,.01,1 4,A,.01,0", [[1, 4]]),
+        (
+            "id,grade,pd,default,origination_date 1,A,.01,0,2015-01-01 2,A,.01,1,2016-01-01",
+            [[1, 2]],
+        ),
+        ("band,pd(%),obligors,defaults low,0.1,900,1 empty,0,0,0 default,100,40,0", [[1, 900]]),
+        ("grade,pd,defaults,Menge A,.001,0,990 B,.005,1,310", "--column obligors=NAME"),
+        ("grade,pd,obligors,expected_defaults,x A,.001,1000,1,3 B,.01,800,8,9", "defaults=NAME"),
+        ("grade,pd,non_defaulted_obligors,defaults A,.001,1197,3 B,.01,791,9", "obligors=NAME"),
+        ("id,first,rating,pd,default 1,A,A,.01,0 2,A,D,.03,1 3,B,D,.07,1", "grade that they had"),
+    ],
+)
+def test_tables_that_mislead(rows, expected, file):
+    path = file(rows.replace(" ", "\n"))
+    if isinstance(expected, str):
+        assert (
+            expected in run_command("validate", path, "--pd", path, "--rho", 0.1, status=2).stderr
+        )
+    else:
+        assert validated(path)[["defaults", "obligors"]].to_numpy().tolist() == expected
+
+
+def test_a_grade_without_its_defaults_is_named(file):
+    with pytest.warns(cr.DataWarning, match="for want of their defaults: A"):
+        cr.validate(file("grade,obligors,defaults\nA,1200,-\nB,800,9\n"), 0.01, rho=0.1)

@@ -45,6 +45,7 @@ def test_quarters_need_their_horizon():
         (RATES.set_axis([2018, 2018, 2019]), "period 2018 more than once"),
         (RATES.set_axis(["2018", "2019Q1", "2020"]), "all of one kind"),
         (RATES.set_axis(pd.date_range("2018", periods=3)), "to_period"),
+        (RATES.set_axis(["2008/09", "2009/10", "2010/11"]), "'2008/09' in its index"),
         (RATES.assign(SE="2%"), "'SE' holds str"),
         (RATES.assign(SE=np.inf), "is inf"),
         (RATES * np.nan, "Every value is missing"),

@@ -8,6 +8,7 @@ import click
 from creditrho.cli.options import (
     check_not_input,
     column_mapping,
+    dayfirst_option,
     file_options,
     interval_options,
     out_option,
@@ -32,6 +33,7 @@ from creditrho.cli.options import (
 @interval_options
 @unit_option
 @file_options
+@dayfirst_option
 @out_option
 def command(
     book: str, path: str | None, columns: tuple[str, ...], out: Path | None, **options: Any

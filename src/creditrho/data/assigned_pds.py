@@ -21,7 +21,7 @@ from creditrho.data.reader.panel import ColumnMapping, dated_tables, mapped_name
 from creditrho.data.reader.roles import names_periods, names_sectors
 from creditrho.data.reader.sources import Source, open_table
 from creditrho.data.reader.table import Table
-from creditrho.data.reader.units import DIVISORS, Clues, settle_unit
+from creditrho.data.reader.units import DIVISORS, Clues, Settled, settle_unit
 from creditrho.data.records.columns import candidates
 from creditrho.errors import DataWarning, InputError, list_names
 from creditrho.remedies import command_line, tell
@@ -29,6 +29,9 @@ from creditrho.remedies import command_line, tell
 type PDs = float | Mapping[str, float | Mapping[object, float]] | Source
 # A period and a sector, either of which is None where the PD is that of all; and the PD.
 type _Entry = tuple[pd.Period | None, str | None, float]
+
+#: Stands for the PD of 100% that marks the grade of those in default, which is not tested.
+_IN_DEFAULT = np.inf
 
 _PD = re.compile(r"\bpd(?:s|\d+[my]?)?\b|prob\w* (?:of )?default|default probability")
 _BOUND = re.compile(
@@ -80,7 +83,7 @@ def assigned_pds(given: PDs | PDTable, history: History) -> pd.DataFrame:
         raise InputError(
             f"No PD is given for {sector} in {periods}. Add it, or select other periods."
         )
-    return table
+    return table.replace(_IN_DEFAULT, np.nan)
 
 
 def _within(periods: pd.PeriodIndex, period: pd.Period) -> np.ndarray:
@@ -155,17 +158,21 @@ def _beside_counts(grid: Grid, table: PDTable) -> list[_Entry]:
     if found is None or not (columns := _pd_columns(found.names, table)):
         return []
     column, title = _only(grid, found.names, columns), grid.words(range(found.header))
-    values = _fractions(grid, table, found.rows[:, None], [column], [found.names[column]], title)
+    sizes = found.sizes()
+    rows, sectors, sizes = (each[sizes > 0] for each in (found.rows, found.sectors, sizes))
+    settled = _fractions(grid, table, rows[:, None], [column], [found.names[column]], title)
+    values = settled.fractions[:, 0]
     if not found.lists_obligors:
-        pairs = zip(found.sectors, values[:, 0].tolist(), strict=True)
-        return [(None, sector, value) for sector, value in pairs if value > 0]
-    for index in np.flatnonzero(~(values[:, 0] < 1))[:1]:
+        if settled.unit != "fraction":
+            values = np.where(values == 1, _IN_DEFAULT, values)
+        return [(None, s, v) for s, v in zip(sectors, values.tolist(), strict=True) if v > 0]
+    for index in np.flatnonzero(~(values < 1))[:1]:
         problem = (
             "the PD is missing, or is 100%. Give it; or delete an obligor that was in default."
         )
-        raise grid.error(problem, found.rows[index], column)
-    means = pd.Series(values[:, 0]).groupby(found.sectors).mean().round(15)
-    return [(None, str(sector), mean) for sector, mean in means.items()]
+        raise grid.error(problem, rows[index], column)
+    sums = pd.DataFrame({"pd": values * sizes, "size": sizes}).groupby(sectors).sum()
+    return [(None, str(s), mean) for s, mean in (sums["pd"] / sums["size"]).round(15).items()]
 
 
 def _listed(grid: Grid, given: PDTable) -> list[_Entry]:
@@ -200,7 +207,7 @@ def _listed(grid: Grid, given: PDTable) -> list[_Entry]:
     sectors = [JOINT.join(map(label, grid.cells[r, labelled])) or None for r in rows]
     values = _fractions(
         grid, given, rows[:, None], found, [names[found[0]]], grid.words(range(header))
-    )
+    ).fractions
     entries = zip(when, sectors, values[:, 0].tolist(), strict=True)
     return [each for each in entries if each[2] > 0] or _none(grid)
 
@@ -231,7 +238,9 @@ def _by_period(grid: Grid, given: PDTable) -> list[_Entry]:
         ) from error
     columns = [c for c in table.columns if any(map(looks_numeric, table.cells(c)))] or _none(grid)
     names = [table.columns[column] for column in columns]
-    values = _fractions(table.grid, given, table.rows[:, None], columns, names, table.surroundings)
+    values = _fractions(
+        table.grid, given, table.rows[:, None], columns, names, table.surroundings
+    ).fractions
     return [
         (periods[row], split_unit(names[column])[0], float(values[row, column]))
         for row, column in np.argwhere(values > 0)
@@ -244,7 +253,7 @@ def _none(grid: Grid) -> NoReturn:
 
 def _fractions(
     grid: Grid, given: PDTable, rows: np.ndarray, columns: list[int], names: list[str], title: str
-) -> np.ndarray:
+) -> Settled:
     """As in a book: fractions, unless they are marked as percent or pass 1."""
     with command_line(()):
         numbers = read_numbers(grid, rows, np.array(columns), given.decimal, "rates")
@@ -254,4 +263,4 @@ def _fractions(
     wrong = (settled.fractions <= 0) | (settled.fractions > 1)
     numbers.refuse(wrong, ". Give a probability above 0 and up to 100%.", "pd")
     grid.notes.append(f"Unit: {settled.words} ({settled.reason}).")
-    return settled.fractions
+    return settled

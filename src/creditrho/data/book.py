@@ -19,6 +19,7 @@ from creditrho.data.reader.panel import ColumnMapping, checked_mapping, mapped_n
 from creditrho.data.reader.roles import is_summary
 from creditrho.data.reader.sources import Source, open_table
 from creditrho.data.reader.units import ABOVE_ONE, DIVISORS, Clues, Settled, check_unit, settle_unit
+from creditrho.data.totals import is_named_total
 from creditrho.errors import DataWarning, list_names, unknown_name
 from creditrho.notes import Note
 from creditrho.remedies import tell
@@ -59,6 +60,7 @@ def read_book(
     exposure_class: str | None = None,
     lgd: float | None = None,
     as_of: object = None,
+    dayfirst: bool | None = None,
 ) -> pd.DataFrame:
     """A book with exposure_class, ead, lgd and pd, from any source that `read` takes.
 
@@ -69,13 +71,13 @@ def read_book(
     and `attrs["notes"]` says what was taken.
 
     `exposure_class` and `lgd` (a fraction) give one value to every loan. Maturity dates count from
-    the day `as_of`, or else from the book's own reporting date.
+    the day `as_of`, or else from the book's own reporting date; `dayfirst` says how to read them.
     """
     check_unit(unit)
     with reading_with("read_book"):
         grid = open_table(source, sheet, encoding)
         mapping = checked_mapping(columns, ROLES)
-        grid, mapping = completed(grid, mapping, exposure_class, lgd, as_of)
+        grid, mapping = completed(grid, mapping, exposure_class, lgd, as_of, dayfirst)
         book = _Book(grid, mapping, decimal)
         frame = book.frame(unit)
     for note in dict.fromkeys(grid.notes):
@@ -139,7 +141,10 @@ class _Book:
         for row in np.flatnonzero(kept & (is_sum | ~is_loan)):
             first = next((label(cell) for cell in cells[row] if cell != ""), "")
             has_numbers = any(looks_numeric(cells[row, roles[r]]) for r in ("ead", "lgd", "pd"))
-            is_total = is_summary(first) and label(classes[row]) in ("", first)
+            is_total = (is_summary(first) or is_named_total(first)) and label(classes[row]) in (
+                "",
+                first,
+            )
             is_total = has_numbers and (is_total or (is_sum[row] and not is_sum[is_loan].all()))
             kept[row] = has_numbers and not is_total
             totals += [self._grid.place(int(row), 0)] if is_total else []

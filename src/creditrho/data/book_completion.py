@@ -1,29 +1,35 @@
 """Adding to a book what the user has said of all its loans, and maturities from their dates."""
 
+import re
 from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
 from creditrho.data.book_columns import SET_ASIDE, class_named, find_header, named_for
-from creditrho.data.reader.advice import give
+from creditrho.data.reader.advice import give, name_columns
 from creditrho.data.reader.grid import Grid
 from creditrho.data.reader.header import find_column
 from creditrho.data.reader.names import key
 from creditrho.data.reader.numbers import looks_numeric
 from creditrho.data.reader.panel import ColumnMapping, mapped_names
-from creditrho.data.reader.roles import is_summary
 from creditrho.data.records.columns import is_maturity
 from creditrho.data.records.days import NEVER, DateOptions, day_number, read_days
 from creditrho.data.records.ledger import grid_ledger
-from creditrho.errors import InputError, unknown_name
+from creditrho.data.totals import is_named_total
+from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.theory.basel import CLASSES
 
 _REPORTING_DATES = ("reportingdate", "reportdate", "asof", "asofdate", "referencedate", "stichtag")
 
 
 def completed(
-    grid: Grid, mapping: ColumnMapping, exposure_class: str | None, lgd: float | None, as_of: object
+    grid: Grid,
+    mapping: ColumnMapping,
+    exposure_class: str | None,
+    lgd: float | None,
+    as_of: object,
+    dayfirst: bool | None,
 ) -> tuple[Grid, ColumnMapping]:
     """Return the grid with a column for each of these, and the mapping that takes them."""
     if exposure_class is not None and not class_named(str(exposure_class)):
@@ -38,7 +44,7 @@ def completed(
         return grid, mapping
     rows = _loan_rows(grid, header)
     if dated:
-        added["maturity"] = _years_to_run(grid, names, rows, dated, as_of)
+        added["maturity"] = _years_to_run(grid, names, rows, dated, as_of, dayfirst)
     cells = np.column_stack([grid.cells, np.full((len(grid.cells), len(added)), "", dtype=object)])
     for position, (role, values) in enumerate(added.items(), start=grid.cells.shape[1]):
         # What the user has said wins over a column of the book, which is kept under another name.
@@ -54,8 +60,7 @@ def _loan_rows(grid: Grid, header: int) -> np.ndarray:
 
     def is_loan(cells: np.ndarray) -> bool:
         first = next((cell for cell in cells if cell != ""), "")
-        is_total = isinstance(first, str) and "tot" in first.casefold() and is_summary(first)
-        return not is_total and any(map(looks_numeric, cells))
+        return not is_named_total(str(first)) and any(map(looks_numeric, cells))
 
     return header + 1 + np.flatnonzero(list(map(is_loan, grid.cells[header + 1 :])))
 
@@ -73,6 +78,14 @@ def _maturity_dates(
     if not given and as_of is None and set(named_for(names, "maturity")) - set(dated):
         # The book has maturities in years too.
         return []
+    dated = [c for c in dated if not re.search("rating|review|orig", key(names[c]))] or dated
+    if len(dated) > 1 and (
+        as_of is not None or set(map(key, names.values())) & set(_REPORTING_DATES)
+    ):
+        rivals = list_names(repr(names[column]) for column in dated)
+        raise grid.error(
+            f"any of {rivals} could be the maturity. To choose, {name_columns(maturity='NAME')}."
+        )
     if as_of is not None and not dated:
         raise grid.error("a day is given to count maturities from, but no column dates them.")
     reported = [column for column, name in names.items() if key(name) in _REPORTING_DATES]
@@ -85,10 +98,15 @@ def _maturity_dates(
 
 
 def _years_to_run(
-    grid: Grid, names: dict[int, str], rows: np.ndarray, columns: list[int], as_of: object
+    grid: Grid,
+    names: dict[int, str],
+    rows: np.ndarray,
+    columns: list[int],
+    as_of: object,
+    dayfirst: bool | None,
 ) -> np.ndarray:
     ledger = grid_ledger(replace(grid, notes=[]), names, rows)
-    ends, *reported = read_days(ledger, columns, DateOptions())
+    ends, *reported = read_days(ledger, columns, DateOptions(dayfirst))
     start = reported[0] if reported else np.full(len(rows), day_number(as_of))
     ledger.refuse(start == NEVER, columns[-1], ". Give every loan its reporting date.")
     if (is_past := ends < start).any():

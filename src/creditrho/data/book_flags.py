@@ -33,7 +33,7 @@ _FILLER = (
 # Columns whose name may say that a loan is in default, with what their cells then mean.
 _KINDS = {
     "flag": rf"(?:{_BAD}|def)(?: status| state)?|isdefault|defaultflag",
-    "inverse": rf"performing|no[tn] ?(?:{_BAD})",
+    "inverse": rf"performing|no[tn]? ?(?:{_BAD})",
     "stage": r"(?:ifrs ?9 |ecl |impairment )?stage",
     "status": r"(?:performance |performing |payment )?status",
     "arrears": r".*\b(?:dpd|days? (?:past due|overdue|arrears|delinquent))\b.*",

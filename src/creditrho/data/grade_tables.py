@@ -13,7 +13,7 @@ from creditrho.data.reader.grid import Grid, label, labels
 from creditrho.data.reader.header import find_column
 from creditrho.data.reader.labels import JOINT, NEVER, Descriptor, distinguishing
 from creditrho.data.reader.names import key, words
-from creditrho.data.reader.numbers import is_missing, looks_numeric
+from creditrho.data.reader.numbers import is_missing, looks_numeric, read_numbers
 from creditrho.data.reader.panel import ColumnMapping, mapped_names
 from creditrho.data.reader.roles import (
     COUNTS,
@@ -25,16 +25,23 @@ from creditrho.data.reader.roles import (
     sample,
 )
 from creditrho.data.reader.units import name_counts
-from creditrho.data.records.columns import UNCLEAR_FLAG, candidates
+from creditrho.data.records.columns import UNCLEAR_FLAG, candidates, is_maturity
 from creditrho.data.records.grades import grade_order
+from creditrho.data.records.labels import IN_DEFAULT, of_grades
 from creditrho.data.tidy import UNNAMED
-from creditrho.errors import list_names
+from creditrho.errors import InputError, list_names
 from creditrho.notes import doubt
 
 #: Numbered periods are dated from here too.
 UNDATED = FIRST_YEAR + 1
 
-_POOL = re.compile(r"\b(?:obligors?|borrowers|counterparties|issuers|customers|clients|accounts)\b")
+_POOL = re.compile(
+    r"\b(?:obligors?|borrowers|counterparties|issuers|customers|clients|accounts)\b"
+    r"|^(?:count|freq|frequency|anzahl)$"
+)
+_NO_COUNT = re.compile(
+    r"\b(?:expected|predicted|forecast|estimated|cumulative|no[nt]? default\w*)\b"
+)
 _SHARE = re.compile(r"%|\b(?:rates?|ratio|pd|probability|share|amount|exposures?|ead)\b")
 
 
@@ -44,16 +51,20 @@ class GradeTable:
     header: int
     rows: np.ndarray
     names: dict[int, str]
-    #: The columns of "defaults" and "obligors", or of "rate" and "obligors". Where each row is
-    #: one obligor, there is only that of "defaults", which holds a flag.
+    #: The columns of "defaults" and "obligors", or of "rate" and "obligors".
     measures: dict[str, int]
     #: For each row, and the columns that the names come from.
     sectors: np.ndarray
     naming: list[int]
+    #: Whether "defaults" is a flag. Each row is then one obligor, or as many as "obligors" says.
+    lists_obligors: bool
 
-    @property
-    def lists_obligors(self) -> bool:
-        return "obligors" not in self.measures
+    def sizes(self) -> np.ndarray:
+        """The number of obligors in each row, and NaN where it is missing."""
+        if "obligors" not in self.measures:
+            return np.ones(len(self.rows))
+        grid = replace(self.grid, notes=[])
+        return read_numbers(grid, self.rows, self.measures["obligors"], None, "counts").values
 
     def as_dated(self) -> tuple[Grid, ColumnMapping]:
         """Return a grid of one year for the reader of histories, and the mapping to read it by."""
@@ -66,6 +77,11 @@ class GradeTable:
             notes.append(f"Columns not used: {list_names(unused, 30)}.")
         if self.lists_obligors:
             return self._counted(), {}
+        column = self.measures.get("defaults", self.measures.get("rate", 0))
+        is_blank = np.array(list(map(is_missing, self.grid.cells[self.rows, column])))
+        if is_blank.any() and (lacking := list_names(self.sectors[is_blank & (self.sizes() > 0)])):
+            finding = f"Left out, for want of their defaults: {lacking}."
+            notes.append(doubt(finding, "Write 0 where there was none."))
         # Each number keeps its place, so that an error can name it.
         cells = np.full((len(self.grid.cells), self.grid.cells.shape[1] + 2), "", dtype=object)
         cells[: self.header, 0] = self.grid.words(range(self.header)).split("\n")[: self.header]
@@ -81,14 +97,16 @@ class GradeTable:
     def _counted(self) -> Grid:
         column = self.measures["defaults"]
         cells = self.grid.cells[self.rows, column]
-        flags = in_default("flag", cells)
+        kind = "inverse" if default_kind(self.names[column], cells) == "inverse" else "flag"
+        flags = in_default(kind, cells)
         is_blank = np.isin(cells, [cell for cell in pd.unique(cells) if is_missing(cell)])
         for index in np.flatnonzero(np.isnan(flags) | (is_blank & (flags[~is_blank] == 0).any()))[
             :1
         ]:
             problem = f"{self.names[column]} is {label(cells[index]) or 'missing'}. Give 1 or 0."
             raise self.grid.error(problem, self.rows[index], column)
-        outcomes = pd.DataFrame({"sector": self.sectors, "flag": flags})
+        outcomes = pd.DataFrame({"sector": self.sectors, "flag": flags * self.sizes()})
+        outcomes["size"] = self.sizes()
         for position in candidates(self.names, "id")[:1]:
             outcomes["id"] = labels(self.grid.cells[self.rows, position])
             for index in np.flatnonzero(outcomes["id"].duplicated())[:1]:
@@ -99,9 +117,18 @@ class GradeTable:
                     self.rows[index],
                     position,
                 )
-        counts = outcomes.groupby("sector")["flag"].agg(["sum", "size"])
+        counts = outcomes.groupby("sector")[["flag", "size"]].sum()
+        is_failed = (of_grades(list(counts.index)) == IN_DEFAULT) & (
+            counts["flag"] == counts["size"]
+        )
+        if is_failed.any() and counts["flag"][is_failed].sum() > counts["flag"].sum() / 2:
+            raise self.grid.error(
+                f"the defaulters have the grade {counts.index[is_failed][0]}, so this is not the "
+                "grade that they had before. To name the one from the start of the year, "
+                f"{name_columns(sector='NAME')}."
+            )
         rows = [[UNDATED, s, *counts.loc[s]] for s in sorted(counts.index, key=grade_order)]
-        self.grid.notes.append(f"Each of the {len(self.rows):,} rows counts as one obligor.")
+        self.grid.notes.append(f"The rows were added up to {counts['size'].sum():,.0f} obligors.")
         header = ["year", "sector", "defaults", "obligors"]
         return replace(self.grid, cells=np.array([header, *rows], dtype=object))
 
@@ -145,7 +172,12 @@ def find_grade_table(grid: Grid, mapping: ColumnMapping) -> GradeTable | None:
             raise grid.error(problem, rows[index], line.position)
     texts = zip(*(line.texts for line in lines), strict=True) if lines else [[UNNAMED]] * len(rows)
     sectors = np.array([JOINT.join(filter(None, each)) for each in texts], dtype=object)
-    return GradeTable(grid, header, rows, names, measures, sectors, [e.position for e in lines])
+    repeats = len(set(sectors)) < len(rows)
+    if "obligors" not in measures and not repeats:
+        raise _no_counts(grid, names)
+    is_flag = "defaults" in measures and _is_flag(grid.cells[rows, measures["defaults"]])
+    naming = [each.position for each in lines]
+    return GradeTable(grid, header, rows, names, measures, sectors, naming, repeats and is_flag)
 
 
 def _layout(grid: Grid) -> tuple[int, dict[int, str]] | None:
@@ -177,6 +209,9 @@ def _holds_periods(name: str, cells: np.ndarray) -> bool:
     is_dated = sum(parse_date(cell) is not None for cell in known) > len(known) / 2
     # Ids, amounts or pool sizes may lie among the years by chance.
     is_dated = is_dated and not _are_ids(name, cells)
+    if candidates({0: name}, "opened") or is_maturity(name):
+        # These date a loan, and not the period in which it was observed.
+        return False
     return names_periods(name) or (is_dated and meaning(name).role in (None, Role.LABEL))
 
 
@@ -206,14 +241,19 @@ def _measures(
     if len(flags) == 1 and "obligors" not in found and _is_flag(body[:, flags[0]]):
         return {"defaults": flags[0]}
     if len(numeric) > 1 and len(numeric) < len(names) + bool(found):
-        raise grid.error(
-            "the table has no periods, and no counts were recognised among "
-            f"{list_names(names.values(), 20)}. For one period's counts by grade, {name_counts()}."
-        )
+        raise _no_counts(grid, names)
     return {}
 
 
+def _no_counts(grid: Grid, names: dict[int, str]) -> InputError:
+    return grid.error(
+        "the table has no periods, and no counts were recognised among "
+        f"{list_names(names.values(), 20)}. For one period's counts by grade, {name_counts()}."
+    )
+
+
 def _named_counts(names: dict[int, str], body: np.ndarray, role: str) -> list[int]:
+    names = {column: name for column, name in names.items() if not _NO_COUNT.search(words(name))}
     said = {column: meaning(name) for column, name in names.items()}
     exact = [c for c, each in said.items() if each.role == role and not each.stem]
     # A name such as "obligor" heads ids where each row is an obligor.
@@ -224,7 +264,7 @@ def _named_counts(names: dict[int, str], body: np.ndarray, role: str) -> list[in
     counts = [c for c in names if is_whole(_numbers(body[:, c])) and not _SHARE.search(plain[c])]
     counts = [c for c in counts if not _are_ids(names[c], body[:, c])]
     if role == "defaults":
-        return [c for c in counts if re.search(r"(?<!non )(?<!not )\bdefault", plain[c])]
+        return [c for c in counts if re.search(r"\bdefault", plain[c])]
     return [c for c in counts if _POOL.search(plain[c])]
 
 
@@ -238,7 +278,9 @@ def _are_ids(name: str, cells: np.ndarray) -> bool:
 
 def _flags(names: dict[int, str]) -> list[int]:
     none = np.empty(0, dtype=object)
-    sure = [column for column, name in names.items() if default_kind(name, none) == "flag"]
+    sure = [
+        column for column, name in names.items() if default_kind(name, none) in ("flag", "inverse")
+    ]
     return sure or [c for c, name in names.items() if UNCLEAR_FLAG.fullmatch(words(name))]
 
 

@@ -25,7 +25,7 @@ from creditrho.data.reader.panel import (
 from creditrho.data.reader.sources import Source, open_table
 from creditrho.data.reader.table import Table
 from creditrho.data.reader.units import check_unit
-from creditrho.data.records.columns import are_records
+from creditrho.data.records.columns import are_records, candidates
 from creditrho.data.records.ledger import header_row, is_typed, open_ledger
 from creditrho.data.repeats import without_repeats
 from creditrho.data.sectors import OBSERVED, find_sectors
@@ -115,7 +115,11 @@ def _open(
     is_vouched_for = any(mapped_names(mapping, role) for role in OBSERVED)
 
     def check(name: str, header: Iterable[object]) -> None:
-        if not is_vouched_for and are_records(map(label, header)):
+        names = [each for each in map(label, header) if each not in mapped_names(mapping, "other")]
+        # For a back-test, rows without any date but that of their opening are one period's.
+        dated = (candidates(dict(enumerate(names)), role) for role in ("date", "defaulted"))
+        is_one_period = _least_periods.get() == 1 and not any(dated)
+        if not is_vouched_for and not is_one_period and are_records(names):
             advice = remedy("use cohorts(...)", "run creditrho cohorts")
             raise InputError(
                 f"{name} holds obligors' records, not a history. To count their defaults, {advice}."

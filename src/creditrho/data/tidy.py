@@ -1,6 +1,7 @@
 """Checking frames that are tidy already. Nothing here reads a name or guesses a unit."""
 
 import datetime
+import re
 from numbers import Integral
 
 import numpy as np
@@ -48,7 +49,9 @@ def _periods(index: pd.Index, name: str) -> pd.PeriodIndex:
         )
     periods = []
     for each in index:
-        is_text = isinstance(each, str | Integral) and str(each)[:4].isdecimal()
+        is_text = isinstance(each, str | Integral) and re.fullmatch(
+            r"\d{4}(?:-?Q\d|-\d\d)?", str(each)
+        )
         try:
             period = pd.Period(str(each)) if is_text else each
         except ValueError:

@@ -7,11 +7,15 @@ import pandas as pd
 
 from creditrho.theory.vasicek import Array
 
+_SUM = r"(?:sub-? ?|grand )?(?:totals?|totale|totaal|sum|summe|gesamt|insgesamt|ensemble|overall)"
+_PARTS = r"grades|ratings|rated|sectors|segments|loans|obligors|portfolios?|book|exposures?|classes"
 _TOTAL = re.compile(
-    r"(?:sub|grand )?-?(?:totals?|totale|totaal|sum|summe|gesamt|insgesamt|ensemble|overall)\b.*"
-    r"|.*\b(?:sub-?)?total\W*|all(?: (?:grades|ratings|rated|sectors|segments|loans|obligors))?",
+    rf"(?:{_SUM}|all)(?: \(?(?:all |of )?(?:{_PARTS})\b.*)?\W*"
+    r"|.*\b(?:sub-?)?total\W*|sub-?total\b.*",
     flags=re.IGNORECASE,
 )
+# "Total corporates" may be a subtotal, and a band of PDs may hold narrower ones.
+_MAY_BE_TOTAL = re.compile(rf"\b{_SUM}\b|\d ?%? ?(?:to|-|–) ?<? ?\d", flags=re.IGNORECASE)
 _GRADE = re.compile(r"(?:[a-z]{1,3}|grade|class|rating)? ?\d{0,2}[+-]?", flags=re.IGNORECASE)
 
 
@@ -59,4 +63,4 @@ def _is_beyond_chance(name: str, counts: Array, is_footer: bool) -> bool:
     irregular = len(np.unique(obligors[(obligors > 20) & (obligors % 10 > 0)]))
     if _GRADE.fullmatch(name):
         return irregular >= 3
-    return bool(irregular or (is_footer and obligors.any()))
+    return bool(irregular or (obligors.any() and (is_footer or _MAY_BE_TOTAL.search(name))))

@@ -122,7 +122,7 @@ def _level(fit: Record, sector: Sector) -> Iterator[Caution]:
 def _long_cycle(fit: Record, sector: Sector) -> Iterator[Caution]:
     """A shock most probably keeps over 1/e of its size from the first period to the last."""
     theta, count = sector.draws.get("theta"), len(sector.periods)
-    if theta is not None and (theta > math.exp(-1 / count)).mean() > 0.6:
+    if theta is not None and (theta > math.exp(-1 / count)).mean() > 0.7:
         figures = {"theta": float(np.median(theta)), "periods": count}
         yield Caution("long cycle", sector.name, figures)
 

@@ -87,6 +87,24 @@ SNAPSHOTS += "3,2020,0,{} 2,2021,0,{} 3,2021,0,{}"
             "2020 1/3, 2021 0/1",
         ),
         (
+            SNAPSHOTS.format("active", 1, 1, 1, 1, 0, 1, 0, 1),
+            "--column status=active and give --withdrawn 0",
+            ["--column", "status=active", "--withdrawn", 0],
+            "2020 1/3, 2021 0/1",
+        ),
+        (
+            SNAPSHOTS.format("rating", 1, 1, 2, "D", 1, 2, "D", 2),
+            "--column default=default_flag and give --default D",
+            ["--column", "default=default_flag", "--default", "D", "--by", "all"],
+            "2020 1/3, 2021 1/2",
+        ),
+        (
+            SNAPSHOTS.format("bankruptcy_date", *[""] * 6, "2021-11-01", ""),
+            "may date a default that is not counted",
+            ["--column", "other=bankruptcy_date"],
+            "2020 1/3, 2021 0/2",
+        ),
+        (
             SNAPSHOTS.format("status", *["Open"] * 6, "Bankrupt", "Open"),
             "--column default=default_flag and give --default Bankrupt",
             ["--column", "default=default_flag", "--default", "Bankrupt"],
@@ -147,6 +165,14 @@ def test_the_users_labels_hold_in_every_column(file):
     assert counted(path, "--default", "Workout", "--default", "D")[0] == "2020 2/3"
     flagged = "id,date,grade,bad 1,2019,1,0 2,2019,1,0 1,2020,1,1 2,2020,1,0".replace(" ", "\n")
     assert counted(file(flagged), "--column", "default=bad", "--default", 1)[0] == "2020 1/2"
+
+
+def test_the_agencies_marks_do_not_hide_a_default(file):
+    rows = (
+        "id,date,rating|1,2017-03-01,BB (sf)|1,2018-04-01,D (sf)|2,2017-05-01,A|2,2019-05-01,D-PD"
+    )
+    found, _ = counted(file(rows.replace("|", "\n")), "--by", "all", "--as-of", "2019-12-31")
+    assert found == "2018 1/2, 2019 1/1"
 
 
 def test_a_flag_that_rises_late_gives_one_default(file):

@@ -103,7 +103,8 @@ def _with_macro_cycle(
     """Return the rho and the theta of the macro swings and the factor together.
 
     The swings are taken as AR(1) too. A short history shows neither their full size nor their
-    persistence, so both are drawn from their posterior, with a uniform prior on the persistence.
+    persistence, so both are drawn from their posterior. The persistence a has Berger and Yang's
+    reference prior 1 / √(1 − a²), under which the test keeps its level.
     """
     paths, rho = ndtri(sector.path("pd")), sector.path("rho").mean(axis=1)
     path, grid = paths.mean(axis=0), np.linspace(0.005, 0.985, 99)[:, None]
@@ -114,7 +115,8 @@ def _with_macro_cycle(
     )
     precision = (constant**2).sum(axis=1)
     squares = (whitened**2).sum(axis=1) - (whitened * constant).sum(axis=1) ** 2 / precision
-    log_density = -(count - 1) * np.log(scale[:, 0] * np.sqrt(squares)) - np.log(precision) / 2
+    log_density = -count * np.log(scale[:, 0]) - np.log(squares) * (count - 1) / 2
+    log_density -= np.log(precision) / 2
     chosen = rng.choice(len(grid), len(rho), p=softmax(log_density))
     variance = squares[chosen] / rng.chisquare(count - 1, len(rho))
     spread = paths.var(axis=1) * variance / path.var()

@@ -92,7 +92,8 @@ _MACRO = re.compile(
 # Of the names above, those that no sector would have.
 _SURELY_OTHER = re.compile(
     r"\b(?:recover\w+ rates?|lgd|loss given|gdp|gnp|unemp\w*|unrate|inflation|cpi|hicp|hpi|vix|"
-    r"libor|euribor|sofr|(?:interest|policy|exchange) rates?|amounts?|standard (?:error|deviation))\b"
+    r"libor|euribor|sofr|t ?bill|(?:interest|policy|exchange) rates?|amounts?|"
+    r"standard (?:error|deviation))\b"
 )
 _MONEY = re.compile(
     r"\b(?:amounts?|balances?(?! transfer)|ead|volumes?|outstandings?|rwa)\b|^(?:total )?exposure$"

@@ -46,6 +46,9 @@ def arrears_states(ledger: Ledger, position: int, limit: float, own: np.ndarray)
     )
     problem = f", which may or may not be {limit:g} or more. Write a number; or, if it means "
     problem += f"default, {default}; or, if it marks a leaver, {withdrawn}."
+    if (edges := most[(states == UNKNOWN) & np.isfinite(most)]).size:
+        above = give("past_due", int(edges[0]) + 1, otherwise="split the bucket")
+        problem += f" To count only the buckets above it, {above}."
     ledger.refuse((states == UNKNOWN)[codes], position, problem)
     name = ledger.names[position]
     ledger.note(f"In {name!r}, default is {limit:g} or more.")

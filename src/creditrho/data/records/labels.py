@@ -21,9 +21,11 @@ _SHORT_TERM = r"F-?1\+?|F-?[23]|A-1\+?|A-[23]|P-?[123]|Prime-[123]|NP|Not Prime|
 
 def of_grades(texts: list[str]) -> np.ndarray:
     def state(text: str) -> int:
-        if re.fullmatch(_DEFAULT, words(text)):
+        # The agencies add marks such as (sf), for structured finance.
+        plain = re.sub(r" (?:sf|pd|u|exp)$", "", words(text))
+        if re.fullmatch(_DEFAULT, plain):
             return IN_DEFAULT
-        return GONE if re.fullmatch(_GONE, words(text)) else PERFORMING
+        return GONE if re.fullmatch(_GONE, plain) else PERFORMING
 
     return np.array(list(map(state, texts)))
 

@@ -50,7 +50,10 @@ def record_states(
         texts = [label(cell) for cell in cells]
         # A label belongs to the first column that has it: a flag's 1 is not the grade 1.
         own = np.array([_meant(text, given, unseen) for text in texts])
-        unseen = {t: s for t, s in unseen.items() if t not in map(str.casefold, texts)}
+        if role == "default" and "status" in roles:
+            own[(own == GONE) & _are_codes(texts)] = -1
+        met = {text.casefold() for text, state in zip(texts, own, strict=True) if state >= 0}
+        unseen = {text: state for text, state in unseen.items() if text not in met}
         if role == "arrears" and past_due is not None:
             states = arrears_states(ledger, roles[role], past_due, own)
         else:
@@ -111,7 +114,9 @@ def _usual(
         if advice and sum(map(looks_numeric, cells)) > 2:
             problem = f"{ledger.names[position]!r} holds arrears, which a label cannot divide."
             raise ledger.grid.error(problem + advice)
-        return labels.of_flags(ledger.names[position], cells)
+        usual = labels.of_flags(ledger.names[position], cells)
+        # Under "status", a yes or a number could mean anything.
+        return np.where(_are_codes(texts) & (role == "status"), UNKNOWN, usual)
     usual = labels.of_grades(texts)
     # A status that never says "default" leaves that to the grade.
     is_told = bool({"defaulted", "outcome", "arrears"} & set(roles))
@@ -121,12 +126,18 @@ def _usual(
     beyond_d = np.array([bool(re.fullmatch(r"[e-h] ?\d?", words(text))) for text in texts])
     goes_on = (beyond_d & ~labels.short_term(texts)).any()
     has_other = has_labels or (usual[~is_d] == IN_DEFAULT).any()
-    if ((is_told or has_labels) and not labels.is_agency_scale(texts)) or (goes_on and has_other):
+    has_letters = any(re.fullmatch(r"[abc] ?\d?", words(text)) for text in texts)
+    is_plain = not labels.is_agency_scale(texts) and (has_labels or (is_told and has_letters))
+    if is_plain or (goes_on and has_other):
         usual[is_d] = PERFORMING
     elif goes_on:
         problem = f", on a scale that goes on past D. To say what means default, {_name_default()}."
         ledger.refuse(is_d[ledger.column(position).codes], position, problem)
     return usual
+
+
+def _are_codes(texts: list[str]) -> np.ndarray:
+    return np.array([looks_numeric(text) or yes_or_no(text) is not None for text in texts])
 
 
 def _overruled(
@@ -138,11 +149,12 @@ def _overruled(
     given: set[int],
 ) -> np.ndarray:
     """`own` has the states that the user has given to this column's labels."""
-    is_code = np.array([looks_numeric(text) or yes_or_no(text) is not None for text in texts])
+    is_code = _are_codes(texts)
     for state in given:
         # A flag of yes and no has no labels to replace, unless the user's are among its values.
         overruled = (usual == state) & (own < 0) & (~is_code | (own == state).any())
-        usual[overruled | ((usual == UNKNOWN) & (state == IN_DEFAULT))] = PERFORMING
+        is_settled = state == IN_DEFAULT or ((own == state).any() and (usual == UNKNOWN).all())
+        usual[overruled | ((usual == UNKNOWN) & is_settled)] = PERFORMING
         if doubted := [text for text, is_so in zip(texts, overruled, strict=True) if is_so]:
             ledger.warn(
                 f"{list_names(doubted)} in {ledger.names[position]!r} count as performing, since "

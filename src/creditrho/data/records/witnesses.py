@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from creditrho.data.book_flags import default_kind, in_default
-from creditrho.data.reader.advice import name_columns
+from creditrho.data.book_flags import default_kind, in_default, yes_or_no
+from creditrho.data.reader.advice import give, name_columns
 from creditrho.data.reader.grid import label
 from creditrho.data.reader.names import words
 from creditrho.data.reader.numbers import is_missing, looks_numeric
@@ -22,6 +22,10 @@ from creditrho.errors import InputError
 #: A column with more distinct cells than this holds no status and no sectors.
 _MOST_LABELS = 60
 _RATER = re.compile(r"\b(?:agency|rater|provider|source|rating (?:type|kind|scale)|scenario)\b")
+_LEAVER_FLAG = re.compile(
+    r"(?:is |has )?(?:(closed|exited|left|inactive)|active|open)(?: flag| ind)?"
+)
+_FAILURE = re.compile(r"\b(?:bankrupt|insolven|foreclos|liquidat)")
 _DATED = re.compile(r"\b(?:date|dt|d|on|at|day|datum)\b|ed$")
 
 
@@ -91,15 +95,22 @@ class _Witness:
         is_default = by_word == IN_DEFAULT
         if kind in ("flag", "inverse", "stage", "hint"):
             is_default |= in_default("flag" if kind == "hint" else kind, cells) == 1
-        has_left = self._of_spells(position, (by_word == GONE) & (kind != "rating"))
+        is_gone, advice = (by_word == GONE) & (kind != "rating"), name_columns(status=name)
+        if (flag := _LEAVER_FLAG.fullmatch(words(name))) and not is_gone.any():
+            is_gone = np.array([cell != "" and yes_or_no(cell) is bool(flag[1]) for cell in cells])
+            marks = np.array(texts)[is_gone].tolist() or "LABEL"
+            advice += f" and {give('withdrawn', marks, otherwise='write closed in its place')}"
+        has_left = self._of_spells(position, is_gone)
         has_left &= (self._spells.states == PERFORMING) & (self._spells.defaults == NEVER)
         if "opened" in self._roles:
             has_left &= self._spells.ends == NEVER
         if has_left.any():
             problem = ", but the record counts as performing. To take leavers from this column, "
-            raise self._ask(position, has_left, problem + name_columns(status=name))
+            raise self._ask(position, has_left, problem + advice)
         if (unseen := self._of_spells(position, is_default) & ~self._ever_defaults).any():
-            advice = f"To take defaults from it, {name_columns(default=name)}"
+            advice = (
+                f"To count both, merge the two; to go by it alone, {name_columns(default=name)}"
+            )
             if kind in ("flag", "status") and not OF_DEFAULT & self._roles.given:
                 raise self._ask(position, unseen, f", but the obligor never defaults. {advice}")
             places = self._ledger.places(self._marked(unseen))
@@ -129,7 +140,7 @@ class _Witness:
         is_new = (months != NEVER) & (months != spells.defaults) & (months > spells.starts + 2)
         if is_loans:
             is_new &= months < spells.ends
-        if UNCLEAR_FLAG.fullmatch(words(name)):
+        if UNCLEAR_FLAG.fullmatch(words(name)) or _FAILURE.search(words(name)):
             is_default = (months != NEVER) & ~self._ever_defaults
             is_default |= is_new & (months > spells.cures)
             if is_default.any() and OF_DEFAULT & roles.given:
