@@ -158,3 +158,9 @@ def test_tables_that_mislead(rows, expected, file):
 def test_a_grade_without_its_defaults_is_named(file):
     with pytest.warns(cr.DataWarning, match="for want of their defaults: A"):
         cr.validate(file("grade,obligors,defaults\nA,1200,-\nB,800,9\n"), 0.01, rho=0.1)
+
+
+def test_a_row_of_units_belongs_to_the_header(file):
+    table = file("Grade,Obligors,Defaults,Average PD\n,No.,No.,%\nA,900,1,0.09\nB,400,6,1.4\n")
+    rows = cr.validate(table, table, rho=0.12).query("test == 'vasicek'")
+    assert rows["pd"].unique() == pytest.approx([0.0009, 0.014])

@@ -41,13 +41,19 @@ def test_format_1_opens():
     assert fit.idata["log_likelihood"]["defaults"].shape == (4, 20, 16)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests/fixtures/format_1").iterdir()), ids=str)
-def test_every_kind_of_fit_in_format_1_opens_whole(path):
+@pytest.mark.parametrize(
+    "path",
+    sorted(ROOT.glob("tests/fixtures/format_*/*.nc")),
+    ids=lambda p: f"{p.parent.name}/{p.stem}",
+)
+def test_every_kind_of_fit_in_every_format_opens_whole(path):
     fit = cr.load(path)
     with xr.open_datatree(path, engine="h5netcdf") as saved:
         for name, values in saved["posterior"].items():
             np.testing.assert_array_equal(fit.draws(name), values)
-    assert set(cr.forecast(fit, 1, paths=100)["sector"]) == set(fit.sectors)
+    assert {each.sector for each in fit.cautions.of_kind("failed")} == set(fit.sectors)
+    if path.stem != "custom":
+        assert set(cr.forecast(fit, 1, paths=100)["sector"]) == set(fit.sectors)
 
 
 def test_damage_is_noticed(static_fit, tmp_path):

@@ -42,6 +42,7 @@ _POOL = re.compile(
 _NO_COUNT = re.compile(
     r"\b(?:expected|predicted|forecast|estimated|cumulative|no[nt]? default\w*)\b"
 )
+_UNIT = re.compile(r"(?i)[(\[]?(?:in )?(?:%|per ?cent|bps?|no\.?|#|number|units?)[)\]]?")
 _SHARE = re.compile(r"%|\b(?:rates?|ratio|pd|probability|share|amount|exposures?|ead)\b")
 
 
@@ -192,6 +193,12 @@ def _layout(grid: Grid) -> tuple[int, dict[int, str]] | None:
             return row - 1, names
         if has_values or not filled:
             names = {} if has_values else names
+        elif names and all(map(_UNIT.fullmatch, filled.values())):
+            names |= {
+                c: f"{names[c]} ({unit})"
+                for c, unit in filled.items()
+                if c in names and unit not in names[c]
+            }
         elif len(filled) > 1 or (names and 0 not in filled):
             # A lower line of the header is the more exact, as in "Of which defaulted".
             names |= filled
