@@ -29,8 +29,9 @@ def build(rates: pd.DataFrame) -> pm.Model:
         pm.Deterministic("factor_correlation", between, dims=("sector", "other"))
 
         # Φ⁻¹(p_kt) = level_k − loading_k f_kt
-        level, covariance = h / pt.sqrt(1 - rho), pt.outer(loading, loading) * between
-        pm.MvNormal("probit", level, covariance, observed=probit, dims=("period", "sector"))
+        cycle, level = pm.Normal("global_factor", dims="period"), h / pt.sqrt(1 - rho)
+        mean, sd = level - loading * share * cycle[:, None], loading * pt.sqrt(1 - share**2)
+        pm.Normal("probit", mean, sd, observed=probit, dims=("period", "sector"))
         pm.Deterministic("factor", (level - probit) / loading, dims=("period", "sector"))
     return model
 

@@ -12,6 +12,22 @@ import creditrho as cr
 os.environ.setdefault("CREDITRHO_CACHE", str(ROOT / ".pytest_cache" / "creditrho"))
 os.environ["MPLBACKEND"] = "Agg"
 
+#: The files and folders whose tests are marked quick.
+QUICK = (
+    "data/",
+    "theory/",
+    "model/test_recursion",
+    "model/test_specification",
+    "reading/records/test_c",
+    "reading/test_roles",
+    "reading/test_forms",
+    "reading/test_grade",
+    "sampler/test_options",
+    "sampler/test_convergence",
+    "fitting/test_fit.py",
+    "posterior/test_storage",
+)
+
 
 @pytest.fixture(scope="session")
 def moodys_fit():
@@ -64,3 +80,10 @@ def file(tmp_path):
         return tmp_path / name
 
     return write
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        path = item.path.relative_to(ROOT / "tests").as_posix()
+        if path.startswith(QUICK) and not item.get_closest_marker("slow"):
+            item.add_marker(pytest.mark.quick)

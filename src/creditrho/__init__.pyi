@@ -8,11 +8,7 @@ from .analysis.comparing.model_choice import compare_models as compare_models
 from .analysis.comparing.sectors import compare_sectors as compare_sectors
 from .analysis.forecasting.paths import forecast as forecast
 from .analysis.validating.validation import validate as validate
-from .data.book import read_book as read_book
 from .data.history import History as History
-from .data.macro import read_macro as read_macro
-from .data.reading import read as read
-from .data.records.cohorts import cohorts as cohorts
 from .errors import AutocorrelationWarning as AutocorrelationWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import CreditRhoWarning as CreditRhoWarning
@@ -34,6 +30,10 @@ from .model.parts.factor import AR1 as AR1
 from .model.parts.threshold import FixedPD as FixedPD
 from .model.parts.threshold import Macro as Macro
 from .model.priors import Prior as Prior
+from .reading.books.read import read_book as read_book
+from .reading.histories.read import read as read
+from .reading.macro.read import read_macro as read_macro
+from .reading.records.cohorts import cohorts as cohorts
 from .reporting.report import report as report
 from .reporting.writing import export as export
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from creditrho.data.fred import quarterly_series
 from creditrho.data.history import History
-from creditrho.data.macro import read_macro
-from creditrho.data.reading import read
 from creditrho.errors import unknown_name
+from creditrho.reading.histories.read import read
+from creditrho.reading.macro.fred import quarterly_series
+from creditrho.reading.macro.read import read_macro
 
 __all__ = ["moodys", "quarterly", "quarterly_macro", "us_charge_offs", "us_macro"]
 

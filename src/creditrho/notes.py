@@ -37,7 +37,7 @@ def as_notes(texts: Iterable[str]) -> list[Note]:
     return [text if isinstance(text, Note) else Note(text) for text in texts]
 
 
-def warn_of_doubts(source: str, notes: Iterable[str], stacklevel: int = 3) -> None:
+def warn_of_open_questions(source: str, notes: Iterable[str], stacklevel: int = 3) -> None:
     for note in as_notes(notes):
         if note.is_doubt:
             warnings.warn(f"{source}: {note}", DataWarning, stacklevel=stacklevel)

@@ -77,7 +77,7 @@ def next_year(fit):
 
 
 def amber_from(fit):
-    rows = cr.validate(tellings()[1]["yearly"], 0.04, fit=fit)
+    rows = cr.validate(tellings()[1]["yearly"].select("a", start=2000, end=2000), 0.04, fit=fit)
     return of_a(rows, "critical", period="2000", test="vasicek")
 
 

@@ -70,7 +70,7 @@ def test_a_joint_fit_is_kept_too(tmp_path, file, panel):
 
 
 def test_a_folder_that_cannot_be_written_is_refused_before_sampling(file, monkeypatch):
-    monkeypatch.delattr(running, "sample")
+    monkeypatch.delattr(running, "sample_all")
     result = fit(file("") / "out", file('[joint]\ndependence = "global"', "joint.toml"))
     assert result.exit_code == 2
     assert "Give --out a folder" in result.stderr

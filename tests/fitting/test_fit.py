@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from support import AR1, STATIC, fitted, one, yearly
 
 import creditrho as cr
-from creditrho.sampler import attempts
+from creditrho.sampler.compiled.target import CompiledTarget
 from creditrho.sampler.convergence import convergence
 from creditrho.sampler.verdict import Verdict
 from creditrho.theory import vasicek
@@ -100,14 +100,14 @@ def test_a_miss_is_retried_and_then_flagged():
 
 
 def test_one_sector_that_cannot_be_sampled_does_not_lose_the_other(monkeypatch):
-    real = attempts.run_nuts
+    real = CompiledTarget.run_nuts
 
     def run_nuts(target, *arguments):
         if target.latent_size:
             raise cr.SamplingError("NUTS stopped.")
         return real(target, *arguments)
 
-    monkeypatch.setattr(attempts, "run_nuts", run_nuts)
+    monkeypatch.setattr(CompiledTarget, "run_nuts", run_nuts)
     with pytest.warns(cr.ConvergenceWarning, match="NUTS stopped"):
         fit = STATIC.fit(yearly(b=[0, *TWO["a"][1:]], a=TWO["a"]), seed=1, time_limit=100)
     assert (fit.sectors, fit.passed) == (["a"], False)
@@ -121,9 +121,9 @@ def test_the_time_limit_stops_a_run(panel):
 def test_verdicts_catch_stuck_chains_and_divergences():
     draws = np.random.default_rng(0).normal(size=(4, 1000))
     good, stuck = convergence(draws), convergence(draws + np.array([[1], [0], [0], [0]]))
-    assert Verdict.judge({"x": good}, 20, 4000).verdict == "passed"
-    assert "21 of 4000" in Verdict.judge({"x": good}, 21, 4000).reason
-    assert "R-hat" in Verdict.judge({"x": good, "y": stuck}, 0, 4000).reason
+    assert Verdict.judge({"x": good}, 20, 4000, 4).verdict == "passed"
+    assert "21 of 4000" in Verdict.judge({"x": good}, 21, 4000, 4).reason
+    assert "R-hat" in Verdict.judge({"x": good, "y": stuck}, 0, 4000, 4).reason
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,14 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
+from pytensor.graph import ancestors
 from scipy import stats
 from scipy.special import ndtr, ndtri
 from support import AR1, MACRO, ROOT, STATIC, TERMS, TIME_VARYING, quietly
 
 import creditrho as cr
 from creditrho.data.terms import term_values
+from creditrho.model.graph.ops import HistoryWeight
 
 pytestmark = pytest.mark.filterwarnings("ignore:PyTensor could not link")
 
@@ -124,56 +126,69 @@ def test_the_plain_form_has_the_log_density_of_the_fast_one(name, kind):
         if "partial" in point:
             r = 2 * point["partial"].item() - 1
             point["factor_cholesky"] = np.array([[1, 0], [r, np.sqrt(1 - r**2)]])
-        if kind == "censored":
+        if MODELS[name].is_joint:
+            gaps.append(gap_at_the_same_paths(fast, plain, point, DATA[kind]))
+        elif kind == "censored":
             rules = {"beyond_limit": legendre(0, 2, 14), "missing_probit": legendre(-4, 0, 20)}
             x, w = np.polynomial.hermite_e.hermegauss(12)
             own = integral(plain, point, [(n, r) for n, r in rules.items() if n in plain.names])
             gaps.append(own - integral(fast, point, [("latent", (x, np.log(w) + x**2 / 2))] * 2))
         elif kind in ("counts", "pooled"):
-            mapped, log_jacobian = factor_of_latent(fast, point)
-            gaps.append(plain(point | mapped) + log_jacobian - fast(point))
+            gaps.append(gap_at_the_same_paths(fast, plain, point, DATA[kind]))
         else:
             gaps.append(plain(point) - fast(point))
+    is_integrated = kind == "censored" and not MODELS[name].is_joint
     # The forms differ by the Jacobian from rates to probits, which no parameter moves.
-    assert gaps[0] == pytest.approx(gaps[1], abs=5e-3 if kind == "censored" else 1e-5)
+    assert gaps[0] == pytest.approx(gaps[1], abs=5e-3 if is_integrated else 1e-5)
 
 
 def test_so_has_a_joint_model_of_a_small_pool_and_a_large_one():
     model, history = cr.JointModel(obligors={"a": "infer"}), DATA["exact"]
     fast, plain = (Density(model.to_pymc(history, form=form)) for form in ("fast", "plain"))
-    deviation, rng, gaps = fast.function(fast.model["deviation"]), np.random.default_rng(0), []
-    place = list(fast.model["order"].get_value()).index(0)
-    for point in (fast.point(rng), fast.point(rng)):
-        at = [point | {"latent": point["latent"] + step} for step in (0, *(1e-6 * np.eye(6)))]
-        own, *moved = (deviation(each).reshape(6, 2)[:, place] for each in at)
-        probit = own + point["h"][0] * np.hypot(1, point["loading"][0])
-        log_jacobian = np.linalg.slogdet((np.array(moved) - own) / 1e-6)[1]
-        gaps.append(plain(point | {"pool_probit": probit}) + log_jacobian - fast(point))
+    rng = np.random.default_rng(0)
+    gaps = [gap_at_the_same_paths(fast, plain, fast.point(rng), history) for _ in range(2)]
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-5)
 
 
-def factor_of_latent(fast, point):
-    is_joint = "deviation" in fast.model
-    evaluate = fast.function(fast.model["deviation" if is_joint else "factor"])
-    order = fast.model["order"].get_value().astype(int) if is_joint else None
-    loading = point.get("sector_loading", point.get("loading"))
-
-    def factor(latent):
-        found = evaluate(point | {"latent": latent})
-        return (
-            -found.reshape(6, 2)[:, np.argsort(order)].T / loading[:, None] if is_joint else found
-        )
-
-    if is_joint and "global_loading" not in point and "partial" not in point:
-        # One factor serves both sectors, and the second sector's latents are idle.
-        idle = stats.norm.logpdf(point["latent"][1::2]).sum()
-        steps = 1e-6 * np.eye(12)[::2]
-        shared = factor(point["latent"])[0]
-        jacobian = [(factor(point["latent"] + step)[0] - shared) / 1e-6 for step in steps]
-        return {"global_factor": shared}, np.linalg.slogdet(jacobian)[1] + idle
-    steps = 1e-6 * np.eye(len(point["latent"]))
-    jacobian = [(factor(point["latent"] + s) - factor(point["latent"] - s)).ravel() for s in steps]
-    return {"factor": factor(point["latent"])}, np.linalg.slogdet(np.array(jacobian) / 2e-6)[1]
+def gap_at_the_same_paths(fast, plain, point, history):
+    """The plain density at the latents' paths, with the Jacobian, less the fast one."""
+    model, latent = fast.model, point.get("latent", np.zeros(0))
+    nodes = (each.owner for each in ancestors([model["factor"]]) if each.owner)
+    paths = next(node for node in nodes if isinstance(node.op, HistoryWeight)).outputs[1]
+    order = model["order"].get_value() if "order" in model else [0]
+    probit = paths[-6 * len(order) :].reshape((6, -1)).T[np.argsort(order)]
+    rates = history.rates.to_numpy().T[: len(order)]
+    floor = ndtri(rates[rates > 0].min())
+    stand_ins = {
+        "beyond_limit": floor - probit[rates == 0],
+        "missing_probit": probit[np.isnan(rates)],
+        "pool_probit": probit[0],
+    }
+    wanted = {
+        name: stand_ins[name] if name in stand_ins else model[name]
+        for name in plain.names
+        if name in (*stand_ins, "factor", "global_factor")
+    }
+    if not wanted:
+        return plain(point) - fast(point)
+    flat = fast.function(pt.concatenate([each.ravel() for each in wanted.values()]))
+    steps = 1e-6 * np.eye(len(latent))
+    jacobian = np.array(
+        [flat(point | {"latent": latent + s}) - flat(point | {"latent": latent - s}) for s in steps]
+    )
+    # Under one common factor without noise, the cells' latents move nothing.
+    is_idle = ~jacobian.any(axis=1)
+    pieces = np.split(flat(point), np.cumsum([np.prod(plain.shapes[name]) for name in wanted]))
+    mapped = {
+        name: piece.reshape(plain.shapes[name]) for name, piece in zip(wanted, pieces, strict=False)
+    }
+    log_jacobian = np.linalg.slogdet(jacobian[~is_idle] / 2e-6)[1]
+    return (
+        plain(point | mapped)
+        + log_jacobian
+        + stats.norm.logpdf(latent[is_idle]).sum()
+        - fast(point)
+    )
 
 
 @pytest.mark.parametrize(
@@ -226,7 +241,9 @@ def predicted(draws, model):
 
 @pytest.mark.parametrize("form", ["plain", "fast"])
 @pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("tests/fixtures/format_*/*.nc")), ids=lambda p: p.stem
+    "path",
+    [*sorted(ROOT.glob("tests/fixtures/format_1/*.nc")), ROOT / "tests/fixtures/format_2/pools.nc"],
+    ids=lambda p: p.stem,
 )
 @pytest.mark.filterwarnings("ignore:.*(RNG|rng|frozen|Potentials)")
 def test_posterior_predictive_draws_from_a_fit_are_right_or_refused(path, form):

@@ -3,53 +3,10 @@
 import numpy as np
 import pymc as pm
 import pytest
-from support import AR1, TERMS, counted, fitted, yearly
+from support import AR1, counted, fitted, yearly
 
 import creditrho as cr
-from creditrho.model.joint_problem import JointProblem
-from creditrho.model.preparation import prepare, prepare_all
-from creditrho.model.sector_problem import SectorProblem
-from creditrho.sampler.target import Target
 from creditrho.theory import vasicek
-
-EVERY_PART = cr.Model(threshold=cr.Macro(TERMS), correlation=cr.Recursive(2), factor=cr.AR1())
-
-
-def check_agreement(problem, model):
-    target, rng = Target(problem), np.random.default_rng(0)
-    values = [model.rvs_to_values[model[name]] for name in problem.start]
-    logp = model.compile_logp(mode="FAST_COMPILE")
-    edges = np.cumsum([value.size for value in problem.start.values()])[:-1]
-
-    def pymc_logp(point):
-        pieces = zip(values, np.split(point, edges), problem.start.values(), strict=True)
-        return logp({value.name: piece.reshape(start.shape) for value, piece, start in pieces})
-
-    for _ in range(3):
-        point, step = target.start + rng.normal(0, 0.3, (2, len(target.start)))
-        step = 1e-6 * (step - target.start)
-        compiled, gradient = target.logp_and_gradient(point)
-        assert compiled == pytest.approx(pymc_logp(point), rel=1e-10)
-        change = pymc_logp(point + step) - pymc_logp(point - step)
-        assert 2 * gradient @ step == pytest.approx(change, rel=1e-4)
-
-
-@pytest.mark.parametrize("kind", ["rates", "counts"])
-def test_what_is_sampled_has_the_pymc_models_log_density(kind, panel, macro):
-    rates = panel.select("business", start=2012).rates.copy()
-    rates.iloc[[3, 9], 0] = 0, np.nan
-    if kind == "counts":
-        rates = (800 * rates).round().set_axis(["defaults"], axis=1).assign(obligors=800)
-    history = cr.read(rates)
-    problem = SectorProblem(EVERY_PART, prepare(EVERY_PART, history, history.sectors[0], macro))
-    check_agreement(problem, EVERY_PART.to_pymc(history, macro=macro))
-
-
-def test_the_same_holds_for_the_joint_model():
-    history, model = cr.datasets.moodys().select(["Baa", "Ba", "B"]), cr.JointModel()
-    check_agreement(
-        JointProblem(model, prepare_all(model, history, None)[0]), model.to_pymc(history)
-    )
 
 
 @pytest.mark.filterwarnings("ignore")

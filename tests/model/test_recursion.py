@@ -6,10 +6,12 @@ from scipy.special import erfcx
 from support import counted, yearly
 
 import creditrho as cr
-from creditrho.model.cells import EXACT
-from creditrho.model.graph import cell_kernel, joint_kernel, path_kernel
+from creditrho.model.coordinates import Coordinates
+from creditrho.model.graph import cell_kernel, history_kernel
 from creditrho.model.preparation import observe
+from creditrho.model.problem import Problem
 from creditrho.model.process import Process, continued
+from creditrho.model.slots import FIRST
 
 RATES = [0.01, 0.03, 0.004, 0.02, 0.05, 0.002, 0.01, 0.015]
 HISTORIES = {
@@ -25,59 +27,48 @@ def series_of(kind):
     return observe(HISTORIES[kind](), "a", model, slice(None))
 
 
-def check_gradients(forward, backward, inputs, fixed, free):
-    """`free` says how many leading entries of each input are parameters."""
-    outputs = forward(*inputs, *fixed)
-    cotangents = np.random.default_rng(1).normal(size=(len(outputs) - 1, len(outputs[0])))
-    gradients = backward(*inputs, fixed[1], outputs[-1], *cotangents)
-    for values, gradient, places in zip(inputs, gradients, free, strict=True):
-        for place in places:
+@pytest.mark.parametrize(
+    ("kinds", "dependence", "window"),
+    [
+        *(([kind], None, window) for kind in HISTORIES for window in (1, 3)),
+        *(
+            (kinds, dependence, 2)
+            for dependence in ("global", "free")
+            for kinds in (["censored", "exact", "exact"], ["counts"] * 2, ["pooled"] * 2)
+        ),
+    ],
+)
+def test_the_reverse_pass_matches_finite_differences(kinds, dependence, window):
+    """Every setting is away from zero here, though no model has them all."""
+    rng, count = np.random.default_rng(window), len(kinds)
+    model = cr.JointModel(dependence=dependence) if dependence else cr.Model()
+    problem = Problem(model, [series_of(kind) for kind in kinds])
+    values, cells = problem.data["observations"], problem.data["cells"]
+    table = Coordinates(count, 1, len(problem.coordinates.rows("partial")))
+    table.table[:, FIRST] = rng.uniform(0.2, 0.5, len(table.table))
+    table.fix(
+        sectors=count, order=problem.order, window=window, obligors=problem.sizes, h=-2.2, a1=2.5
+    )
+    inputs = table.table[:, FIRST].copy(), rng.normal(size=len(problem.start["latent"]))
+    design = rng.normal(0, 0.3, (len(cells), 1))
+    *outputs, tape = history_kernel.forward(*inputs, design, values, cells)
+    cotangents = [rng.normal(size=len(each)) for each in outputs]
+    gradients = history_kernel.backward(*inputs, design, cells, tape, *cotangents)
+    whole = ["sectors", "order", "window", *["obligors"] * ("pooled" not in kinds)]
+    fixed = np.concatenate([table.rows(name) for name in whole]), []
+    for given, gradient, skipped in zip(inputs, gradients, fixed, strict=True):
+        for place in np.setdiff1d(np.arange(len(given)), skipped).astype(int):
             costs = []
             for shift in (1e-6, -2e-6):
-                values[place] += shift
-                costs.append((np.array(forward(*inputs, *fixed)[:-1]) * cotangents).sum())
-            values[place] += 1e-6
+                given[place] += shift
+                costs.append(
+                    np.hstack(history_kernel.forward(*inputs, design, values, cells)[:2])
+                    @ np.hstack(cotangents)
+                )
+            given[place] += 1e-6
             assert gradient[place] == pytest.approx(
                 (costs[0] - costs[1]) / 2e-6, rel=1e-4, abs=1e-4
             )
-
-
-@pytest.mark.parametrize("kind", HISTORIES)
-@pytest.mark.parametrize("window", [1, 3])
-def test_the_reverse_pass_matches_finite_differences(kind, window):
-    series, rng = series_of(kind), np.random.default_rng(window)
-    latent = rng.normal(size=(series.kind != EXACT).sum())
-    inputs = [
-        rng.normal(-2.2, 0.1, 8),
-        np.array([-1.9, 0.6, 2.5, 0.2, window, 0.3, series.size]),
-        latent,
-    ]
-    fixed = [series.value[series.observed], series.cells]
-    free = [range(8), [0, 1, 2, 3, 5, *[6] * (kind == "pooled")], range(len(latent))]
-    check_gradients(path_kernel.forward, path_kernel.backward, inputs, fixed, free)
-
-
-@pytest.mark.parametrize(
-    "kinds", [("exact", "censored"), ("counts", "counts"), ("pooled", "pooled")]
-)
-def test_the_joint_reverse_pass_matches_finite_differences(kinds):
-    both = [series_of(kind) for kind in kinds]
-    cells = np.stack([each.cells for each in both], axis=1).reshape(16, -1)
-    values = np.column_stack([s.value for s in both])[np.column_stack([s.observed for s in both])]
-    latent = np.random.default_rng(0).normal(size=(cells[:, 0] != EXACT).sum())
-    inputs = [
-        np.tile([-2.2, -2.0], 8),
-        np.array([[0.3, 0], [0.2, 0.4]]),
-        np.array([0.5, *(s.size for s in both)]),
-        latent,
-    ]
-    free = [
-        range(2),
-        [(0, 0), (1, 0), (1, 1)],
-        range(3 if "pooled" in kinds else 1),
-        range(len(latent)),
-    ]
-    check_gradients(joint_kernel.forward, joint_kernel.backward, inputs, [values, cells], free)
 
 
 def test_the_mills_ratio_is_scipys():

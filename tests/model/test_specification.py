@@ -1,3 +1,5 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from scipy.special import ndtri
@@ -100,3 +102,45 @@ def test_prior_draws_follow_the_priors():
 def test_a_priors_quick_cdf_inverts_scipys_quantiles(prior):
     levels = np.linspace(0.001, 0.999, 50)
     np.testing.assert_allclose(prior.cdf(prior.to_scipy().ppf(levels)), levels, rtol=1e-9)
+
+
+class Doubled(cr.AR1):
+    def persistence(self, values):
+        return values["theta"] ** 2
+
+
+class WithSecondLag(cr.AR1):
+    def default_priors(self):
+        return super().default_priors() | {"theta2": cr.Prior("Normal", 0, 1)}
+
+
+@dataclass(frozen=True)
+class Smoothed(cr.Macro):
+    span: int = 4
+
+
+@pytest.mark.parametrize("kind", [cr.Model, cr.JointModel])
+@pytest.mark.parametrize(
+    ("role", "part", "change"),
+    [
+        ("factor", Doubled(), "persistence"),
+        ("factor", WithSecondLag(), "theta2"),
+        ("threshold", Smoothed(["gdp:growth:4"]), "span"),
+    ],
+)
+def test_a_subclass_that_would_not_reach_the_sampler_is_refused(kind, role, part, change):
+    with pytest.raises(
+        cr.InputError, match=f"whose {change} would not reach the sampler.*from_pymc"
+    ):
+        kind(**{role: part})
+
+
+def test_a_subclass_may_set_priors_which_the_model_file_keeps(tmp_path):
+    class Slow(cr.AR1):
+        def default_priors(self):
+            return {"theta": cr.Prior("Beta", 8, 2)}
+
+    cr.Model(factor=Slow()).save(tmp_path / "model.toml")
+    assert cr.load_model(tmp_path / "model.toml") == cr.Model(
+        factor=cr.AR1(), priors={"theta": "Beta(8, 2)"}
+    )

@@ -3,14 +3,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from support import STATIC, fitted
 
 import creditrho as cr
-from creditrho.sampler import code_cache
-from creditrho.sampler.machine_code import MachineCode
+from creditrho.sampler.compiled import code_cache
+from creditrho.sampler.compiled.machine_code import CompiledModel, MachineCode
 
 FIT = """
 import sys, warnings
@@ -31,17 +31,25 @@ def run(cache, *years):
     return [(float(mean), compiled == "True") for mean, compiled in outputs]
 
 
-def test_a_model_is_compiled_once_for_all_processes_and_lengths_and_again_if_damaged(tmp_path):
+def test_a_model_is_compiled_once_for_all_processes_and_lengths_and_again_if_damaged(
+    tmp_path, monkeypatch
+):
     first, second = run(tmp_path, 2001, 1985)
     assert first[1] != second[1]
     assert run(tmp_path, 2001) == [(first[0], False)]
 
     (entry,) = tmp_path.glob("models/*.zip")
-    content = bytearray(entry.read_bytes())
+    code, content = code_cache._read(entry), bytearray(entry.read_bytes())
     content[len(content) // 2] ^= 1
     entry.write_bytes(content)
-    assert run(tmp_path, 2001) == [(first[0], True)]
+    # The compiler has just been tested, and is slow.
+    monkeypatch.setattr("creditrho.sampler.compiled.compiler.compile_model", lambda: code)
+    monkeypatch.setenv("CREDITRHO_CACHE", str(tmp_path))
+    compiled = []
+    code_cache.compiled_model(lambda: compiled.append(True))
+    assert compiled
     assert entry.read_bytes() != content
+    assert run(tmp_path, 2001) == [(first[0], False)]
 
 
 def python(*arguments, **variables):
@@ -55,10 +63,8 @@ def python(*arguments, **variables):
 
 KERNEL = """
 import numpy as np, pytensor
-from creditrho.model.graph.ops import JointRecursion
-one, none = np.ones(1), np.zeros(0)
-weight = JointRecursion()(one, np.eye(1), 0 * one, none, pytensor.shared(one), np.zeros((1, 5)))[0]
-print(weight.eval(mode="NUMBA").item())
+from creditrho.model.graph.ops import ProbitOfLog
+print(ProbitOfLog()(pytensor.shared(np.log([0.1]))).eval(mode="NUMBA").item())
 """
 
 
@@ -68,13 +74,13 @@ def test_a_change_to_a_kernel_reaches_the_kernels_that_call_it(tmp_path):
     variables = {"PYTHONPATH": tmp_path, "PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'cache'}"}
     before = float(python("-c", KERNEL, **variables).stdout)
     called = package / "model" / "graph" / "cell_kernel.py"
-    called.write_bytes(called.read_bytes().replace(b"LOG_SQRT_2PI = ", b"LOG_SQRT_2PI = 1 + "))
+    called.write_bytes(called.read_bytes().replace(b"return sign * x", b"return sign * x - 1"))
     assert float(python("-c", KERNEL, **variables).stdout) == pytest.approx(before - 1)
 
 
 def test_the_key_follows_the_configuration(tmp_path):
     def key(**variables):
-        code = "from creditrho.sampler.code_cache import cache_path; print(cache_path('a').name)"
+        code = "from creditrho.sampler.compiled import code_cache as c; print(c.cache_path().name)"
         return python("-c", code, **{"HOME": tmp_path, "PYTENSORRC": None} | variables).stdout
 
     keys = [key(), key(NUMBA_OPT=1)]
@@ -120,7 +126,31 @@ def test_a_folder_without_locks_is_no_obstacle(tmp_path, monkeypatch):
 
     monkeypatch.setenv("CREDITRHO_CACHE", str(tmp_path))
     monkeypatch.setattr(code_cache, "FileLock", no_lock)
-    monkeypatch.setattr(
-        "creditrho.sampler.compiler.compile_problem", lambda _: [MachineCode("f", b"1")]
+    code = CompiledModel([MachineCode("f", b"1")], np.zeros(1))
+    monkeypatch.setattr("creditrho.sampler.compiled.compiler.compile_model", lambda: code)
+    assert code_cache.compiled_model(lambda: None) is code
+
+
+def test_other_priors_and_parts_need_no_compiler(moodys_fit):
+    models = [
+        "cr.Model(factor=cr.AR1(), priors={'rho': 'Beta(2, 20)', 'h': 'StudentT(4, -2, 1)'})",
+        "cr.Model(threshold=cr.FixedPD('mean'), correlation=cr.Recursive(2), priors='empirical')",
+        "cr.JointModel(dependence='free', factor=cr.AR1(), pool_rho=True)",
+    ]
+    fits = [f"{model}.fit(history, draws=20, chains=1, time_limit=100)" for model in models]
+    lines = ["import sys, creditrho as cr", "history = cr.datasets.moodys().select(['Ba', 'B'])"]
+    assert (
+        python("-c", "\n".join([*lines, *fits, "print('pymc' in sys.modules)"])).stdout == "False\n"
     )
-    assert code_cache._code(SimpleNamespace(structure="any"), lambda: None)[0].symbol == "f"
+
+
+def test_compiling_and_fitting_leave_pymc_as_it_was():
+    code = """
+import creditrho as cr
+from pymc.sampling import forward
+before = dict(vars(forward))
+import creditrho.sampler.compiled.compiler
+cr.Model().fit(cr.datasets.moodys().select("B"), draws=20, tune=20, chains=1, sampler="pymc")
+print(vars(forward) == before)
+"""
+    assert python("-c", code).stdout == "True\n"

@@ -10,11 +10,11 @@ from .capital.tail import tail_risk as tail_risk
 from .checking.checks import pit as pit
 from .checking.checks import predictive_checks as predictive_checks
 from .checking.sensitivity import prior_sensitivity as prior_sensitivity
+from .comparing.beside_classical import beside_classical as beside_classical
 from .comparing.covariates import collinearity as collinearity
 from .comparing.covariates import describe as describe
 from .comparing.covariates import screen_covariates as screen_covariates
 from .comparing.selection import select_covariates as select_covariates
-from .comparing.yardstick import beside_classical as beside_classical
 from .long_run.average import long_run_average as long_run_average
 from .long_run.learning import learn_priors as learn_priors
 from .sources.decomposition import contributions as contributions

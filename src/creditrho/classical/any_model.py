@@ -12,17 +12,17 @@ from creditrho.classical.newton import derivatives, maximise
 from creditrho.classical.rows import NO_MAXIMUM, Row, delta_rows, to_table
 from creditrho.classical.static import LEAST_LOADING, is_informative
 from creditrho.data.history import ALL_SECTORS, History
-from creditrho.data.macro import MacroSource, macro_for_terms
-from creditrho.data.reader.sources import Source
-from creditrho.data.reading import read
 from creditrho.errors import InputError, check_level
 from creditrho.model.cells import EXACT
 from creditrho.model.observing.pool import Pool
 from creditrho.model.parts.threshold import thresholds
 from creditrho.model.preparation import prepare_all
-from creditrho.model.sector_problem import least_squares
+from creditrho.model.problem import least_squares
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
+from creditrho.reading.histories.read import read
+from creditrho.reading.macro.read import MacroSource, macro_for_terms
+from creditrho.reading.tables.sources import Source
 from creditrho.theory import vasicek
 from creditrho.theory.vasicek import Array
 

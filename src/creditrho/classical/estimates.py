@@ -21,8 +21,6 @@ from creditrho.classical.rows import (
 )
 from creditrho.classical.static import static_mle
 from creditrho.data.history import MIN_PERIODS, History, without_totals
-from creditrho.data.reader.sources import Source
-from creditrho.data.reading import read, short_histories
 from creditrho.data.time_basis import TimeBasis
 from creditrho.errors import InputError, check_level, checked_count, unknown_name
 from creditrho.model.parts.factor import AR1
@@ -31,6 +29,8 @@ from creditrho.model.preparation import prepare
 from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
 from creditrho.randomness import stream
+from creditrho.reading.histories.read import read, short_histories
+from creditrho.reading.tables.sources import Source
 from creditrho.theory import vasicek
 from creditrho.theory.vasicek import Array
 

@@ -11,9 +11,9 @@ from creditrho.classical.estimates import estimate
 from creditrho.classical.moments import matching_correlation
 from creditrho.classical.rows import BOUNDARY, NO_ROOT
 from creditrho.data.history import MIN_PERIODS, History, without_totals
-from creditrho.data.reader.sources import Source
-from creditrho.data.reading import read
 from creditrho.errors import InputError
+from creditrho.reading.histories.read import read
+from creditrho.reading.tables.sources import Source
 from creditrho.theory.vasicek import Array, conditional_probit
 
 _FACTOR_GRID = np.linspace(-6, 6, 241)

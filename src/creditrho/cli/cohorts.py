@@ -63,7 +63,7 @@ def command(records: str, columns: tuple[str, ...], out: Path | None, **options:
     status, arrears, outcome, opened, defaulted, cured, closed and other.
     """
     from creditrho.cli.streams import write_table
-    from creditrho.data.records.cohorts import cohorts
+    from creditrho.reading.records.cohorts import cohorts
 
     check_not_input(out, records)
     with reading_main_file():

@@ -15,6 +15,16 @@ from creditrho.cli.values import by_sector
 from creditrho.errors import InputError
 
 _CHECKPOINT = ".unfinished"
+_SAMPLING = (
+    "seed",
+    "draws",
+    "chains",
+    "tune",
+    "target_accept",
+    "sampler",
+    "time_limit",
+    "progress",
+)
 _RESULTS = ("intervals.csv", "report.html", "fit.nc")
 
 
@@ -57,7 +67,16 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
 @floor_option
 @interval_options
 @history_options
-@click.option("--draws", default=1000, show_default=True, help="Draws in each of four chains.")
+@click.option("--draws", default=1000, show_default=True, help="Draws in each chain.")
+@click.option("--chains", default=4, show_default=True, help="One chain never passes.")
+@click.option("--tune", type=int, help="Tuning steps in each chain. The default suits the model.")
+@click.option("--target-accept", type=float, help="As in PyMC. The default suits the model.")
+@click.option(
+    "--sampler",
+    type=click.Choice(["auto", "pymc"]),
+    default="auto",
+    help="By default compiled code under nutpie; pymc is PyMC's own, and slower.",
+)
 @click.option("--time-limit", default=600.0, show_default=True, help="Seconds for one attempt.")
 @click.option("--workers", type=click.IntRange(1), help="Fit sectors in this many processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Fit sectors on this Dask scheduler.")
@@ -90,7 +109,7 @@ def command(
     from creditrho.sampler.checkpoint import discard
 
     intervals = {key: options.pop(key) for key in ("level", "kind")}
-    sampling = {key: options.pop(key) for key in ("seed", "draws", "time_limit", "progress")}
+    sampling = {key: options.pop(key) for key in _SAMPLING}
     model = load_model(name, covariates=covariates, window=window, persistence=persistence)
     model = model if floor is None else replace(model, floor=floor)
     model = replace(model, factor=AR1()) if ar1 else model

@@ -42,8 +42,8 @@ def command(
     from creditrho.analysis.forecasting.paths import forecast
     from creditrho.analysis.forecasting.scenario import named_paths
     from creditrho.cli.streams import write_table
-    from creditrho.data.indicators import Options
     from creditrho.fitting.loading import load
+    from creditrho.reading.macro.indicators import Options
 
     check_not_input(out, *scenarios)
     reading = Options(**{n: options.pop(n) for n in _READING}, columns=column_mapping(columns))

@@ -87,7 +87,7 @@ def _tables(
     from creditrho.analysis.forecasting.scenario import named_paths
     from creditrho.analysis.long_run.average import long_run_average
     from creditrho.analysis.validating.validation import validate
-    from creditrho.data.indicators import Options
+    from creditrho.reading.macro.indicators import Options
 
     tables = {}
     if long_run or start or end or quantile is not None:

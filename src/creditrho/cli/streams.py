@@ -12,8 +12,8 @@ import pandas as pd
 from creditrho.cli.app import FAILED_DIAGNOSTICS
 from creditrho.cli.options import column_mapping, reading_main_file
 from creditrho.data.history import History
-from creditrho.data.reading import read
 from creditrho.errors import list_names
+from creditrho.reading.histories.read import read
 from creditrho.reporting.delimited import csv_chunks, is_ascii
 from creditrho.reporting.writing import export
 

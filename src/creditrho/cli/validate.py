@@ -54,10 +54,10 @@ def command(
     """
     from creditrho.analysis.validating.validation import validate
     from creditrho.cli.streams import read_history, write_table
-    from creditrho.data.assigned_pds import PDTable
-    from creditrho.data.observations import IMPLIED_COUNTS
-    from creditrho.data.reading import short_histories
     from creditrho.notes import as_notes
+    from creditrho.reading.assigned_pds import PDTable
+    from creditrho.reading.histories.observations import IMPLIED_COUNTS
+    from creditrho.reading.histories.read import short_histories
 
     check_not_input(out, reading["data"], *pds)
     of_pds = [each for each in reading["columns"] if each.startswith("pd=")]

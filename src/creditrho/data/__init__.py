@@ -1,1 +1,1 @@
-"""Histories, macro series and the files they come in."""
+"""Histories, what time they cover, and macro terms: validated, and knowing no file."""

@@ -9,17 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from creditrho.data.history import History
-from creditrho.data.macro import MacroSource, macro_for_terms
-from creditrho.data.reading import HistorySource, read
 from creditrho.errors import DataWarning, InputError, checked_count, list_names
+from creditrho.fitting.completing_draws import as_model_reports
 from creditrho.fitting.fit import Fit
-from creditrho.fitting.following import as_model_reports
 from creditrho.model.custom_specification import Custom
 from creditrho.model.specification import Specification
 from creditrho.posterior.assembly import DRAW_DIMS
 from creditrho.posterior.review import reviewed
+from creditrho.reading.histories.read import HistorySource, read
+from creditrho.reading.macro.read import MacroSource, macro_for_terms
 from creditrho.sampler.convergence import STATISTICS, convergence
-from creditrho.sampler.verdict import FAILED, LEFT_OUT, Verdict
+from creditrho.sampler.verdict import LEFT_OUT, Verdict
 from creditrho.sampler.versions import library_versions
 
 _DIMS = ("sector", "period", "term", "other")
@@ -173,14 +173,12 @@ def _verdicts(
     history: History, raw: xr.Dataset, diagnostics: xr.Dataset, stats: xr.Dataset
 ) -> pd.DataFrame:
     divergences, rows = int(stats["diverging"].sum()) if "diverging" in stats else 0, []
+    chains = raw.sizes["chain"]
     for sector in history.sectors:
         verdict = Verdict(LEFT_OUT, "The PyMC model has no draws for it.")
         if sector in diagnostics.indexes["sector"]:
             own = {str(name): v.values for name, v in diagnostics.sel(sector=sector).items()}
-            verdict = Verdict.judge(own, divergences, raw.sizes["chain"] * raw.sizes["draw"])
+            verdict = Verdict.judge(own, divergences, chains * raw.sizes["draw"], chains)
             verdict = replace(verdict, attempts=1, sampler="PyMC")
-            if raw.sizes["chain"] < 2:
-                reason = "one chain cannot show that the sampler has converged; sample at least two"
-                verdict = replace(verdict, verdict=FAILED, reason=reason)
         rows.append({"sector": sector} | asdict(verdict))
     return pd.DataFrame(rows)

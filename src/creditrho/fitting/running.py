@@ -1,37 +1,35 @@
 """From a specification and a history to a Fit."""
 
 import sys
-from collections.abc import Iterable
+import warnings
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import pandas as pd
 
 from creditrho.data.history import History
-from creditrho.errors import SamplingError
+from creditrho.errors import CreditRhoWarning, SamplingError
 from creditrho.files import PathLike
 from creditrho.fitting.fit import Fit
-from creditrho.model.joint_problem import JointProblem
-from creditrho.model.joint_specification import JointSpecification
 from creditrho.model.preparation import prepare_all
-from creditrho.model.problem import Problem
-from creditrho.model.sector_problem import SectorProblem
+from creditrho.model.problem import Problem, problems_of
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.model.toml import to_toml
 from creditrho.posterior.assembly import Assembly
 from creditrho.posterior.review import reviewed
-from creditrho.sampler.attempts import Sampled, Settings, sample
+from creditrho.remedies import remedy
+from creditrho.sampler.attempts import Sampled, precompile
 from creditrho.sampler.checkpoint import Checkpoint
-from creditrho.sampler.code_cache import compiled_functions
 from creditrho.sampler.progress import progress_bar
 from creditrho.sampler.scheduling import sample_all
+from creditrho.sampler.settings import Settings
 from creditrho.sampler.verdict import FAILED, LEFT_OUT, Verdict
 from creditrho.sampler.versions import library_versions
 
 _COMPILING = (
-    "Compiling this kind of model to machine code, which can take a minute. That happens once: "
-    "the code is kept on this machine, and serves any data."
+    "Compiling the model to machine code, which can take a minute. That happens once: the code is "
+    "kept on this machine, and serves any data, priors and parts."
 )
 
 
@@ -45,13 +43,18 @@ class _Collector:
         self.diagnostics = Assembly(*labels, leading=("statistic",))
         self.verdicts = {sector: Verdict(LEFT_OUT, reason) for sector, reason in left_out.items()}
 
-    def add(self, series: Series, sampled: Sampled) -> None:
-        self.draws.add(series, sampled.draws)
-        self.diagnostics.add(series, sampled.diagnostics)
-        self.statistics.add(series, sampled.statistics)
-        self.verdicts[series.sector] = sampled.verdict
+    def add(self, problem: Problem, outcome: Sampled | BaseException) -> None:
+        if isinstance(outcome, Sampled):
+            self.draws.add_sectors(problem.sectors, outcome.draws)
+            self.diagnostics.add_sectors(problem.sectors, outcome.diagnostics)
+            add = self.statistics.add if len(problem.sectors) == 1 else self.statistics.add_shared
+            add(problem.sectors[0], outcome.statistics)
+            verdict = outcome.verdict
+        else:
+            verdict = Verdict(FAILED, f"No draws: {str(outcome) or type(outcome).__name__}")
+        self.verdicts |= {series.sector: verdict for series in problem.sectors}
 
-    def finish(self, macro: pd.DataFrame | None, seed: int) -> Fit:
+    def finish(self, macro: pd.DataFrame | None, settings: Settings) -> Fit:
         rows = [{"sector": name} | asdict(self.verdicts[name]) for name in self._history.sectors]
         verdicts, posterior = pd.DataFrame(rows), self.draws.dataset()
         if not posterior:
@@ -61,7 +64,8 @@ class _Collector:
             model=self._model,
             history=self._history,
             macro=macro,
-            seed=seed,
+            seed=settings.seed,
+            options=settings.chosen,
             posterior=posterior,
             verdicts=verdicts,
             versions=dict(library_versions()),
@@ -73,70 +77,48 @@ class _Collector:
         return fit
 
 
-def _compile(problems: Iterable[Problem], progress: bool | None) -> None:
-    """Before sampling, and with a word of why nothing seems to happen."""
-    is_said = progress is False or sys.stderr is None
-
-    def announce() -> None:
-        nonlocal is_said
-        if not is_said:
-            print(_COMPILING, file=sys.stderr, flush=True)
-        is_said = True
-
-    for problem in {each.structure: each for each in problems}.values():
-        compiled_functions(problem, announce)
-
-
-def fit_separately(
+def fit_model(
     model: Specification,
     history: History,
     macro: pd.DataFrame | None,
     settings: Settings,
-    executor: Executor | None,
-    checkpoint: PathLike | None,
     progress: bool | None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
 ) -> Fit:
     # A Dask client has no `concurrent.futures` interface itself, but offers one.
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
     usable, left_out = prepare_all(model, history, macro, to_sample=True)
-    collector = _Collector(model, history, usable, left_out)
+    problems, collector = problems_of(model, usable), _Collector(model, history, usable, left_out)
     kept = None if checkpoint is None else Checkpoint(checkpoint, to_toml(model), settings)
-    problems = [SectorProblem(model, series) for series in usable]
-    if executor is None or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor):
-        _compile(problems, progress)
+
+    def announce() -> None:
+        if progress is not False and sys.stderr is not None:
+            print(_COMPILING, file=sys.stderr, flush=True)
+
+    is_here = executor is None or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
+    if is_here and settings.sampler == "auto":
+        settings = after_fallback(precompile(announce), settings)
     with progress_bar(len(usable), "sector", progress) as bar:
         for problem, outcome in sample_all(problems, settings, executor, kept):
-            if isinstance(outcome, Sampled):
-                collector.add(problem.series, outcome)
-            else:
-                reason = f"No draws: {str(outcome) or type(outcome).__name__}"
-                collector.verdicts[problem.name] = Verdict(FAILED, reason)
-            bar.update()
-    return collector.finish(macro, settings.seed)
+            collector.add(problem, outcome)
+            settings = after_fallback(
+                outcome.fallback if isinstance(outcome, Sampled) else "", settings
+            )
+            bar.update(len(problem.sectors))
+    return collector.finish(macro, settings)
 
 
-def fit_jointly(
-    model: JointSpecification,
-    history: History,
-    macro: pd.DataFrame | None,
-    settings: Settings,
-    progress: bool | None,
-) -> Fit:
-    usable, left_out = prepare_all(model, history, macro, to_sample=True)
-    problem = JointProblem(model, usable)
-    collector = _Collector(model, history, problem.sectors, left_out)
-    _compile([problem], progress)
-    with progress_bar(1, "model", progress):
-        sampled = sample(problem, settings)
-    shared = [name for name in sampled.draws if name == "global_factor"]
-    for index, series in enumerate(problem.sectors):
-        draws = {n: v[:, :, index] for n, v in sampled.draws.items() if n not in shared}
-        diagnostics = {name: sampled.diagnostics[name][:, index] for name in draws}
-        collector.add(series, Sampled(draws, diagnostics, {}, sampled.verdict))
-    collector.draws.add_shared(usable[0], {name: sampled.draws[name] for name in shared})
-    collector.diagnostics.add_shared(
-        usable[0], {name: sampled.diagnostics[name] for name in shared}
+def after_fallback(fallback: str, settings: Settings) -> Settings:
+    """Return the settings to go on with, and warn if the compiled sampler has just given way."""
+    if not fallback or settings.sampler == "pymc":
+        return settings
+    choice = remedy('Give sampler="pymc"', "Give --sampler pymc", "Fit with PyMC's sampler")
+    warnings.warn(
+        f"The fast sampler cannot be used here ({fallback}), so PyMC's own takes its place. It "
+        f"gives the same posterior, more slowly. {choice} to choose it without this warning.",
+        CreditRhoWarning,
+        stacklevel=4,
     )
-    collector.statistics.add_shared(usable[0], sampled.statistics)
-    return collector.finish(macro, settings.seed)
+    return replace(settings, sampler="pymc")

@@ -9,19 +9,19 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from creditrho.data.history import MIN_PERIODS, History
-from creditrho.data.macro import MacroSource, macro_for_terms
-from creditrho.data.reading import HistorySource, read
 from creditrho.errors import InputError, checked_count
 from creditrho.files import PathLike
 from creditrho.fitting import simulating
 from creditrho.fitting.fit import Fit
 from creditrho.fitting.options import Form, checked_form, save_model, seed_or_new
-from creditrho.fitting.running import fit_separately
+from creditrho.fitting.running import fit_model
 from creditrho.model.preparation import prepare_all
-from creditrho.model.sector_problem import SectorProblem
+from creditrho.model.problem import Problem
 from creditrho.model.specification import Specification
-from creditrho.sampler.attempts import Settings
+from creditrho.reading.histories.read import HistorySource, read
+from creditrho.reading.macro.read import MacroSource, macro_for_terms
 from creditrho.sampler.checkpoint import remembered_seed
+from creditrho.sampler.settings import SamplerName, Settings
 
 
 class Model(Specification):
@@ -44,23 +44,59 @@ class Model(Specification):
         macro: MacroSource | None = None,
         seed: int | None = None,
         draws: int = 1000,
+        chains: int = 4,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        sampler: SamplerName = "auto",
         executor: Executor | None = None,
         checkpoint: PathLike | None = None,
         time_limit: float = 600.0,
         progress: bool | None = None,
     ) -> Fit:
-        """Sample every sector's posterior, with four chains of `draws` draws.
+        """Sample every sector's posterior.
 
         A sector's draws depend on its name, its data and the seed: not on the other sectors, nor
-        on the `executor` that shares them out. With a `checkpoint` folder, finished sectors are
-        kept there and not sampled again. `time_limit` is in seconds, for one attempt at one sector.
+        on the executor. A sector that misses its diagnostics is tried again with shorter steps.
+
+        Parameters
+        ----------
+        history : History, path or DataFrame
+            The default rates or counts, as `read` takes them.
+        macro : path or DataFrame, optional
+            The macro series, if the model has terms.
+        seed : int, optional
+            By default a new one, which the fit records.
+        draws, chains : int
+            The draws kept from each chain, and the number of chains. One chain never passes.
+        tune : int, optional
+            The tuning steps of each chain. The default suits the model.
+        target_accept : float, optional
+            The acceptance rate that NUTS aims for. The default suits the model.
+        sampler : {"auto", "pymc"}
+            "auto" runs cached machine code under nutpie, and warns and turns to PyMC if that
+            fails. "pymc" uses `pm.sample` from the start, which is slower.
+        executor : concurrent.futures.Executor or Dask client, optional
+            Shares out the sectors.
+        checkpoint : path, optional
+            A folder where finished sectors are kept, so that they are not sampled again.
+        time_limit : float
+            Seconds for one attempt at one sector.
+        progress : bool, optional
+            Whether to show a bar. By default it shows in terminals and notebooks.
+
+        Returns
+        -------
+        Fit
+            The draws, with each sector's verdict and cautions.
         """
         data = read(history)
         aligned = macro_for_terms(macro, self.terms, data.periods)
         if seed is None and checkpoint is not None:
             seed = remembered_seed(checkpoint, seed_or_new(None))
-        settings = Settings(seed_or_new(seed), draws, time_limit)
-        return fit_separately(self, data, aligned, settings, executor, checkpoint, progress)
+        settings = Settings(
+            seed_or_new(seed), draws, time_limit, chains, tune, target_accept, sampler
+        )
+        return fit_model(self, data, aligned, settings, progress, executor, checkpoint)
 
     def to_pymc(
         self,
@@ -70,24 +106,25 @@ class Model(Specification):
         sector: str | None = None,
         form: Form = "fast",
     ) -> Any:
-        """The pm.Model, to inspect, extend or pass to `pm.sample`.
+        """Return the pm.Model, to inspect, extend or pass to `pm.sample`.
 
-        The "fast" form is the one that `fit` samples; the "plain" one is the same posterior in
-        PyMC's own terms. Several sectors get an independent sub-model each, named as in `Ba::rho`.
+        The "fast" form has the density and the coordinates that `fit` samples; the "plain" one is
+        the same posterior in PyMC's own terms.
+        Several sectors get an independent sub-model each, named as in `Ba::rho`.
         """
         import pymc as pm
 
-        from creditrho.model.graph import building
+        from creditrho.model.graph import named
         from creditrho.model.plain import sector as plain
 
-        build: Any = plain.build if checked_form(form) == "plain" else building.build
+        build: Any = plain.build if checked_form(form) == "plain" else named.build
         data = read(history).select(sector)
         usable = prepare_all(self, data, macro_for_terms(macro, self.terms, data.periods))[0]
         if len(data.sectors) == 1:
-            return build(SectorProblem(self, usable[0]))
+            return build(Problem(self, usable))
         with pm.Model() as whole:
             for series in usable:
-                build(SectorProblem(self, series), nested=True)
+                build(Problem(self, [series]), nested=True)
         return whole
 
     def simulate(

@@ -1,31 +1,141 @@
-"""Plain names for the parameters, for readers who do not know their symbols."""
+"""The one table of parameters: what each is called, where it lies, and how it is shown.
 
+A parameter comes in up to two forms. The *sampled* one has the prior, as `loading` does. The
+*reported* one is what users see, as `rho` is.
+"""
+
+import math
 import re
+from typing import NamedTuple
 
 from creditrho.data.terms import Term
+from creditrho.model.priors import Prior
 
-LABELS = {
-    "pd": "PD",
-    "h": "PD",
-    "pd_mean": "long-run PD",
-    "rho": "asset correlation",
-    "loading": "asset correlation",
-    "rho_rest": "resting correlation",
-    "rho_total": "total correlation",
-    "rho_pooled": "typical correlation",
-    "theta": "persistence",
-    "global_loading": "loading on the shared cycle",
-    "beta0": "intercept",
-    "alpha0": "correlation's intercept",
-    "alpha1": "correlation's memory",
-    "phi": "correlation's persistence",
-    "alpha2": "correlation's response to shocks",
-    "noise": "own noise",
-    "pd_slope": "step in log-odds between grades",
-    "obligors": "pool size",
-    "log_obligors": "pool size",
+_REAL, _POSITIVE, _UNIT, _SIGNED = (-math.inf, math.inf), (0, math.inf), (0, 1), (-1, 1)
+# Spreads are kept away from zero: exact equality across sectors is implausible, and it is where
+# a hierarchy turns into a funnel. The median is 0.3.
+_SPREAD = Prior("LogNormal", -1.2, 0.5)
+
+
+class Parameter(NamedTuple):
+    #: Its name for readers who do not know its symbol.
+    label: str
+    domain: tuple[float, float] = _POSITIVE
+    #: The default prior, if it is sampled.
+    prior: Prior | None = None
+    #: Where sampling starts, unless least squares can say.
+    guess: float = math.nan
+    #: The reported form of a sampled parameter, if that has another name.
+    reported_as: str = ""
+    #: The sampled parameter whose prior a prior on this one replaces.
+    replaces: str = ""
+    #: The dimension along which one sector's value runs, if it is more than a number.
+    dim: str = "period"
+    #: Whether it reads best in percent.
+    is_share: bool = False
+    #: Whether it is shown when a fit is printed.
+    is_headline: bool = False
+    #: Its name on the axis of a figure, if that is not its label.
+    axis: str = ""
+
+
+def _share(label: str, **facts: object) -> Parameter:
+    return Parameter(label, _UNIT, is_share=True)._replace(**facts)  # type: ignore[arg-type]
+
+
+#: In the order in which tables show them.
+PARAMETERS = {
+    "pd": _share("PD", replaces="h", is_headline=True),
+    "pd_mean": _share("long-run PD", is_headline=True),
+    "h": Parameter("PD", _REAL, Prior("Normal", -2, 1), reported_as="pd"),
+    "beta0": Parameter("intercept", _REAL),
+    "beta": Parameter("slope", _REAL, Prior("Normal", 0, 0.5), dim="term"),
+    "beta_per_sd": Parameter("slope per standard deviation", _REAL, dim="term"),
+    "rho": _share(
+        "asset correlation", replaces="loading", is_headline=True, axis="Asset correlation ρ"
+    ),
+    "rho_total": _share("total correlation", is_headline=True, axis="Total asset correlation"),
+    "rho_rest": _share("resting correlation", is_headline=True, axis="Resting asset correlation"),
+    "loading": Parameter("asset correlation", prior=Prior("HalfNormal", 0.5), reported_as="rho"),
+    "theta": Parameter(
+        "persistence",
+        _SIGNED,
+        Prior("Uniform", 0, 1),
+        0.5,
+        is_headline=True,
+        axis="Factor persistence θ",
+    ),
+    "yearly_theta": Parameter("persistence over a year", _UNIT, replaces="theta"),
+    "alpha0": Parameter("correlation's intercept", _REAL),
+    "phi": Parameter(
+        "correlation's persistence", _UNIT, Prior("Uniform", 0, 1), 0.4, is_headline=True
+    ),
+    "alpha1": Parameter("correlation's memory", _REAL, is_headline=True),
+    "alpha2": Parameter("correlation's response to shocks", _REAL, is_headline=True),
+    "a1": Parameter(
+        "correlation's memory", prior=Prior("Uniform", 0, 4), guess=1, reported_as="alpha1"
+    ),
+    "a2": Parameter(
+        "response to shocks", prior=Prior("HalfNormal", 0.5), guess=0.05, reported_as="alpha2"
+    ),
+    "global_loading": Parameter(
+        "loading on the shared cycle", _SIGNED, Prior("Uniform", 0, 1), 0.6
+    ),
+    "noise": Parameter("own noise", prior=Prior("HalfNormal", 0.5)),
+    "rho_pooled": _share("typical correlation"),
+    "loading_spread": Parameter(
+        "spread of the loadings",
+        prior=_SPREAD,
+        guess=0.4,
+    ),
+    "pd_intercept": Parameter(
+        "log-odds of the middle grade",
+        _REAL,
+        Prior("Normal", -4, 2.5),
+    ),
+    "pd_slope": Parameter(
+        "step in log-odds between grades",
+        _REAL,
+        Prior("Normal", 0, 2),
+    ),
+    "pd_spread": Parameter(
+        "spread of the grades' log-odds",
+        prior=_SPREAD,
+        guess=0.4,
+    ),
+    "obligors": Parameter("pool size"),
+    "factor": Parameter("factor", _REAL, axis="Factor (low is bad)"),
+    "global_factor": Parameter("shared cycle", _REAL, axis="Global factor (low is bad)"),
+    "factor_correlation": Parameter("factor correlation", _SIGNED, dim="other"),
+    "asset_correlation": _share("asset correlation", dim="other"),
+    "default_correlation": _share("default correlation", dim="other"),
+    "factor_cholesky": Parameter("root of the factor correlations", _SIGNED, dim="other"),
+    "rate": _share("default rate"),
+    "cumulative_pd": _share("cumulative PD"),
+    "mean_rate": _share("mean default rate"),
+    "long_run_average": _share("long-run average"),
+    "contribution": _share("contribution"),
+    "variance_removed": _share("variance removed"),
+    "quantile": _share("quantile"),
+    "plug_in_quantile": _share("plug-in quantile"),
+    "predictive_quantile": _share("predictive quantile"),
+    "predictive_shortfall": _share("predictive shortfall"),
+    "quantile_add_on": _share("add-on to the quantile"),
 }
+HEADLINE = tuple(name for name, each in PARAMETERS.items() if each.is_headline)
+#: A prior may be put on each key, in place of the sampled parameter that is its value.
+ALTERNATIVES = {name: each.replaces for name, each in PARAMETERS.items() if each.replaces}
+
 _TRANSFORMS = {"level": "{}", "diff": "change in {}", "growth": "growth of {}", "probit": "{}"}
+
+
+def parameter(name: str) -> Parameter:
+    """Look a name up, also one such as beta[TERM]. A user's own parameter is its own label."""
+    return PARAMETERS.get(name.partition("[")[0], Parameter(name, _REAL))
+
+
+def default_priors(*names: str) -> dict[str, Prior]:
+    return {name: prior for name in names if (prior := parameter(name).prior)}
 
 
 def term_label(text: object) -> str:
@@ -35,7 +145,6 @@ def term_label(text: object) -> str:
 
 
 def parameter_label(name: str) -> str:
-    """A name that creditrho does not know, such as a user's own, is its own label."""
     if slope := re.fullmatch(r"beta\[(.+:(?:level|diff|growth|probit):\d+)\]", name):
         return f"slope on {term_label(slope[1])}"
-    return LABELS.get(name, name)
+    return PARAMETERS[name].label if name in PARAMETERS else name

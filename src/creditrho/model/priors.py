@@ -4,6 +4,7 @@ import ast
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from creditrho.errors import InputError, unknown_name
+from creditrho.model import slots
 from creditrho.theory.vasicek import Array
 
 
@@ -19,27 +21,82 @@ class _Family(NamedTuple):
     positive: tuple[str, ...]
     support: tuple[float, float]
     to_scipy: Callable[..., Any]
+    #: Its shape, three arguments and log normaliser, as `graph/prior_kernel.py` takes them.
+    coded: Callable[..., tuple[float, ...]]
 
 
 _REAL, _POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
 
+
+def _normal(shape: int, mu: float, sigma: float, mass: float = 1) -> tuple[float, ...]:
+    return shape, mu, sigma, 0, -math.log(mass * sigma * math.sqrt(2 * math.pi))
+
+
+def _student(nu: float, mu: float, sigma: float) -> tuple[float, ...]:
+    return slots.STUDENT, mu, sigma, nu, -special.betaln(nu / 2, 0.5) - math.log(sigma * nu**0.5)
+
+
+def _gamma(alpha: float, rate: float) -> tuple[float, ...]:
+    return slots.GAMMA, alpha, rate, 0, alpha * math.log(rate) - math.lgamma(alpha)
+
+
 # Family and argument names are PyMC's.
 _FAMILIES = {
-    "Normal": _Family(("mu", "sigma"), ("sigma",), _REAL, lambda s, m, sd: s.norm(m, sd)),
-    "StudentT": _Family(
-        ("nu", "mu", "sigma"), ("nu", "sigma"), _REAL, lambda s, nu, m, sd: s.t(nu, m, sd)
+    "Normal": _Family(
+        ("mu", "sigma"),
+        ("sigma",),
+        _REAL,
+        lambda s, m, sd: s.norm(m, sd),
+        partial(_normal, slots.NORMAL),
     ),
-    "Laplace": _Family(("mu", "b"), ("b",), _REAL, lambda s, m, b: s.laplace(m, b)),
-    "HalfNormal": _Family(("sigma",), ("sigma",), _POSITIVE, lambda s, sd: s.halfnorm(0, sd)),
-    "Exponential": _Family(("lam",), ("lam",), _POSITIVE, lambda s, lam: s.expon(0, 1 / lam)),
+    "StudentT": _Family(
+        ("nu", "mu", "sigma"), ("nu", "sigma"), _REAL, lambda s, nu, m, sd: s.t(nu, m, sd), _student
+    ),
+    "Laplace": _Family(
+        ("mu", "b"),
+        ("b",),
+        _REAL,
+        lambda s, m, b: s.laplace(m, b),
+        lambda m, b: (slots.LAPLACE, m, b, 0, -math.log(2 * b)),
+    ),
+    "HalfNormal": _Family(
+        ("sigma",),
+        ("sigma",),
+        _POSITIVE,
+        lambda s, sd: s.halfnorm(0, sd),
+        partial(_normal, slots.NORMAL, 0, mass=0.5),
+    ),
+    "Exponential": _Family(
+        ("lam",), ("lam",), _POSITIVE, lambda s, lam: s.expon(0, 1 / lam), partial(_gamma, 1)
+    ),
     "LogNormal": _Family(
-        ("mu", "sigma"), ("sigma",), _POSITIVE, lambda s, m, sd: s.lognorm(sd, 0, math.exp(m))
+        ("mu", "sigma"),
+        ("sigma",),
+        _POSITIVE,
+        lambda s, m, sd: s.lognorm(sd, 0, math.exp(m)),
+        partial(_normal, slots.LOG_NORMAL),
     ),
     "Gamma": _Family(
-        ("alpha", "beta"), ("alpha", "beta"), _POSITIVE, lambda s, a, b: s.gamma(a, 0, 1 / b)
+        ("alpha", "beta"),
+        ("alpha", "beta"),
+        _POSITIVE,
+        lambda s, a, b: s.gamma(a, 0, 1 / b),
+        _gamma,
     ),
-    "Beta": _Family(("alpha", "beta"), ("alpha", "beta"), (0, 1), lambda s, a, b: s.beta(a, b)),
-    "Uniform": _Family(("lower", "upper"), (), _REAL, lambda s, a, b: s.uniform(a, b - a)),
+    "Beta": _Family(
+        ("alpha", "beta"),
+        ("alpha", "beta"),
+        (0, 1),
+        lambda s, a, b: s.beta(a, b),
+        lambda a, b: (slots.BETA, a, b, 0, -special.betaln(a, b)),
+    ),
+    "Uniform": _Family(
+        ("lower", "upper"),
+        (),
+        _REAL,
+        lambda s, a, b: s.uniform(a, b - a),
+        lambda a, b: (slots.FLAT, 0, 0, 0, -math.log(b - a)),
+    ),
 }
 # The families of the built-in priors. Importing scipy.stats would take a tenth of a small fit.
 _QUICK_CDFS: dict[str, Callable[..., Array]] = {
@@ -123,6 +180,11 @@ class Prior:
 
     def __repr__(self) -> str:
         return f"{self.family}({', '.join(repr(v).removesuffix('.0') for v in self.values)})"
+
+
+def as_slot(prior: Prior) -> tuple[float, ...]:
+    """Return the prior's columns in the table of slots, from FAMILY on (see `slots.py`)."""
+    return *_FAMILIES[prior.family].coded(*prior.values), *prior.support
 
 
 def checked_prior(name: str, given: Prior | str, domain: tuple[float, float]) -> Prior:

@@ -1,59 +1,260 @@
 """A model applied to data, as plain arrays: all that the sampler needs besides compiled code."""
 
-from abc import ABC, abstractmethod
-from typing import Literal
+import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, logit, ndtr, ndtri
 
+from creditrho.errors import InputError
+from creditrho.model import slots
+from creditrho.model.cells import EXACT, KIND, MISSING
+from creditrho.model.coordinates import Coordinates
+from creditrho.model.observing.pool import Pool
+from creditrho.model.parameters import ALTERNATIVES, parameter
+from creditrho.model.parts.correlation import loading_of
+from creditrho.model.parts.dependence import pair_correlations
 from creditrho.model.priors import Prior
+from creditrho.model.series import Series
+from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
 
-#: Positive parameters are sampled as SOFTPLUS_SCALE·softplus(u): like a logarithm near zero,
-#: and linear above it, where a logarithm would make the prior's tail too steep.
-SOFTPLUS_SCALE = 0.1
+MOST_SECTORS = 50
 
 
-class Problem(ABC):
-    """Problems with the same `structure` share one compiled function, whatever their data."""
+class Problem:
+    """The sectors that are sampled together: one, or all those of a joint model."""
 
-    #: Its random stream's name.
-    name: str
-    structure: str
-    #: How hard its posterior is to sample. A "rough" one may need SMC, and a "cliff" does.
-    terrain: Literal["gentle", "plain", "steep", "jagged", "rough", "cliff", "wide"]
-    #: The value of every pm.Data of the graph.
-    data: dict[str, Array]
-    #: An unconstrained starting value for every free variable; it fixes their order and shapes.
-    start: dict[str, Array]
-    #: The shape of each variable that `reported` needs.
-    outputs: dict[str, tuple[int, ...]]
+    def __init__(self, specification: Specification, sectors: list[Series]) -> None:
+        self.specification, self.sectors = specification, sectors
+        is_joint, first = specification.is_joint, sectors[0]
+        informed = sum(series.observed.any() for series in sectors)
+        if is_joint and (informed < 2 or len(sectors) > MOST_SECTORS):
+            raise InputError(
+                f"A joint model takes 2 to {MOST_SECTORS} usable sectors, and there are "
+                f"{informed}. Select others, or fit them separately with Model."
+            )
+        #: The name of its random stream.
+        self.name = "joint" if is_joint else first.sector
+        #: The key of its sampler settings in `sampler/settings.py`.
+        self.difficulty = _difficulty(specification, first)
+        #: Whether some sector's rates are its PDs, with no binomial noise around them.
+        self.has_exact = any(each.pool == "large" and each.observed.any() for each in sectors)
+        self.has_global_factor = specification.parts.dependence.has_global_factor
+        self.has_size = np.array([isinstance(series, Pool) for series in sectors])
+        self.sizes = np.array([series.size for series in sectors])
+        self.inferred = [index for index, series in enumerate(sectors) if series.size_prior]
+        self.size_priors = [series.size_prior for series in sectors if series.size_prior]
+        # In the named PyMC models "pd" and "rho" are the reported values, which may be paths.
+        priors = specification.priors_for(first.periods)
+        self.slope_priors = [priors.pop(f"beta[{term}]") for term in specification.terms]
+        self.priors = {f"base_{n}" if n in ALTERNATIVES else n: p for n, p in priors.items()}
+        if not self.has_exact:
+            self.priors.pop("noise", None)
+        # A free matrix conditions each sector on those before it, so the best observed go first.
+        precision = np.array([series.data_precision() for series in sectors])
+        self.order = np.argsort(-precision, kind="stable")
+        self.whitening = np.empty((0, 0))
+        self.coordinates = self._coordinates()
+        cells, design, values = map(self._by_cell, ("cells", "standardised", "value"))
+        latents = (
+            np.count_nonzero(cells[:, KIND] != EXACT) + len(first.periods) * self.has_global_factor
+        )
+        #: The unconstrained start of each free variable of the sampled model.
+        self.start = {
+            "coordinates": np.concatenate(list(self.coordinates.variables.values())),
+            "latent": np.zeros(latents),
+        }
+        summaries = [series.level_summary() for series in sectors]
+        #: The value of each pm.Data of the sampled model.
+        self.data = {
+            "slots": self.coordinates.table,
+            "sectors": np.column_stack([summaries, precision, self.sizes, self.grades]),
+            "whitening": self.whitening,
+            "options": self._options(),
+            "design": design,
+            "observations": values[cells[:, KIND] != MISSING],
+            "cells": cells,
+        }
+        paths = 2 if specification.correlation else 1
+        #: How many of the sampled model's outputs `reported` takes.
+        self.output_size = (
+            len(self.coordinates.table) + is_joint * len(first.periods) + paths * len(cells)
+        )
 
-    @abstractmethod
-    def reported(self, outputs: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
-        """Draws of the parameters that users see."""
+    @property
+    def is_whitened(self) -> bool:
+        """Whether the slopes are sampled as one rotated vector, in one unbounded family."""
+        kinds = {(prior.family, prior.is_unbounded) for prior in self.slope_priors}
+        return len(self.sectors) == len(kinds) == 1 and self.slope_priors[0].is_unbounded
+
+    @property
+    def grades(self) -> Array:
+        """Each sector's place in the order of the grades, counted from the middle."""
+        return np.arange(len(self.sectors)) - (len(self.sectors) - 1) / 2
+
+    def _by_cell(self, field: str) -> Array:
+        return np.concatenate(
+            np.stack([getattr(self.sectors[k], field) for k in self.order], axis=1)
+        )
+
+    def _coordinates(self) -> Coordinates:
+        specification, sectors, parts = self.specification, self.sectors, self.specification.parts
+        shapes = parts.dependence.partial_shapes(len(sectors))
+        found = Coordinates(len(sectors), len(self.slope_priors), len(shapes))
+        found.fix(
+            sectors=len(sectors),
+            order=self.order,
+            obligors=self.sizes,
+            window=parts.correlation.window,
+        )
+        found.fix(
+            global_loading=parts.dependence.weights[0], own_weight=parts.dependence.weights[1]
+        )
+        found.fix(h=[ndtri(series.fixed_pd or 0.5) for series in sectors])
+        rough = [least_squares(series) for series in sectors]
+        guesses = {name: np.array([each[0][name] for each in rough]) for name in rough[0][0]}
+        guesses["noise"], slopes = guesses["loading"] / 2, np.array([each[1] for each in rough])
+        if specification.pool_rho:
+            found.free("sector_loading", found.rows("loading"), [None], np.log(guesses["loading"]))
+            guesses["loading"] = guesses["loading"].mean()
+        if specification.smooth_pd:
+            seen = np.array([series.observed.any() for series in sectors])
+            odds = log_ndtr(guesses["h"]) - log_ndtr(-guesses["h"])
+            line = np.polyfit(self.grades[seen], odds[seen], 1)
+            guesses["pd_slope"], guesses["pd_intercept"] = line
+            odds = np.where(seen, odds, np.polyval(line, self.grades))
+            found.free("logit_pd", found.rows("h"), [None], odds)
+        if "h" in self.priors and self.priors["h"].is_unbounded:
+            # It is then sampled as a standardised error.
+            guesses["h"] = np.zeros(len(sectors))
+        for name, prior in self.priors.items():
+            stated = name.removeprefix("base_")
+            slot = ALTERNATIVES.get(stated, stated)
+            slot = "typical_loading" if slot == "loading" and specification.pool_rho else slot
+            found.free(
+                name, found.rows(slot), [prior], guesses.get(stated, parameter(stated).guess)
+            )
+        if self.inferred:
+            rows = found.rows("obligors")[self.inferred]
+            found.free("log_obligors", rows, self.size_priors, np.log(self.sizes[self.inferred]))
+        if self.is_whitened:
+            self.whitening = np.column_stack([np.linalg.cholesky(rough[0][2]), slopes[0]])
+            rows = np.concatenate([found.rows(index) for index in range(slopes.shape[1])])
+            found.free("beta_per_sd", rows, self.slope_priors, 0)
+        for index, prior in enumerate([] if self.is_whitened else self.slope_priors):
+            found.free(f"beta_per_sd_{index}", found.rows(index), [prior], slopes[:, index])
+        if len(shapes):
+            found.free("partial", found.rows("partial"), [Prior("Beta", a, a) for a in shapes], 0.5)
+        return found
+
+    def _options(self) -> Array:
+        def scale(share: str, is_hierarchy: bool) -> int:
+            stated_on = slots.SHARE if share in self.priors else slots.ITSELF
+            return slots.HIERARCHY if is_hierarchy else stated_on
+
+        specification, width = self.specification, slots.FIRST_SLOPE + len(self.slope_priors)
+        scales = (
+            scale("base_pd", specification.smooth_pd),
+            scale("base_rho", specification.pool_rho),
+        )
+        return np.array([*scales, specification.is_free, width], dtype=float)
 
     def inputs(self) -> list[Array]:
-        """All the numbers that its draws depend on."""
-        return list(self.data.values())
+        """Return all the numbers that its draws depend on."""
+        return [*self.data.values(), self.sectors[0].covariates]
 
-    def add_prior(self, name: str, priors: Prior | list[Prior], guess: ArrayLike) -> None:
-        """Register a variable whose priors, of one family, enter as data so as not to recompile."""
-        several = priors if isinstance(priors, list) else [priors]
-        shape = (len(several),) if isinstance(priors, list) else ()
-        for argument in several[0].arguments:
-            values = [prior.arguments[argument] for prior in several]
-            self.data[f"{name}_{argument}"] = np.reshape(values, shape)
-        lower, upper = np.array([prior.support for prior in several]).T.reshape(2, *shape)
-        self.start[name] = unconstrain(np.asarray(guess, dtype=float), lower, upper)
+    def split_paths(self, paths: Any) -> dict[str, Any]:
+        """Name the kernel's paths, of NumPy or PyTensor, and arrange them by sector and period."""
+        count, periods = len(self.sectors), len(self.sectors[0].periods)
+        found = {"global_factor": paths[..., :periods]} if self.has_global_factor else {}
+        leading = [paths.shape[axis] for axis in range(paths.ndim - 1)]
+        for place, name in enumerate(
+            ["factor", "rho_path"][: 1 + bool(self.specification.correlation)]
+        ):
+            cells = paths[..., periods * ((count > 1) + place * count) :][..., : periods * count]
+            found[name] = cells.reshape((*leading, periods, count)).swapaxes(-1, -2)[
+                ..., np.argsort(self.order), :
+            ]
+        return found
+
+    def reported(self, outputs: Array) -> dict[str, Array]:
+        """Turn the outputs into what users see, by chain, draw and sector.
+
+        Only the global factor has no axis of sectors.
+        """
+        specification, rows, shape = (
+            self.specification,
+            self.coordinates.rows,
+            (*outputs.shape[:2], len(self.sectors)),
+        )
+        settings = {
+            name: np.broadcast_to(outputs[..., rows(name)], shape)
+            for name in (*slots.SHARED, *slots.OWN)
+        }
+        sampled = {
+            name: settings[name]
+            for name in settings
+            if name in ("h", "loading", "typical_loading", *self.priors)
+        }
+        sampled |= self.split_paths(outputs[..., len(self.coordinates.table) :])
+        if self.has_size.any():
+            sampled["obligors"] = np.where(self.has_size, settings["obligors"], np.nan)
+        if specification.terms:
+            sampled["beta_per_sd"] = outputs[
+                ..., np.transpose(list(map(rows, range(len(specification.terms)))))
+            ]
+        result = specification.report(sampled, self.sectors[0])
+        if specification.is_joint:
+            settings["partial"] = outputs[..., rows("partial")]
+            between = specification.parts.dependence.factor_correlation(settings, self.order)
+            result |= pair_correlations(ndtr(sampled["h"]), result["rho"], between)
+        return result
+
+    def recover(self, reported: Mapping[str, Array]) -> dict[str, Array]:
+        """Return the free variables of its named PyMC models, but for those of single periods."""
+        specification = self.specification
+        free = dict(reported) | specification.recover(reported, self.sectors[0])
+        free["base_pd"] = ndtr(free["h"])
+        free["base_rho"] = reported[specification.parts.correlation.rest]
+        free["logit_pd"] = logit(free["base_pd"])
+        free["log_obligors"] = np.log(reported.get("obligors", 1))
+        for index in range(len(self.slope_priors)):
+            free[f"beta_per_sd_{index}"] = free["beta_per_sd"][..., index]
+        if specification.pool_rho:
+            free["sector_loading"] = free["loading"]
+            free["loading"] = loading_of(reported["rho_pooled"])
+        wanted = {name: free[name] for name in ("h", *self.coordinates.variables) if name in free}
+        if "partial" in self.coordinates.variables:
+            wanted["factor_cholesky"] = np.linalg.cholesky(reported["factor_correlation"])
+        return wanted
 
 
-def unconstrain(value: Array, lower: ArrayLike, upper: ArrayLike) -> Array:
-    """The inverse of the graph's transforms, after moving the value inside its support."""
-    if np.isfinite(upper).all():
-        share = np.clip(np.subtract(value, lower) / np.subtract(upper, lower), 0.02, 0.98)
-        return np.log(share / (1 - share))
-    if np.isfinite(lower).all():
-        scaled = np.maximum(value, 1e-3) / SOFTPLUS_SCALE
-        return scaled + np.log(-np.expm1(-scaled))
-    return value
+def problems_of(specification: Specification, sectors: list[Series]) -> list[Problem]:
+    """Return one problem for all sectors of a joint model, or else one for each sector."""
+    groups = [sectors] if specification.is_joint else [[series] for series in sectors]
+    return [Problem(specification, group) for group in groups]
+
+
+def _difficulty(specification: Specification, series: Series) -> str:
+    if specification.is_joint:
+        return "joint"
+    if specification.correlation:
+        return f"{specification.correlation.persistence} recursion"
+    return "informative counts" if series.is_informative else "constant rho"
+
+
+def least_squares(series: Series) -> tuple[dict[str, float], Array, Array]:
+    """Return rough parameter values to start from, and a rough posterior of the slopes."""
+    probit, design = series.rough_probit[series.observed], series.standardised[series.observed]
+    if not len(probit):
+        # A grade without any data starts from a PD of about 2%.
+        probit, design = np.array([-2.3, -1.7]), np.zeros((2, design.shape[1]))
+    centred, gram, ridge = probit - probit.mean(), design.T @ design, np.eye(design.shape[1])
+    slopes = np.linalg.solve(gram + 4 * (centred.var() + 1e-4) * ridge, design.T @ centred)
+    loading = max(float((centred - design @ slopes).std()), 0.03)
+    h = float(probit.mean()) / math.hypot(1, loading)
+    guesses = {"h": h, "pd": float(ndtr(h)), "loading": loading}
+    guesses["rho"] = loading**2 / (1 + loading**2)
+    return guesses, slopes, np.linalg.inv(gram / loading**2 + 4 * ridge)

@@ -16,7 +16,10 @@ class Process:
     """What each draw implies for the coming period, given the factors it has been told of."""
 
     def __init__(self, specification: Specification, parameters: Parameters) -> None:
-        _, self._correlation, self._factor = specification.parts
+        self._correlation, self._factor = (
+            specification.parts.correlation,
+            specification.parts.factor,
+        )
         self._values = {**parameters, **self._correlation.dynamics(parameters)}
         self._excess: list[Array] = []
         self._logit = self._rest = logit(parameters[self._correlation.rest])

@@ -65,7 +65,7 @@ class Series(ABC):
         """What is known of the pool's size: "large", "counted", "given" or "inferred"."""
 
     @property
-    def is_telling(self) -> bool:
+    def is_informative(self) -> bool:
         """Whether it is known to give a posterior without long tails, which longer steps suit."""
         return False
 
@@ -136,7 +136,7 @@ class Series(ABC):
         mean = np.average(self.cells[:, CENTRE], weights=weight)
         return np.array([mean, self.observed.sum(), 1 / precision, 0])
 
-    def pin(self) -> float:
+    def data_precision(self) -> float:
         """How firmly the data fix the size of the factor's innovations, from 0 to 1."""
         periods = self._reliability().sum()
         return periods / (periods + 5)

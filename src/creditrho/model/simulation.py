@@ -8,14 +8,15 @@ import numpy as np
 from scipy.special import ndtri
 
 from creditrho.errors import InputError, unknown_name
+from creditrho.model.noise import with_noise
+from creditrho.model.parameters import parameter
 from creditrho.model.parts.correlation import Recursive, loading_of
+from creditrho.model.parts.dependence import correlation_root
 from creditrho.model.parts.threshold import thresholds
 from creditrho.model.process import Parameters, Process
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array
-
-_RANGES = {"pd": (0, 1), "rho": (0, 1), "theta": (-1, 1), "phi": (-1, 1), "obligors": (0, np.inf)}
+from creditrho.theory.vasicek import Array, conditional_probit
 
 
 def prior_draws(
@@ -77,7 +78,8 @@ def given_parameters(
     for name, value in values.items():
         if name not in names:
             raise unknown_name("parameter of this model:", name, names)
-        lower, upper = _RANGES.get(name, (-np.inf, np.inf))
+        # The prior of phi stops at 0, which is an ordinary value to simulate from.
+        lower, upper = (-1, 1) if name == "phi" else parameter(name).domain
         if not isinstance(value, Real) or not lower < value < upper:
             raise InputError(f"{name} is {value!r}. Give a number between {lower} and {upper}.")
     if absent := [name for name in names if name not in values]:
@@ -106,3 +108,14 @@ def new_paths(
     """A new factor path for each draw, with the correlations and probits that follow from it."""
     threshold = thresholds(parameters, series.covariates)
     return Process(specification, parameters).run(threshold, rng.standard_normal(threshold.shape))
+
+
+def new_joint_probits(
+    specification: Specification, draws: Parameters, rng: np.random.Generator
+) -> Array:
+    """Draw new paths for all sectors of a joint model, by draw, sector and period."""
+    shape, law = draws["factor"].shape, specification.parts.factor
+    shocks = correlation_root(draws["factor_correlation"]) @ rng.standard_normal(shape)
+    threshold = ndtri(draws["pd"]).reshape(*shape[:-1], -1)
+    probit = conditional_probit(threshold, draws["rho"][..., None], law.paths(draws, shocks))
+    return with_noise(probit, draws, law, rng)

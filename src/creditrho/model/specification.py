@@ -1,6 +1,5 @@
 """The description of a model, apart from any data or sampler."""
 
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,9 +10,12 @@ import pandas as pd
 
 from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import InputError, unknown_name
+from creditrho.model.parameters import ALTERNATIVES, parameter
 from creditrho.model.parts.correlation import Correlation, Recursive
+from creditrho.model.parts.dependence import DEPENDENCES, Dependence
 from creditrho.model.parts.factor import AR1, Factor
-from creditrho.model.parts.part import NUMPY, BySector, Values, checked_fractions
+from creditrho.model.parts.part import NUMPY, BySector, Values, changed_priors, checked_fractions
+from creditrho.model.parts.pooling import Pooling
 from creditrho.model.parts.threshold import FixedPD, Macro, Threshold
 from creditrho.model.priors import Prior, checked_prior, root_of
 from creditrho.model.series import Series
@@ -21,8 +23,6 @@ from creditrho.printing import printable
 
 type Size = float | Literal["infer", "large"]
 
-#: A prior may be put on these in place of the sampled form they stand for.
-ALTERNATIVES = {"pd": "h", "rho": "loading", "yearly_theta": "theta"}
 #: Learnt from long histories by benchmarks/empirical_priors.py.
 EMPIRICAL_PRIORS = {
     "loading": Prior("LogNormal", -1.386, 0.45),
@@ -30,26 +30,15 @@ EMPIRICAL_PRIORS = {
 }
 #: The entry of `priors` that chooses what the others replace.
 BASE = "base"
-
-_DOMAINS = {
-    "h": (-math.inf, math.inf),
-    "beta": (-math.inf, math.inf),
-    "pd": (0, 1),
-    "rho": (0, 1),
-    "theta": (-1, 1),
-    "phi": (0, 1),
-    "yearly_theta": (0, 1),
-    "global_loading": (-1, 1),
-    "pd_intercept": (-math.inf, math.inf),
-    "pd_slope": (-math.inf, math.inf),
-}
+#: The entries of a model file's table [joint].
+JOINT_OPTIONS = ("dependence", "pool_rho", "smooth_pd", "eta")
 
 _IN_ASCII = {"ρ̄": "rho_rest", "ρ": "rho", "Φ": "Phi", "λ": "lambda", "√": "sqrt", "⁻¹": "^-1"}
 _IN_ASCII |= {"²": "^2", "−": "-", "·": "*", "…": "...", "≤": "<="}
 
 
 def checked_priors(given: Mapping[str, Prior | str] | str, known: list[str]) -> dict[str, Any]:
-    """The user's priors as values, each belonging to one of the `known` parameters."""
+    """Parse the user's priors, each of which must belong to one of the `known` parameters."""
     given = {BASE: given} if isinstance(given, str) else given
     if not isinstance(given, Mapping):
         raise InputError("priors maps names to priors, as in {'theta': 'Beta(2, 2)'}.")
@@ -65,18 +54,11 @@ def checked_priors(given: Mapping[str, Prior | str] | str, known: list[str]) -> 
                 "quantity on two scales. Keep one of them."
             )
     priors = {
-        name: checked_prior(name, prior, _DOMAINS.get(name.partition("[")[0], (0, math.inf)))
-        for name, prior in given.items()
+        name: checked_prior(name, prior, parameter(name).domain) for name, prior in given.items()
     }
     if "yearly_theta" in priors and priors["yearly_theta"].family != "Beta":
         raise InputError("The prior for 'yearly_theta' must be a Beta. Give one, or set 'theta'.")
     return ({BASE: base} if base == "empirical" else {}) | priors
-
-
-def check_part(name: str, part: object, kinds: tuple[type, ...]) -> None:
-    if part is not None and not isinstance(part, kinds):
-        choices = " or ".join(f"{kind.__name__}(...)" for kind in kinds)
-        raise InputError(f"{name} is {part!r}. Give {choices}, or leave it out.")
 
 
 def _checked_size(size: Any, whose: str) -> Size:
@@ -91,14 +73,14 @@ class Parts(NamedTuple):
     threshold: Threshold
     correlation: Correlation
     factor: Factor
+    dependence: Dependence
+    pooling: Pooling
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Specification:
     """One choice for each part, and the priors that replace the defaults."""
 
-    #: Whether its sectors are fitted together, over the same periods.
-    is_joint: ClassVar[bool] = False
     #: False for a model that creditrho knows only by its draws.
     has_equations: ClassVar[bool] = True
 
@@ -110,11 +92,14 @@ class Specification:
     floor: BySector | None = None
     #: The size of the pool behind rates. By default inferred where zeros show it to be small.
     obligors: Size | Mapping[str, Size] | None = None
+    # Only a JointModel takes the next four. Without a dependence, each sector is fitted alone.
+    dependence: str | None = field(default=None, init=False)
+    pool_rho: bool = field(default=False, init=False)
+    smooth_pd: bool = field(default=False, init=False)
+    eta: float = field(default=1.0, init=False)
 
     def __post_init__(self) -> None:
-        check_part("threshold", self.threshold, (Macro, FixedPD))
-        check_part("correlation", self.correlation, (Recursive,))
-        check_part("factor", self.factor, (AR1,))
+        self._priors_of_subclasses()
         object.__setattr__(self, "priors", checked_priors(self.priors, self._prior_names()))
         if self.floor is not None:
             object.__setattr__(self, "floor", checked_fractions("floor", self.floor))
@@ -124,16 +109,33 @@ class Specification:
         elif self.obligors is not None:
             object.__setattr__(self, "obligors", _checked_size(self.obligors, ""))
 
+    def _priors_of_subclasses(self) -> set[str]:
+        """Check the parts, and return the parameters whose default priors they change."""
+        return (
+            changed_priors(
+                "threshold", self.threshold, (Macro,) if self.is_joint else (Macro, FixedPD)
+            )
+            | changed_priors("correlation", self.correlation, (Recursive,))
+            | changed_priors("factor", self.factor, (AR1,))
+        )
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether its sectors are fitted together, over the same periods."""
+        return self.dependence is not None
+
     def size_of(self, sector: str) -> Size | None:
         return self.obligors.get(sector) if isinstance(self.obligors, Mapping) else self.obligors
 
     @property
     def parts(self) -> Parts:
-        """With the plain form of each that was left out."""
+        """All its parts, with the plainest form of each that was left out."""
         return Parts(
             self.threshold or Threshold(),
             self.correlation or Correlation(),
             self.factor or Factor(),
+            DEPENDENCES.get(self.dependence or "", Dependence)(self.eta),
+            Pooling(self.smooth_pd, self.pool_rho),
         )
 
     @property
@@ -148,6 +150,10 @@ class Specification:
     @property
     def name(self) -> str:
         """The named model, with "+ar1" where an AR(1) factor is added to a moving part."""
+        if self.is_joint:
+            options = {"+macro": self.terms, "+ar1": self.factor, "+pooled": self.pool_rho}
+            options["+smooth"] = self.smooth_pd
+            return f"joint-{self.dependence}" + "".join(text for text, on in options.items() if on)
         if self.correlation:
             base = "time-varying" if self.terms else "recursive"
         elif self.terms:
@@ -159,12 +165,23 @@ class Specification:
     def _prior_names(self) -> list[str]:
         names = list(self._default_priors())
         names += [name for name, sampled in ALTERNATIVES.items() if sampled in names]
+        names = [name for name in names if not (self.is_joint and name in ("pd", "rho"))]
         return names + (["beta"] if self.terms else [])
 
     def _default_priors(self) -> dict[str, Prior]:
-        threshold, correlation, factor = (part.default_priors() for part in self.parts)
+        threshold, correlation, factor, dependence, pooling = (
+            part.default_priors() for part in self.parts
+        )
+        threshold = {n: prior for n, prior in threshold.items() if n != "h" or not self.smooth_pd}
         # The order is that of the sampler's coordinates, on which seeded draws depend.
-        return threshold | {"loading": correlation["loading"]} | factor | correlation
+        return (
+            threshold
+            | {"loading": correlation["loading"]}
+            | factor
+            | correlation
+            | pooling
+            | dependence
+        )
 
     @property
     def effective_priors(self) -> dict[str, Prior]:
@@ -184,7 +201,7 @@ class Specification:
         return priors
 
     def priors_for(self, periods: pd.PeriodIndex) -> dict[str, Prior]:
-        """Those priors, with one on the yearly theta carried to the frequency of these periods."""
+        """Return those priors, with one on the yearly theta carried to these periods' frequency."""
         degree = PERIODS_PER_YEAR.get(periods.freqstr[0], 1)
         return dict(
             ("theta", root_of(prior, degree)) if name == "yearly_theta" else (name, prior)
@@ -192,22 +209,31 @@ class Specification:
         )
 
     def report(self, sampled: Values, series: Series, xp: Any = NUMPY) -> dict[str, Any]:
-        """From a sector's sampled parameters to those that users see."""
-        (threshold, correlation, factor), odds = self.parts, sampled["loading"] ** 2
-        result = {"pd": None, "rho": sampled.get("rho_path", odds / (1 + odds))}
-        for part in (factor, threshold, correlation):
+        """Turn sampled parameters into those that users see."""
+        (threshold, correlation, factor, dependence, pooling), odds = (
+            self.parts,
+            sampled["loading"] ** 2,
+        )
+        constant = odds / (1 + odds + sampled.get("noise", 0) ** 2)
+        result = {"pd": None, "rho": sampled.get("rho_path", constant)}
+        for part in (factor, threshold, correlation, pooling, dependence):
             result |= part.report({**sampled, "rho": result["rho"]}, series, xp)
-        return result | {name: sampled[name] for name in ("factor", "obligors") if name in sampled}
+        kept = ("factor", "global_factor", "obligors")
+        return result | {name: sampled[name] for name in kept if name in sampled}
 
     def recover(self, reported: Values, series: Series) -> dict[str, Any]:
-        """The inverse of `report`."""
+        """Turn reported parameters back into sampled ones."""
         return {n: v for part in self.parts for n, v in part.recover(reported, series).items()}
 
     def entries(self) -> dict[str, Any]:
-        """As in a model file."""
+        """Return the entries of its model file."""
         tables = {name: part.entry() for name, part in self.parts._asdict().items()}
-        priors = {name: str(prior) for name, prior in self.priors.items()}
-        entries = {"floor": self.floor, "obligors": self.obligors} | tables | {"priors": priors}
+        # A file cannot name a user's subclass, so it states the priors that the subclass sets.
+        changed = self._priors_of_subclasses()
+        priors = {n: p for n, p in self.effective_priors.items() if n in changed} | self.priors
+        entries = {"floor": self.floor, "obligors": self.obligors} | tables
+        entries["priors"] = {name: str(prior) for name, prior in priors.items()}
+        entries["joint"] = {name: getattr(self, name) for name in JOINT_OPTIONS if self.is_joint}
         return {name: entry for name, entry in entries.items() if entry}
 
     def __repr__(self) -> str:
@@ -248,5 +274,14 @@ class Specification:
             observation += f", or N·rate_t ~ Binomial(N, p_t) with N {size}"
         if self.floor is not None:
             observation += f"; rates ≤ 0 censored below {self.floor}"
-        equations = (part.equation() for part in self.parts)
-        return ["p_t = Φ((h_t − √ρ_t f_t) / √(1 − ρ_t))", *equations, observation]
+        threshold, correlation, factor, dependence, pooling = (
+            part.equations() for part in self.parts
+        )
+        if not self.is_joint:
+            probit = "p_t = Φ((h_t − √ρ_t f_t) / √(1 − ρ_t))"
+            return [probit, *threshold, *correlation, *factor, observation]
+        slopes = [
+            f"{line}, with each sector's own coefficients" for line in threshold if self.terms
+        ]
+        probit = "p_kt = Φ((h_k − √ρ_k f_kt) / √(1 − ρ_k))"
+        return [probit, *factor, *slopes, *dependence, *pooling, observation]

@@ -8,17 +8,16 @@ from typing import Any
 import tomli_w
 
 from creditrho.errors import InputError, unknown_name
-from creditrho.model.joint_specification import OPTIONS
 from creditrho.model.parts.correlation import Recursive
 from creditrho.model.parts.factor import AR1
 from creditrho.model.parts.threshold import FixedPD, Macro
-from creditrho.model.specification import Specification
+from creditrho.model.specification import JOINT_OPTIONS, Specification
 
 _TABLES = {
     "threshold": ("covariates", "pd"),
     "correlation": ("window", "persistence"),
     "factor": ("process",),
-    "joint": OPTIONS,
+    "joint": JOINT_OPTIONS,
 }
 
 
@@ -27,7 +26,7 @@ def to_toml(specification: Specification) -> str:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """The arguments of the Specification that this text describes.
+    """Return the arguments of the Specification that this text describes.
 
     They include "dependence" if, and only if, it is a joint one.
     """

@@ -12,7 +12,7 @@ from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
 from creditrho.analysis.capital.regulatory import Classes
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
-from creditrho.model.joint_process import PAIR_PARAMETERS
+from creditrho.model.parts.dependence import PAIR_PARAMETERS
 from creditrho.plot import style
 from creditrho.plot.distributions import density
 from creditrho.posterior.record import Sector

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 
 from creditrho import classical
 from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
-from creditrho.data.reading import HistorySource, read
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
 from creditrho.plot import style
 from creditrho.plot.time_axis import Recessions, dates, finish_time_axis
 from creditrho.posterior.record import Sector
+from creditrho.reading.histories.read import HistorySource, read
 from creditrho.sampler.verdict import FAILED
 
 #: With more lines than this, their bands would hide each other.

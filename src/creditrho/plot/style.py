@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter
 
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.fitting.fit import Fit
+from creditrho.model.parameters import PARAMETERS
 from creditrho.posterior.summary import is_share
 from creditrho.sampler.verdict import FAILED
 
@@ -19,22 +20,6 @@ BLUE, VERMILION = COLOURS[:2]
 GREY, LIGHT = "#555555", "#E4E4E4"
 LINE_STYLES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 WIDTH = 7.5
-
-_NAMES = {
-    "pd": "PD",
-    "pd_mean": "Long-run PD",
-    "rho": "Asset correlation ρ",
-    "rho_total": "Total asset correlation",
-    "rho_rest": "Resting asset correlation",
-    "theta": "Factor persistence θ",
-    "factor": "Factor (low is bad)",
-    "global_factor": "Global factor (low is bad)",
-    "rate": "Default rate",
-    "cumulative_pd": "Cumulative PD",
-    "factor_correlation": "Factor correlation",
-    "asset_correlation": "Asset correlation",
-    "default_correlation": "Default correlation",
-}
 
 
 def styled(ax: Axes | None, height: float = 3.6, grid: str = "y") -> Axes:
@@ -62,7 +47,10 @@ def text(name: object, width: int = 40) -> str:
 
 
 def parameter_name(parameter: str) -> str:
-    return _NAMES.get(parameter, text(parameter, 60))
+    """Return its name for an axis. A user's own parameter keeps its spelling."""
+    if known := PARAMETERS.get(parameter):
+        return known.axis or known.label[0].upper() + known.label[1:]
+    return text(parameter, 60)
 
 
 def label(axis: Axis, parameter: str, name: str | None = None) -> None:

@@ -9,9 +9,7 @@ import xarray as xr
 
 from creditrho.data.history import History
 from creditrho.model.density import pointwise_log_likelihood
-from creditrho.model.joint_problem import JointProblem
-from creditrho.model.joint_specification import JointSpecification
-from creditrho.model.sector_problem import SectorProblem
+from creditrho.model.problem import problems_of
 from creditrho.model.series import Series
 from creditrho.posterior.assembly import DRAW_DIMS, Assembly
 from creditrho.posterior.predictive import replicates
@@ -62,18 +60,14 @@ def arviz_tree(fit: Record) -> FitTree:
         {"posterior_predictive": replicates(fit)},
         Assembly(fit.sectors, fit.history.periods, fit.model.terms),
     )
-    if isinstance(fit.model, JointSpecification):
-        draws = {str(name): values.values for name, values in fit.posterior.items()}
-        found = JointProblem(fit.model, sectors).recover(draws)
-        for index, series in enumerate(sectors):
-            free.add(series, {name: values[:, :, index] for name, values in found.items()})
-    else:
-        by_group["log_likelihood"], shape = [], fit.posterior["pd"].shape[:2]
-        for sector in sectors_of(fit):
-            given = fit.model, sector.series, sector.draws
-            by_group["log_likelihood"].append(pointwise_log_likelihood(*given))
-            found = SectorProblem(fit.model, sector.series).recover(sector.draws)
-            free.add(sector.series, {n: v.reshape(*shape, *v.shape[1:]) for n, v in found.items()})
+    for problem in problems_of(fit.model, sectors):
+        own = fit.posterior.sel(sector=[series.sector for series in problem.sectors])
+        draws = {str(name): np.asarray(values, float) for name, values in own.items()}
+        free.add_sectors(problem.sectors, problem.recover(draws))
+    if not fit.model.is_joint:
+        by_group["log_likelihood"] = [
+            pointwise_log_likelihood(fit.model, each.series, each.draws) for each in sectors_of(fit)
+        ]
     # With the free variables of the PyMC models, so that PyMC can predict from these draws.
     groups["posterior"] = fit.posterior.assign(free.dataset())
     return FitTree.from_dict(groups | _observations(fit.history, sectors, fit.posterior, by_group))

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from creditrho.model.parameters import parameter
 from creditrho.model.series import Series
 from creditrho.sampler.convergence import STATISTICS
 
@@ -32,10 +34,10 @@ class Assembly:
         self._filled: set[str] = set()
 
     def add(self, series: Series, arrays: Mapping[str, np.ndarray]) -> None:
-        """Arrays have the leading axes, and at most one more."""
+        """Add one sector's arrays, which have the leading axes, and at most one more."""
         first = self._periods.get_loc(series.periods[0])
         for name, values in arrays.items():
-            extra = () if values.ndim == len(self._leading) else (_last_dim(name),)
+            extra = () if values.ndim == len(self._leading) else (parameter(name).dim,)
             if name not in self._variables:
                 lengths = [len(self._coords[dim]) for dim in extra]
                 shape = (*values.shape[: len(self._leading)], len(self._position), *lengths)
@@ -48,8 +50,16 @@ class Assembly:
             self._variables[name][1][tuple(place)] = values  # type: ignore[index]
         self._filled.add(series.sector)
 
+    def add_sectors(self, sectors: Sequence[Series], arrays: Mapping[str, np.ndarray]) -> None:
+        """Add arrays whose next axis is that of these sectors, and the global factor's."""
+        shared = {name: each for name, each in arrays.items() if name == "global_factor"}
+        for index, series in enumerate(sectors):
+            place: Any = (*[slice(None)] * len(self._leading), index)
+            self.add(series, {n: each[place] for n, each in arrays.items() if n not in shared})
+        self.add_shared(sectors[0], shared)
+
     def add_shared(self, series: Series, arrays: Mapping[str, np.ndarray]) -> None:
-        """Arrays that belong to no one sector, over the periods of this one."""
+        """Add arrays that belong to no one sector, over the periods of this one."""
         first = self._periods.get_loc(series.periods[0])
         for name, values in arrays.items():
             if values.ndim > len(self._leading):
@@ -76,8 +86,3 @@ def _blank(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     if dtype.kind != "f":
         return np.zeros(shape, dtype)
     return np.full(shape, np.nan, np.float32 if math.prod(shape) > MOST_DOUBLES else dtype)
-
-
-def _last_dim(name: str) -> str:
-    is_pair = name.endswith(("_correlation", "_cholesky"))
-    return "other" if is_pair else "term" if name.startswith("beta") else "period"

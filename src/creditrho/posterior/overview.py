@@ -5,12 +5,12 @@ import html
 import pandas as pd
 import xarray as xr
 
+from creditrho.model.parameters import HEADLINE
 from creditrho.posterior.record import Record, constants
 from creditrho.posterior.summary import compact, is_share, summarise
 from creditrho.sampler.verdict import FAILED
 
 _SHOWN = 30
-_HEADLINE = ("pd", "pd_mean", "rho", "rho_total", "rho_rest", "theta", "phi", "alpha1", "alpha2")
 
 
 def as_text(fit: Record) -> str:
@@ -29,7 +29,7 @@ def _table(fit: Record) -> pd.DataFrame:
     if len(table) > _SHOWN:
         table = table.sort_values("verdict", key=lambda v: v != FAILED, kind="stable")[:_SHOWN]
     shown = fit.posterior.sel(sector=[name for name in fit.sectors if name in table.index])
-    for position, name in enumerate(constants(fit, _HEADLINE)):
+    for position, name in enumerate(constants(fit, HEADLINE)):
         rows = summarise(shown[name].values.reshape(-1, shown.sizes["sector"]), 0.95)
         text = [compact(r.median, r.lower, r.upper, is_share(name)) for r in rows.itertuples()]
         table.insert(position, name, pd.Series(text, index=shown["sector"].values))

@@ -9,9 +9,8 @@ import xarray as xr
 from scipy.special import ndtri
 
 from creditrho.model.density import one_step_moments
-from creditrho.model.joint_process import new_probits
 from creditrho.model.observing.pool import Pool
-from creditrho.model.simulation import new_paths
+from creditrho.model.simulation import new_joint_probits, new_paths
 from creditrho.posterior.assembly import Assembly
 from creditrho.posterior.record import Record, Sector, evenly, flattened, sectors_of
 from creditrho.randomness import stream
@@ -98,4 +97,4 @@ def _joint_probits(fit: Record, seed: int) -> Array | None:
     if not fit.model.is_joint:
         return None
     own = fit.posterior.sel(period=next(sectors_of(fit)).periods.astype(str))
-    return new_probits(fit.model, flattened(own), stream(seed, "predictive"))
+    return new_joint_probits(fit.model, flattened(own), stream(seed, "predictive"))

@@ -4,14 +4,12 @@ from collections.abc import Iterator
 
 from scipy.special import ndtr
 
+from creditrho.model.parameters import parameter
 from creditrho.model.priors import Prior
 from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import Sector
 from creditrho.remedies import remedy
 from creditrho.theory.vasicek import Array
-
-# The names under which users know the sampled parameters.
-_KNOWN_AS = {"h": "pd", "loading": "rho", "a1": "alpha1", "a2": "alpha2"}
 
 
 def kept_variance(draws: Array, prior: Prior) -> float:
@@ -34,7 +32,7 @@ def mostly_prior(sector: Sector) -> Iterator[Caution]:
     if has_no_default and "pd_slope" in priors:
         yield Caution("no defaults", sector.name)
     for name, prior in priors.items():
-        known_as = _KNOWN_AS.get(name, name)
+        known_as = parameter(name).reported_as or name
         # The spreads of a hierarchy and a sector's noise are no results of their own.
         if name not in sampled or name in ("noise", "pd_spread", "loading_spread"):
             continue

@@ -1,8 +1,9 @@
 """All that is kept of a fit, and one sector's share of it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,8 @@ class Record:
     versions: dict[str, str]
     sample_stats: xr.Dataset
     diagnostics: xr.Dataset
+    #: The options of `fit` that were not left at their defaults: tune, target_accept and sampler.
+    options: dict[str, Any] = field(default_factory=dict)
     #: What the review found; None if it has not been made, as in a file of an earlier format.
     findings: Cautions | None = None
 
@@ -119,6 +122,16 @@ def sectors_of(fit: Record, names: str | Sequence[str] | None = None) -> Iterato
 def flattened(draws: xr.Dataset) -> dict[str, Array]:
     """With chains and draws along one axis, in double precision."""
     return {str(n): np.asarray(v.values, float).reshape(-1, *v.shape[2:]) for n, v in draws.items()}
+
+
+def sampling_options(fit: Record) -> dict[str, Any]:
+    """Return the arguments of `fit` under which a refit is sampled as this fit was."""
+    sizes = fit.posterior.sizes
+    return {
+        "seed": fit.seed,
+        "draws": sizes["draw"],
+        "chains": max(sizes["chain"], 2),
+    } | fit.options
 
 
 def moves(fit: Record, parameter: str) -> bool:

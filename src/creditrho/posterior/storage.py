@@ -48,6 +48,7 @@ def save(fit: Record, findings: Cautions, path: PathLike) -> None:
         "versions": json.dumps(fit.versions),
         "verdicts": json.dumps(fit.verdicts.to_dict("list")),
         "reading": json.dumps(about | {"frequency": history.frequency}),
+        "options": json.dumps(fit.options),
         "cautions": json.dumps(findings),
     }
     identity = {"format_version": FORMAT_VERSION, "checksum": _checksum(attributes, groups)}
@@ -80,6 +81,7 @@ def read_fields(path: PathLike) -> dict[str, Any]:
         "versions": json.loads(attributes["versions"]),
         "sample_stats": groups["sample_stats"],
         "diagnostics": groups["diagnostics"],
+        "options": json.loads(attributes.get("options", "{}")),
         "findings": Cautions(json.loads(attributes["cautions"]))
         if "cautions" in attributes
         else None,

@@ -6,14 +6,10 @@ import numpy as np
 import pandas as pd
 
 from creditrho.errors import check_level, unknown_name
+from creditrho.model.parameters import parameter
 from creditrho.theory.vasicek import Array
 
 type IntervalKind = Literal["equal-tailed", "hdi"]
-
-_SHARES = {"pd", "pd_mean", "rho", "rho_rest", "rho_total", "rho_pooled", "rate", "mean_rate"}
-_SHARES |= {"asset_correlation", "default_correlation", "contribution", "variance_removed"}
-_SHARES |= {"quantile", "plug_in_quantile", "predictive_quantile", "predictive_shortfall"}
-_SHARES |= {"quantile_add_on", "long_run_average", "cumulative_pd"}
 
 #: Quantities that are sorted at once, since sorting copies their draws.
 _BLOCK = 200
@@ -66,6 +62,6 @@ def compact(median: float, lower: float, upper: float, percent: bool) -> str:
     return f"{centre}{'%' if percent else ''}{interval}"
 
 
-def is_share(parameter: str) -> bool:
+def is_share(name: str) -> bool:
     """Whether a quantity reads best in percent."""
-    return parameter.partition("[")[0] in _SHARES
+    return parameter(name).is_share

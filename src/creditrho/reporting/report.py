@@ -11,12 +11,12 @@ import pandas as pd
 from creditrho import analysis
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.regulatory import Classes
-from creditrho.data.book import read_book
-from creditrho.data.reader.sources import Source
 from creditrho.errors import DataWarning, InputError, check_level, in_words, list_names
 from creditrho.files import PathLike, atomic_path
 from creditrho.posterior.cautions import cautions_of
 from creditrho.posterior.summary import IntervalKind
+from creditrho.reading.books.read import read_book
+from creditrho.reading.tables.sources import Source
 from creditrho.reporting.blocks import Block, Document
 from creditrho.reporting.sections import (
     agreement,

@@ -11,7 +11,8 @@ import numpy as np
 
 from creditrho.files import PathLike, atomic_path
 from creditrho.model.problem import Problem
-from creditrho.sampler.attempts import Sampled, Settings
+from creditrho.sampler.attempts import Sampled
+from creditrho.sampler.settings import Settings
 from creditrho.sampler.verdict import Verdict
 from creditrho.sampler.versions import library_versions
 
@@ -42,10 +43,19 @@ class Checkpoint:
         self._folder = Path(folder)
         with atomic_path(self._folder / _SEED_FILE) as temporary:
             temporary.write_text(str(settings.seed))
-        self._run = repr((model, settings.seed, settings.draws, library_versions()))
+        self._run = repr(
+            (
+                model,
+                settings.seed,
+                settings.draws,
+                settings.chains,
+                settings.chosen,
+                library_versions(),
+            )
+        )
 
     def _path(self, problem: Problem) -> Path:
-        digest = hashlib.sha256(repr((self._run, problem.name, problem.structure)).encode())
+        digest = hashlib.sha256(repr((self._run, problem.name)).encode())
         for array in problem.inputs():
             digest.update(np.ascontiguousarray(array, dtype=float).tobytes())
         return self._folder / f"{digest.hexdigest()}.npz"

@@ -18,31 +18,31 @@ from tqdm import tqdm
 
 from creditrho.errors import SamplingError
 from creditrho.model.problem import Problem
-from creditrho.sampler.attempts import Sampled, Settings, sample
+from creditrho.sampler.attempts import Sampled, sample
 from creditrho.sampler.checkpoint import Checkpoint
 from creditrho.sampler.limits import POLL, available_cores
-from creditrho.sampler.nuts import CHAINS
+from creditrho.sampler.settings import Settings
 
-type Outcome[P] = tuple[P, Sampled | BaseException]
+type Outcome = tuple[Problem, Sampled | BaseException]
 
 # Enough to keep a cluster busy, while finished draws cannot pile up unread.
 _MOST_IN_FLIGHT = 256
 
 
-def sample_all[P: Problem](
-    problems: list[P],
+def sample_all(
+    problems: list[Problem],
     settings: Settings,
     executor: Executor | None,
     checkpoint: Checkpoint | None,
-) -> Iterator[Outcome[P]]:
-    """Each problem with its draws, or with the error that stopped it, in the order they finish."""
+) -> Iterator[Outcome]:
+    """Yield each problem as it finishes, with its draws or with the error that stopped it."""
     remaining = []
     for problem in problems:
         if checkpoint and (kept := checkpoint.recall(problem)):
             yield problem, kept
         else:
             remaining.append(problem)
-    outcomes: Generator[Outcome[P]]
+    outcomes: Generator[Outcome]
     if executor is None:
         outcomes = _here(remaining, settings)
     else:
@@ -57,7 +57,7 @@ def sample_all[P: Problem](
 def side_by_side[J, R](
     work: Callable[[J, Event], Iterable[R]], jobs: Sequence[J], bar: tqdm
 ) -> list[list[R]]:
-    """What `work` yields for each job, counted on the bar. Its samplers must heed the event."""
+    """Gather what `work` yields for each job, counted on the bar. It must heed the event."""
     stop = Event()
 
     def gathered(job: J) -> list[R]:
@@ -84,12 +84,12 @@ def side_by_side[J, R](
 
 
 def _threads() -> ThreadPoolExecutor:
-    """More than their chains have cores for, since Python's part of each job uses only one."""
+    """Run more jobs than there are cores for their chains, since Python's part uses only one."""
     cores = available_cores()
-    return ThreadPoolExecutor(min(cores, 2 + cores // CHAINS))
+    return ThreadPoolExecutor(min(cores, 2 + cores // Settings.chains))
 
 
-def _here[P: Problem](problems: list[P], settings: Settings) -> Generator[Outcome[P]]:
+def _here(problems: list[Problem], settings: Settings) -> Generator[Outcome]:
     with _threads() as threads, closing(_on(threads, problems, settings)) as outcomes:
         for problem, outcome in outcomes:
             if not isinstance(outcome, Sampled | SamplingError | ArithmeticError | ValueError):
@@ -97,13 +97,11 @@ def _here[P: Problem](problems: list[P], settings: Settings) -> Generator[Outcom
             yield problem, outcome
 
 
-def _on[P: Problem](
-    executor: Executor, problems: list[P], settings: Settings
-) -> Generator[Outcome[P]]:
+def _on(executor: Executor, problems: list[Problem], settings: Settings) -> Generator[Outcome]:
     waiting, stop = problems[::-1], Event()
     if isinstance(executor, ThreadPoolExecutor):
         settings = replace(settings, stop=stop)
-    running: dict[Future[Sampled], P] = {}
+    running: dict[Future[Sampled], Problem] = {}
     try:
         while waiting or running:
             while waiting and len(running) < _MOST_IN_FLIGHT:

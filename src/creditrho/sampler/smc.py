@@ -13,8 +13,7 @@ from scipy.optimize import brentq
 from scipy.special import softmax
 
 from creditrho.sampler.limits import Limit
-from creditrho.sampler.nuts import CHAINS, Run
-from creditrho.sampler.target import Target
+from creditrho.sampler.target import Run, Target
 from creditrho.theory.vasicek import Array
 
 _MOVES_PER_STAGE = 25
@@ -24,7 +23,8 @@ _FINAL_MOVES = 100
 def run_smc(
     target: Target, pilot: Array, thin: int, seed: int, cores: int | None, limit: Limit
 ) -> Run:
-    """One independent run for each chain of the pilot's (chain, draw, coordinate) points."""
+    """Make one independent run for each chain of the pilot's (chain, draw, coordinate) points."""
+    chains = len(pilot)
     ended, count = Event(), pilot.shape[1] * thin
 
     def one_run(rng: np.random.Generator) -> _Population:
@@ -37,9 +37,9 @@ def run_smc(
                 population.move()
         return population
 
-    with ThreadPoolExecutor(cores or CHAINS) as pool:
+    with ThreadPoolExecutor(cores or chains) as pool:
         try:
-            started = [pool.submit(one_run, r) for r in np.random.default_rng(seed).spawn(CHAINS)]
+            started = [pool.submit(one_run, r) for r in np.random.default_rng(seed).spawn(chains)]
             while wait(started, timeout=limit.next_wait()).not_done:
                 limit.check()
         finally:
@@ -47,7 +47,7 @@ def run_smc(
     runs = [future.result() for future in started]
     logp = np.stack([run.logp[::thin] for run in runs])
     statistics = {"diverging": np.zeros(logp.shape, dtype=bool), "lp": logp}
-    return Run(np.stack([run.points[::thin] for run in runs]), statistics, 0, CHAINS * count)
+    return Run(np.stack([run.points[::thin] for run in runs]), statistics, 0, chains * count)
 
 
 class _Population:

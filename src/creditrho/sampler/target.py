@@ -1,68 +1,63 @@
-"""A compiled log density bound to one problem's data."""
+"""What a sampler offers: one problem's posterior in unconstrained coordinates, and NUTS on it."""
 
-import ctypes
-import math
-from collections.abc import Iterable
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from creditrho.errors import SamplingError
 from creditrho.model.problem import Problem
-from creditrho.sampler.code_cache import compiled_functions
+from creditrho.sampler.limits import Limit
+from creditrho.sampler.settings import Effort, Settings
 from creditrho.theory.vasicek import Array
 
-_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+#: The statistics of a transition that a fit keeps, under ArviZ's names.
+STATISTICS = ("diverging", "energy", "lp", "n_steps")
 
 
-class Target:
-    """The posterior in unconstrained coordinates, ordered as in `problem.start`."""
+@dataclass(frozen=True)
+class Run:
+    """Points and statistics by chain and kept draw."""
+
+    points: Array
+    statistics: dict[str, np.ndarray]
+    #: These count all transitions after tuning, kept or not.
+    divergences: int
+    transitions: int
+
+    @classmethod
+    def thinned(cls, points: Array, statistics: dict[str, np.ndarray], thin: int) -> Self:
+        kept, diverging = slice(thin - 1, None, thin), statistics["diverging"]
+        statistics = {name: values[:, kept].copy() for name, values in statistics.items()}
+        # A kept draw is marked if any of the transitions that led to it diverged.
+        statistics["diverging"] = diverging.reshape(len(points), -1, thin).any(axis=-1)
+        statistics["n_steps"] = statistics["n_steps"].astype(np.int16)
+        return cls(points[:, kept], statistics, int(diverging.sum()), diverging.size)
+
+
+class Target(ABC):
+    """A point holds the free variables of `problem.start`, in that order."""
 
     def __init__(self, problem: Problem) -> None:
-        self.density, self.recorder = compiled_functions(problem)
-        self.start = _flatten(problem.start.values())
+        self.start: Array = np.concatenate(list(problem.start.values()))
         #: The latent variables come last; they are close to standard normal.
         self.latent_size = len(problem.start["latent"])
-        self._outputs = problem.outputs
-        self._data = _flatten(problem.data.values())
-        layout = _layout(problem.start.values()) + _layout(problem.data.values())
-        self.header = np.array([self._data.ctypes.data, 1, 0, *layout], dtype=np.int64)
+        self._output_size = problem.output_size
 
-    def logp_and_gradient(self, point: Array) -> tuple[float, Array]:
-        gradient, logp = np.empty(len(self.start)), np.empty(1)
-        self._call(point, gradient, logp, self.header)
-        return float(logp[0]), gradient
+    def initial_point(self, seed: int | np.random.Generator | None = None) -> Array:
+        return self.start + np.random.default_rng(seed).uniform(-0.5, 0.5, len(self.start))
 
-    def evaluate(self, points: Array) -> tuple[Array, dict[str, Array]]:
-        """The log density and the problem's outputs at points of shape (..., dimension)."""
-        batch = points.shape[:-1]
-        sizes = [math.prod(shape) for shape in self._outputs.values()]
-        logp, flat = np.empty(batch), np.empty((*batch, sum(sizes)))
-        header = self.header.copy()
-        header[1:3] = logp.size, flat.ctypes.data
-        self._call(points, logp, logp, header)
-        pieces = np.split(flat, np.cumsum(sizes)[:-1], axis=-1)
-        outputs = {
-            name: piece.reshape(*batch, *shape)
-            for (name, shape), piece in zip(self._outputs.items(), pieces, strict=True)
-        }
-        return np.where(np.isnan(logp), -np.inf, logp), outputs
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """Return the log density and the problem's outputs at points of shape (..., dimension)."""
+        rows = np.ascontiguousarray(points, dtype=float).reshape(-1, len(self.start))
+        logp, outputs = np.empty(len(rows)), np.empty((len(rows), self._output_size))
+        self._fill(rows, logp, outputs)
+        logp[np.isnan(logp)] = -np.inf
+        return logp.reshape(points.shape[:-1]), outputs.reshape(*points.shape[:-1], -1)
 
-    def _call(self, points: Array, gradient: Array, logp: Array, header: np.ndarray) -> None:
-        points = np.ascontiguousarray(points, dtype=float)
-        if points.shape[-1] != len(self.start):
-            raise ValueError(f"A point has {len(self.start)} coordinates.")
-        addresses = (array.ctypes.data for array in (points, gradient, logp, header))
-        if _SIGNATURE(self.density.address)(len(self.start), *addresses) == 1:
-            raise SamplingError("The model's log density could not be evaluated.")
+    @abstractmethod
+    def _fill(self, points: Array, logp: Array, outputs: Array) -> None:
+        """Write each point's log density, and as many of its outputs as there is room for."""
 
-
-def _flatten(arrays: Iterable[Array]) -> Array:
-    return np.concatenate([np.ravel(array) for array in arrays], dtype=float)
-
-
-def _layout(arrays: Iterable[Array]) -> list[int]:
-    layout, offset = [], 0
-    for array in arrays:
-        layout += [offset, *(*np.shape(array), 0, 0)[:2]]
-        offset += np.size(array)
-    return layout
+    @abstractmethod
+    def run_nuts(self, effort: Effort, settings: Settings, seed: int, limit: Limit) -> Run: ...

@@ -30,13 +30,19 @@ class Verdict:
     sampler: str = ""
 
     @classmethod
-    def judge(cls, diagnostics: dict[str, Array], divergences: int, transitions: int) -> Self:
+    def judge(
+        cls, diagnostics: dict[str, Array], divergences: int, transitions: int, chains: int
+    ) -> Self:
         r_hat, bulk, tail = np.hstack([each.reshape(3, -1) for each in diagnostics.values()])
         worst = [float(np.fmax.reduce(r_hat)), *(float(np.fmin.reduce(v)) for v in (bulk, tail))]
         misses = [] if worst[0] <= MAX_R_HAT else [f"R-hat {worst[0]:.3f} is above {MAX_R_HAT}"]
         for name, ess in zip(("bulk", "tail"), worst[1:], strict=True):
             if not ess >= MIN_ESS:
                 misses.append(f"{name} ESS {ess:.0f} is below {MIN_ESS}")
+        if chains < 2:
+            misses.append(
+                "one chain cannot show that the sampler has converged, so use at least two"
+            )
         if divergences > MAX_DIVERGENT_SHARE * transitions:
             misses.append(f"{divergences} of {transitions} transitions diverged")
         verdict, reason = FAILED if misses else PASSED, "; ".join(misses)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax
 
-from creditrho.analysis.backtesting import past
+from creditrho.analysis.backtesting import leave_future_out as past
 from creditrho.posterior.record import Sector
 
 

@@ -14,7 +14,7 @@ from support import AR1, fitted, one, quietly, run_command, yearly
 
 import creditrho as cr
 from creditrho.analysis import learn_priors, long_run_average
-from creditrho.data.macro import macro_for_terms
+from creditrho.reading.macro.read import macro_for_terms
 
 YEARS = pd.period_range("1990", "2019", freq="Y")
 CYCLE = np.sin(np.arange(30) / 2) + np.random.default_rng(0).normal(0, 0.3, 30)

@@ -174,6 +174,6 @@ def test_a_macro_fits_swings_bring_their_persistence():
     history = model.simulate(
         truth | {"beta[gap:level:0]": 0.3}, 80, obligors=5000, macro=macro, seed=1
     )
-    rows = cr.validate(history, 0.01, fit=fitted(model, history, macro=macro))
+    rows = cr.validate(history.select(end=2004), 0.01, fit=fitted(model, history, macro=macro))
     share = macro["gap"].var() * 0.09 / (macro["gap"].var() * 0.09 + 0.02)
     assert together(rows, "theta") == pytest.approx(share * macro["gap"].autocorr(), abs=0.06)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from creditrho.analysis.arguments import FitSource, as_fit
-from creditrho.analysis.backtesting.past import (
+from creditrho.analysis.backtesting.leave_future_out import (
     Held,
     check_separate,
     leave_future_out,

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from creditrho.analysis.capital.irb import CAPITAL_RATIO, checked_book, regulatory_columns
-from creditrho.data.reader.sources import Source
 from creditrho.errors import InputError
+from creditrho.reading.tables.sources import Source
 from creditrho.theory.basel import Rules
 
 if TYPE_CHECKING:

@@ -10,15 +10,15 @@ from creditrho.analysis.capital.irb import (
     regulatory_columns,
     total_rwa,
 )
-from creditrho.analysis.capital.pools import Pool, pools
+from creditrho.analysis.capital.pools import LoanPool, pools
 from creditrho.analysis.capital.tail import check_capital, plug_in_quantile
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
-from creditrho.data.reader.sources import Source
 from creditrho.errors import check_level
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.posterior.verdicts import flagged
+from creditrho.reading.tables.sources import Source
 from creditrho.theory import vasicek
 from creditrho.theory.basel import CONFIDENCE, Rules
 from creditrho.theory.mixture import book_tail, pool_tail
@@ -68,7 +68,7 @@ def economic_capital(
     return flagged(pd.concat(parts).assign(confidence=confidence), fit.verdicts)
 
 
-def _plug_in(pool: Pool, confidence: float) -> float:
+def _plug_in(pool: LoanPool, confidence: float) -> float:
     return plug_in_quantile(confidence, pool.pd, pool.rho) - float(np.median(pool.pd))
 
 

@@ -7,12 +7,12 @@ from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.pools import factor_correlations, pools
 from creditrho.analysis.capital.tail import check_capital, plug_in_quantile
 from creditrho.analysis.tables import interval_rows, point_rows
-from creditrho.data.book import read_book
 from creditrho.data.history import ALL_SECTORS
-from creditrho.data.reader.sources import Source
 from creditrho.errors import check_level
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
+from creditrho.reading.books.read import read_book
+from creditrho.reading.tables.sources import Source
 from creditrho.theory.basel import CONFIDENCE
 from creditrho.theory.correlation import default_correlation, default_covariance
 from creditrho.theory.granularity import exact_quantile, granularity_adjustment

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from creditrho.data.book import read_book
-from creditrho.data.reader.sources import Source
 from creditrho.errors import DataWarning
+from creditrho.reading.books.read import read_book
+from creditrho.reading.tables.sources import Source
 from creditrho.theory import basel
 from creditrho.theory.basel import Rules
 from creditrho.theory.ranges import checked_flags

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri, softmax, stdtrit
 
-from creditrho.analysis.capital.pools import Pool
+from creditrho.analysis.capital.pools import LoanPool
 from creditrho.theory.vasicek import Array, conditional_probit
 
 _FACTORS = np.linspace(-6, 6, 121)
@@ -25,7 +25,11 @@ class Relaxed:
 
 class PoolLoss:
     def __init__(
-        self, pool: Pool, student_df: float | None, lgd_correlation: float, lgd_dispersion: float
+        self,
+        pool: LoanPool,
+        student_df: float | None,
+        lgd_correlation: float,
+        lgd_dispersion: float,
     ) -> None:
         self._pool, self._normal = pool, ndtri(pool.pd)
         self._student = self._normal if student_df is None else stdtrit(student_df, pool.pd)
@@ -57,7 +61,7 @@ class PoolLoss:
         return loss
 
 
-def _size_groups(pool: Pool) -> list[tuple[int, float]]:
+def _size_groups(pool: LoanPool) -> list[tuple[int, float]]:
     """The number and the mean size of the names in each band of sizes."""
     sizes, counts = pool.sizes, pool.counts
     # Names under a ten-thousandth of the largest add no concentration, whatever their size.

@@ -8,15 +8,15 @@ import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.loss_model import PoolLoss, Relaxed
-from creditrho.analysis.capital.pools import Pool, factor_correlations, pools
+from creditrho.analysis.capital.pools import LoanPool, factor_correlations, pools
 from creditrho.analysis.capital.tail import check_capital
 from creditrho.analysis.tables import Tables
-from creditrho.data.book import read_book
-from creditrho.data.reader.sources import Source
 from creditrho.errors import InputError, check_level, checked_count
-from creditrho.model.joint_process import correlation_root
+from creditrho.model.parts.dependence import correlation_root
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
+from creditrho.reading.books.read import read_book
+from creditrho.reading.tables.sources import Source
 from creditrho.theory.basel import CONFIDENCE
 from creditrho.theory.vasicek import Array
 
@@ -150,7 +150,7 @@ def _effects(tails: dict[str, _Tail]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _contributions(tail: _Tail, chosen: list[Pool]) -> pd.DataFrame:
+def _contributions(tail: _Tail, chosen: list[LoanPool]) -> pd.DataFrame:
     found = tail.figures()
     excess = found["in_tail"] - found["means"]
     share = excess / np.maximum(excess.sum(axis=1, keepdims=True), 1e-300)

@@ -14,7 +14,7 @@ from creditrho.theory.vasicek import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class LoanPool:
     sector: str
     loans: pd.DataFrame
     #: Draws of the long-run values, which apply to every loan.
@@ -41,7 +41,7 @@ class Pool:
         return float(self.sizes**2 @ self.counts) / self.at_risk**2
 
 
-def pools(book: pd.DataFrame, fit: Fit) -> list[Pool]:
+def pools(book: pd.DataFrame, fit: Fit) -> list[LoanPool]:
     """One for each sector that the fit has and that can lose something."""
     if "sector" not in book:
         raise InputError(
@@ -64,11 +64,11 @@ def pools(book: pd.DataFrame, fit: Fit) -> list[Pool]:
             stacklevel=3,
         )
     return [
-        Pool(s, loans, *Sector(fit, s).one_year()) for s, loans in groups.items() if s in fitted
+        LoanPool(s, loans, *Sector(fit, s).one_year()) for s, loans in groups.items() if s in fitted
     ]
 
 
-def factor_correlations(fit: Fit, chosen: list[Pool]) -> Array | None:
+def factor_correlations(fit: Fit, chosen: list[LoanPool]) -> Array | None:
     """By draw, pool and pool; None unless the model is a joint one."""
     if "factor_correlation" not in fit.posterior:
         return None

@@ -11,11 +11,11 @@ from creditrho.analysis.capital.pools import pools
 from creditrho.analysis.capital.tail import check_one_year, warn_unless_rho_is_yearly
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
-from creditrho.data.reader.sources import Source
 from creditrho.errors import InputError, check_level
 from creditrho.posterior.record import Sector, moves
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
+from creditrho.reading.tables.sources import Source
 from creditrho.theory import basel_correlation
 from creditrho.theory.basel import Rules
 

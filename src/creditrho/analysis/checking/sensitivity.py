@@ -10,23 +10,11 @@ import pandas as pd
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.errors import CreditRhoWarning, InputError
 from creditrho.fitting.fit import Fit
+from creditrho.model.parameters import ALTERNATIVES, HEADLINE
 from creditrho.model.priors import Prior
-from creditrho.posterior.record import check_equations, constants
+from creditrho.posterior.record import check_equations, constants, sampling_options
 from creditrho.posterior.summary import IntervalKind
 from creditrho.sampler.progress import progress_bar
-
-_HEADLINE = (
-    "pd",
-    "pd_mean",
-    "rho",
-    "rho_rest",
-    "rho_total",
-    "theta",
-    "phi",
-    "alpha1",
-    "alpha2",
-    "beta",
-)
 
 
 def prior_sensitivity(
@@ -48,9 +36,9 @@ def prior_sensitivity(
     if not all(isinstance(each, Mapping) for each in alternatives.values()):
         raise InputError('Label each set of priors, as in {"tight": {"rho": "Beta(2, 30)"}}.')
     models = {label: _with_priors(fit, priors) for label, priors in alternatives.items()}
-    fixed = constants(fit, _HEADLINE)
+    fixed = constants(fit, (*HEADLINE, "beta"))
     tables = [fit.intervals(fixed, level=level, kind=kind).assign(prior="as fitted")]
-    options = {"seed": fit.seed, "draws": fit.posterior.sizes["draw"], "progress": False}
+    options = sampling_options(fit) | {"progress": False}
     options |= {} if fit.macro is None else {"macro": fit.macro}
     with progress_bar(len(models), "prior", progress) as bar, warnings.catch_warnings():
         # The fit has given these warnings once; failures show in the verdict column.
@@ -70,8 +58,7 @@ def prior_sensitivity(
 
 
 def _with_priors(fit: Fit, priors: Mapping[str, Prior | str]) -> Any:
-    twins = {"h": "pd", "pd": "h", "loading": "rho", "rho": "loading"}
-    twins |= {"theta": "yearly_theta", "yearly_theta": "theta"}
+    twins = ALTERNATIVES | {sampled: name for name, sampled in ALTERNATIVES.items()}
     kept = {
         name: prior
         for name, prior in fit.model.priors.items()

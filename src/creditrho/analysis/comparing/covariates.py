@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from creditrho.data.macro import MacroSource, macro_for_terms
-from creditrho.data.reading import HistorySource, read
 from creditrho.data.terms import TRANSFORMS, Term, term_values
 from creditrho.errors import InputError, check_level
 from creditrho.model.parts.threshold import Macro
 from creditrho.model.preparation import prepare_all
 from creditrho.model.specification import Specification
+from creditrho.reading.histories.read import HistorySource, read
+from creditrho.reading.macro.read import MacroSource, macro_for_terms
 from creditrho.theory.vasicek import Array
 
 _LEAST_PERIODS = 5

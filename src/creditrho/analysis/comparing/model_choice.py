@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.analysis.arguments import Fits, labelled
-from creditrho.analysis.backtesting.past import (
+from creditrho.analysis.backtesting.leave_future_out import (
     check_separate,
     leave_future_out,
     leave_one_out,

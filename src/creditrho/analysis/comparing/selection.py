@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from creditrho.analysis.backtesting.past import training_periods
+from creditrho.analysis.backtesting.leave_future_out import training_periods
 from creditrho.analysis.comparing.model_choice import Method, check_method, error_of_sum, scores
 from creditrho.data.history import History
-from creditrho.data.macro import MacroSource, macro_for_terms
-from creditrho.data.reading import HistorySource, read
 from creditrho.errors import CreditRhoWarning, InputError
 from creditrho.fitting.separate import Model
 from creditrho.model.parts.threshold import Macro
 from creditrho.model.preparation import prepare_all
 from creditrho.model.series import Series
+from creditrho.reading.histories.read import HistorySource, read
+from creditrho.reading.macro.read import MacroSource, macro_for_terms
 from creditrho.sampler.verdict import FAILED, PASSED
 
 

@@ -14,21 +14,18 @@ from creditrho.analysis.forecasting.scenario import Scenario, named_paths
 from creditrho.analysis.forecasting.weighting import WEIGHTED, checked_weights, mixture
 from creditrho.analysis.tables import interval_rows
 from creditrho.data.history import describe_periods
-from creditrho.data.indicators import MacroSource, Options
 from creditrho.errors import InputError, checked_count, list_names
-from creditrho.model.cells import EXACT
 from creditrho.model.observing.pool import Pool
 from creditrho.model.parts.correlation import RUNAWAY_RHO
-from creditrho.model.parts.factor import Factor
 from creditrho.model.parts.threshold import thresholds
-from creditrho.model.process import Parameters, continued
-from creditrho.model.series import Series
 from creditrho.posterior.cautions import Caution, Cautions, with_cautions
+from creditrho.posterior.paths import paths_ahead
 from creditrho.posterior.record import Sector, check_equations, sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.reading.macro.indicators import MacroSource, Options
+from creditrho.theory.vasicek import Array
 
 
 def forecast(
@@ -76,8 +73,10 @@ def forecast(
         horizon = max(ends, default=basis.periods_per_year)
     periods = pd.period_range(last + 1, periods=checked_count("horizon", horizon))
     shares = None if weights is None else checked_weights(weights, list(scenarios))
-    doubts = Cautions(doubt for each in scenarios.values() for doubt in each.doubts(periods))
-    doubts.warn(stacklevel=2)
+    cautions = Cautions(
+        caution for each in scenarios.values() for caution in each.cautions(periods)
+    )
+    cautions.warn(stacklevel=2)
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for own in sectors_of(fit):
         sector, simulated = own.name, []
@@ -107,7 +106,7 @@ def forecast(
         table["weight"] = table["scenario"].map(dict(zip(scenarios, shares, strict=True))).fillna(1)
     runaways = Cautions(_runaways(table, count, fit.model.is_free))
     runaways.warn(stacklevel=2)
-    return with_cautions(table, [*fit.cautions, *doubts, *runaways])
+    return with_cautions(table, [*fit.cautions, *cautions, *runaways])
 
 
 def _simulate(
@@ -123,34 +122,13 @@ def _simulate(
     ahead = pd.period_range(series.periods[-1] + 1, periods[-1])
     chosen = np.resize(rng.permutation(len(parameters["factor"])), count)
     threshold = thresholds(parameters, scenario.covariates(ahead))[chosen]
-    process = continued(sector.model, parameters, len(series.periods), chosen)
-    drawn = process.run(threshold, rng.standard_normal(threshold.shape))
+    drawn = paths_ahead(sector, threshold, chosen, rng)
     probit = drawn.pop("probit")
-    if "noise" in parameters:
-        kept = {name: values[chosen] for name, values in parameters.items()}
-        probit = _with_noise(probit, series, sector.model.parts.factor, kept, rng)
     rate = ndtr(probit)
     if in_own_pool and isinstance(series, Pool):
         rate = series.draw(probit, {"obligors": parameters["obligors"][chosen]}, rng)["rate"]
     drawn = {"rate": rate, "pd": ndtr(threshold)} | drawn | {"conditional_pd": ndtr(probit)}
     return {name: values[:, -len(periods) :] for name, values in drawn.items()}
-
-
-def _with_noise(
-    probit: Array, series: Series, law: Factor, parameters: Parameters, rng: np.random.Generator
-) -> Array:
-    """Under one common factor, rates have noise of their own, which persists as the factor does."""
-    noise, shocks = parameters["noise"], rng.standard_normal((len(probit), probit.shape[1] + 1))
-    stretch = np.hypot(1, noise)
-    if series.kind[-1] == EXACT:
-        threshold, factor = (
-            thresholds(parameters, series.covariates[-1:])[:, 0],
-            parameters["factor"][:, -1],
-        )
-        systematic = conditional_probit(threshold, parameters["rho"], factor)
-        shocks[:, 0] = (series.value[-1] - stretch * systematic) / noise
-    own = law.paths(parameters, shocks)[:, 1:]
-    return stretch[:, None] * probit + noise[:, None] * own
 
 
 def _rows(

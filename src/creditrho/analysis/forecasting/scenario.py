@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from creditrho.data.indicators import MacroSource, Options
-from creditrho.data.macro import read_scenarios
 from creditrho.data.terms import Term, term_values
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import check_equations
+from creditrho.reading.macro.indicators import MacroSource, Options
+from creditrho.reading.macro.read import read_scenarios
 from creditrho.theory.vasicek import Array
 
 
@@ -84,7 +84,7 @@ class Scenario:
             periods[periods >= self.span[0]] if self.span and self.span[0] in periods else periods
         )
 
-    def doubts(self, periods: pd.PeriodIndex) -> Iterator[Caution]:
+    def cautions(self, periods: pd.PeriodIndex) -> Iterator[Caution]:
         if self.span is None:
             return
         start, last = self.span[0], periods[-1]

@@ -8,12 +8,11 @@ from creditrho.data.history import describe_periods, period_at
 from creditrho.data.terms import term_values
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
-from creditrho.model.cells import EXACT
 from creditrho.model.parts.threshold import thresholds
-from creditrho.model.process import continued
+from creditrho.posterior.paths import probits_around
 from creditrho.posterior.record import Sector
 from creditrho.randomness import stream
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import Array
 
 type Edge = str | int | pd.Period | None
 
@@ -34,34 +33,17 @@ def span_of(fit: Fit, start: Edge, end: Edge) -> pd.PeriodIndex:
 
 
 def rates_over(fit: Fit, sector: Sector, span: pd.PeriodIndex, seed: int) -> Array:
-    """p_t by draw and period. Periods outside the data are drawn given those inside."""
+    """Return p_t by draw and period. Periods outside the data are drawn given those inside."""
     draws, series, rng = sector.draws, sector.series, stream(seed, "long run", sector.name)
-    own, (_, correlation, factor) = series.periods, fit.model.parts
+    own = series.periods
     before, after = max((own[0] - span[0]).n, 0), max((span[-1] - own[-1]).n, 0)
-    if before and correlation.has_memory:
+    if before and fit.model.parts.correlation.has_memory:
         raise InputError(
             f"The correlation recursion cannot be run backwards from {own[0]}, where "
             f"{sector.name!r} starts. Start the span there, or fit a constant correlation."
         )
-    whole, count = pd.period_range(own[0] - before, own[-1] + after), len(draws["factor"])
-    threshold = thresholds(draws, _covariates(fit, whole, span))
-    # A stationary Gaussian factor runs backwards as it does forwards.
-    shocks = np.column_stack([draws["factor"][:, 0], rng.standard_normal((count, before))])
-    path = np.column_stack([factor.paths(draws, shocks)[:, :0:-1], draws["factor"]])
-    rho = draws["rho"].reshape(count, -1)
-    probit = conditional_probit(threshold[:, : path.shape[1]], rho, path)
-    if after:
-        process = continued(fit.model, draws, len(own), np.arange(count))
-        ahead = process.run(threshold[:, -after:], rng.standard_normal((count, after)))
-        probit = np.column_stack([probit, ahead["probit"]])
-    if "noise" in draws:
-        noise, own_path = (
-            draws["noise"][:, None],
-            factor.paths(draws, rng.normal(size=probit.shape)),
-        )
-        probit = np.hypot(1, noise) * probit + noise * own_path
-        exact = np.flatnonzero(series.kind == EXACT)
-        probit[:, before + exact] = series.value[exact]
+    whole = pd.period_range(own[0] - before, own[-1] + after)
+    probit = probits_around(sector, thresholds(draws, _covariates(fit, whole, span)), before, rng)
     return ndtr(probit[:, whole.get_indexer(span)])
 
 

@@ -8,12 +8,12 @@ from creditrho.analysis.comparing.covariates import effective_periods
 from creditrho.analysis.sources.decomposition import source_paths
 from creditrho.analysis.tables import interval_rows
 from creditrho.data.history import window_mask
-from creditrho.data.macro import MacroSource, macro_for_terms
 from creditrho.data.terms import Term
 from creditrho.errors import InputError
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
+from creditrho.reading.macro.read import MacroSource, macro_for_terms
 from creditrho.theory.vasicek import Array
 
 _LEAST_PERIODS = 6

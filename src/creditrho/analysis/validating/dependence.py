@@ -25,7 +25,7 @@ type Theta = float | Mapping[str, float]
 _MOST_DRAWN_THETA = 0.99
 
 
-class Dependence(NamedTuple):
+class DefaultDependence(NamedTuple):
     """Weighted cases, which stand for a posterior; or a single one."""
 
     #: By case and period.
@@ -39,7 +39,9 @@ class Dependence(NamedTuple):
         return rhos, np.bincount(which.ravel(), self.weights)
 
 
-def given_dependence(rho: Rho | None, theta: Theta | None, sector: str, pds: Array) -> Dependence:
+def given_dependence(
+    rho: Rho | None, theta: Theta | None, sector: str, pds: Array
+) -> DefaultDependence:
     own, persistence = (
         _of(rho, sector, "rho"),
         _of(0.0 if theta is None else theta, sector, "theta"),
@@ -49,7 +51,7 @@ def given_dependence(rho: Rho | None, theta: Theta | None, sector: str, pds: Arr
     if not isinstance(own, str) and (not isinstance(own, Real) or not 0 <= float(own) < 1):
         raise InputError(f"rho is {own!r}. Give a fraction below 1, or a class such as corporate.")
     rhos = basel_correlation(pds, own) if isinstance(own, str) else np.full(len(pds), own)
-    return Dependence(rhos[None].astype(float), np.array([float(persistence)]), np.ones(1))
+    return DefaultDependence(rhos[None].astype(float), np.array([float(persistence)]), np.ones(1))
 
 
 def _of(given: object, sector: str, name: str) -> object:
@@ -75,7 +77,7 @@ def fitted_sectors(fit: Fit, sectors: list[str]) -> dict[str, str]:
     return {sector: fit.sectors[0] if sector in absent else sector for sector in sectors}
 
 
-def fitted_dependence(fit: Fit, sector: str, tested: TimeBasis, periods: int) -> Dependence:
+def fitted_dependence(fit: Fit, sector: str, tested: TimeBasis, periods: int) -> DefaultDependence:
     """A Gauss rule for the draws of √rho, and for what that leaves open of theta."""
     own = Sector(fit, sector)
     (pds, rhos), basis = own.long_run(), own.time_basis
@@ -94,7 +96,7 @@ def fitted_dependence(fit: Fit, sector: str, tested: TimeBasis, periods: int) ->
         offsets, shares = gauss_rule(scaled - line(root), 2)
         thetas = np.tanh(line(roots)[:, None] + offsets).clip(0, _MOST_DRAWN_THETA).ravel()
         roots, weights = roots.repeat(len(offsets)), np.outer(weights, shares).ravel()
-    return Dependence(np.tile(roots[:, None] ** 2, periods), thetas, weights)
+    return DefaultDependence(np.tile(roots[:, None] ** 2, periods), thetas, weights)
 
 
 def _with_macro_cycle(

@@ -9,22 +9,22 @@ from scipy.special import ndtr
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.validating.dependence import (
-    Dependence,
+    DefaultDependence,
     Rho,
     Theta,
     fitted_dependence,
     fitted_sectors,
     given_dependence,
 )
-from creditrho.data.assigned_pds import PDs, PDTable, assigned_pds
 from creditrho.data.history import History
-from creditrho.data.reading import HistorySource, read, short_histories
 from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.errors import InputError, check_level, list_names
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Caution, Cautions, with_cautions
 from creditrho.posterior.record import Sector
 from creditrho.posterior.review import data_cautions
+from creditrho.reading.assigned_pds import PDs, PDTable, assigned_pds
+from creditrho.reading.histories.read import HistorySource, read, short_histories
 from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, PASSED
 from creditrho.theory.default_count import critical_count, independent_tail, jeffreys, period_tail
@@ -102,9 +102,11 @@ def _validate(
             rows["verdict"] = PASSED if Sector(fit, fitted[sector]).passed else FAILED
         parts.append(rows)
     table = pd.concat(parts, ignore_index=True).astype({"obligors": int, "defaults": int})
-    doubts = Cautions([*_doubts(data, table), *([] if fit is None else _of_fit(data, fit, fitted))])
-    doubts.warn(stacklevel=3)
-    carried = [*Cautions(data_cautions(data)).of_kind("reading"), *doubts]
+    cautions = Cautions(
+        [*_cautions(data, table), *([] if fit is None else _of_fit(data, fit, fitted))]
+    )
+    cautions.warn(stacklevel=3)
+    carried = [*Cautions(data_cautions(data)).of_kind("reading"), *cautions]
     if fit is not None:
         of_fit = fit.cautions.without("left out", "reading", "part of a year")
         for sector, supplier in fitted.items():
@@ -115,7 +117,7 @@ def _validate(
 
 
 def _each_period(
-    counts: pd.DataFrame, dependence: Dependence, chances: Array
+    counts: pd.DataFrame, dependence: DefaultDependence, chances: Array
 ) -> list[pd.DataFrame]:
     size, pds = counts["obligors"].to_numpy(), counts["pd"].to_numpy()
     rhos, weights = dependence.by_rho()
@@ -136,7 +138,7 @@ def _independent(size: Array, pds: Array) -> dict[str, _Tail]:
 
 
 def _all(
-    counts: pd.DataFrame, dependence: Dependence, chances: Array, kept: np.ndarray
+    counts: pd.DataFrame, dependence: DefaultDependence, chances: Array, kept: np.ndarray
 ) -> list[pd.DataFrame]:
     """The tests of the periods in `kept` together."""
     times = counts.index.asi8
@@ -212,7 +214,7 @@ def _tested(counts: pd.DataFrame, test: str, tail: _Tail, chances: Array) -> pd.
     )
 
 
-def _doubts(data: History, table: pd.DataFrame) -> Iterator[Caution]:
+def _cautions(data: History, table: pd.DataFrame) -> Iterator[Caution]:
     """PDs in the wrong unit, or for a longer time, pass every test."""
     if (basis := data.time_basis).is_part_of_year:
         yearly = remedy('use read(..., horizon="year")', "give --horizon year", "say so in reading")
@@ -242,7 +244,10 @@ def _doubts(data: History, table: pd.DataFrame) -> Iterator[Caution]:
 
 
 def _of_fit(data: History, fit: Fit, fitted: dict[str, str]) -> Iterator[Caution]:
-    """The fit's rho may be that of another sector, or of another length of time."""
+    """The fit's rho may be in doubt, or that of another sector, or of another length of time."""
+    yield from fit.cautions.of_kind("level", "long cycle", "leftover shocks").of_sectors(
+        fitted.values()
+    )
     lacking = [sector for sector, source in fitted.items() if source != sector]
     finding = f"{list_names(lacking)}: the correlation is that of the fit's only sector, "
     for sector in lacking:

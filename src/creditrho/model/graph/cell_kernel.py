@@ -10,7 +10,7 @@ close to standard normal at any pool size. That is what lets NUTS run without tu
 import math
 
 import numpy as np
-from numba import njit
+from numba.extending import register_jitable
 from scipy.special import erfcx
 
 from creditrho.model.cells import ABOVE, BELOW, COUNT, EXACT, MISSING, POOLED
@@ -23,10 +23,10 @@ SQRT_HALF = math.sqrt(0.5)
 #: pooled cell has no limit, and keeps the likelihood's slope in its size there.
 type Memo = tuple[float, float, float, float, float]
 
-# No cache=True: Numba's key sees one file, and not the kernels that it calls in others. The
-# compiled Ops are cached instead, under a key of all the sources (ops.py).
-kernel = njit(error_model="numpy")
-_inlined = njit(error_model="numpy", forceinline=True)
+# A kernel is compiled only as part of the Op that calls it (ops.py). Called from Python, it runs
+# as Python, which is the way to debug one.
+kernel = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
+_inlined = register_jitable(error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
 
 
 @kernel
@@ -124,7 +124,7 @@ def _pooled(x: float, rate: float, size: float) -> tuple[float, float, float]:
 
 @kernel
 def size_slope(kind: int, memo: Memo) -> float:
-    """That of the cell's log weight in its `obligors`."""
+    """Return the derivative of the cell's log weight with respect to the pool size."""
     return memo[3] if kind == POOLED else 0.0
 
 

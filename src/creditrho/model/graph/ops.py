@@ -2,18 +2,26 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 import pytensor.tensor as pt
+from numba import njit
 from pytensor.gradient import DisconnectedType, grad_undefined
-from pytensor.graph import Apply, Op, ancestors, graph_replace
+from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from creditrho.model import cells
-from creditrho.model.graph import cell_kernel, joint_kernel, path_kernel
+from creditrho.model import cells, slots
+from creditrho.model.graph import cell_kernel, history_kernel, prior_kernel, tape
 
 type Tensor = Any
+
+
+@cache
+def _compiled(body: Callable[..., Any]) -> Callable[..., Any]:
+    return njit(body, error_model="numpy")
 
 
 class _KernelOp(Op):
@@ -29,54 +37,39 @@ class _KernelOp(Op):
         return Apply(self, arrays, outputs)
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: list[list[Any]]) -> None:
-        for slot, result in zip(storage, type(self).body(*inputs), strict=True):
+        for slot, result in zip(storage, _compiled(type(self).body)(*inputs), strict=True):
             slot[0] = result
 
 
-class _Recursion(_KernelOp):
-    """Inputs are (*parameters, values, cells); outputs are (*one value per cell, tape)."""
+class _HistoryReverse(_KernelOp):
+    body = staticmethod(history_kernel.backward)
+    output_ranks = (1, 1)
 
-    reverse: ClassVar[_KernelOp]
+
+class HistoryWeight(_KernelOp):
+    """(settings, latent, design, values, cells) → (log weight, paths, tape)."""
+
+    body = staticmethod(history_kernel.forward)
+    output_ranks = (1, 1, 2)
 
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
     ) -> list[Tensor]:
-        *parameters, values, table = inputs
-        dense = [
-            pt.zeros(table.shape[:1]) if isinstance(each.type, DisconnectedType) else each
-            for each in cotangents[:-1]
-        ]
-        return [
-            *self.reverse(*parameters, table, outputs[-1], *dense),
-            grad_undefined(self, len(parameters), values),
-            grad_undefined(self, len(parameters) + 1, table),
-        ]
+        settings, latent, design, _, table = inputs
+        d_weight, d_paths = (
+            np.zeros(length) if isinstance(each.type, DisconnectedType) else each
+            for each, length in zip(cotangents, (1, 0), strict=False)
+        )
+        found = _HistoryReverse()(settings, latent, design, table, outputs[-1], d_weight, d_paths)
+        return _with_data(self, inputs, found)
 
 
-class _PathReverse(_KernelOp):
-    body = staticmethod(path_kernel.backward)
-    output_ranks = (1, 1, 1)
-
-
-class PathRecursion(_Recursion):
-    """(threshold, settings, latent, values, cells) → (log weight, factor, rho, tape)."""
-
-    body = staticmethod(path_kernel.forward)
-    output_ranks = (1, 1, 1, 2)
-    reverse = _PathReverse()
-
-
-class _JointReverse(_KernelOp):
-    body = staticmethod(joint_kernel.backward)
-    output_ranks = (1, 2, 1, 1)
-
-
-class JointRecursion(_Recursion):
-    """(level, cholesky, settings, latent, values, cells) → (log weight, deviation, tape)."""
-
-    body = staticmethod(joint_kernel.forward)
-    output_ranks = (1, 1, 2)
-    reverse = _JointReverse()
+def _with_data(op: Op, inputs: Sequence[Tensor], gradients: list[Tensor]) -> list[Tensor]:
+    """Complete the gradients of the first inputs: the others are data, and have none."""
+    return [
+        *gradients,
+        *(grad_undefined(op, i, inputs[i]) for i in range(len(gradients), len(inputs))),
+    ]
 
 
 class ProbitOfLog(_KernelOp):
@@ -92,31 +85,37 @@ class ProbitOfLog(_KernelOp):
         return [cotangents[0] * pt.exp(inputs[0] - log_density)]
 
 
-def sharing_recursion(outputs: Tensor, logp: Tensor) -> Tensor:
-    """`outputs` on the recursion of `logp`. PyTensor does not see that the two are the same."""
+class _TapeReverse(_KernelOp):
+    body = staticmethod(tape.backward)
+    output_ranks = (1,)
 
-    def recursion(graph: Tensor) -> Apply:
-        nodes = (each.owner for each in ancestors([graph]) if each.owner)
-        (node,) = {node for node in nodes if isinstance(node.op, _Recursion)}
-        return node
 
-    pairs = zip(recursion(outputs).outputs, recursion(logp).outputs, strict=True)
-    return graph_replace(outputs, dict(pairs), strict=False)
+class PriorSettings(_KernelOp):
+    """(coordinates, slots, sectors, whitening, options) → (log prior, settings, tape, nodes)."""
+
+    body = staticmethod(prior_kernel.forward)
+    output_ranks = (1, 1, 2, 1)
+
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
+        return _with_data(self, inputs, [_TapeReverse()(inputs[0], *outputs[2:], *cotangents[:2])])
 
 
 @register_funcify_default_op_cache_key(_KernelOp)
 def _funcify(op: _KernelOp, node: Apply, **_: Any) -> tuple[Callable[..., Any], int]:
     body = type(op).body
 
-    def all_outputs(*inputs: Any) -> Any:
-        return body(*inputs)
-
     def only_output(*inputs: Any) -> Any:
         return body(*inputs)[0]
 
-    call = numba_njit(only_output if len(node.outputs) == 1 else all_outputs)
+    call = numba_njit(only_output if len(node.outputs) == 1 else body, error_model="numpy")
 
     # PyTensor's disk cache must not outlive a change to the kernels.
-    files = [Path(cells.__file__), *sorted(Path(__file__).parent.glob("*.py"))]
+    files = [
+        Path(cells.__file__),
+        Path(slots.__file__),
+        *sorted(Path(__file__).parent.glob("*.py")),
+    ]
     source = b"".join(file.read_bytes() for file in files)
     return call, int.from_bytes(hashlib.sha256(source).digest()[:8])

@@ -1,166 +1,229 @@
 """One sector through time: the factor and correlation recursions, and their reverse pass.
 
-`settings` is (logit of the resting correlation, theta, a1, a2, window, phi, pool size). A backward
-information filter first tells each latent period what later observations imply for it, as if the
-correlation stayed at rest; the forward pass then takes each period through `cell_kernel.step`.
+The factor is a given offset plus `own_weight` times an AR(1) path of the sector's own, e:
+
+    probit = threshold·√(1 + noise² + loading²) − loading·factor − noise·e
+
+A backward information filter first tells each latent period what later observations imply for it,
+as if the correlation stayed at rest. The forward pass then takes each period through
+`cell_kernel.step`. The sector has every `count`-th cell from row `first`, and the settings from
+`block` on. `d` and `d_settings` gather cotangents, and `d_a` is the cotangent of `a`.
 """
 
 import math
 
-import numpy as np
-
-from creditrho.model.cells import (
-    CENTRE,
-    EXACT,
-    KIND,
-    LOG_COEFFICIENT,
-    MISSING,
-    OBLIGORS,
-    POOLED,
-    PRECISION,
-)
+from creditrho.model import slots as s
+from creditrho.model.cells import CENTRE, KIND, LOG_COEFFICIENT, OBLIGORS, POOLED, PRECISION
 from creditrho.model.graph.cell_kernel import kernel, size_slope, step, step_pullback
 from creditrho.theory.vasicek import Array
 
-# Columns of the tape. The first five hold the memo of the period's step.
-LOADING, STRETCH, MEAN, VALUE, INFORMATION, PULL, FACTOR, RHO, SHIFT, TAPE_WIDTH = range(5, 15)
+# Columns of the tape, which has a row for each cell. Those before LOADING have cotangents too.
+FACTOR, RHO, PROBIT, LATENT, THRESHOLD, OFFSET, OWN, INFORMATION, PULL, SHIFT = range(10)
+LOADING, STRETCH, MEAN, VALUE, GUIDE, MEMO = range(10, 16)
+TAPE_WIDTH, COTANGENT_WIDTH = MEMO + 5, LOADING
+
+
+@kernel
+def at_rest(settings: Array, block: int) -> tuple[float, float, float]:
+    """Return the loading, the threshold's multiplier, and the sd of the probit's own part."""
+    loading, noise = settings[block + s.LOADING], settings[block + s.NOISE]
+    stretch = math.sqrt(1 + noise * noise + loading * loading)
+    return loading, stretch, loading * settings[block + s.OWN_WEIGHT] + noise
+
+
+@kernel
+def at_rest_pullback(
+    settings: Array, block: int, d_settings: Array, d_loading: float, d_stretch: float, d_sd: float
+) -> None:
+    loading, stretch, _ = at_rest(settings, block)
+    d_settings[block + s.LOADING] += (
+        d_loading + d_stretch * loading / stretch + d_sd * settings[block + s.OWN_WEIGHT]
+    )
+    d_settings[block + s.NOISE] += d_stretch * settings[block + s.NOISE] / stretch + d_sd
+    d_settings[block + s.OWN_WEIGHT] += d_sd * loading
 
 
 @kernel
 def forward(
-    threshold: Array, settings: Array, latent: Array, values: Array, cells: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Each period's log weight, factor and correlation, and the tape."""
-    level, theta, a1, a2, window = settings[0], settings[1], settings[2], settings[3], settings[4]
-    phi, size, length, lags = settings[5], settings[6], len(cells), int(window)
-    weight, factor, rho = np.empty(length), np.empty(length), np.empty(length)
-    tape = np.empty((length, TAPE_WIDTH))
-    odds, renewal = math.exp(level), math.sqrt(1 - theta * theta)
-    rest, rest_stretch = odds / (1 + odds), math.sqrt(1 + odds)
+    settings: Array, block: int, cells: Array, first: int, count: int, tape: Array
+) -> float:
+    """Fill in the sector's rows of the tape, and return their log weight."""
+    a1, a2, phi = settings[block + s.A1], settings[block + s.A2], settings[block + s.PHI]
+    theta, size, window = (
+        settings[block + s.OWN_THETA],
+        settings[block + s.SIZE],
+        settings[block + s.WINDOW],
+    )
+    weight, noise = settings[block + s.OWN_WEIGHT], settings[block + s.NOISE]
+    rest_loading, rest_stretch, rest_sd = at_rest(settings, block)
+    rest, renewal, lag = (
+        rest_loading * rest_loading / (rest_stretch * rest_stretch),
+        math.sqrt(1 - theta * theta),
+        int(window) * count,
+    )
 
     information = pull = 0.0
-    for t in range(length - 1, -1, -1):
-        information += size * cells[t, PRECISION]
-        pull += size * cells[t, PRECISION] * (cells[t, CENTRE] - threshold[t] * rest_stretch)
-        tape[t, INFORMATION], tape[t, PULL] = information, pull
-        damping = theta / (1 + odds * renewal * renewal * information)
+    for i in range(len(cells) - count + first, -1, -count):
+        level = tape[i, THRESHOLD] * rest_stretch - rest_loading * tape[i, OFFSET]
+        information += size * cells[i, PRECISION]
+        pull += size * cells[i, PRECISION] * (cells[i, CENTRE] - level)
+        tape[i, INFORMATION], tape[i, PULL] = information, pull + information * level
+        damping = theta / (1 + rest_sd * rest_sd * renewal * renewal * information)
         information *= theta * damping
         pull *= damping
 
-    last_factor, last_rho, last_logit, excess = 0.0, rest, level, 0.0
-    loading, stretch, next_latent, next_value = math.sqrt(odds), rest_stretch, 0, 0
-    for t in range(length):
-        kind, z, value = int(cells[t, KIND]), 0.0, 0.0
-        if kind != EXACT:
-            z = latent[next_latent]
-            next_latent += 1
-        if kind != MISSING:
-            value = values[next_value]
-            next_value += 1
-        logit = level + a1 * (last_rho - rest) + a2 * excess / window + phi * (last_logit - level)
-        if logit != last_logit:
-            loading = math.exp(0.5 * logit)
-            stretch = math.sqrt(1 + loading * loading)
-        last_logit, tape[t, SHIFT] = logit, logit - level
-        fresh = renewal if t else 1.0
-        mean = threshold[t] * stretch - loading * theta * last_factor
-        information = tape[t, INFORMATION]
-        natural = tape[t, PULL] + information * threshold[t] * rest_stretch
-        obligors = size if kind == POOLED else cells[t, OBLIGORS]
+    per_lag = 1 / window
+    total = own = last_shift = excess = 0.0
+    rho, loading, stretch, fresh = rest, rest_loading, rest_stretch, 1.0
+    for i in range(first, len(cells), count):
+        # This is the distance of the logit of rho from its resting level.
+        shift = a1 * (rho - rest) + a2 * excess * per_lag + phi * last_shift
+        if shift != last_shift:
+            loading = rest_loading * math.exp(0.5 * shift)
+            stretch = math.sqrt(1 + noise * noise + loading * loading)
+            rho, last_shift = loading * loading / (stretch * stretch), shift
+        kind, sd = int(cells[i, KIND]), loading * weight + noise
+        mean = tape[i, THRESHOLD] * stretch - loading * tape[i, OFFSET] - sd * theta * own
+        obligors = size if kind == POOLED else cells[i, OBLIGORS]
         log_weight, memo = step(
-            kind, value, obligors, mean, loading * fresh, information, natural, z
+            kind,
+            tape[i, VALUE],
+            obligors,
+            mean,
+            sd * fresh,
+            tape[i, INFORMATION],
+            tape[i, PULL],
+            tape[i, LATENT],
         )
-        last_factor = theta * last_factor - fresh * memo[0]
-        last_rho = (loading / stretch) ** 2
-        weight[t], factor[t], rho[t] = log_weight + cells[t, LOG_COEFFICIENT], last_factor, last_rho
-        excess += last_factor**2 - (factor[t - lags] ** 2 if t >= lags else 1.0)
-        tape[t, 0], tape[t, 1], tape[t, 2], tape[t, 3], tape[t, 4] = memo
-        tape[t, LOADING], tape[t, STRETCH], tape[t, MEAN] = loading, stretch, mean
-        tape[t, VALUE], tape[t, FACTOR], tape[t, RHO] = value, last_factor, last_rho
-    return weight, factor, rho, tape
+        total += log_weight + cells[i, LOG_COEFFICIENT]
+        own = theta * own - fresh * memo[0]
+        factor, dropped = tape[i, OFFSET] + weight * own, tape[i - lag, FACTOR] if i >= lag else 1.0
+        excess += factor * factor - dropped * dropped
+        for column in range(5):
+            tape[i, MEMO + column] = memo[column]
+        tape[i, FACTOR], tape[i, RHO], tape[i, PROBIT] = factor, rho, mean + sd * fresh * memo[0]
+        tape[i, LOADING], tape[i, STRETCH], tape[i, MEAN] = loading, stretch, mean
+        tape[i, OWN], tape[i, SHIFT], fresh = own, shift, renewal
+    return total
 
 
 @kernel
 def backward(
-    threshold: Array,
     settings: Array,
-    latent: Array,
+    block: int,
     cells: Array,
+    first: int,
+    count: int,
     tape: Array,
-    d_weight: Array,
-    d_factor: Array,
-    d_rho: Array,
-) -> tuple[Array, Array, Array]:
-    """Cotangents of threshold, settings and latent; `d_a` is the cotangent of `a`."""
-    level, theta, a1, a2, window = settings[0], settings[1], settings[2], settings[3], settings[4]
-    phi, size, length, lags = settings[5], settings[6], len(cells), int(window)
-    odds, renewal = math.exp(level), math.sqrt(1 - theta * theta)
-    rest, rest_stretch = odds / (1 + odds), math.sqrt(1 + odds)
-    d_threshold, d_latent = np.empty(length), np.zeros(len(latent))
-    d_logit, d_message = np.empty(length), np.empty((length, 2))
-    d_level = d_theta = d_a1 = d_a2 = d_rest = d_rest_stretch = d_renewal = d_odds = 0.0
+    d_total: float,
+    d: Array,
+    d_settings: Array,
+) -> None:
+    """Carry the cotangents of the sector's paths back to its settings and inputs."""
+    a1, a2, phi = settings[block + s.A1], settings[block + s.A2], settings[block + s.PHI]
+    theta, size, window = (
+        settings[block + s.OWN_THETA],
+        settings[block + s.SIZE],
+        settings[block + s.WINDOW],
+    )
+    weight, noise = settings[block + s.OWN_WEIGHT], settings[block + s.NOISE]
+    rest_loading, rest_stretch, rest_sd = at_rest(settings, block)
+    rest, renewal, lag = (
+        rest_loading * rest_loading / (rest_stretch * rest_stretch),
+        math.sqrt(1 - theta * theta),
+        int(window) * count,
+    )
+    per_lag = 1 / window
+    d_theta = d_a1 = d_a2 = d_phi = d_size = d_weight = d_noise = d_rest = d_renewal = 0.0
+    d_log_loadings = d_carried = d_next_shift = d_window_shifts = 0.0
 
-    next_latent, d_phi, d_size = len(latent), 0.0, 0.0
-    d_carried = d_next_logit = d_window_logits = 0.0
-    for t in range(length - 1, -1, -1):
-        kind, loading, stretch = int(cells[t, KIND]), tape[t, LOADING], tape[t, STRETCH]
-        factor, rho, information = tape[t, FACTOR], tape[t, RHO], tape[t, INFORMATION]
-        last_factor, fresh = (tape[t - 1, FACTOR], renewal) if t else (0.0, 1.0)
-        d_f = d_factor[t] + d_carried + 2 * a2 * factor * d_window_logits / window
-        d_a2 += (factor * factor - 1) * d_window_logits / window
-        d_a1 += (rho - rest) * d_next_logit
-        d_rest -= a1 * d_next_logit
-        d_phi += tape[t, SHIFT] * d_next_logit
-        d_level -= phi * d_next_logit
-        memo = (tape[t, 0], tape[t, 1], tape[t, 2], tape[t, 3], tape[t, 4])
-        natural = tape[t, PULL] + information * threshold[t] * rest_stretch
-        d_mean, d_sd, d_information, d_natural, d_z = step_pullback(
-            kind,
-            tape[t, VALUE],
-            tape[t, MEAN],
-            loading * fresh,
-            information,
-            natural,
-            memo,
-            d_weight[t],
-            -fresh * d_f,
+    for i in range(len(cells) - count + first, -1, -count):
+        kind, loading, stretch = int(cells[i, KIND]), tape[i, LOADING], tape[i, STRETCH]
+        factor, rho, sd = tape[i, FACTOR], tape[i, RHO], loading * weight + noise
+        last, fresh = (tape[i - count, OWN], renewal) if i >= count else (0.0, 1.0)
+        d_factor = d[i, FACTOR] + 2 * a2 * factor * d_window_shifts * per_lag
+        d_own, d_probit, d_rho = (
+            d[i, OWN] + d_carried + weight * d_factor,
+            d[i, PROBIT],
+            d[i, RHO] + a1 * d_next_shift,
         )
-        if kind != EXACT:
-            next_latent -= 1
-            d_latent[next_latent] = d_z
-        d_size += d_weight[t] * size_slope(kind, memo)
-        d_message[t, 0] = d_information + d_natural * threshold[t] * rest_stretch
-        d_message[t, 1] = d_natural
-        d_rest_stretch += d_natural * information * threshold[t]
-        d_threshold[t] = d_mean * stretch + d_natural * information * rest_stretch
-        if t:
-            d_renewal += d_sd * loading - d_f * memo[0]
-        d_theta += (d_f - d_mean * loading) * last_factor
-        d_carried = (d_f - d_mean * loading) * theta
-        d_loading = d_sd * fresh + d_mean * (threshold[t] * loading / stretch - theta * last_factor)
-        d_logit[t] = 0.5 * loading * d_loading + (d_rho[t] + a1 * d_next_logit) * rho * (1 - rho)
-        d_logit[t] += phi * d_next_logit
-        d_next_logit = d_logit[t]
-        d_level += d_next_logit
-        d_window_logits += d_next_logit - (d_logit[t + lags] if t + lags < length else 0.0)
+        d_a2 += (factor * factor - 1) * d_window_shifts * per_lag
+        d_a1 += (rho - rest) * d_next_shift
+        d_rest -= a1 * d_next_shift
+        d_phi += tape[i, SHIFT] * d_next_shift
+        memo = (
+            tape[i, MEMO],
+            tape[i, MEMO + 1],
+            tape[i, MEMO + 2],
+            tape[i, MEMO + 3],
+            tape[i, MEMO + 4],
+        )
+        d_mean, d_step, d[i, INFORMATION], d[i, PULL], d[i, LATENT] = step_pullback(
+            kind,
+            tape[i, VALUE],
+            tape[i, MEAN],
+            sd * fresh,
+            tape[i, INFORMATION],
+            tape[i, PULL],
+            memo,
+            d_total,
+            fresh * (sd * d_probit - d_own),
+        )
+        d_mean, d_step = d_mean + d_probit, d_step + d_probit * memo[0]
+        d_size += d_total * size_slope(kind, memo)
+        if i >= count:
+            d_renewal += d_step * sd - d_own * memo[0]
+        d_theta += (d_own - d_mean * sd) * last
+        d_carried, d_sd = (d_own - d_mean * sd) * theta, d_step * fresh - d_mean * theta * last
+        inverse = 1 / stretch
+        d_stretch = d_mean * tape[i, THRESHOLD] - 2 * d_rho * rho * inverse
+        d[i, THRESHOLD], d[i, OFFSET] = d_mean * stretch, d_factor - d_mean * loading
+        d_weight += d_factor * tape[i, OWN] + d_sd * loading
+        d_noise += d_sd + d_stretch * noise * inverse
+        d_loading = d_sd * weight - d_mean * tape[i, OFFSET] + d_stretch * loading * inverse
+        d_log_loading = loading * d_loading + 2 * d_rho * rho
+        d_log_loadings += d_log_loading
+        d[i, SHIFT] = d_next_shift = 0.5 * d_log_loading + phi * d_next_shift
+        d_window_shifts += d_next_shift - (d[i + lag, SHIFT] if i + lag < len(cells) else 0.0)
 
-    d_information = d_pull = 0.0
-    variance = odds * renewal * renewal
-    for t in range(length):
-        information, pull = tape[t, INFORMATION], tape[t, PULL]
-        inverse = 1 / (1 + variance * information)
+    d_information = d_pull = d_variance = 0.0
+    d_rest_loading, d_rest_stretch = (
+        (d_log_loadings + 2 * d_rest * rest) / rest_loading,
+        -2 * d_rest * rest / rest_stretch,
+    )
+    variance = rest_sd * rest_sd * renewal * renewal
+    for i in range(first, len(cells), count):
+        if d_information == d_pull == d[i, INFORMATION] == d[i, PULL] == 0:
+            # Exact rates make no use of the filter.
+            continue
+        level = tape[i, THRESHOLD] * rest_stretch - rest_loading * tape[i, OFFSET]
+        information, precision = tape[i, INFORMATION], cells[i, PRECISION]
+        pull, inverse = tape[i, PULL] - information * level, 1 / (1 + variance * information)
         d_theta += (2 * theta * information * d_information + pull * d_pull) * inverse
-        d_denominator = -theta * (theta * information * d_information + pull * d_pull) * inverse**2
-        d_odds += d_denominator * information * renewal * renewal
-        d_renewal += d_denominator * information * 2 * odds * renewal
+        d_denominator = (
+            -theta * (theta * information * d_information + pull * d_pull) * inverse * inverse
+        )
+        d_variance += d_denominator * information
         d_information = theta * theta * inverse * d_information + d_denominator * variance
-        d_information += d_message[t, 0]
-        d_pull = theta * inverse * d_pull + d_message[t, 1]
-        precision, distance = cells[t, PRECISION], cells[t, CENTRE] - threshold[t] * rest_stretch
-        d_threshold[t] -= d_pull * (size * precision) * rest_stretch
-        d_rest_stretch -= d_pull * (size * precision) * threshold[t]
-        d_size += precision * (d_information + d_pull * distance)
+        d_information += d[i, INFORMATION] + d[i, PULL] * level
+        d_pull = theta * inverse * d_pull + d[i, PULL]
+        d_level = d[i, PULL] * information - d_pull * size * precision
+        d[i, THRESHOLD] += d_level * rest_stretch
+        d[i, OFFSET] -= d_level * rest_loading
+        d_rest_stretch += d_level * tape[i, THRESHOLD]
+        d_rest_loading -= d_level * tape[i, OFFSET]
+        d_size += precision * (d_information + d_pull * (cells[i, CENTRE] - level))
 
-    d_level += odds * (d_odds + 0.5 * d_rest_stretch / rest_stretch) + d_rest * rest * (1 - rest)
-    d_theta -= d_renewal * theta / renewal
-    return d_threshold, np.array([d_level, d_theta, d_a1, d_a2, 0.0, d_phi, d_size]), d_latent
+    d_rest_sd = 2 * d_variance * rest_sd * renewal * renewal
+    at_rest_pullback(settings, block, d_settings, d_rest_loading, d_rest_stretch, d_rest_sd)
+    d_settings[block + s.OWN_THETA] += d_theta - theta * (
+        d_renewal / renewal + 2 * d_variance * rest_sd * rest_sd
+    )
+    d_settings[block + s.A1], d_settings[block + s.A2], d_settings[block + s.PHI] = (
+        d_a1,
+        d_a2,
+        d_phi,
+    )
+    d_settings[block + s.SIZE] += d_size
+    d_settings[block + s.OWN_WEIGHT] += d_weight
+    d_settings[block + s.NOISE] += d_noise

@@ -1,16 +1,17 @@
-"""Priors as PyMC variables, in the coordinates that NUTS works in."""
+"""Priors as named PyMC variables, in the coordinates that `prior_kernel.py` gives NUTS."""
 
 from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from creditrho.model.graph.ops import Tensor
 from creditrho.model.priors import Prior
-from creditrho.model.problem import SOFTPLUS_SCALE
+from creditrho.model.slots import SOFTPLUS_SCALE
 
 
 def ndtr(x: Tensor) -> Tensor:
@@ -88,27 +89,37 @@ class Whitened(Transform):
         return pt.log(pt.diagonal(inputs[2])).sum()
 
 
-def _arguments(name: str, prior: Prior) -> list[Tensor]:
-    return [pm.modelcontext(None)[f"{name}_{argument}"] for argument in prior.arguments]
+def _arguments(name: str, priors: Prior | Sequence[Prior]) -> dict[str, Tensor]:
+    """Add a prior's arguments to the current model as data, which users can then change."""
+    first = priors if isinstance(priors, Prior) else priors[0]
+    values = np.transpose(first.values if isinstance(priors, Prior) else [p.values for p in priors])
+    return {n: pm.Data(f"{name}_{n}", v) for n, v in zip(first.arguments, values, strict=True)}
 
 
-def prior_variable(name: str, prior: Prior, **options: Any) -> Tensor:
-    """A variable of the current model, whose prior's arguments are that model's data."""
-    if prior.is_positive:
+def prior_variable(name: str, priors: Prior | Sequence[Prior], **options: Any) -> Tensor:
+    """Add a variable to the current model. Several priors, of one family, make it a vector."""
+    first = priors if isinstance(priors, Prior) else priors[0]
+    if first.is_positive:
         options["default_transform"] = Softplus()
-    arguments = dict(zip(prior.arguments, _arguments(name, prior), strict=True))
-    return getattr(pm, prior.family)(name, **arguments, **options)
+    return getattr(pm, first.family)(name, **_arguments(name, priors), **options)
 
 
 def guided_variable(
-    name: str, prior: Prior, transform: Transform, guides: list[Tensor], **options: Any
+    name: str,
+    priors: Prior | Sequence[Prior],
+    transform: Transform,
+    guides: list[Tensor],
+    **options: Any,
 ) -> Tensor:
     """Like `prior_variable`, with a transform that depends on other values: its guides.
 
     The prior is not affected. A transform sees only its variable's inputs, (size, *parameters),
     so the guides are passed as parameters that the distribution ignores.
     """
-    arguments = _arguments(name, prior)
+    prior = priors if isinstance(priors, Prior) else priors[0]
+    if options.get("dims") == "sector":
+        priors = [prior] * len(pm.modelcontext(None).coords["sector"])
+    arguments = _arguments(name, priors).values()
 
     def family(inputs: Sequence[Tensor]) -> Tensor:
         values = dict(zip(prior.arguments, inputs[len(guides) :], strict=False))
@@ -139,7 +150,7 @@ def guided_variable(
 def level_variable(
     name: str, prior: Prior, variance: Tensor, theta: Tensor, summary: Tensor, **options: Any
 ) -> Tensor:
-    """The threshold h, sampled as the standardised error of the mean probit.
+    """Add the threshold h, sampled as the standardised error of the mean probit.
 
     That error grows with the probits' `variance` and with `theta`; leaving it unscaled makes a
     funnel. `summary` is `Series.level_summary`.
@@ -155,14 +166,16 @@ def level_variable(
     return guided_variable(name, prior, Standardised(), guides, **options)
 
 
-def loading_variable(name: str, prior: Prior, theta: Tensor, pin: Tensor, **options: Any) -> Tensor:
-    """The loading. Long series pin loading·√(1 − theta²), so `pin` near 1 samples that instead."""
+def loading_variable(
+    name: str, prior: Prior, theta: Tensor, data_precision: Tensor, **options: Any
+) -> Tensor:
+    """Add the loading. Long series fix loading·√(1 − theta²) closely, so that is sampled."""
     if not prior.is_positive:
         return prior_variable(name, prior, **options)
-    guide = (1 - theta**2) ** (-0.5 * pin)
+    guide = (1 - theta**2) ** (-0.5 * data_precision)
     return guided_variable(name, prior, Softplus(guided=True), [guide], **options)
 
 
 def summary_at(summary: Tensor, growth: Tensor) -> Tensor:
-    """`Series.level_summary` for a pool that is `growth` times as large."""
+    """Return `Series.level_summary` for a pool that is `growth` times as large."""
     return summary[2].set(summary[2] / growth)

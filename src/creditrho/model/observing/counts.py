@@ -32,7 +32,7 @@ class Counts(Series):
         return "counted"
 
     @property
-    def is_telling(self) -> bool:
+    def is_informative(self) -> bool:
         return bool(np.count_nonzero(self.value) >= max(10, 2 / 3 * len(self.value)))
 
     @property

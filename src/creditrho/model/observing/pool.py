@@ -79,8 +79,8 @@ class Pool(Series):
     def level_summary(self) -> Array:
         return self.as_counts().level_summary()
 
-    def pin(self) -> float:
-        return self.as_counts().pin()
+    def data_precision(self) -> float:
+        return self.as_counts().data_precision()
 
     def log_density(self, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]) -> Array:
         rate, size = self.value[t], draws["obligors"]

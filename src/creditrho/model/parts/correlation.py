@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 from creditrho.errors import checked_count, unknown_name
+from creditrho.model.parameters import default_priors
 from creditrho.model.parts.part import Part, Values
 from creditrho.model.parts.persistence import LOGISTIC_SLOPE, PERSISTENCES, Persistence
 from creditrho.model.priors import Prior
@@ -25,17 +26,17 @@ class Correlation(Part):
     window = 1
 
     def default_priors(self) -> dict[str, Prior]:
-        return {"loading": Prior("HalfNormal", 0.5)}
+        return default_priors("loading")
 
-    def equation(self) -> str:
-        return "ρ_t = ρ"
+    def equations(self) -> list[str]:
+        return ["ρ_t = ρ"]
 
     def dynamics(self, reported: Values) -> dict[str, Any]:
-        """The sampled parameters that `next_logit` takes."""
+        """Return the sampled parameters that `next_logit` takes."""
         return {}
 
     def next_logit(self, sampled: Values, rest: Any, last: Any, excess: Any, xp: Any) -> Any:
-        """From the resting and the last logit, and the sum of f² − 1 over the window."""
+        """Return the next logit of ρ. `excess` is the sum of f² − 1 over the window."""
         return rest
 
     def recover(self, reported: Values, series: Series) -> dict[str, Any]:
@@ -73,15 +74,12 @@ class Recursive(Correlation):
         return PERSISTENCES[self.persistence]
 
     def default_priors(self) -> dict[str, Prior]:
-        own = {self.carry.name: self.carry.prior, "a2": Prior("HalfNormal", 0.5)}
-        return super().default_priors() | own
+        own = {self.carry.name: self.carry.prior} if self.carry.prior else {}
+        return default_priors("loading", self.carry.name, "a2") | own
 
-    def guesses(self) -> dict[str, float]:
-        return {self.carry.name: self.carry.guess, "a2": 0.05}
-
-    def equation(self) -> str:
+    def equations(self) -> list[str]:
         shock = "f²_{t−1}" if self.window == 1 else f"mean(f²_{{t−1}} … f²_{{t−{self.window}}})"
-        return f"logit ρ_t = logit ρ̄ + {self.carry.term} + a2 ({shock} − 1)"
+        return [f"logit ρ_t = logit ρ̄ + {self.carry.term} + a2 ({shock} − 1)"]
 
     def entry(self) -> dict[str, Any]:
         return vars(self)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from creditrho.model.parameters import default_priors
 from creditrho.model.parts.part import Part, Values
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
@@ -14,20 +15,20 @@ from creditrho.theory.vasicek import Array
 class Factor(Part):
     """Independent from period to period, unless a subclass says otherwise."""
 
-    def equation(self) -> str:
-        return "f_t ~ Normal(0, 1), independent"
+    def equations(self) -> list[str]:
+        return ["f_t ~ Normal(0, 1), independent"]
 
     def persistence(self, values: Values) -> Any:
-        """Its lag-1 autocorrelation, from either form of the parameters."""
+        """Return its lag-1 autocorrelation, from either form of the parameters."""
         return 0.0
 
     def ahead(self, values: Values, last: Any, xp: Any) -> tuple[Any, Any]:
-        """Its mean and sd, one period after it was `last`."""
+        """Return its mean and sd one period after it was `last`."""
         theta = self.persistence(values)
         return theta * last, xp.sqrt(1 - theta**2)
 
     def paths(self, values: Values, shocks: Array) -> Array:
-        """From standard normal shocks along the last axis."""
+        """Turn standard normal shocks along the last axis into paths."""
         paths, theta = shocks.copy(), self.persistence(values)
         theta = np.reshape(theta, (*np.shape(theta), *[1] * (paths.ndim - 1 - np.ndim(theta))))
         for t in range(1, shocks.shape[-1]):
@@ -35,7 +36,7 @@ class Factor(Part):
         return paths
 
     def shocks(self, values: Values, paths: Array) -> Array:
-        """The inverse of `paths`."""
+        """Return the shocks that `paths` would turn into these paths."""
         shocks, theta = paths.copy(), np.asarray(self.persistence(values))[..., None]
         shocks[..., 1:] = (paths[..., 1:] - theta * paths[..., :-1]) / np.sqrt(1 - theta**2)
         return shocks
@@ -48,13 +49,10 @@ class AR1(Factor):
     has_memory = True
 
     def default_priors(self) -> dict[str, Prior]:
-        return {"theta": Prior("Uniform", 0, 1)}
+        return default_priors("theta")
 
-    def guesses(self) -> dict[str, float]:
-        return {"theta": 0.5}
-
-    def equation(self) -> str:
-        return "f_t ~ Normal(0, 1), corr(f_s, f_t) = theta^|s−t|"
+    def equations(self) -> list[str]:
+        return ["f_t ~ Normal(0, 1), corr(f_s, f_t) = theta^|s−t|"]
 
     def entry(self) -> dict[str, Any]:
         return {"process": "ar1"}

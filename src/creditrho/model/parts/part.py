@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import expit, ndtr
 
-from creditrho.errors import InputError
+from creditrho.errors import InputError, list_names
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 from creditrho.printing import Printable
@@ -29,35 +29,57 @@ class Part(Printable):
     has_memory: ClassVar[bool] = False
 
     def default_priors(self) -> dict[str, Prior]:
-        """Of its sampled parameters."""
+        """Return the priors of its sampled parameters."""
         return {}
 
-    def guesses(self) -> dict[str, float]:
-        """Where sampling starts, for the parameters that least squares says nothing of."""
-        return {}
-
-    def equation(self) -> str:
-        raise NotImplementedError
+    def equations(self) -> list[str]:
+        return []
 
     def entry(self) -> dict[str, Any] | None:
-        """Its table in a model file."""
+        """Return its table in a model file."""
         return None
 
     def report(self, sampled: Values, series: Series, xp: Any) -> dict[str, Any]:
-        """Its reported parameters."""
+        """Return its reported parameters."""
         return {}
 
     def recover(self, reported: Values, series: Series) -> dict[str, Any]:
-        """Its sampled parameters: the inverse of `report`."""
+        """Return its sampled parameters. This is the inverse of `report`."""
         return {}
 
     def given_names(self) -> list[str]:
-        """The values that a simulation needs of the user."""
+        """Return the names of the values that a simulation needs from the user."""
         return []
 
     def from_given(self, given: Values, series: Series) -> dict[str, Any]:
-        """Its sampled parameters from those values."""
+        """Return its sampled parameters at those values."""
         return self.recover(given, series)
+
+
+def changed_priors(name: str, part: Part | None, kinds: tuple[type[Part], ...]) -> set[str]:
+    """Return the parameters whose default prior a user's subclass changes.
+
+    Raise an error if the part is of none of these kinds, or if it changes anything else. The
+    sampler would not see that, and would fit the parent class under the subclass's name.
+    """
+    if part is None or type(part) in kinds:
+        return set()
+    kind = next((kind for kind in kinds if isinstance(part, kind)), None)
+    if kind is None:
+        choices = " or ".join(f"{kind.__name__}(...)" for kind in kinds)
+        raise InputError(f"{name} is {part!r}. Give {choices}, or leave it out.")
+    own, usual = part.default_priors(), kind.default_priors(part)
+    added = (each for each in type(part).__mro__ if each not in kind.__mro__)
+    changes = {n for each in added for n in vars(each) if not n.startswith("__")}
+    changes = (changes | set(vars(part))) - {"default_priors", *getattr(kind, "__match_args__", ())}
+    if changes := changes | set(own).symmetric_difference(usual):
+        raise InputError(
+            f"{name} is a {type(part).__name__}, whose {list_names(sorted(changes))} would not "
+            "reach the "
+            f"sampler: it would be fitted as {kind.__name__}. Give {kind.__name__}(...), or write "
+            "your own PyMC model, starting from to_pymc, and pass its draws to from_pymc."
+        )
+    return {parameter for parameter in own if own[parameter] != usual[parameter]}
 
 
 def checked_fractions(name: str, value: BySector) -> BySector:

@@ -3,7 +3,7 @@
 A new kind is a class here, and its term in `graph/path_kernel.py`.
 """
 
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,15 +20,15 @@ class Persistence:
 
     #: Its sampled parameter, and the one that users give and see.
     name, given = "a1", "alpha1"
-    prior = Prior("Uniform", 0, 4)
-    guess, most = 1.0, 4.0
+    #: The parameter's prior, if that is not its default one, and its largest value.
+    prior: Prior | None = None
+    most = 4.0
     term, gloss = "a1 (ρ_{t−1} − ρ̄)", ""
     #: Whether ρ can run away to 1.
     can_run_away: ClassVar[bool] = False
-    terrain: ClassVar[Literal["steep", "rough", "cliff"]] = "steep"
 
     def pull(self, value: Any, last_logit: Any, rest_logit: Any, xp: Any) -> Any:
-        """What the last period adds to the logit of ρ."""
+        """Return what the last period adds to the logit of ρ."""
         return value * (xp.expit(last_logit) - xp.expit(rest_logit))
 
     def report(self, value: Any, rest: Any) -> dict[str, Any]:
@@ -55,7 +55,7 @@ class Free(Persistence):
 
     prior, most = Prior("HalfNormal", 20), np.inf
     gloss = "where ρ̄ is a level of rest: a1 ρ̄ (1 − ρ̄) < 1"
-    can_run_away, terrain = True, "cliff"
+    can_run_away = True
 
     def from_free(self, coordinate: Array) -> Array:
         return 40 * coordinate**2
@@ -65,8 +65,7 @@ class Stable(Persistence):
     """Linear in the logit. It has the slope of equation 11 at rest, and cannot run away."""
 
     name, given = "phi", "phi"
-    prior = Prior("Uniform", 0, 1)
-    guess, most, terrain = 0.4, 1.0, "rough"
+    most = 1.0
     term = "phi (logit ρ_{t−1} − logit ρ̄)"
 
     def pull(self, value: Any, last_logit: Any, rest_logit: Any, xp: Any) -> Any:

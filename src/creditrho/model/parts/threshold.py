@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from creditrho.data.terms import Term
 from creditrho.errors import InputError
+from creditrho.model.parameters import default_priors
 from creditrho.model.parts.part import BySector, Part, Values, checked_fractions, for_sector
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series, UnusableSector
@@ -20,10 +21,10 @@ class Threshold(Part):
     """Constant, unless a subclass says otherwise."""
 
     def default_priors(self) -> dict[str, Prior]:
-        return {"h": Prior("Normal", -2, 1)}
+        return default_priors("h")
 
-    def equation(self) -> str:
-        return "h_t = h"
+    def equations(self) -> list[str]:
+        return ["h_t = h"]
 
     def known_pd(self, sector: str, rates: pd.Series) -> float | None:
         return None
@@ -51,8 +52,8 @@ class FixedPD(Threshold):
     def default_priors(self) -> dict[str, Prior]:
         return {}
 
-    def equation(self) -> str:
-        return f"h_t = Φ⁻¹(PD), PD fixed at {self.pd}"
+    def equations(self) -> list[str]:
+        return [f"h_t = Φ⁻¹(PD), PD fixed at {self.pd}"]
 
     def entry(self) -> dict[str, Any]:
         return vars(self)
@@ -90,12 +91,14 @@ class Macro(Threshold):
         return [f"beta[{term}]" for term in self.covariates]
 
     def default_priors(self) -> dict[str, Prior]:
-        means = (float(Term.parse(term).is_reference) for term in self.covariates)
-        slopes = zip(self._slopes, means, strict=True)
-        return super().default_priors() | {name: Prior("Normal", mu, 0.5) for name, mu in slopes}
+        priors = default_priors("h", *self._slopes)
+        for name, term in zip(self._slopes, self.covariates, strict=True):
+            if Term.parse(term).is_reference:
+                priors[name] = Prior("Normal", 1, 0.5)
+        return priors
 
-    def equation(self) -> str:
-        return "h_t = beta0 + " + " + ".join(f"{slope}·z" for slope in self._slopes)
+    def equations(self) -> list[str]:
+        return ["h_t = beta0 + " + " + ".join(f"{slope}·z" for slope in self._slopes)]
 
     def entry(self) -> dict[str, Any]:
         return vars(self)
@@ -122,7 +125,7 @@ class Macro(Threshold):
 
 
 def thresholds(reported: Values, covariates: Array) -> Array:
-    """h_t by draw and period, from one row of covariates a period."""
+    """Return h_t by draw and period, from one row of covariates a period."""
     if "beta" in reported:
         return reported["beta0"][..., None] + reported["beta"] @ covariates.T
     return np.repeat(ndtri(reported["pd"])[..., None], len(covariates), axis=-1)

@@ -1,131 +1,214 @@
-"""Several sectors at once. Paths by sector and period are matrix normal."""
+"""Several sectors at once. Each factor mixes the global one with a path of the sector's own."""
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from creditrho.model.cells import MISSING
-from creditrho.model.graph.fit_draws import take_draws_of
+from creditrho.model.graph.fit_draws import not_predictive, take_draws_of
+from creditrho.model.graph.named import add_reported, empty_model
 from creditrho.model.graph.ops import Tensor
-from creditrho.model.graph.variables import PYTENSOR
-from creditrho.model.joint_problem import JointProblem
-from creditrho.model.observing.pool import Pool
-from creditrho.model.plain.pieces import dimension, observe_pools, observe_rates, variable
+from creditrho.model.plain.pieces import dimension, loadings, observe_pools, observe_rates, variable
+from creditrho.model.problem import Problem
+from creditrho.model.slots import SHARED
+
+type Values = dict[str, Tensor]
 
 _PATHS = ("sector", "period")
 
 
-def build(problem: JointProblem) -> pm.Model:
-    sectors, priors = [series.sector for series in problem.sectors], problem.priors
-    periods = list(problem.sectors[0].periods.astype(str))
-    kind, value, obligors = (
-        np.concatenate([getattr(series, name) for series in problem.sectors])
-        for name in ("kind", "value", "obligors")
-    )
-    cells = np.array([f"{sector}, {period}" for sector in sectors for period in periods])
-    coords = {"sector": sectors, "other": sectors, "period": periods}
-    with pm.Model(coords=coords, model=None) as model:
-        h, loading, between = _thresholds(problem), _loadings(problem), _correlation(problem)
-        over_time = pt.eye(len(periods))
-        if "theta" in priors:
-            lags = np.abs(np.subtract.outer(*[np.arange(len(periods))] * 2))
-            over_time = variable("theta", priors["theta"]) ** lags
-        noise = variable("noise", priors["noise"], dims="sector") if "noise" in priors else 0 * h
-        variance = 1 + loading**2 + noise**2
-        sampled = {"h": h, "rho": pm.Deterministic("rho", loading**2 / variance, dims="sector")}
-        threshold = h[:, None] * np.ones(len(periods))
-        if problem.slopes:
-            slopes = [variable(name, priors[name], dims="sector") for name in problem.slopes]
-            sampled["beta_per_sd"] = pt.stack(slopes, axis=-1)
-            threshold += sampled["beta_per_sd"] @ problem.data["design"].T
-            model.add_coord("term", problem.specification.terms)
-        part = problem.specification.parts.threshold
-        for name, each in part.report(sampled, problem.sectors[0], PYTENSOR).items():
-            pm.Deterministic(
-                name, each, dims=("sector", "term" if name == "beta" else "period")[: each.ndim]
-            )
-        pm.Deterministic("factor_correlation", between, dims=("sector", "other"))
-        level = threshold * pt.sqrt(variance)[:, None]
-
-        sizes = _sizes(problem).repeat(len(periods))
-        if not problem.has_exact:
-            factor, seen = _factor(problem, between, over_time), kind != MISSING
-            pds = pm.math.invprobit(level - loading[:, None] * factor).ravel()[seen]
-            dims = dimension("observed", cells[seen])
-            if problem.has_counts:
-                counts = [each[seen].astype(np.int64) for each in (obligors, value)]
-                pm.Binomial("defaults", counts[0], pds, observed=counts[1], dims=dims)
-            else:
-                observe_pools(pds, sizes[seen], value[seen], dims)
-        else:
-            covariance = loading[:, None] * between * loading + pt.diag(noise**2)
-            parameters, shape = [level, covariance, over_time], (len(sectors), len(periods))
-
-            def law(mean: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
-                return pm.MatrixNormal.dist(mean, rowcov=rows, colcov=columns)
-
-            probit = observe_rates(
-                kind,
-                value,
-                cells,
-                parameters,
-                lambda probits, *given: pm.logp(law(*given), probits.reshape(shape)),
-                lambda *given: law(*given).ravel(),
-                sizes,
-            )
-            if "noise" not in priors:
-                factor = (level - probit.reshape(shape)) / loading[:, None]
-                pm.Deterministic("factor", factor, dims=_PATHS)
+def build(problem: Problem) -> pm.Model:
+    model, _ = empty_model(problem)
+    with model:
+        model.add_coord("other", model.coords["sector"])
+        sampled = _parameters(problem)
+        threshold = sampled["h"][:, None] * np.ones(len(problem.sectors[0].periods))
+        if problem.slope_priors:
+            design = np.stack([series.standardised for series in problem.sectors])
+            threshold += (design * sampled["beta_per_sd"][:, None, :]).sum(axis=-1)
+        values = _cycle(problem, sampled) | {"threshold": threshold}
+        paths = (_rates if problem.has_exact else _binomial)(problem, values, sampled["obligors"])
+        add_reported(problem, sampled | paths, "period")
         take_draws_of(None)
     return model
 
 
-def _sizes(problem: JointProblem) -> Tensor:
-    sizes = pt.as_tensor(problem.data["size"])
+def _parameters(problem: Problem) -> Values:
+    priors, specification = problem.priors, problem.specification
+    sampled = {
+        name: variable(name, prior, dims=None if name in SHARED else "sector")
+        for name, prior in priors.items()
+        if name != "loading"
+    }
+    if specification.smooth_pd:
+        line = sampled["pd_intercept"] + sampled["pd_slope"] * problem.grades
+        logit = pm.Normal("logit_pd", line, sampled["pd_spread"], dims="sector")
+        sampled["h"] = pm.math.probit(pt.sigmoid(logit))
+    if specification.pool_rho:
+        typical = sampled["typical_loading"] = variable("loading", priors["loading"])
+        sampled["loading"] = pm.LogNormal(
+            "sector_loading", pt.log(typical), sampled["loading_spread"], dims="sector"
+        )
+    else:
+        sampled["loading"] = variable("loading", priors["loading"], dims="sector")
+    if numbered := list(enumerate(problem.slope_priors)):
+        slopes = [variable(f"beta_per_sd_{i}", prior, dims="sector") for i, prior in numbered]
+        sampled["beta_per_sd"] = pt.stack(slopes, axis=-1)
+    sampled["obligors"] = pt.as_tensor(problem.sizes)
     if problem.inferred:
         dims = dimension("inferred_sector", [problem.sectors[i].sector for i in problem.inferred])
-        ends = (problem.data[f"log_obligors_{end}"] for end in ("lower", "upper"))
-        sizes = sizes[problem.inferred].set(pt.exp(pm.Uniform("log_obligors", *ends, dims=dims)))
-    if any(sized := [isinstance(series, Pool) for series in problem.sectors]):
-        pm.Deterministic("obligors", pt.switch(np.array(sized), sizes, np.nan), dims="sector")
-    return sizes
-
-
-def _thresholds(problem: JointProblem) -> Tensor:
-    priors = problem.priors
-    if "h" in priors:
-        return variable("h", priors["h"], dims="sector")
-    intercept, slope, spread = (
-        variable(name, priors[name]) for name in ("pd_intercept", "pd_slope", "pd_spread")
-    )
-    logit = pm.Normal("logit_pd", intercept + slope * problem.data["grade"], spread, dims="sector")
-    return pm.math.probit(pt.sigmoid(logit))
-
-
-def _loadings(problem: JointProblem) -> Tensor:
-    priors = problem.priors
-    if not problem.specification.pool_rho:
-        return variable("loading", priors["loading"], dims="sector")
-    centre, spread = (variable(name, priors[name]) for name in ("loading", "loading_spread"))
-    return pm.LogNormal("sector_loading", pt.log(centre), spread, dims="sector")
-
-
-def _correlation(problem: JointProblem) -> Tensor:
-    specification, count = problem.specification, len(problem.sectors)
-    if specification.dependence == "global":
-        share = variable("global_loading", problem.priors["global_loading"], dims="sector")
-        return pt.outer(share, share) + pt.diag(1 - share**2)
-    if specification.dependence == "free":
-        root = pm.LKJCorr(
-            "factor_cholesky", n=count, eta=specification.eta, dims=("sector", "other")
+        log_size = pm.Uniform(
+            "log_obligors", *np.transpose([p.support for p in problem.size_priors]), dims=dims
         )
-        return root @ root.T
-    return pt.ones((count, count))
+        sampled["obligors"] = sampled["obligors"][problem.inferred].set(pt.exp(log_size))
+    return sampled
 
 
-def _factor(problem: JointProblem, between: Tensor, over_time: Tensor) -> Tensor:
+def _cycle(problem: Problem, sampled: Values) -> Values:
+    """Return all that the paths depend on, with one value for each sector unless it is shared."""
+    specification, ones = problem.specification, pt.ones(len(problem.sectors))
+    theta = pt.as_tensor(sampled.get("theta", np.float64(0)))
+    share = sampled.get("global_loading", specification.parts.dependence.weights[0] * ones)
+    values: Values = {
+        name: sampled[name] for name in ("loading", "a1", "a2", "phi") if name in sampled
+    }
+    values |= {"theta": theta, "own_theta": theta * ones, "noise": sampled.get("noise", 0 * ones)}
+    values |= {"share": share, "weight": pt.sqrt(1 - share**2)}
+    between = pt.outer(share, share) + pt.diag(1 - share**2)
+    if problem.has_global_factor:
+        values["global_factor"] = pm.MvNormal(
+            "global_factor", 0, _over_time(problem, theta), dims="period"
+        )
+    else:
+        root = pm.LKJCorr(
+            "factor_cholesky",
+            n=len(problem.sectors),
+            eta=specification.eta,
+            dims=("sector", "other"),
+        )
+        between = values["between"] = root @ root.T
+    pm.Deterministic("factor_correlation", between, dims=("sector", "other"))
+    return values
+
+
+def _over_time(problem: Problem, theta: Tensor) -> Tensor:
+    """Return the correlation matrix of an AR(1) path, for each theta."""
+    times = np.arange(len(problem.sectors[0].periods))
+    return theta[..., None, None] ** np.abs(times[:, None] - times)
+
+
+def _own_paths(problem: Problem, values: Values) -> Tensor:
     zeros = np.zeros((len(problem.sectors), len(problem.sectors[0].periods)))
-    if problem.specification.dependence != "common":
-        return pm.MatrixNormal("factor", zeros, rowcov=between, colcov=over_time, dims=_PATHS)
-    shared = pm.MvNormal("global_factor", zeros[0], over_time, dims="period")
-    return pm.Deterministic("factor", zeros + shared, dims=_PATHS)
+    if problem.has_global_factor:
+        return pm.MvNormal.dist(zeros, _over_time(problem, values["own_theta"]))
+    return pm.MatrixNormal.dist(
+        zeros, rowcov=values["between"], colcov=_over_time(problem, values["theta"])
+    )
+
+
+def _offset(values: Values) -> Tensor:
+    return values["share"][:, None] * values.get(
+        "global_factor", pt.zeros_like(values["threshold"])
+    )
+
+
+def _loadings(
+    problem: Problem, values: Values, sequences: list[Tensor], factor_of: Tensor
+) -> Tensor:
+    """Return √(ρ / (1 − ρ)) by sector and period. Noise is no part of ρ."""
+    moving: Values = {name: values[name] for name in ("a1", "a2", "phi") if name in values}
+    moving["loading"] = values["loading"] / pt.sqrt(1 + values["noise"] ** 2)
+    return loadings(problem.specification, moving, [each.T for each in sequences], factor_of).T
+
+
+def _systematic(loading: Tensor, threshold: Tensor, factor: Tensor) -> Tensor:
+    return threshold * pt.sqrt(1 + loading**2) - loading * factor
+
+
+def _paths(problem: Problem, loading: Tensor, factor: Tensor) -> Values:
+    moving = (
+        {"rho_path": loading**2 / (1 + loading**2)} if problem.specification.correlation else {}
+    )
+    return {"factor": factor} | moving
+
+
+def _cells(problem: Problem) -> tuple[np.ndarray, ...]:
+    """Return each cell's label, kind, value and obligors, sector by sector."""
+    labels = [f"{each.sector}, {period}" for each in problem.sectors for period in each.periods]
+    fields = (
+        [getattr(each, name) for each in problem.sectors] for name in ("kind", "value", "obligors")
+    )
+    return np.array(labels), *map(np.concatenate, fields)
+
+
+def _binomial(problem: Problem, values: Values, sizes: Tensor) -> Values:
+    labels, kind, value, obligors = _cells(problem)
+    factor, seen = _offset(values), kind != MISSING
+    if not problem.has_global_factor:
+        columns = _over_time(problem, values["theta"])
+        factor = pm.MatrixNormal(
+            "factor", factor, rowcov=values["between"], colcov=columns, dims=_PATHS
+        )
+    elif "global_loading" in problem.priors:
+        own = values["weight"][:, None, None] ** 2 * _over_time(problem, values["own_theta"])
+        factor = pm.MvNormal("factor", factor, own, dims=_PATHS)
+    loading = _loadings(problem, values, [factor], lambda _, own: own)
+    pds = pm.math.invprobit(_systematic(loading, values["threshold"], factor)).ravel()[seen]
+    dims = dimension("observed", labels[seen])
+    if problem.sectors[0].has_counts:
+        counts = [each[seen].astype(np.int64) for each in (obligors, value)]
+        pm.Binomial("defaults", counts[0], pds, observed=counts[1], dims=dims)
+    else:
+        observe_pools(pds, sizes.repeat(len(problem.sectors[0].periods))[seen], value[seen], dims)
+    return _paths(problem, loading, factor)
+
+
+def _rates(problem: Problem, given: Values, sizes: Tensor) -> Values:
+    labels, kind, value, _ = _cells(problem)
+    shape = len(problem.sectors), len(problem.sectors[0].periods)
+    if problem.has_global_factor:
+        not_predictive(given["global_factor"])
+
+    def own_part(
+        loading: Tensor,
+        probit: Tensor,
+        threshold: Tensor,
+        offset: Tensor,
+        weight: Tensor,
+        noise: Tensor,
+    ) -> tuple[Tensor, Tensor]:
+        """Return the own path that gives this probit, and how strongly it moves that."""
+        stretch = pt.sqrt(1 + noise**2)
+        scale = stretch * loading * weight + noise
+        return (stretch * _systematic(loading, threshold, offset) - probit) / scale, scale
+
+    def implied(probits: Tensor, values: Values) -> tuple[Tensor, ...]:
+        constants = (values[name][:, None] * np.ones(shape) for name in ("weight", "noise"))
+        rows = [probits.reshape(shape), values["threshold"], _offset(values), *constants]
+        loading = _loadings(
+            problem, values, rows, lambda last, *row: row[2] + row[3] * own_part(last, *row)[0]
+        )
+        own, scale = own_part(loading, *rows)
+        return loading, rows[2] + rows[3] * own, own, scale
+
+    def log_density(probits: Tensor, *inputs: Tensor) -> Tensor:
+        values = dict(zip(given, inputs, strict=True))
+        *_, own, scale = implied(probits, values)
+        return pm.logp(_own_paths(problem, values), own).sum() - pt.log(scale).sum()
+
+    def draw(*inputs: Tensor) -> Tensor:
+        values = dict(zip(given, inputs, strict=True))
+        values["global_factor"] = pm.MvNormal.dist(
+            np.zeros(shape[1]), _over_time(problem, values["theta"])
+        )
+        own, noise = _own_paths(problem, values), values["noise"][:, None]
+        factor = _offset(values) + values["weight"][:, None] * own
+        loading = _loadings(problem, values, [factor], lambda _, each: each)
+        return (
+            pt.sqrt(1 + noise**2) * _systematic(loading, values["threshold"], factor) - noise * own
+        ).ravel()
+
+    probits = observe_rates(
+        kind, value, labels, [*given.values()], log_density, draw, sizes.repeat(shape[1])
+    )
+    return _paths(problem, *implied(probits, given)[:2])

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from scipy.special import ndtr
 
 from creditrho.model.cells import ABOVE, BELOW, EXACT, MISSING, POOLED
 from creditrho.model.graph.fit_draws import not_predictive
 from creditrho.model.graph.ops import Tensor
+from creditrho.model.graph.variables import PYTENSOR
 from creditrho.model.priors import Prior
+from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
 
 
@@ -118,3 +121,32 @@ def observe_rates(
         dims=dimension("observed", labels[seen]),
     )
     return completed(pt.as_tensor(rates), latents)
+
+
+def loadings(
+    specification: Specification,
+    sampled: dict[str, Tensor],
+    sequences: list[Tensor],
+    factor_of: Callable[..., Tensor],
+) -> Tensor:
+    """Return each period's loading. `factor_of(loading, *row)` gives that period's factor.
+
+    Periods run along the first axis of the sequences and of the result.
+    """
+    correlation, names = specification.parts.correlation, list(sampled)
+    if not correlation.has_memory:
+        return pt.full(sequences[0].shape, sampled["loading"])
+
+    def step(*inputs: Tensor) -> tuple[Tensor, Tensor]:
+        (last, excess, *given), row = inputs[len(sequences) :], inputs[: len(sequences)]
+        values = dict(zip(names, given, strict=True))
+        rest = 2 * pt.log(values["loading"])
+        logit = correlation.next_logit(values, rest, last, excess.sum(axis=0), PYTENSOR)
+        factor = factor_of(pt.exp(logit / 2), *row)
+        return logit, pt.concatenate([excess[1:], factor[None] ** 2 - 1])
+
+    # Before the first period, ρ is at rest and f² is 1.
+    rest = 2 * pt.log(sampled["loading"])
+    start = [rest, pt.zeros((correlation.window, *rest.shape))]
+    logit, _ = pytensor.scan(step, sequences, start, [*sampled.values()], return_updates=False)
+    return pt.exp(logit / 2)

@@ -1,31 +1,28 @@
 """One sector, under any combination of parts."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from scipy.special import ndtr, ndtri
 
 from creditrho.model.cells import EXACT
 from creditrho.model.graph.distribution import Vasicek
 from creditrho.model.graph.fit_draws import take_draws_of
+from creditrho.model.graph.named import add_reported, empty_model
 from creditrho.model.graph.ops import Tensor
-from creditrho.model.graph.sector import sector_model
-from creditrho.model.graph.variables import PYTENSOR
 from creditrho.model.observing.rates import Rates
+from creditrho.model.parameters import parameter
 from creditrho.model.parts.correlation import loading_of
-from creditrho.model.plain.pieces import dimension, observe_pools, observe_rates, variable
-from creditrho.model.sector_problem import SectorProblem
+from creditrho.model.plain.pieces import dimension, loadings, observe_pools, observe_rates, variable
+from creditrho.model.problem import Problem
 from creditrho.model.specification import Specification
 
 type Values = dict[str, Tensor]
 
 
-def build(problem: SectorProblem, nested: bool = False) -> pm.Model:
-    specification, series = problem.specification, problem.series
-    model, period = sector_model(problem, nested)
+def build(problem: Problem, nested: bool = False) -> pm.Model:
+    specification, series = problem.specification, problem.sectors[0]
+    model, period = empty_model(problem, nested)
     with model:
         sampled = _parameters(problem)
         threshold = pt.full(len(series.periods), sampled["h"])
@@ -38,58 +35,32 @@ def build(problem: SectorProblem, nested: bool = False) -> pm.Model:
         else:
             paths = _independent_rates(series, sampled, threshold, period)
         take_draws_of(series.sector)
-        for name, value in specification.report(sampled | paths, series, PYTENSOR).items():
-            if name not in model:
-                dims = "term" if name == "beta" else period
-                pm.Deterministic(name, value, dims=dims if value.ndim else None)
+        add_reported(problem, sampled | paths, period)
     return model
 
 
-def _parameters(problem: SectorProblem) -> Values:
+def _parameters(problem: Problem) -> Values:
     specification, recursion = problem.specification, problem.specification.correlation
-    sampled = {name: variable(name, prior) for name, prior in problem.scalar_priors.items()}
+    sampled = {name: variable(name, prior) for name, prior in problem.priors.items()}
     if "base_rho" in sampled:
         sampled["loading"] = loading_of(sampled.pop("base_rho"))
     if "base_pd" in sampled:
         sampled["h"] = pm.math.probit(sampled.pop("base_pd"))
-    if problem.series.fixed_pd:
-        sampled["h"] = pt.as_tensor(ndtri(problem.series.fixed_pd))
-    if problem.whitened:
-        first, every = problem.beta_priors[0], problem.beta_priors
+    if problem.sectors[0].fixed_pd:
+        sampled["h"] = pt.as_tensor(ndtri(problem.sectors[0].fixed_pd))
+    if problem.is_whitened:
+        first, every = problem.slope_priors[0], problem.slope_priors
         arguments = {name: [prior.arguments[name] for prior in every] for name in first.arguments}
         sampled["beta_per_sd"] = getattr(pm, first.family)("beta_per_sd", **arguments, dims="term")
     elif specification.terms:
-        slopes = [variable(f"beta_per_sd_{i}", p) for i, p in enumerate(problem.beta_priors)]
+        slopes = [variable(f"beta_per_sd_{i}", p) for i, p in enumerate(problem.slope_priors)]
         sampled["beta_per_sd"] = pt.stack(slopes)
     if recursion and specification.is_free:
         pm.Potential("comes_to_rest", pt.switch(recursion.comes_to_rest(sampled), 0.0, -np.inf))
-        pm.modelcontext(None).set_initval(sampled[recursion.carry.name], recursion.carry.guess)
+        pm.modelcontext(None).set_initval(
+            sampled[recursion.carry.name], parameter(recursion.carry.name).guess
+        )
     return sampled
-
-
-def _loadings(
-    specification: Specification,
-    sampled: Values,
-    sequences: list[Tensor],
-    factor_of: Callable[..., Tensor],
-) -> Tensor:
-    """Each period's loading. `factor_of(loading, *row)` gives its factor, which moves the next."""
-    correlation, names = specification.parts.correlation, list(sampled)
-    if not correlation.has_memory:
-        return pt.full(sequences[0].shape, sampled["loading"])
-
-    def step(*inputs: Tensor) -> tuple[Tensor, Tensor]:
-        (last, excess, *given), row = inputs[len(sequences) :], inputs[: len(sequences)]
-        values = dict(zip(names, given, strict=True))
-        rest = 2 * pt.log(values["loading"])
-        logit = correlation.next_logit(values, rest, last, excess.sum(), PYTENSOR)
-        factor = factor_of(pt.exp(logit / 2), *row)
-        return logit, pt.concatenate([excess[1:], factor[None] ** 2 - 1])
-
-    # Before the first period, ρ is at rest and f² is 1.
-    start = [2 * pt.log(sampled["loading"]), pt.zeros(correlation.window)]
-    logit, _ = pytensor.scan(step, sequences, start, [*sampled.values()], return_updates=False)
-    return pt.exp(logit / 2)
 
 
 def _probit(loading: Tensor, threshold: Tensor, factor: Tensor) -> Tensor:
@@ -113,11 +84,15 @@ def _factor_law(specification: Specification, sampled: Values) -> tuple[type, di
     return pm.AR, {"rho": [theta], "sigma": pt.sqrt(1 - theta**2), "init_dist": pm.Normal.dist()}
 
 
-def _binomial(problem: SectorProblem, sampled: Values, threshold: Tensor, period: str) -> Values:
-    specification, series, seen = problem.specification, problem.series, problem.series.observed
+def _binomial(problem: Problem, sampled: Values, threshold: Tensor, period: str) -> Values:
+    specification, series, seen = (
+        problem.specification,
+        problem.sectors[0],
+        problem.sectors[0].observed,
+    )
     family, arguments = _factor_law(specification, sampled)
     factor = family("factor", **arguments, dims=period)
-    loading = _loadings(specification, sampled, [factor], lambda _, own: own)
+    loading = loadings(specification, sampled, [factor], lambda _, own: own)
     pds = pm.math.invprobit(_probit(loading, threshold, factor))[seen]
     dims = period if seen.all() else dimension("observed", series.periods[seen].astype(str))
     if not series.has_counts:
@@ -156,7 +131,7 @@ def _dependent_rates(
     names = [name for name in sampled if name not in ("h", "beta_per_sd")]
 
     def implied(probit: Tensor, h: Tensor, values: Values) -> tuple[Tensor, Tensor]:
-        loading = _loadings(specification, values, [h, probit], _factor)
+        loading = loadings(specification, values, [h, probit], _factor)
         return loading, _factor(loading, h, probit)
 
     def new_factor(values: Values) -> Tensor:
@@ -171,7 +146,7 @@ def _dependent_rates(
     def draw(h: Tensor, *given: Tensor) -> Tensor:
         values = dict(zip(names, given, strict=True))
         factor = new_factor(values)
-        return _probit(_loadings(specification, values, [factor], lambda _, own: own), h, factor)
+        return _probit(loadings(specification, values, [factor], lambda _, own: own), h, factor)
 
     parameters, labels = [threshold, *map(sampled.get, names)], series.periods.astype(str).values
     probit = observe_rates(series.kind, series.value, labels, parameters, log_density, draw)

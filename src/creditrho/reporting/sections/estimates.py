@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from creditrho.model.parameters import PARAMETERS
+from creditrho.model.parts.dependence import PAIR_PARAMETERS
 from creditrho.posterior.record import constants
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
 from creditrho.reporting.sections import words
@@ -10,8 +12,8 @@ from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, ON_FIRST
 from creditrho.reporting.sections.summary import main_table
 
 _ON_FIRST_PAGE = ("pd", "pd_mean", "rho", "rho_total", "theta")
-_OTHERS = ["rho_rest", "alpha0", "phi", "alpha1", "alpha2", "global_loading", "noise"]
-_OTHERS += ["rho_pooled", "pd_slope", "obligors"]
+_NOT_SHOWN = ("beta0", "beta", "pd_spread", "loading_spread", *PAIR_PARAMETERS)
+_OTHERS = [name for name in PARAMETERS if name not in (*_ON_FIRST_PAGE, *_NOT_SHOWN)]
 
 
 def estimates(subject: Subject) -> list[Block]:

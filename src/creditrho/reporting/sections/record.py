@@ -102,6 +102,7 @@ def rerun(subject: Subject, book_notes: list[str]) -> list[Block]:
     lines = [f"Data: {fit.history.source}", f"SHA-256 of the observations: {fit.history.digest()}"]
     lines += [f"Seed: {fit.seed}"] * fit.model.has_equations
     lines += [f"Draws: {sizes['chain']} chains of {sizes['draw']}, by {samplers}"]
+    lines += [f"Option {name}: {value}" for name, value in fit.options.items()]
     lines += [f"Versions: {', '.join(f'{name} {each}' for name, each in fit.versions.items())}"]
     blocks: list[Block] = [Text("\n".join(lines), "code"), Text(fit.model.describe(), "code")]
     if fit.model.has_equations:

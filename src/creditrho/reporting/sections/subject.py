@@ -106,7 +106,7 @@ class Subject:
         return [e.sector for e in self.fit.cautions.of_kind("mostly prior") if e.about == parameter]
 
     @cached_property
-    def _doubts(self) -> dict[str, list[str]]:
+    def _warning_signs(self) -> dict[str, list[str]]:
         """What is amiss with each sector where something is, the gravest first."""
         found: dict[str, list[str]] = {}
         for each in self.fit.cautions.of_sectors(self.fit.sectors):
@@ -121,7 +121,7 @@ class Subject:
     @cached_property
     def exceptions(self) -> dict[str, list[str]]:
         """The doubts, and what is mostly assumed beyond persistence, which usually is."""
-        found, assumed = dict(self._doubts), defaultdict(list)
+        found, assumed = dict(self._warning_signs), defaultdict(list)
         for each in self.fit.cautions.of_kind("mostly prior"):
             assumed[each.sector].append(each.about)
         for sector, names in assumed.items():
@@ -134,7 +134,7 @@ class Subject:
     def ranked(self) -> pd.Index:
         """Those in doubt, and then the most correlated."""
         by_rho = self.main["rho"]["median"].sort_values(ascending=False, kind="stable").index
-        return pd.Index([*self._doubts, *by_rho]).unique()
+        return pd.Index([*self._warning_signs, *by_rho]).unique()
 
     def shown(self, most: int) -> list[str]:
         """Every sector if they are at most so many, and else the same few throughout."""
@@ -145,7 +145,7 @@ class Subject:
         """The sentence that says how `shown` chose."""
         if len(self.fit.sectors) <= most:
             return ""
-        which = "those in doubt first, then the most" if self._doubts else "the most"
+        which = "those in doubt first, then the most" if self._warning_signs else "the most"
         return f" Shown are {IN_FIGURES} of {len(self.fit.sectors):,} sectors: {which} correlated."
 
     def titles(self, sectors: list[str]) -> dict[str, str]:

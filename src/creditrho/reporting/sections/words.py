@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from creditrho.model.parameters import LABELS, parameter_label
+from creditrho.model.parameters import PARAMETERS, parameter_label
 from creditrho.posterior.summary import compact, is_share
 
 _CLASSES = {
@@ -16,7 +16,7 @@ _CLASSES = {
 def heading(name: str) -> str:
     """A user's own parameter keeps its spelling."""
     plain = parameter_label(name)
-    return plain if plain == name and name not in LABELS else capitalised(plain)
+    return plain if plain == name and name not in PARAMETERS else capitalised(plain)
 
 
 def capitalised(text: str) -> str:

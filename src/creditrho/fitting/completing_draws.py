@@ -1,0 +1,171 @@
+"""The draws of a user's PyMC model, completed as those of the creditrho model that it follows."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+from scipy.special import ndtri
+
+from creditrho.data.history import History
+from creditrho.data.terms import Term
+from creditrho.errors import InputError, list_names
+from creditrho.model.cells import ABOVE, BELOW, EXACT
+from creditrho.model.parts.correlation import loading_of
+from creditrho.model.parts.dependence import pair_correlations
+from creditrho.model.parts.threshold import thresholds
+from creditrho.model.preparation import prepare
+from creditrho.model.process import Process
+from creditrho.model.series import Series
+from creditrho.model.simulation import sizes
+from creditrho.model.specification import Specification
+from creditrho.posterior.assembly import Assembly
+from creditrho.randomness import stream
+from creditrho.theory.vasicek import Array, conditional_probit
+
+
+def as_model_reports(
+    model: Specification, history: History, macro: pd.DataFrame | None, draws: xr.Dataset, seed: int
+) -> xr.Dataset:
+    """The parameters that a fit of `model` has, and no others."""
+    draws = _in_order_of_terms(model, draws)
+    if model.is_joint:
+        joint = _joint(model, draws)
+        for sector in joint["sector"].values.tolist():
+            series = prepare(model, history, sector, macro)
+            own = joint.sel(sector=sector, period=series.periods.astype(str))
+            _check_factor(model, series, {str(name): each.values for name, each in own.items()})
+        return joint
+    sectors = draws["sector"].values.tolist()
+    assembly = Assembly(sectors, history.periods, model.terms)
+    for sector in sectors:
+        series = prepare(model, history, sector, macro)
+        own = draws.sel(sector=sector)
+        own = own.sel(period=series.periods.astype(str)) if "period" in own.dims else own
+        given = {str(name): each.values for name, each in own.items()}
+        assembly.add(series, _reported(model, series, given, stream(seed, "factor", sector)))
+    return assembly.dataset()
+
+
+def _in_order_of_terms(model: Specification, draws: xr.Dataset) -> xr.Dataset:
+    """Slopes are matched to the model's terms by their labels, or by position if they have none."""
+    if "term" not in draws.dims or not model.terms:
+        return draws
+    given = [str(each) for each in draws["term"].values]
+    if given == [str(index) for index in range(len(model.terms))]:
+        return draws.assign_coords(term=np.array(model.terms, dtype=object))
+    columns = [Term.parse(term).column for term in model.terms]
+
+    def matched(text: str) -> str:
+        if columns.count(text) == 1:
+            return model.terms[columns.index(text)]
+        try:
+            return str(Term.parse(text))
+        except InputError:
+            return text
+
+    if sorted(labels := list(map(matched, given))) != sorted(model.terms):
+        raise InputError(
+            f"The draws have the terms {list_names(given)}, and the model has "
+            f"{list_names(model.terms)}. Use the model's as the coords of the dim term."
+        )
+    return draws.assign_coords(term=np.array(labels, dtype=object)).sel(term=list(model.terms))
+
+
+def _check_factor(model: Specification, series: Series, draws: dict[str, Array]) -> None:
+    """Forecasts start from the last factor, so it has to be the one that explains the data."""
+    if (seen := series.observed).sum() < 3:
+        return
+    rho = draws["rho"].reshape(*draws["factor"].shape[:2], -1)
+    threshold = thresholds(draws, series.covariates)
+
+    def error(sign: int) -> Array:
+        return (conditional_probit(threshold, rho, sign * draws["factor"]) - series.rough_probit)[
+            ..., seen
+        ]
+
+    is_flipped = np.mean(error(-1).var(axis=-1) < error(1).var(axis=-1)) > 0.9
+    exact = (series.kind == EXACT)[seen] & ("noise" not in draws)
+    if is_flipped or (exact.any() and np.median(np.abs(error(1)[..., exact]).max(axis=-1)) > 0.01):
+        cause = "has the opposite sign" if is_flipped else "does not give the observed rates"
+        raise InputError(
+            f"The factor of {series.sector!r} {cause}. In the {model.name} model it is standard "
+            "normal, and a low value is a bad period. Report it so with pm.Deterministic, or leave "
+            "the model out."
+        )
+
+
+def _lacks(model: Specification, names: list[str]) -> InputError:
+    return InputError(
+        f"The posterior lacks {list_names(names)}, which a fit of the {model.name} model has. Add "
+        "that with pm.Deterministic, or leave the model out."
+    )
+
+
+def _reported(
+    model: Specification, series: Series, given: dict[str, Array], rng: np.random.Generator
+) -> dict[str, Array]:
+    if given["pd"].ndim == 2:
+        given = {"h": ndtri(given["pd"])} | given
+    if given["rho"].ndim == 2:
+        given = {"loading": loading_of(given["rho"])} | given
+    elif model.correlation:
+        given["rho_path"] = given["rho"]
+    sampled: dict[str, Array] = {
+        name: given[name] for name in ("rho_path", "factor") if name in given
+    }
+    for part in model.parts:
+        names = {n if "[" not in n else "beta_per_sd" for n in part.default_priors()}
+        try:
+            has_all = names and names <= set(given)
+            sampled |= {n: given[n] for n in names} if has_all else part.recover(given, series)
+        except KeyError as error:
+            raise _lacks(model, [error.args[0]]) from error
+    if series.size_prior and "obligors" not in given:
+        raise _lacks(model, ["obligors"])
+    sampled |= {"obligors": given["obligors"]} if series.size_prior else sizes(series, sampled)
+    reported = model.report(sampled, series)
+    for name in ("pd", "rho"):
+        ours, theirs = reported[name], given[name]
+        if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-4):
+            raise InputError(
+                f"The draws of {name} are not what the {model.name} model makes of their other "
+                "variables. Name the model that they follow, or leave the model out."
+            )
+    if "factor" not in reported:
+        reported["factor"] = _factor(model, series, reported, rng)
+    _check_factor(model, series, reported)
+    return reported
+
+
+def _factor(
+    model: Specification, series: Series, reported: dict[str, Array], rng: np.random.Generator
+) -> Array:
+    """An exact rate gives its factor. A censored one bounds it, which is all without memory."""
+    has_memory = any(part.has_memory for part in model.parts)
+    if series.pool != "large" or (has_memory and (series.kind != EXACT).any()):
+        raise _lacks(model, ["factor"])
+    process, threshold = Process(model, reported), thresholds(reported, series.covariates)
+    factors = []
+    for t, kind in enumerate(series.kind):
+        mean, sd = process.predictive(threshold[..., t])
+        shock = (series.value[t] - mean) / sd
+        if kind != EXACT:
+            ends = shock if kind == ABOVE else -np.inf, shock if kind == BELOW else np.inf
+            shock = stats.truncnorm.rvs(*ends, size=shock.shape, random_state=rng)
+        factors.append(process.factor_mean - process.factor_sd * shock)
+        process.advance(factors[-1])
+    return np.stack(factors, axis=-1)
+
+
+def _joint(model: Specification, draws: xr.Dataset) -> xr.Dataset:
+    needed = ["pd", "rho", "factor", "factor_correlation", *model.parts.factor.given_names()]
+    needed += ["pd_mean", "rho_total", "beta0", "beta"] if model.terms else []
+    if absent := [name for name in needed if name not in draws]:
+        raise _lacks(model, absent)
+    names = "pd_mean" if model.terms else "pd", "rho", "factor_correlation"
+    pairs = pair_correlations(*(draws[name].values for name in names))
+    others = [
+        name for name in ("global_loading", "global_factor", "noise", "obligors") if name in draws
+    ]
+    dims = draws["factor_correlation"].dims
+    return draws[[*needed, *others]].assign({name: (dims, each) for name, each in pairs.items()})

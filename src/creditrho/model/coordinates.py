@@ -1,0 +1,61 @@
+"""Which of the sampler's coordinates each parameter takes, and where they start."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from creditrho.model import slots
+from creditrho.model.priors import Prior, as_slot
+from creditrho.theory.vasicek import Array
+
+
+class Coordinates:
+    """Builds the table that `slots.py` describes. Every slot is fixed at 0 until it is set."""
+
+    def __init__(self, sectors: int, terms: int, partial_correlations: int) -> None:
+        self._sectors, self._width = sectors, slots.FIRST_SLOPE + terms
+        count = slots.FIRST_SECTOR + sectors * self._width + partial_correlations
+        self.table = np.zeros((count, slots.SLOT_WIDTH))
+        self.table[:, slots.COORDINATE] = -1
+        #: The unconstrained start of each free variable, under its name in the named PyMC models.
+        self.variables: dict[str, Array] = {}
+
+    def rows(self, slot: str | int) -> np.ndarray:
+        """The rows of a slot, one for each sector unless it is shared. A number means a slope."""
+        if slot in slots.SHARED:
+            return np.array([slots.SHARED.index(slot)])
+        if slot == "partial":
+            return np.arange(slots.FIRST_SECTOR + self._sectors * self._width, len(self.table))
+        place = slots.FIRST_SLOPE + slot if isinstance(slot, int) else slots.OWN.index(slot)
+        return slots.FIRST_SECTOR + place + self._width * np.arange(self._sectors)
+
+    def fix(self, **values: ArrayLike) -> None:
+        for slot, value in values.items():
+            self.table[self.rows(slot), slots.FIRST] = value
+
+    def free(
+        self, name: str, rows: np.ndarray, priors: Sequence[Prior | None], guess: ArrayLike
+    ) -> None:
+        """Give these rows the next coordinates. A prior of None leaves them to a hierarchy."""
+        taken = sum(map(len, self.variables.values()))
+        coded = [
+            (slots.FLAT, 0, 0, 0, 0, -math.inf, math.inf) if p is None else as_slot(p)
+            for p in priors
+        ]
+        self.table[rows, slots.COORDINATE] = taken + np.arange(len(rows))
+        self.table[rows, slots.FAMILY :] = coded
+        lower, upper = self.table[rows, slots.LOWER], self.table[rows, slots.UPPER]
+        self.variables[name] = _unconstrained(np.broadcast_to(guess, len(rows)), lower, upper)
+
+
+def _unconstrained(value: Array, lower: Array, upper: Array) -> Array:
+    """Invert the kernel's transforms, after moving the value inside its support."""
+    if np.isfinite(upper).all():
+        share = np.clip((value - lower) / (upper - lower), 0.02, 0.98)
+        return np.log(share / (1 - share))
+    if np.isfinite(lower).all():
+        scaled = np.maximum(value, 1e-3) / slots.SOFTPLUS_SCALE
+        return scaled + np.log(-np.expm1(-scaled))
+    return value.astype(float)

@@ -1,0 +1,234 @@
+"""From the sampler's coordinates to the parameters and their log prior, for any table of slots.
+
+The coordinates are those of `variables.py`, whose PyMC transforms the tests hold this against.
+Variables here are nodes of a tape (see `tape.py`), unless they are read through VALUE.
+"""
+
+import math
+
+import numpy as np
+
+from creditrho.model import slots as s
+from creditrho.model.graph.cell_kernel import LOG_SQRT_2PI, kernel, ndtri_exp
+from creditrho.model.graph.tape import (
+    VALUE,
+    add_log_prior,
+    new_tape,
+    node,
+    over,
+    plus,
+    results,
+    root,
+    times,
+)
+from creditrho.theory.vasicek import Array
+
+#: No sector needs more nodes than this, besides six for each slot and those that rotate slopes.
+NODES_PER_SECTOR = 40
+
+
+@kernel
+def _softplus(u: float) -> tuple[float, float, float]:
+    """Return log(1 + eᵘ), its derivative, and the log of that."""
+    small = math.exp(-abs(u))
+    tail = math.log1p(small)
+    return max(u, 0.0) + tail, (1.0 if u > 0 else small) / (1 + small), min(u, 0.0) - tail
+
+
+@kernel
+def _constrained(tape: Array, slots: Array, row: int) -> int:
+    """Map a slot's coordinate onto its support, and add the log Jacobian."""
+    own, lower, upper = int(slots[row, s.COORDINATE]) + 1, slots[row, s.LOWER], slots[row, s.UPPER]
+    if lower == -math.inf:
+        return own
+    value, share, log_share = _softplus(tape[own, VALUE])
+    if upper == math.inf:
+        add_log_prior(tape, math.log(s.SOFTPLUS_SCALE) + log_share, own, 1 - share)
+        return node(tape, s.SOFTPLUS_SCALE * value, own, s.SOFTPLUS_SCALE * share, 0, 0.0)
+    width = upper - lower
+    add_log_prior(tape, math.log(width) + log_share - value, own, 1 - 2 * share)
+    return node(tape, lower + width * share, own, width * share * (1 - share), 0, 0.0)
+
+
+@kernel
+def _log_density(slots: Array, row: int, x: float) -> tuple[float, float]:
+    """Return a slot's log prior without its normaliser, and the derivative."""
+    family = slots[row, s.FAMILY]
+    first, second, third = slots[row, s.FIRST], slots[row, s.SECOND], slots[row, s.THIRD]
+    if family == s.FLAT:
+        return 0.0, 0.0
+    if family == s.GAMMA:
+        return (first - 1) * math.log(x) - second * x, (first - 1) / x - second
+    if family == s.BETA:
+        value = (first - 1) * math.log(x) + (second - 1) * math.log1p(-x)
+        return value, (first - 1) / x - (second - 1) / (1 - x)
+    if family == s.LOG_NORMAL:
+        z = (math.log(x) - first) / second
+        return -0.5 * z * z - math.log(x), -(z / second + 1) / x
+    z = (x - first) / second
+    if family == s.LAPLACE:
+        return -abs(z), -math.copysign(1 / second, z)
+    if family == s.STUDENT:
+        slope = -(third + 1) * z / ((third + z * z) * second)
+        return -0.5 * (third + 1) * math.log1p(z * z / third), slope
+    return -0.5 * z * z, -z / second
+
+
+@kernel
+def _add_normal(tape: Array, deviation: int, sd: int) -> None:
+    """Add the log density of a deviation within a hierarchy."""
+    scale = tape[sd, VALUE]
+    z = tape[deviation, VALUE] / scale
+    add_log_prior(tape, -0.5 * z * z - LOG_SQRT_2PI, deviation, -z / scale)
+    add_log_prior(tape, -math.log(scale), sd, (z * z - 1) / scale)
+
+
+@kernel
+def _add_log(tape: Array, factor: int) -> None:
+    """Add the log of a factor of the Jacobian."""
+    add_log_prior(tape, math.log(tape[factor, VALUE]), factor, 1 / tape[factor, VALUE])
+
+
+@kernel
+def _probit(tape: Array, own: int, log_pd: float, pd_by_own: float) -> int:
+    h = ndtri_exp(log_pd)
+    return node(tape, h, own, pd_by_own * math.exp(0.5 * h * h + LOG_SQRT_2PI), 0, 0.0)
+
+
+@kernel
+def _level(tape: Array, own: int, variance: int, theta: int, size: int, sector: Array) -> int:
+    """Return h, where the coordinate is the standardised error of the mean probit."""
+    stretch, mean = root(tape, 1.0, 1.0, variance), sector[s.MEAN_PROBIT]
+    if sector[s.ONE_SIDED]:
+        # The data put a wall of width `scale` at the centre, and leave the far side to the prior.
+        sd = root(tape, 0.0, 1.0, variance)
+        centre = over(tape, node(tape, mean - tape[sd, VALUE], sd, -1.0, 0, 0.0), stretch)
+        scale = plus(tape, 0, 0.2, over(tape, sd, stretch))
+        value, share, log_share = _softplus(tape[own, VALUE])
+        distance = node(tape, value, own, share, 0, 0.0)
+        ratio = over(tape, scale, distance)
+        bend = tape[ratio, VALUE]
+        add_log_prior(tape, math.log1p(bend * bend), ratio, 2 * bend / (1 + bend * bend))
+        add_log_prior(tape, log_share, own, 1 - share)
+        return plus(tape, plus(tape, centre, 1.0, times(tape, scale, ratio)), -1.0, distance)
+    memory, others = tape[theta, VALUE], sector[s.PERIODS] - 1
+    effective = 1 + others * (1 - memory) / (1 + memory)
+    periods = node(tape, effective, theta, -2 * others / ((1 + memory) * (1 + memory)), 0, 0.0)
+    binomial = sector[s.BINOMIAL_VARIANCE] * sector[s.LIKELY_SIZE] / tape[size, VALUE]
+    noise = node(tape, binomial, size, -binomial / tape[size, VALUE], 0, 0.0)
+    error = plus(tape, over(tape, variance, periods), 1.0, noise)
+    spread = over(tape, root(tape, 0.0, 1.0, error), root(tape, 1.0, 1.0, error))
+    _add_log(tape, over(tape, spread, stretch))
+    shift = times(tape, spread, own)
+    return over(tape, node(tape, mean + tape[shift, VALUE], shift, 1.0, 0, 0.0), stretch)
+
+
+@kernel
+def _vine(tape: Array, slots: Array, used: Array, count: int, width: int) -> None:
+    """Turn the partial correlations of a C-vine into the Cholesky factor of their matrix."""
+    row = s.FIRST_SECTOR + count * width
+    for k in range(count):
+        place = int(slots[s.FIRST_SECTOR + k * width + s.ORDER, s.FIRST])
+        diagonal = s.FIRST_SECTOR + place * width + s.OWN_WEIGHT
+        for _ in range(k):
+            partial = node(tape, 2 * tape[used[row], VALUE] - 1, used[row], 2.0, 0, 0.0)
+            used[row], row = times(tape, used[diagonal], partial), row + 1
+            used[diagonal] = times(tape, used[diagonal], _complement(tape, partial))
+
+
+@kernel
+def _complement(tape: Array, correlation: int) -> int:
+    """√(1 − correlation²)."""
+    return root(tape, 1.0, -1.0, times(tape, correlation, correlation))
+
+
+@kernel
+def forward(
+    coordinates: Array, slots: Array, sectors: Array, whitening: Array, options: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Return the log prior, the settings, the tape, and the settings' nodes.
+
+    Where a prior is on pd, rho or the log of the size, the setting is h, the loading or the size.
+    """
+    width, terms = int(options[s.WIDTH]), len(whitening)
+    tape = new_tape(coordinates, 6 * len(slots) + NODES_PER_SECTOR * len(sectors) + terms * terms)
+    # A prior applies to the `stated` node, and the likelihood takes the `used` one.
+    stated, used = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
+    for row in range(len(slots)):
+        if slots[row, s.COORDINATE] >= 0:
+            used[row] = _constrained(tape, slots, row)
+        else:
+            used[row] = (
+                node(tape, slots[row, s.FIRST], 0, 0.0, 0, 0.0) if slots[row, s.FIRST] else 0
+            )
+        stated[row] = used[row]
+    theta = used[s.THETA]
+    for k in range(len(sectors)):
+        block = s.FIRST_SECTOR + k * width
+        h, loading, size = block + s.H, block + s.LOADING, block + s.SIZE
+        if slots[size, s.COORDINATE] >= 0:
+            value = math.exp(tape[stated[size], VALUE])
+            used[size] = node(tape, value, stated[size], value, 0, 0.0)
+
+        used[block + s.OWN_THETA] = theta
+        if slots[block + s.GLOBAL_LOADING, s.COORDINATE] >= 0:
+            used[block + s.OWN_WEIGHT] = _complement(tape, used[block + s.GLOBAL_LOADING])
+
+        own = stated[loading]
+        value = tape[own, VALUE]
+        if options[s.LOADING_SCALE] == s.HIERARCHY:
+            typical = tape[used[s.TYPICAL_LOADING], VALUE]
+            apart = node(
+                tape, value - math.log(typical), own, 1.0, used[s.TYPICAL_LOADING], -1 / typical
+            )
+            _add_normal(tape, apart, used[s.LOADING_SPREAD])
+            used[loading] = node(tape, math.exp(value), own, math.exp(value), 0, 0.0)
+        elif options[s.LOADING_SCALE] == s.SHARE:
+            used[loading] = over(tape, root(tape, 0.0, 1.0, own), root(tape, 1.0, -1.0, own))
+        elif slots[loading, s.UPPER] == math.inf and theta:
+            # Long series fix loading·√(1 − θ²) closely, so that is what the coordinate follows.
+            memory, power = tape[theta, VALUE], sectors[k, s.DATA_PRECISION]
+            value = math.exp(-0.5 * power * math.log1p(-memory * memory))
+            guide = node(tape, value, theta, value * power * memory / (1 - memory * memory), 0, 0.0)
+            _add_log(tape, guide)
+            stated[loading] = used[loading] = times(tape, own, guide)
+
+        # See `Persistence.comes_to_rest`.
+        value, noise = tape[used[loading], VALUE], tape[used[block + s.NOISE], VALUE]
+        odds = value * value
+        if options[s.MUST_REST] and tape[used[block + s.A1], VALUE] * odds >= (1 + odds) * (
+            1 + odds
+        ):
+            add_log_prior(tape, -math.inf, 0, 0.0)
+        variance = node(
+            tape, odds + noise * noise, used[loading], 2 * value, used[block + s.NOISE], 2 * noise
+        )
+
+        own = stated[h]
+        value = tape[own, VALUE]
+        if options[s.H_SCALE] == s.HIERARCHY:
+            line = plus(tape, used[s.PD_INTERCEPT], sectors[k, s.GRADE], used[s.PD_SLOPE])
+            _add_normal(tape, plus(tape, own, -1.0, line), used[s.PD_SPREAD])
+            _, pd, log_pd = _softplus(value)
+            used[h] = _probit(tape, own, log_pd, pd * (1 - pd))
+        elif options[s.H_SCALE] == s.SHARE:
+            used[h] = _probit(tape, own, math.log(value), 1.0)
+        elif slots[h, s.COORDINATE] >= 0 and slots[h, s.LOWER] == -math.inf:
+            stated[h] = used[h] = _level(tape, own, variance, theta, used[size], sectors[k])
+
+        # The slopes are a centre, in the last column, plus a triangular root times the coordinates.
+        for i in range(terms - 1, -1, -1):
+            slope = node(tape, whitening[i, -1], 0, 0.0, 0, 0.0)
+            for j in range(i + 1):
+                slope = plus(tape, slope, whitening[i, j], stated[block + s.FIRST_SLOPE + j])
+            stated[block + s.FIRST_SLOPE + i] = used[block + s.FIRST_SLOPE + i] = slope
+            add_log_prior(tape, math.log(whitening[i, i]), 0, 0.0)
+
+    for row in range(len(slots)):
+        if slots[row, s.COORDINATE] >= 0:
+            term, derivative = _log_density(slots, row, tape[stated[row], VALUE])
+            add_log_prior(tape, term + slots[row, s.NORMALISER], stated[row], derivative)
+    if len(slots) > s.FIRST_SECTOR + len(sectors) * width:
+        _vine(tape, slots, used, len(sectors), width)
+    log_prior, settings, nodes = results(tape, used)
+    return log_prior, settings, tape, nodes

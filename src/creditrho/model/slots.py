@@ -1,0 +1,63 @@
+"""How priors and parts are coded as data, so that one compiled kernel serves every model.
+
+The table of slots has a row for every parameter that any model can have: first those that all
+sectors share, then a block for each sector, and last the partial correlations. A model that lacks
+a parameter holds its slot fixed. The slots' values, in this order, are the *settings* of the
+likelihood's kernel; there the partial correlations have become entries of a Cholesky factor.
+"""
+
+#: The rows that all sectors share. Under pooling, `typical_loading` is the loadings' median.
+SHARED = (
+    "sectors",
+    "theta",
+    "pd_intercept",
+    "pd_slope",
+    "pd_spread",
+    "typical_loading",
+    "loading_spread",
+)
+SECTORS, THETA, PD_INTERCEPT, PD_SLOPE, PD_SPREAD, TYPICAL_LOADING, LOADING_SPREAD = range(7)
+FIRST_SECTOR = len(SHARED)
+
+#: The rows within a sector's block, which its slopes follow. Its factor is `global_loading` times
+#: the global factor plus `own_weight` times a path of its own, whose persistence is `own_theta`.
+#: `order` says which sector the kernel takes in this one's place.
+OWN = (
+    "h",
+    "loading",
+    "a1",
+    "a2",
+    "phi",
+    "window",
+    "obligors",
+    "global_loading",
+    "own_weight",
+    "own_theta",
+    "noise",
+    "order",
+)
+H, LOADING, A1, A2, PHI, WINDOW, SIZE, GLOBAL_LOADING, OWN_WEIGHT, OWN_THETA, NOISE, ORDER = range(
+    12
+)
+FIRST_SLOPE = len(OWN)
+
+# Columns of a slot. COORDINATE is its place in the sampler's point, or -1 if it is fixed at FIRST.
+# The next five give its log prior, and the last two its support.
+COORDINATE, FAMILY, FIRST, SECOND, THIRD, NORMALISER, LOWER, UPPER, SLOT_WIDTH = range(9)
+
+# The shapes of prior. A half-normal is a normal on a smaller support, and so on.
+FLAT, NORMAL, STUDENT, LAPLACE, GAMMA, LOG_NORMAL, BETA = range(7)
+
+# Columns of the table of sectors. The first four are `Series.level_summary`.
+MEAN_PROBIT, PERIODS, BINOMIAL_VARIANCE, ONE_SIDED, DATA_PRECISION, LIKELY_SIZE, GRADE = range(7)
+
+# Entries of the vector of options. WIDTH is the number of slots in a sector's block.
+H_SCALE, LOADING_SCALE, MUST_REST, WIDTH = range(4)
+
+# What the prior of h or of the loading is stated on: itself; pd or rho; or, in a hierarchy, the
+# logit of pd or the log of the loading.
+ITSELF, SHARE, HIERARCHY = range(3)
+
+#: Positive parameters are sampled as SOFTPLUS_SCALE·softplus(u): like a logarithm near zero,
+#: and linear above it, where a logarithm would make the prior's tail too steep.
+SOFTPLUS_SCALE = 0.1

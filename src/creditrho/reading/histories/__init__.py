@@ -1,0 +1,1 @@
+"""Default histories, from the series of a table."""

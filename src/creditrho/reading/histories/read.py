@@ -1,0 +1,221 @@
+"""Reading a default history."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from creditrho.data.history import MIN_PERIODS, SIMULATED, History
+from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
+from creditrho.errors import InputError, list_names, unknown_name
+from creditrho.notes import Note, warn_of_open_questions
+from creditrho.reading.grade_tables import find_grade_table
+from creditrho.reading.histories.observations import observe
+from creditrho.reading.histories.repeats import without_repeats
+from creditrho.reading.histories.sectors import OBSERVED, find_sectors
+from creditrho.reading.records.columns import are_records, candidates
+from creditrho.reading.records.ledger import header_row, is_typed, open_ledger
+from creditrho.reading.tables.advice import give
+from creditrho.reading.tables.grid import Grid, label
+from creditrho.reading.tables.panel import (
+    ColumnMapping,
+    checked_mapping,
+    dated_tables,
+    find_panel,
+    mapped_names,
+)
+from creditrho.reading.tables.sources import Source, open_table
+from creditrho.reading.tables.table import DatedTable
+from creditrho.reading.tables.units import check_unit
+from creditrho.remedies import remedy
+
+type HistorySource = Source | History
+
+_ROLES = ("period", "sector", "rate", "defaults", "obligors", "other")
+_least_periods = ContextVar("least_periods", default=MIN_PERIODS)
+
+
+def read(
+    source: HistorySource,
+    *,
+    unit: Literal["percent", "fraction", "bp"] | None = None,
+    columns: ColumnMapping | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    frequency: Frequency | None = None,
+    horizon: Literal["year", "period"] | None = None,
+    annualise: bool = False,
+    lgd: float | Mapping[str, float] | None = None,
+) -> History:
+    """Read rates or counts from a CSV, Excel or Parquet file, a pandas object, or an example.
+
+    The layout, periods and unit are worked out from the table; where that would be a guess, an
+    InputError names the cell and the option that settles it. `history.notes` says what was taken.
+
+    `columns` maps period, sector, rate, defaults, obligors and other (to be left out) to a name or
+    a list of them; rate and the counts may also map sectors to names. `sheet` is a name, or a
+    number from 1. `frequency` is "Y", "Q" or "M", where the file leaves it open. `horizon` says
+    whether quarterly or monthly figures cover a "year" already, or one "period". `annualise`
+    multiplies rates by 4 or 12, and `lgd` divides charge-off rates to give default rates.
+    """
+    check_unit(unit)
+    if horizon not in (None, "year", "period"):
+        raise unknown_name("horizon", horizon, ("year", "period"))
+    if frequency not in (None, *FREQUENCY_NAMES):
+        raise unknown_name("frequency", frequency, FREQUENCY_NAMES)
+    mapping = checked_mapping(columns, _ROLES)
+    if isinstance(source, History):
+        history = source
+    else:
+        grid, mapping = _open(source, sheet, encoding, mapping)
+        measured = [name for role in OBSERVED for name in mapped_names(mapping, role)]
+        found = dated_tables(grid, mapping, "sector", frequency, dayfirst)
+        table, periods = _one_frequency(found, frequency)
+        panel = find_panel(table, periods, mapping, "sector", measured)
+        sectors = find_sectors(panel, mapping, has_unit=unit is not None)
+        is_trusted = bool(unit or measured)
+        history = observe(panel, sectors, unit, decimal, is_trusted, annualise or lgd is not None)
+        history = _described(without_repeats(history, frequency, table.grid), table)
+        warn_of_open_questions(history.source, history.notes)
+    if frequency not in (None, history.frequency):
+        raise InputError(
+            f"{history.source} is {FREQUENCY_NAMES[history.frequency]}, and default rates cannot "
+            "be brought to another frequency without guessing. Leave the frequency out."
+        )
+    if horizon == "period" and history.is_annualised:
+        raise InputError(f"{history.source}: the rates were annualised. Read the source again.")
+    if horizon and history.frequency != "Y":
+        history = replace(history, horizon=horizon)
+    if annualise:
+        history = _annualised(history)
+    return history if lgd is None else _per_default(history, lgd)
+
+
+@contextmanager
+def short_histories() -> Iterator[None]:
+    """Within this, one period is enough, as it is for a back-test."""
+    token = _least_periods.set(1)
+    try:
+        yield
+    finally:
+        _least_periods.reset(token)
+
+
+def _open(
+    source: Source, sheet: str | int | None, encoding: str | None, mapping: ColumnMapping
+) -> tuple[Grid, ColumnMapping]:
+    """Return the grid, and the mapping to read it by."""
+    is_vouched_for = any(mapped_names(mapping, role) for role in OBSERVED)
+
+    def check(name: str, header: Iterable[object]) -> None:
+        names = [each for each in map(label, header) if each not in mapped_names(mapping, "other")]
+        # For a back-test, rows without any date but that of their opening are one period's.
+        dated = (candidates(dict(enumerate(names)), role) for role in ("date", "defaulted"))
+        is_one_period = _least_periods.get() == 1 and not any(dated)
+        if not is_vouched_for and not is_one_period and are_records(names):
+            advice = remedy("use cohorts(...)", "run creditrho cohorts")
+            raise InputError(
+                f"{name} holds obligors' records, not a history. To count their defaults, {advice}."
+            )
+
+    # Millions of records are not loaded only to be refused.
+    if is_typed(source):
+        ledger = open_ledger(source, None, None, ())
+        check(ledger.grid.name, ledger.names.values())
+    grid = open_table(source, sheet, encoding)
+    check(grid.name, grid.cells[header_row(grid), :500] if len(grid.cells) else ())
+    undated = find_grade_table(grid, mapping) if _least_periods.get() == 1 else None
+    return undated.as_dated() if undated else (grid, mapping)
+
+
+def _one_frequency(
+    found: list[tuple[DatedTable, pd.PeriodIndex]], wanted: str | None
+) -> tuple[DatedTable, pd.PeriodIndex]:
+    """A file may give the same series by year, by quarter and by month."""
+    table, periods = next((each for each in found if each[1].freqstr[0] == wanted), found[0])
+    if periods.freqstr == "D":
+        raise table.date_error(
+            0, "starts dates that are under a month apart. Give years, quarters or months."
+        )
+    for other, dated in (each for each in found if each[0] is not table):
+        letters = periods.freqstr[0], dated.freqstr[0]
+        advice = give("frequency", *letters, otherwise="delete the rows of one kind")
+        if not wanted and np.isin(dated.year, periods.year).mean() < 0.5:
+            problem = f"is written unlike {table.date_text(0)!r}. Write all periods alike; or, to "
+            raise other.date_error(0, f"{problem}read one kind alone, {advice}.")
+        table.grid.notes.append(
+            Note(
+                f"Periods like {other.date_text(0)!r} were left out, and those like "
+                f"{table.date_text(0)!r} read.",
+                f"To choose, {advice}.",
+            )
+        )
+    return table, periods
+
+
+def _described(history: History, table: DatedTable) -> History:
+    """With its source, its horizon and the notes."""
+    grid, observed = table.grid, history.rates.notna().to_numpy()
+    if (longest := observed.sum(axis=0).max()) < (least := _least_periods.get()):
+        raise grid.error(
+            f"{longest} periods are too few. Give at least {least}."
+            + " A back-test or a most prudent bound needs just one: give it the table itself."
+            * bool(longest and history.has_counts)
+        )
+    inside = np.maximum.accumulate(observed) & np.maximum.accumulate(observed[::-1])[::-1]
+    if (gaps := inside & ~observed).any():
+        sectors = list_names(history.rates.columns[gaps.any(axis=0)])
+        grid.notes.append(f"Missing periods, kept as gaps: {gaps.sum()} in {sectors}.")
+    if "simulated" in (grid.name + table.text).lower():
+        grid.notes.append(SIMULATED)
+        history = replace(history, is_simulated=True)
+    marks = [table.cells(c) for c, name in table.columns.items() if name == "horizon"]
+    is_marked = any((cells == "year").all() for cells in marks)
+    if history.frequency == "Y" or is_marked or (table.says_annualised and not history.has_counts):
+        history = replace(history, horizon="year")
+    return replace(history, source=grid.name, notes=tuple(dict.fromkeys(grid.notes)))
+
+
+def _annualised(history: History) -> History:
+    factor = history.time_basis.periods_per_year
+    if factor == 1:
+        return history
+    if history.has_counts:
+        raise InputError(
+            f"{history.source}: counts cannot be annualised by multiplying. Give yearly counts, "
+            "or read the rates."
+        )
+    if history.horizon == "year":
+        raise InputError(f"{history.source}: the rates are annual already. Leave annualise out.")
+    note = f"Annualised: {FREQUENCY_NAMES[history.frequency]} rates were multiplied by {factor}."
+    scaled = _scaled(history, history.time_basis.annualised(history.rates), note)
+    return replace(scaled, horizon="year", is_annualised=True)
+
+
+def _per_default(history: History, lgd: float | Mapping[str, float]) -> History:
+    if history.has_counts:
+        raise InputError(f"{history.source}: counts are defaults already. Leave lgd out.")
+    by_sector = lgd if isinstance(lgd, Mapping) else dict.fromkeys(history.sectors, lgd)
+    for sector in history.sectors:
+        value = by_sector.get(sector)
+        if not isinstance(value, Real) or not 0 < value <= 1:
+            raise InputError(f"The LGD of {sector!r} is {value}. Give a fraction: 45% is 0.45.")
+    rates = history.rates / [by_sector[sector] for sector in history.sectors]
+    return _scaled(history, rates, f"Rates were divided by an LGD of {lgd}.")
+
+
+def _scaled(history: History, rates: pd.DataFrame, note: str) -> History:
+    if (rates > 1).any(axis=None):
+        row, column = np.argwhere(rates.to_numpy() > 1)[0]
+        raise InputError(
+            f"{history.source}: {note} That takes {rates.columns[column]!r} to "
+            f"{rates.iat[row, column]:.0%} in {rates.index[row]}. Check the unit and the options."
+        )
+    return replace(history, rates=rates, notes=(*history.notes, note), is_scaled=True)

@@ -1,0 +1,1 @@
+"""Macro series and scenarios, from files and from FRED."""

@@ -1,0 +1,180 @@
+"""Reading macro series and scenarios, at a history's frequency."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from creditrho.data.terms import Term
+from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
+from creditrho.errors import DataWarning, InputError, list_names, unknown_name
+from creditrho.reading.macro.averaging import FINE_TO_COARSE, average
+from creditrho.reading.macro.indicators import (
+    Indicator,
+    MacroSource,
+    Options,
+    find_indicators,
+    matching,
+)
+from creditrho.reading.tables.advice import reading_with
+from creditrho.reading.tables.labels import JOINT
+from creditrho.reading.tables.panel import ColumnMapping
+from creditrho.reading.tables.sources import choose_sheet
+from creditrho.remedies import remedy, tell
+
+
+class _Column(NamedTuple):
+    name: str
+    #: Its other labels, which may be a scenario's name.
+    label: str
+    values: pd.Series
+    indicator: Indicator
+
+
+def read_macro(
+    source: MacroSource,
+    *,
+    frequency: Frequency | None = None,
+    columns: ColumnMapping | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+) -> pd.DataFrame:
+    """Macro series from one or several sources, by period, averaged to `frequency`.
+
+    That is "Y", "Q" or "M"; by default the coarsest among the sources, and "M" for daily series.
+    Values stay in their own units. A period that a series only starts or ends in is left missing.
+    `columns` maps period, series, value and other (to be left out) to odd names, and
+    `attrs["notes"]` of the result says what was taken.
+    """
+    if frequency not in (None, *FREQUENCY_NAMES):
+        raise unknown_name("frequency", frequency, FREQUENCY_NAMES)
+    options = Options(frequency, sheet, encoding, decimal, dayfirst, columns or {})
+    indicators, notes = find_indicators(source, options)
+    own = (max(each.versions, key=pd.Series.count).index.freqstr[0] for each in indicators)
+    coarsest, found = max("M", *own, key=FINE_TO_COARSE.index), []
+    for each in indicators:
+        name = each.heading.name
+        values, partial, cut = average(name, each.versions, frequency or coarsest)
+        notes += _warn_of_gaps(name, partial)
+        if len(cut):
+            notes.append(f"{name!r} covers only part of {list_names(cut)}, which is left missing.")
+        found.append(_Column(name, "", values, each))
+    frame = _combine(found)
+    frame.attrs["notes"] = tuple(notes)
+    return frame
+
+
+def macro_for_terms(
+    source: MacroSource | None, terms: Sequence[str], periods: pd.PeriodIndex
+) -> pd.DataFrame | None:
+    """The columns that these terms use, at the frequency of `periods`, over all their dates."""
+    if not terms:
+        return None
+    if source is None:
+        advice = remedy("Pass macro=...", "Give --macro FILE", "Fit it with its macro series")
+        raise InputError(
+            f"The model has covariates ({list_names(terms)}) but no macro series. {advice}."
+        )
+    macro = _combine(_for_terms(source, terms, periods, Options(periods.freqstr[0])))
+    for term in (each for each in map(Term.parse, terms) if each.transform == "growth"):
+        used = macro[term.column].loc[periods[0] - term.lag - 1 : periods[-1] - term.lag]
+        if used.min() < 0 < used.max():
+            warnings.warn(
+                f"{term.column!r} changes sign, so its growth in {term} means little. If it is a "
+                "growth rate already, use level.",
+                DataWarning,
+                stacklevel=3,
+            )
+    return macro
+
+
+def read_scenarios(
+    source: MacroSource, terms: Sequence[str], periods: pd.PeriodIndex, options: Options
+) -> dict[str, pd.DataFrame]:
+    """The paths that a source gives these terms after `periods`: a lone one under the name "".
+
+    Sheets, sections or labels that give a series for the same future period are scenarios. The
+    rest, such as a sheet of history, is common to them all.
+    """
+    found = _for_terms(source, terms, periods, options, is_scenario=True)
+    future = [
+        {(each.name, period) for period in each.values.index if period > periods[-1]}
+        for each in found
+    ]
+    claims = Counter(
+        place for _, place in {(e.label, p) for e, f in zip(found, future, strict=True) for p in f}
+    )
+    rivals = dict.fromkeys(
+        each.label
+        for each, places in zip(found, future, strict=True)
+        if any(claims[place] > 1 for place in places)
+    )
+    return {
+        label: _combine([each for each in found if each.label == label or each.label not in rivals])
+        for label in rivals or [""]
+    }
+
+
+def _for_terms(
+    source: MacroSource,
+    terms: Sequence[str],
+    periods: pd.PeriodIndex,
+    options: Options,
+    is_scenario: bool = False,
+) -> list[_Column]:
+    indicators, notes = find_indicators(source, options)
+    tell(notes)
+    parsed, found = [Term.parse(term) for term in terms], []
+    reach = periods[0] - max(term.lag for term in parsed) - 1
+    for name, term in {term.held_as: term for term in parsed}.items():
+        is_held = any(each.heading.name == name for each in indicators)
+        hint = (
+            f" If those are scenarios, head each like 'Adverse{JOINT}{term.column}'." * is_scenario
+        )
+        for label, each in matching(indicators, name if is_held else term.column, hint):
+            versions = [rates() for rates in each.as_rates] if term.is_reference else each.versions
+            values, partial, _ = average(name, versions, periods.freqstr[0])
+            _warn_of_gaps(name, partial[partial >= reach])
+            found.append(_Column(name, label, values, each))
+    return found
+
+
+def _warn_of_gaps(name: str, partial: pd.PeriodIndex) -> list[str]:
+    if partial.empty:
+        return []
+    message = (
+        f"{name!r} has gaps inside {list_names(partial)}: averaged what is there. To use another "
+        "value, fill the gap."
+    )
+    warnings.warn(message, DataWarning, stacklevel=3)
+    return [message]
+
+
+def _combine(columns: list[_Column]) -> pd.DataFrame:
+    """Series of one name continue each other, as a history and its scenario do."""
+    merged: dict[str, pd.Series] = {}
+    for name, _, series, _ in columns:
+        earlier = merged.get(name, series)
+        if len(clashes := series.index[(series - earlier.reindex(series.index)).abs() > 1e-9]):
+            advice = _how_to_choose([each.indicator for each in columns if each.name == name])
+            raise InputError(
+                f"Two macro series give {name!r} different values for {clashes[0]}. {advice}."
+            )
+        merged[name] = earlier.combine_first(series)
+    frame = pd.DataFrame(merged)
+    if frame.empty:
+        raise InputError("The macro series cover no whole period. Supply longer ones.")
+    return frame.reindex(pd.period_range(frame.index.min(), frame.index.max(), name="period"))
+
+
+def _how_to_choose(rivals: list[Indicator]) -> str:
+    if len(sheets := dict.fromkeys(each.sheet for each in rivals if each.sheet)) > 1:
+        with reading_with("read_macro"):
+            return f"To choose among the sheets {list_names(sheets)}, {choose_sheet()}"
+    if len(names := dict.fromkeys(each.heading.name for each in rivals)) > 1:
+        return f"Name one in full: {list_names(map(repr, names))}"
+    return "Rename one column, or leave one source out"

@@ -1,0 +1,195 @@
+"""A history of counts from a bank's own records."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from creditrho.data.history import SIMULATED, History, describe_periods
+from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
+from creditrho.errors import InputError, list_names, unknown_name
+from creditrho.notes import warn_of_open_questions
+from creditrho.reading.records.calendar import Edge, cohort_calendar
+from creditrho.reading.records.columns import ROLES
+from creditrho.reading.records.counting import CohortCounts, count
+from creditrho.reading.records.dated import Layout, dated_spells
+from creditrho.reading.records.days import DateOptions, Numbering, day_number, last_day, written
+from creditrho.reading.records.grades import NO_LABEL, record_sectors
+from creditrho.reading.records.ledger import Ledger, open_ledger
+from creditrho.reading.records.loans import loan_spells
+from creditrho.reading.records.roles import By, Roles, find_roles, sector_columns
+from creditrho.reading.records.spells import Spells
+from creditrho.reading.records.states import record_states
+from creditrho.reading.records.witnesses import examine_unused
+from creditrho.reading.tables.advice import give, reading_with
+from creditrho.reading.tables.grid import check_cells, label
+from creditrho.reading.tables.panel import ColumnMapping, checked_mapping, mapped_names
+from creditrho.reading.tables.sources import Source
+
+type Labels = str | int | Sequence[str | int]
+
+
+def cohorts(
+    records: Source,
+    *,
+    columns: ColumnMapping | None = None,
+    by: By | None = None,
+    default: Labels = (),
+    withdrawn: Labels = (),
+    past_due: float | None = None,
+    dates: Numbering | None = None,
+    frequency: Frequency = "Y",
+    start: Edge = None,
+    end: Edge = None,
+    as_of: object = None,
+    layout: Layout | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    dayfirst: bool | None = None,
+) -> History:
+    """Count obligors and their one-year defaults, from rating events, snapshots or loans.
+
+    A cohort holds the obligors that are not in default on its first day. Each default counts once,
+    and leavers stay in the denominator. The cohort of 31 December 1999 is the period 2000; with
+    `frequency` "Q" or "M" cohorts overlap. `history.notes` accounts for every record.
+
+    `columns` maps id, date, grade, segment, default (a flag), outcome (a flag for the year ahead),
+    status, arrears, loan, a loan's opened, defaulted, cured and closed, sector (one or several) and
+    other (to be left out). `past_due` makes arrears of so much or more a default, in the column's
+    own unit. `dates` says what plain numbers in date columns count: the days of "excel", "sas" or
+    "unix", or "years", "quarters" or "months".
+
+    `by` is "grade", "segment", "both" or "all". `default` and `withdrawn` replace the usual labels,
+    such as D and NR. `as_of` is the day up to which the records are complete, by default that of
+    the last. `layout` is "events" or "snapshots", where the records leave it open.
+    """
+    for name, value, known in (
+        ("frequency", frequency, tuple(FREQUENCY_NAMES)),
+        ("grouping", by, get_args(By.__value__)),
+        ("layout", layout, get_args(Layout.__value__)),
+        ("numbering of dates", dates, get_args(Numbering.__value__)),
+    ):
+        if value not in known and (value is not None or name == "frequency"):
+            raise unknown_name(name, value, known)
+    if past_due is not None and not (isinstance(past_due, Real) and 0 < past_due < np.inf):
+        raise InputError(
+            f"The limit on arrears is {past_due!r}. Give a number above 0, such as 90."
+        )
+    options = DateOptions(dayfirst, dates, None if as_of is None else day_number(as_of))
+    of_default, of_leavers = _texts(default), _texts(withdrawn)
+    mapping = checked_mapping(columns, ROLES)
+    with reading_with("cohorts"):
+        named = [name for role in mapping for name in mapped_names(mapping, role)]
+        ledger = open_ledger(records, sheet, encoding, named)
+        roles = find_roles(ledger, mapping, options, of_default + of_leavers, past_due)
+        positions = sector_columns(ledger, roles, by)
+        states = record_states(ledger, roles, of_default, of_leavers, past_due)
+        if "opened" in roles:
+            spells = loan_spells(ledger, roles, states, options)
+        else:
+            spells = dated_spells(ledger, roles, states, layout, options)
+        examine_unused(ledger, roles, spells, options, not positions and by is None)
+        _note_columns(ledger, roles, positions)
+        sectors, names = record_sectors(ledger, positions)
+        formed, periods = cohort_calendar(spells, frequency, start, end, options.as_of, ledger)
+        check_cells(ledger.grid.name, len(periods), len(names))
+        counts = count(spells, sectors[spells.records], len(names), formed)
+        if not counts.obligors.any():
+            raise ledger.grid.error("no obligor performs on a day that a cohort is formed.")
+        _note_counts(ledger, spells, counts, formed, periods)
+        history = _history(ledger, counts, periods, names)
+    warn_of_open_questions(history.source, history.notes)
+    return history
+
+
+def _texts(labels: Labels) -> list[str]:
+    return [label(each).strip() for each in ([labels] if isinstance(labels, str | int) else labels)]
+
+
+def _note_columns(ledger: Ledger, roles: Roles, positions: list[int]) -> None:
+    pairs = [*roles.items(), *(("closed", column) for column in roles.closings[1:])]
+    taken = [f"{role} from {ledger.names[column]!r}" for role, column in pairs]
+    notes, used = (
+        [f"Took {', '.join(taken)}."],
+        {*dict(pairs).values(), *roles.closings, *positions},
+    )
+    if unused := [name for column, name in ledger.names.items() if column not in used]:
+        notes.append(f"Columns not used: {list_names(unused, 30)}.")
+    ledger.grid.notes[:0] = notes
+
+
+def _note_counts(
+    ledger: Ledger,
+    spells: Spells,
+    counts: CohortCounts,
+    formed: np.ndarray,
+    periods: pd.PeriodIndex,
+) -> None:
+    notes, sizes, defaults = ledger.grid.notes, counts.obligors.sum(1), counts.defaults.sum(1)
+    first = int((sizes > 0).argmax())
+    by_fate = counts.fates | {"are short-term ratings": len(ledger.rows) - len(spells.records)}
+    fates = "; ".join(f"{number:,} {fate}" for fate, number in by_fate.items() if number)
+    notes.append(
+        f"The cohort of {written(last_day(formed[first]))} is the period {periods[first]}. In all, "
+        f"{sizes.sum():,} obligors were followed for a year, and {defaults.sum():,} defaulted."
+        + f" {counts.leavers.sum():,} left within their year, and stay in the denominator."
+        * (spells.pending is None)
+    )
+    notes.append(f"Of {len(ledger.rows):,} records: {fates}.")
+    if not defaults.any():
+        ledger.warn(
+            "No obligor defaults in any cohort.", "If some should, check the columns taken."
+        )
+    gone = counts.leavers / np.maximum(sizes, 20)
+    if (gone > 0.9).any() and np.median(gone) < 0.5 and spells.pending is None:
+        ledger.warn(
+            f"Nearly all obligors leave in {describe_periods(periods[gone > 0.9])}. If their ids "
+            "change then, their defaults are lost.",
+            "Write each id in one way.",
+        )
+    # An extract of today's customers reaches back to years whose defaulters have been deleted.
+    before = slice(first, int(((defaults > 0) | (counts.leavers > 0)).argmax()))
+    usual = defaults.sum() / max(sizes[before.stop :].sum(), 1)
+    if usual * sizes[before].sum() > 10 and not len(spells.snapshots):
+        advice = give("start", str(periods[before.stop]), otherwise="leave those periods out")
+        ledger.warn(
+            f"Nobody defaults or leaves in {describe_periods(periods[before])}. If the records "
+            f"hold only survivors of that time, the PD comes out too low.",
+            f"To start later, {advice}.",
+        )
+
+
+def _history(
+    ledger: Ledger, counts: CohortCounts, periods: pd.PeriodIndex, names: list[str]
+) -> History:
+    used, filled = counts.obligors.any(axis=0), periods[counts.obligors.any(axis=1)]
+    index = pd.period_range(filled[0], filled[-1], name="period")
+    obligors, defaults = (
+        pd.DataFrame(each, periods, names).where(counts.obligors > 0).reindex(index).loc[:, used]
+        for each in (counts.obligors.astype(float), counts.defaults.astype(float))
+    )
+    notes = ledger.grid.notes
+    if any(NO_LABEL in name for name in obligors):
+        notes.append(f"Performing obligors without a label are counted under {NO_LABEL}.")
+    if periods.freqstr[0] != "Y":
+        ledger.note(
+            "The cohorts overlap, since each is followed for a year, and one default is in "
+            "several.",
+            "Fit them with an AR(1) factor (ar1).",
+        )
+    above = ledger.grid.words(range(min(ledger.rows[0], len(ledger.grid.cells))))
+    if is_simulated := "simulated" in (ledger.grid.name + above).lower():
+        notes.append(SIMULATED)
+    source, said = ledger.grid.name, tuple(dict.fromkeys(notes))
+    return History(
+        defaults / obligors,
+        defaults,
+        obligors,
+        "counts",
+        "year",
+        source,
+        said,
+        is_simulated=is_simulated,
+    )

@@ -1,0 +1,153 @@
+"""A column of dates as periods, with the frequency worked out from all of them."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from creditrho.errors import InputError
+from creditrho.notes import Note
+from creditrho.reading.tables.advice import give
+from creditrho.reading.tables.dates import Date
+from creditrho.reading.tables.table import DatedTable
+
+_MONTHS_IN = {"Y": 12, "Q": 3, "M": 1}
+
+
+def by_frequency(
+    table: DatedTable, dayfirst: bool | None
+) -> list[tuple[DatedTable, pd.PeriodIndex]]:
+    """The table's rows with their periods, apart by frequency, the most numerous first.
+
+    A period is a year, a quarter, a month, or a day for anything finer.
+    """
+    dates = _in_one_spelling(
+        in_one_order(table.dates, dayfirst, table.date_error, table.grid.notes)
+    )
+    groups: dict[str, dict[int, Date]] = {}
+    for code, date in enumerate(dates):
+        groups.setdefault(_kind(date), {})[code] = date
+    main, *others = sorted(groups.values(), key=len, reverse=True)
+    for group in others:
+        code, date = next(iter(group.items()))
+        in_year = {each.month for each in main.values() if each.year == date.year}
+        is_total = date.style == "Y" and len(in_year) in (4, 12)
+        if len(group) == 1 and not is_total:
+            usual = table.date_text(next(iter(main)))
+            raise table.date_error(code, f"is written unlike {usual!r}. Write all periods alike.")
+    parts = [table.only(group) for group in (main, *others)]
+    found = [(part, _periods(part)) for part in parts]
+    if len({periods.freqstr for _, periods in found}) < len(found):
+        problem = f"is written unlike {parts[0].date_text(0)!r}. Write all periods alike."
+        raise parts[1].date_error(0, problem)
+    return found
+
+
+def _kind(date: Date) -> str:
+    return "day" if date.style in ("either", "month") else date.style
+
+
+def _in_one_spelling(dates: list[Date]) -> list[Date]:
+    """Among named quarters, 2021-12-31 and 2022:1 are quarters too; likewise months and years."""
+    style = next((s for s in "MQY" if any(date.style == s for date in dates)), None)
+    loose = [date for date in dates if date.style not in _MONTHS_IN]
+    if style is None or not loose:
+        return dates
+    length = _MONTHS_IN[style]
+
+    def respelt(date: Date) -> Date | None:
+        if date.style == "index":
+            month = date.month * length
+            return Date(style, date.year, month) if style != "Y" and month <= 12 else None
+        starts = (date.month - 1) % length == 0 and date.day == 1
+        ends = date.month % length == 0 and (date.style == "month" or date.day >= 28)
+        last_month = -(-date.month // length) * length
+        return Date(style, date.year, last_month) if starts or ends else None
+
+    changed = {date: respelt(date) for date in loose}
+    # Months beside their quarters, or quarters beside their years, share periods.
+    if None in changed.values() or len(set(changed.values())) < len({d[1:3] for d in loose}):
+        return dates
+    return [changed.get(date) or date for date in dates]
+
+
+def _periods(table: DatedTable) -> pd.PeriodIndex:
+    codes, dates = table.date_codes, table.dates
+    frequency = _kind(dates[0])
+    _check_months(table, dates)
+    if frequency == "index":
+        frequency = "Q" if max(date.month for date in dates) <= 4 else "M"
+        dates = [date._replace(month=date.month * _MONTHS_IN[frequency]) for date in dates]
+    months = np.array([12 * (date.year - 1970) + date.month - 1 for date in dates])
+    if frequency == "day":
+        frequency = _spacing(table, dates, months)
+    if frequency == "D":
+        first_days = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+        ordinals = first_days + [date.day - 1 for date in dates]
+    else:
+        ordinals = months // _MONTHS_IN[frequency]
+    return pd.PeriodIndex.from_ordinals(ordinals[codes], freq=frequency, name="period")
+
+
+def _check_months(table: DatedTable, dates: list[Date]) -> None:
+    """Refuse what is spelt like months, but runs like fiscal years or like quarters."""
+    if any(date.style != "month" for date in dates) or len({date.year for date in dates}) < 2:
+        return
+    if all(date.month == (date.year + 1) % 100 for date in dates):
+        raise table.date_error(0, "looks like a fiscal year. Write each as one year, like 2009.")
+    if {date.month for date in dates} == {1, 2, 3, 4}:
+        raise table.date_error(0, "starts months that never pass 4. Write quarters like 2018Q1.")
+
+
+def in_one_order(
+    dates: list[Date],
+    dayfirst: bool | None,
+    error: Callable[[int, str], InputError],
+    notes: list[str],
+) -> list[Date]:
+    """The dates, with day and month in the one order that suits the whole column."""
+    readings = {False: dates, True: [date.swapped() for date in dates]}
+    if readings[False] == readings[True]:
+        return dates
+    allowed = list(readings) if dayfirst is None else [dayfirst]
+    valid = [first for first in allowed if all(date.is_valid() for date in readings[first])]
+    if not valid:
+        likely = max(allowed, key=lambda first: sum(d.is_valid() for d in readings[first]))
+        code = next(code for code, date in enumerate(readings[likely]) if not date.is_valid())
+        order = "day" if likely else "month"
+        raise error(code, f"is no date with the {order} first. Write it as 1991-03-31.")
+    advice = give("dayfirst", True, False, otherwise="write the dates like 1991-03-31")
+    if is_open := len(valid) == 2:
+        # Periods are dated by one day of the month; the other reading crowds them into one month.
+        days = {first: {d.day for d in readings[first] if d.style == "either"} for first in valid}
+        valid = [first for first in valid if len(days[first]) == 1]
+        valid = sorted(valid, key=lambda first: days[first] != {1})[:1]
+    if not valid:
+        code = next(code for code, date in enumerate(dates) if date != date.swapped())
+        raise error(code, f"could have the day or the month first. To say, {advice}.")
+    note = f"Dates were read with the {'day' if valid[0] else 'month'} first."
+    notes.append(Note(note, f"To change that, {advice}." * is_open))
+    return readings[valid[0]]
+
+
+def _spacing(table: DatedTable, dates: list[Date], months: np.ndarray) -> str:
+    distinct = np.unique(months)
+    if len({date[1:] for date in dates}) > 1.5 * len(distinct):
+        return "D"
+    steps, counts = np.unique(np.diff(distinct), return_counts=True)
+    usual = int(steps[counts.argmax()]) if len(steps) else 1
+    if len(distinct) < 12 or usual not in _MONTHS_IN.values():
+        # Too few steps to tell gaps from slips: take the longest period that fits them all.
+        common = int(np.gcd.reduce(steps, initial=0)) or 1
+        usual = usual if usual == 12 and common not in steps else common
+    frequency = next(name for name, length in _MONTHS_IN.items() if usual % length == 0)
+    if usual in (2, 4, 6) and len(steps) == 1:
+        raise table.date_error(
+            0, f"starts dates that are {usual} months apart. Give years, quarters or months."
+        )
+    phases = months % _MONTHS_IN[frequency]
+    if (off := np.flatnonzero(phases != np.bincount(phases).argmax())).size:
+        raise table.date_error(
+            off[0], f"is out of step with the other dates, {usual} months apart. Correct it."
+        )
+    return frequency

@@ -1,0 +1,89 @@
+"""Compiled code bound to one problem's data."""
+
+import ctypes
+import threading
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from creditrho.errors import SamplingError
+from creditrho.model.probe import probe, probe_point
+from creditrho.model.problem import Problem
+from creditrho.sampler.compiled.code_cache import compiled_model
+from creditrho.sampler.compiled.machine_code import LoadedFunction
+from creditrho.sampler.compiled.nutpie_core import run_chains
+from creditrho.sampler.limits import Limit
+from creditrho.sampler.settings import Effort, Settings
+from creditrho.sampler.target import Run, Target
+from creditrho.theory.vasicek import Array
+
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+
+_loaded: list[LoadedFunction] = []
+_lock = threading.Lock()
+
+
+class CompiledTarget(Target):
+    def __init__(self, problem: Problem, functions: list[LoadedFunction] | None = None) -> None:
+        super().__init__(problem)
+        self._density, self._recorder = functions or loaded()
+        self._data = np.concatenate([each.ravel() for each in problem.data.values()], dtype=float)
+        layout = _layout(problem.start.values()) + _layout(problem.data.values())
+        self._header = np.array(
+            [self._data.ctypes.data, 1, 0, problem.output_size, *layout], dtype=np.int64
+        )
+
+    def logp_and_gradient(self, point: Array) -> tuple[float, Array]:
+        gradient, logp = np.empty(len(self.start)), np.empty(1)
+        self._call(
+            np.array(point, dtype=float).reshape(len(self.start)), gradient, logp, self._header
+        )
+        return float(logp[0]), gradient
+
+    def _fill(self, points: Array, logp: Array, outputs: Array) -> None:
+        header = self._header.copy()
+        header[1:3] = len(points), outputs.ctypes.data
+        self._call(points, logp, logp, header)
+
+    def _call(self, *arrays: np.ndarray) -> None:
+        if (
+            _SIGNATURE(self._density.address)(len(self.start), *(a.ctypes.data for a in arrays))
+            == 1
+        ):
+            raise RuntimeError("The compiled log density raised an error.")
+
+    def run_nuts(self, effort: Effort, settings: Settings, seed: int, limit: Limit) -> Run:
+        addresses = self._density.address, self._recorder.address, self._header.ctypes.data
+        try:
+            run = run_chains(self, addresses, effort, settings, seed, limit)
+        except RuntimeError as error:
+            if isinstance(error, SamplingError) or np.isfinite(self.evaluate(self.start)[0]):
+                raise
+            raise SamplingError(
+                f"NUTS stopped ({error}). Check the data and the priors."
+            ) from error
+        if not np.allclose(self.evaluate(run.points[:, -1])[0], run.statistics["lp"][:, -1]):
+            raise RuntimeError("nutpie's draws do not have the log densities that it reports.")
+        return run
+
+
+def loaded(on_compile: Callable[[], object] = lambda: None) -> list[LoadedFunction]:
+    """Return the compiled functions, once they have given PyTensor's own results on the probe."""
+    with _lock:
+        if not _loaded:
+            code, problem = compiled_model(on_compile), probe()
+            functions = [LoadedFunction(each) for each in code.functions]
+            target, point = CompiledTarget(problem, functions), np.hstack(probe_point(problem))
+            found = np.hstack([*target.logp_and_gradient(point), target.evaluate(point)[1]])
+            if not np.allclose(found, code.at_probe[: len(found)], rtol=1e-8):
+                raise RuntimeError("The compiled log density differs from PyMC's.")
+            _loaded.extend(functions)
+        return _loaded
+
+
+def _layout(arrays: Iterable[Array]) -> list[int]:
+    layout, offset = [], 0
+    for array in arrays:
+        layout += [offset, *(*array.shape, 0)[:2]]
+        offset += array.size
+    return layout
