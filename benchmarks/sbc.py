@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
+from scipy.special import expit, logit
 
 import creditrho as cr
 
@@ -98,13 +99,14 @@ def separate_ranks(
 
 
 def joint_ranks(kind: str, replication: int, seed: int, time_limit: float) -> dict[str, object]:
-    """Three sectors on a global AR(1) factor, simulated here without the package's help."""
+    """Three sectors with a shared cycle and their own, simulated without the package."""
     rng, length = np.random.default_rng([seed, replication]), 20
     h, loading = rng.normal(-2, 1, 3), np.abs(rng.normal(0, 0.5, 3))
     share, theta = rng.uniform(size=3), rng.uniform()
-    paths = rng.standard_normal((length, 4))
+    spread, paths = rng.lognormal(-1.5, 1.2), rng.standard_normal((length, 4))
+    thetas = np.append(theta, expit(rng.normal(logit(theta), spread, 3)))
     for t in range(1, length):
-        paths[t] = theta * paths[t - 1] + np.sqrt(1 - theta**2) * paths[t]
+        paths[t] = thetas * paths[t - 1] + np.sqrt(1 - thetas**2) * paths[t]
     factor = share * paths[:, :1] + np.sqrt(1 - share**2) * paths[:, 1:]
     rate = pd.DataFrame(
         stats.norm.cdf(h * np.hypot(1, loading) - loading * factor),
@@ -119,7 +121,9 @@ def joint_ranks(kind: str, replication: int, seed: int, time_limit: float) -> di
     truth = {
         "pd": stats.norm.cdf(h[0]),
         "rho": loading[0] ** 2 / (1 + loading[0] ** 2),
-        "theta": theta,
+        "global_theta": theta,
+        "own_theta": thetas[1],
+        "theta_spread": spread,
         "global_loading": share[0],
         "factor_correlation": share[0] * share[1],
         "factor": factor[length // 2, 0],

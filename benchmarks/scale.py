@@ -1,6 +1,6 @@
 """Time and memory on large inputs, all simulated. Use an otherwise idle machine.
 
-python benchmarks/scale.py [segments moving periods joint analyses loans reading records]
+python benchmarks/scale.py [STUDY ...], where the studies are those of the last line
 """
 
 import tempfile
@@ -80,6 +80,24 @@ def joint() -> None:
         for ar1 in (False, True):
             found = job(fit_joint, "example:moodys", dependence, ar1)
             show(f"Moody's, {dependence}{', AR(1)' * ar1}", found)
+
+
+def fit_panel(count: int) -> dict:
+    """PDs from 0.2% to 10% and rho from 3% to 20%, among 2,000 obligors each."""
+    rng, model = np.random.default_rng(0), cr.JointModel(factor=cr.AR1(), pool_rho=True)
+    ranges = {"rho": (0.03, 0.2), "global_loading": (0.4, 0.9)}
+    truth = {
+        f"s{i}": {"pd": 10 ** rng.uniform(-2.7, -1)}
+        | {n: rng.uniform(*ends) for n, ends in ranges.items()}
+        for i in range(count)
+    }
+    history = model.simulate(truth | {"theta": 0.5, "theta_spread": 0.5}, 20, obligors=2000, seed=0)
+    return {"passed": model.fit(history, seed=1, time_limit=1000).passed}
+
+
+def joint_segments() -> None:
+    for count in (50, 200):
+        show(f"{count} segments of 20 yearly counts, jointly", job(fit_panel, count))
 
 
 def analyse() -> dict:
@@ -171,4 +189,7 @@ def records() -> None:
 
 
 if __name__ == "__main__":
-    serve(globals(), [segments, moving, periods, joint, analyses, loans, reading, records])
+    serve(
+        globals(),
+        [segments, moving, periods, joint, joint_segments, analyses, loans, reading, records],
+    )

@@ -44,6 +44,7 @@ def test_a_model_prints_its_equations_in_ascii(model):
     assert "√(1 − ρ_" in printed([model], "utf-8")
 
 
+@pytest.mark.filterwarnings("ignore:The sectors' shocks move together")
 def test_names_are_escaped_only_where_the_stream_lacks_them(file):
     known, fit = cr.FixedPD({"Łódź": 0.01}), fitted(STATIC, file(HISTORY))
     parts = known, cr.Macro(["Łódź:growth:1"]), cr.Model(threshold=known)

@@ -64,7 +64,10 @@ def tellings():
 def fit_of(model, telling):
     macro, histories = tellings()
     return fitted(
-        MODELS[model], histories[telling], macro=macro if model == "macro" else None, draws=400
+        MODELS[model],
+        histories[telling],
+        macro=macro if model == "macro" else None,
+        draws=1000 if model == "joint" else 400,
     )
 
 

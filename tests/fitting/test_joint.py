@@ -75,5 +75,5 @@ def test_real_panels_pass(source):
 
 
 def test_one_sector_is_refused():
-    with pytest.raises(cr.InputError, match="takes 2 to 50"):
+    with pytest.raises(cr.InputError, match="takes 2 or more"):
         cr.JointModel().fit(cr.datasets.moodys().select("B"))

@@ -48,6 +48,17 @@ MODELS = {
     ),
     "global": cr.JointModel(factor=cr.AR1(), pool_rho=True, smooth_pd=True),
     "joint macro": cr.JointModel(threshold=cr.Macro(TERMS)),
+    "joint recursion": cr.JointModel(
+        correlation=cr.Recursive(2),
+        factor=cr.AR1(),
+        threshold=cr.Macro({"a": TERMS[1:], "b": TERMS}),
+    ),
+    "common, every part": cr.JointModel(
+        dependence="common", correlation=cr.Recursive(1, "stable"), factor=cr.AR1()
+    ),
+    "free, every part": cr.JointModel(
+        dependence="free", correlation=cr.Recursive(1), factor=cr.AR1()
+    ),
     "common": cr.JointModel(dependence="common"),
     "free": cr.JointModel(dependence="free", eta=2),
 }
@@ -203,13 +214,19 @@ def test_each_file_has_the_log_density_of_the_plain_form(name, macro):
         "ar1_factor": (AR1, counts, [counts.defaults["a"], counts.obligors["a"]]),
         "macro_threshold": (MACRO, DATA["exact"], [rates, terms]),
         "time_varying": (TIME_VARYING, DATA["exact"], [rates, terms]),
-        "joint": (cr.JointModel(), DATA["exact"], [RATES]),
+        "joint": (cr.JointModel(factor=cr.AR1()), DATA["exact"], [RATES]),
     }[name]
     own, plain = Density(build(*arguments)), Density(forms(model, history)[1])
-    jacobian = stats.norm.logpdf(ndtri(RATES)).sum() if name == "joint" else 0
-    assert sorted(own.names) == sorted(plain.names)
+    assert sorted(own.names) == sorted(
+        name.replace("own_theta_shift", "theta_score") for name in plain.names
+    )
     for seed in range(3):
-        point = plain.point(np.random.default_rng(seed))
+        point, jacobian = plain.point(np.random.default_rng(seed)), 0
+        if name == "joint":
+            # The file has the probits' density, and a score in place of the shift.
+            sd = np.sqrt(1 + 0.05 * len(RATES) * point["theta_spread"] ** 2)
+            point["theta_score"] = point["own_theta_shift"] / sd
+            jacobian = stats.norm.logpdf(ndtri(RATES)).sum() + 2 * np.log(sd)
         assert own(point) - jacobian == pytest.approx(plain(point), rel=1e-9)
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 from support import TERMS, quietly
 
 import creditrho as cr
@@ -29,6 +30,7 @@ DATA = {
     "counts": (cr.History.from_counts(GAPPED, 0 * GAPPED + 300, horizon="period"), None),
 }
 MACRO, AR1, FIRST_SLOPE = cr.Macro(TERMS), cr.AR1(), f"beta[{TERMS[0]}]"
+OWN_TERMS = cr.Macro({"a": TERMS[1:], "b": TERMS, "c": []})
 EVERY_PART = cr.Model(threshold=MACRO, correlation=cr.Recursive(2), factor=AR1)
 CASES = {
     "static": (cr.Model(), "exact"),
@@ -76,6 +78,17 @@ CASES = {
     "hierarchies": (cr.JointModel(factor=AR1, pool_rho=True, smooth_pd=True), "counts"),
     "joint macro": (cr.JointModel(threshold=MACRO, factor=AR1, priors="empirical"), "pooled"),
     "common with noise": (cr.JointModel(dependence="common", factor=AR1), "pooled"),
+    "shared theta": (cr.JointModel(factor=AR1, theta="shared"), "counts"),
+    "theta of either sign": (
+        cr.JointModel(factor=AR1, priors={"theta": "Uniform(-1, 1)"}),
+        "censored",
+    ),
+    "joint recursion": (
+        cr.JointModel(correlation=cr.Recursive(2, "stable"), factor=AR1),
+        "censored",
+    ),
+    "own terms": (cr.JointModel(threshold=OWN_TERMS), "counts"),
+    "own terms, alone": (cr.Model(threshold=OWN_TERMS), "exact"),
     "common": (cr.JointModel(dependence="common"), "counts"),
     "any correlation": (cr.JointModel(dependence="free", eta=2), "exact"),
 }
@@ -95,16 +108,24 @@ def test_what_is_sampled_has_the_pymc_models_log_density(name):
     target, rng = CompiledTarget(problem), np.random.default_rng(0)
     starts = problem.coordinates.variables | {"latent": problem.start["latent"]}
     edges = np.cumsum([len(each) for each in starts.values()])[:-1]
+    # Only the sampled model turns the thresholds of a joint model together.
+    is_turned = problem.has_global_factor and "h" in starts
+    named = remove_value_transforms(named, [named["h"]]) if is_turned else named
     logp = named.compile_logp(mode="FAST_COMPILE")
 
     def pymc_logp(point):
-        pieces = dict(zip(starts, np.split(point, edges), strict=True))
-        return logp(
-            {
-                named.rvs_to_values[v].name: pieces[v.name].reshape([-1] * v.ndim)
-                for v in named.free_RVs
-            }
-        )
+        pieces, log_jacobian = dict(zip(starts, np.split(point, edges), strict=True)), 0
+        if is_turned:
+            steps = np.split(np.eye(len(point)), edges)[list(starts).index("h")]
+            h = target.evaluate(np.vstack([point, point + steps]))[1][
+                :, problem.coordinates.rows("h")
+            ]
+            pieces["h"], log_jacobian = h[0], np.linalg.slogdet(h[1:] - h[0])[1]
+        values = {
+            named.rvs_to_values[v].name: pieces[v.name].reshape([-1] * v.ndim)
+            for v in named.free_RVs
+        }
+        return logp(values) + log_jacobian
 
     for _ in range(3):
         point, step = target.start + rng.normal(0, 0.3, (2, len(target.start)))

@@ -63,6 +63,7 @@ def test_markdown_and_latex_escape_and_state_the_interval(awkward_fit, tmp_path)
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "md", "tex"])
 @pytest.mark.parametrize("style", [True, False])
+@pytest.mark.filterwarnings("ignore:The sectors' shocks move together")
 def test_every_kind_of_table_exports(moving_fit, tmp_path, suffix, style):
     book = cr.read_book("example:book").head(3)
     tables = [
@@ -81,6 +82,7 @@ def test_every_kind_of_table_exports(moving_fit, tmp_path, suffix, style):
         )
 
 
+@pytest.mark.filterwarnings("ignore:The sectors' shocks move together")
 def test_several_tables(static_fit, tmp_path):
     result = cr.compare_sectors(static_fit)
     book = openpyxl.load_workbook(cr.export(result, tmp_path / "t.xlsx"))

@@ -183,6 +183,7 @@ def test_word_has_the_same_content_in_its_own_styles(counts_fit, extras, tmp_pat
     assert cells == list(map(html.unescape, re.findall("<t[dh](?: [^>]*)?>(.*?)</t[dh]>", page)))
 
 
+@pytest.mark.filterwarnings("ignore:The sectors' shocks move together")
 def test_tables_are_exported_to_word(static_fit, tmp_path):
     tables = cr.compare_sectors(static_fit)
     file = docx.Document(cr.export(tables, tmp_path / "tables.docx"))

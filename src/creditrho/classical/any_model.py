@@ -51,6 +51,10 @@ def maximum_likelihood(
     if model.is_joint:
         raise InputError("Joint models have no estimator here. Use between_sectors, or a Model.")
     aligned = macro_for_terms(macro, model.terms, data.periods)
+    if any(model.parts.threshold.unused_by(sector) for sector in data.sectors):
+        raise InputError(
+            "The sectors differ in their terms. Estimate each under a model with its own."
+        )
     sizes = {sector: model.size_of(sector) or "large" for sector in data.sectors}
     if "infer" in sizes.values():
         raise InputError(

@@ -34,7 +34,7 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
     "name",
     required=True,
     metavar="NAME|FILE.toml",
-    help="static, ar1, macro, recursive, time-varying, or a model file.",
+    help="static, ar1, macro, recursive, time-varying, joint, grades, or a model file.",
 )
 @click.option(
     "--out",

@@ -11,7 +11,6 @@ from creditrho.data.terms import Term
 from creditrho.errors import InputError, list_names
 from creditrho.model.cells import ABOVE, BELOW, EXACT
 from creditrho.model.parts.correlation import loading_of
-from creditrho.model.parts.dependence import pair_correlations
 from creditrho.model.parts.threshold import thresholds
 from creditrho.model.preparation import prepare
 from creditrho.model.process import Process
@@ -160,12 +159,15 @@ def _factor(
 def _joint(model: Specification, draws: xr.Dataset) -> xr.Dataset:
     needed = ["pd", "rho", "factor", "factor_correlation", *model.parts.factor.given_names()]
     needed += ["pd_mean", "rho_total", "beta0", "beta"] if model.terms else []
+    needed += (
+        ["rho_rest", "alpha0", *model.correlation.given_names()[1:]] if model.correlation else []
+    )
+    if model.own_cycles and "own_theta" in draws:
+        needed += ["global_theta", "own_theta", "theta_spread", "global_factor"]
+        needed += model.parts.dependence.given_names()
+    if "global_loading" in draws or model.dependence == "common":
+        needed.remove("factor_correlation")
     if absent := [name for name in needed if name not in draws]:
         raise _lacks(model, absent)
-    names = "pd_mean" if model.terms else "pd", "rho", "factor_correlation"
-    pairs = pair_correlations(*(draws[name].values for name in names))
-    others = [
-        name for name in ("global_loading", "global_factor", "noise", "obligors") if name in draws
-    ]
-    dims = draws["factor_correlation"].dims
-    return draws[[*needed, *others]].assign({name: (dims, each) for name, each in pairs.items()})
+    others = ("global_loading", "global_factor", "noise", "obligors", "alpha1")
+    return draws[list(dict.fromkeys([*needed, *(name for name in others if name in draws)]))]

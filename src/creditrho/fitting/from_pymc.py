@@ -55,6 +55,9 @@ def from_pymc(
         if model.obligors is None and "obligors" not in posterior and not data.has_counts:
             # Draws without a size took the rates as those of a large pool.
             model = replace(model, obligors="large")
+        if model.own_cycles and "own_theta" not in posterior:
+            # Draws with one theta are those of the model in which the sectors share it.
+            model = replace(model, theta="shared")
         posterior = as_model_reports(
             model, data, aligned, posterior, checked_count("seed", seed, 0)
         )

@@ -1,43 +1,56 @@
 """The model of all sectors at once, as users meet it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
 
 from creditrho.errors import InputError, unknown_name
+from creditrho.fitting.base import BaseModel, Form, checked_form, seed_or_new
 from creditrho.fitting.fit import Fit
-from creditrho.fitting.options import Form, checked_form, save_model, seed_or_new
 from creditrho.fitting.running import fit_model
 from creditrho.model.parts.dependence import DEPENDENCES
 from creditrho.model.parts.threshold import Macro
 from creditrho.model.preparation import prepare_all
 from creditrho.model.problem import Problem
-from creditrho.model.specification import Specification
 from creditrho.reading.histories.read import HistorySource, read
 from creditrho.reading.macro.read import MacroSource, macro_for_terms
 from creditrho.sampler.settings import SamplerName, Settings
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class JointModel(Specification):
+class JointModel(BaseModel):
     """A model of all sectors at once, whose factors are correlated.
 
-    `dependence` is "global" (each factor loads on one global factor), "common" (one factor for
-    all, as in Basel) or "free" (any correlation matrix). `factor`, `priors`, `obligors` and `floor`
-    are as in `Model`. `pool_rho` pools the correlations partially; `smooth_pd` takes the sectors
-    as ordered grades, with PDs close to log-linear. `threshold=Macro([...])` gives each sector its
-    own slopes.
+    Parameters
+    ----------
+    dependence : {"global", "common", "free"}
+        Each factor loads on one global factor; or all are that factor, as in Basel; or they have
+        any correlation matrix, which takes up to 50 sectors.
+    factor : AR1, optional
+        Lets good and bad times persist.
+    theta : {"own", "shared"}
+        Under `AR1`, whether each sector's own cycle or noise has a persistence of its own, near
+        the global factor's. A free matrix always has one for all.
+    threshold : Macro, optional
+        Each sector has its own slopes.
+    correlation : Recursive, optional
+        Each sector has its own recursion, of bounded or stable persistence.
+    pool_rho : bool
+        Draw the sectors' loadings from one distribution.
+    smooth_pd : bool
+        Take the sectors as equally spaced grades, in order, with logit PD close to a line.
+    eta : float
+        The LKJ concentration of a free matrix: 1 is uniform, and more favours weak correlations.
+    priors, obligors, floor
+        As in `Model`.
     """
 
     threshold: Macro | None = None
-    correlation: None = field(default=None, init=False)
     dependence: Literal["global", "common", "free"] = "global"
-    #: Draw the sectors' loadings from one distribution.
     pool_rho: bool = False
-    #: Take the sectors as equally spaced grades, in order, with logit PD close to a line.
     smooth_pd: bool = False
-    #: The LKJ concentration under "free": 1 is uniform, more favours weak correlations.
     eta: float = 1.0
+    theta: Literal["own", "shared"] = "own"
 
     def __post_init__(self) -> None:
         if self.dependence not in tuple(DEPENDENCES):
@@ -47,7 +60,15 @@ class JointModel(Specification):
                 raise InputError(f"{name} is {getattr(self, name)!r}. Give true or false.")
         if not isinstance(self.eta, Real) or not 0 < self.eta < float("inf"):
             raise InputError(f"eta is {self.eta!r}. Give a number above 0.")
+        if self.theta not in ("own", "shared"):
+            raise unknown_name("theta", self.theta, ("own", "shared"))
         super().__post_init__()
+        if self.is_free:
+            raise InputError(
+                "Free persistence needs SMC, which cannot sample all sectors at once. Choose "
+                "stable "
+                "or bounded persistence, or fit the sectors separately."
+            )
 
     def fit(
         self,
@@ -85,5 +106,3 @@ class JointModel(Specification):
         data = read(history)
         aligned = macro_for_terms(macro, self.terms, data.periods)
         return build(Problem(self, prepare_all(self, data, aligned)[0]))
-
-    save = save_model

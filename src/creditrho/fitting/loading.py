@@ -19,6 +19,10 @@ from creditrho.posterior.storage import read_fields
 from creditrho.remedies import remedy
 
 NAMED_MODELS = ("static", "ar1", "macro", "recursive", "time-varying")
+_JOINT_MODELS: dict[str, dict[str, Any]] = {
+    "joint": {},
+    "grades": {"smooth_pd": True, "pool_rho": True},
+}
 
 
 def load(path: PathLike) -> Fit:
@@ -40,8 +44,10 @@ def load_model(
     window: int | None = None,
     persistence: str | None = None,
 ) -> Model | JointModel:
-    """A model from a TOML file, or by name: static, ar1, macro, recursive or time-varying.
+    """Return the model of a TOML file, or a named one.
 
+    The names are static, ar1, macro, recursive and time-varying; joint, which has a global AR(1)
+    factor; and grades, which adds `smooth_pd` and `pool_rho` to that.
     `covariates`, `window` and `persistence` complete a named model, or replace those of a file.
     """
     if source in NAMED_MODELS:
@@ -55,19 +61,23 @@ def load_model(
             correlation=Recursive() if source in ("recursive", "time-varying") else None,
             factor=AR1() if source == "ar1" else None,
         )
+    elif source in _JOINT_MODELS:
+        model = JointModel(factor=AR1(), **_JOINT_MODELS[str(source)])
     elif Path(source).suffix.lower() == ".toml" or Path(source).is_file():
         try:
             model = _from_toml(read_text(Path(source)))
         except InputError as error:
             raise InputError(f"{source}: {error}") from error
     else:
-        raise unknown_name("model", source, [*NAMED_MODELS, "FILE.toml"])
+        raise unknown_name("model", source, [*NAMED_MODELS, *_JOINT_MODELS, "FILE.toml"])
     if covariates:
         if not model.terms and not model.is_joint:
             raise InputError(
                 f"The {model.name} model has no covariates. Use macro or time-varying."
             )
         model = replace(model, threshold=Macro(covariates))
+    if model.is_joint and not model.correlation and (window, persistence) != (None, None):
+        model = replace(model, correlation=Recursive())
     for name, value in {"window": window, "persistence": persistence}.items():
         if value is not None and not model.correlation:
             raise InputError(

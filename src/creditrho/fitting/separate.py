@@ -1,30 +1,21 @@
 """The model of one sector at a time, as users meet it."""
 
-from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import pandas as pd
-import xarray as xr
-from numpy.typing import ArrayLike
-
-from creditrho.data.history import MIN_PERIODS, History
-from creditrho.errors import InputError, checked_count
 from creditrho.files import PathLike
-from creditrho.fitting import simulating
+from creditrho.fitting.base import BaseModel, Form, checked_form, seed_or_new
 from creditrho.fitting.fit import Fit
-from creditrho.fitting.options import Form, checked_form, save_model, seed_or_new
 from creditrho.fitting.running import fit_model
 from creditrho.model.preparation import prepare_all
 from creditrho.model.problem import Problem
-from creditrho.model.specification import Specification
 from creditrho.reading.histories.read import HistorySource, read
 from creditrho.reading.macro.read import MacroSource, macro_for_terms
 from creditrho.sampler.checkpoint import remembered_seed
 from creditrho.sampler.settings import SamplerName, Settings
 
 
-class Model(Specification):
+class Model(BaseModel):
     """A Vasicek model, fitted to each sector on its own.
 
     `Model()` is the static model. `threshold=Macro([...])` or `FixedPD(...)`,
@@ -108,7 +99,7 @@ class Model(Specification):
     ) -> Any:
         """Return the pm.Model, to inspect, extend or pass to `pm.sample`.
 
-        The "fast" form has the density and the coordinates that `fit` samples; the "plain" one is
+        The "fast" form has the density that `fit` samples; the "plain" one is
         the same posterior in PyMC's own terms.
         Several sectors get an independent sub-model each, named as in `Ba::rho`.
         """
@@ -126,44 +117,3 @@ class Model(Specification):
             for series in usable:
                 build(Problem(self, [series]), nested=True)
         return whole
-
-    def simulate(
-        self,
-        parameters: Mapping[str, Any],
-        periods: int | pd.PeriodIndex = 20,
-        *,
-        obligors: ArrayLike | None = None,
-        macro: MacroSource | None = None,
-        seed: int | None = None,
-    ) -> History:
-        """A history of rates, or of counts if `obligors` is given.
-
-        `parameters` has `pd` (at the covariates' means) and `rho` (at rest), and as the model
-        needs them `theta`, `alpha1` or `phi`, `alpha2`, `beta[TERM]` and an inferred `obligors`; or
-        it maps sector names to such values.
-        A number of `periods` means years from 2000.
-        """
-        if not isinstance(periods, pd.PeriodIndex):
-            count = checked_count("periods", periods, MIN_PERIODS)
-            periods = pd.period_range("2000", periods=count, freq="Y")
-        if not periods.equals(pd.period_range(periods[0], periods[-1])):
-            raise InputError("periods has gaps or is out of order. Use pandas.period_range.")
-        if not parameters or not all(isinstance(each, Mapping) for each in parameters.values()):
-            parameters = {"simulated": parameters}
-        aligned = macro_for_terms(macro, self.terms, periods)
-        return simulating.simulate(self, parameters, periods, obligors, aligned, seed_or_new(seed))
-
-    def prior_predictive(
-        self,
-        history: HistorySource,
-        *,
-        macro: MacroSource | None = None,
-        draws: int = 1000,
-        seed: int | None = None,
-    ) -> xr.DataTree:
-        """Groups `prior` and `prior_predictive`, for the periods and pool sizes of a history."""
-        data, count = read(history), checked_count("draws", draws)
-        aligned = macro_for_terms(macro, self.terms, data.periods)
-        return simulating.prior_predictive(self, data, aligned, count, seed_or_new(seed))
-
-    save = save_model

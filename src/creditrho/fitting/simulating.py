@@ -11,9 +11,12 @@ from numpy.typing import ArrayLike
 from creditrho.data.history import History
 from creditrho.errors import InputError
 from creditrho.model import simulation
+from creditrho.model.joint_simulation import draws_from_prior, joint_given_parameters
 from creditrho.model.preparation import prepare, prepare_all
+from creditrho.model.problem import problems_of
 from creditrho.model.specification import Specification
 from creditrho.posterior.assembly import Assembly
+from creditrho.posterior.pairs import with_pairs
 from creditrho.randomness import stream
 
 
@@ -29,17 +32,25 @@ def simulate(
     blank = _placeholder(list(parameters), periods, obligors)
     # Counts have their own sizes.
     specification = replace(specification, obligors=None) if blank.has_counts else specification
-    drawn: dict[str, dict[str, pd.Series]] = {"rate": {}, "defaults": {}}
-    for sector, values in parameters.items():
-        series, rng = prepare(specification, blank, sector, macro), stream(seed, "simulate", sector)
+    sectors = [prepare(specification, blank, sector, macro) for sector in parameters]
+    for series in sectors:
         if len(series.periods) < len(periods):
             raise InputError(
                 f"The macro series, with their lags, cover only {series.periods[0]} to "
                 f"{series.periods[-1]}. Simulate periods within those."
             )
-        truth = simulation.given_parameters(specification, series, values, rng)
+    streams = [stream(seed, "simulate", sector) for sector in parameters]
+    if specification.is_joint:
+        # Pooling is a prior, and the values are given.
+        unpooled = replace(specification, pool_rho=False, smooth_pd=False, priors={})
+        truths = joint_given_parameters(unpooled, sectors, parameters, stream(seed, "simulate"))
+    else:
+        jobs = zip(sectors, parameters.values(), streams, strict=True)
+        truths = (simulation.given_parameters(specification, *job) for job in jobs)
+    drawn: dict[str, dict[str, pd.Series]] = {"rate": {}, "defaults": {}}
+    for series, truth, rng in zip(sectors, truths, streams, strict=True):
         for name, array in series.draw(truth["probit"], truth, rng).items():
-            drawn[name][sector] = pd.Series(array[0], index=blank.periods)
+            drawn[name][series.sector] = pd.Series(array[0], index=blank.periods)
     defaults = pd.DataFrame(drawn["defaults"]) if blank.has_counts else None
     note = f"Simulated from the {specification.name} model with seed {seed}."
     return replace(blank, rates=pd.DataFrame(drawn["rate"]), defaults=defaults, notes=(note,))
@@ -48,7 +59,9 @@ def simulate(
 def _placeholder(
     sectors: list[str], periods: pd.PeriodIndex, obligors: ArrayLike | None
 ) -> History:
-    rates = pd.DataFrame(0.5, index=periods.rename("period"), columns=sectors)
+    # Any rates will do that are not all alike.
+    column = np.linspace(0.5, 0.4, len(periods))
+    rates = pd.DataFrame(dict.fromkeys(sectors, column), periods.rename("period"))
     if obligors is None:
         return History(rates, source="simulated", is_simulated=True)
     sizes = np.asarray(obligors, dtype=float)
@@ -68,10 +81,16 @@ def prior_predictive(
     usable = prepare_all(specification, history, macro)[0]
     labels = [series.sector for series in usable], history.periods, specification.terms
     prior, predictive = Assembly(*labels), Assembly(*labels)
-    for series in usable:
-        rng = stream(seed, "prior", series.sector)
-        drawn = simulation.prior_draws(specification, series, (1, draws), rng)
-        predictive.add(series, series.draw(drawn.pop("probit"), drawn, rng))
-        prior.add(series, drawn)
-    groups = {"prior": prior.dataset(), "prior_predictive": predictive.dataset()}
+    for problem in problems_of(specification, usable):
+        rng = stream(seed, "prior", problem.name)
+        for series, drawn in zip(
+            problem.sectors, draws_from_prior(problem, (1, draws), rng), strict=True
+        ):
+            predictive.add(series, series.draw(drawn.pop("probit"), drawn, rng))
+            prior.add_shared(series, {n: drawn.pop(n) for n in ("global_factor",) if n in drawn})
+            prior.add(series, drawn)
+    groups = {
+        "prior": with_pairs(specification, prior.dataset()),
+        "prior_predictive": predictive.dataset(),
+    }
     return xr.DataTree.from_dict(groups)

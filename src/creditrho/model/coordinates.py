@@ -47,15 +47,21 @@ class Coordinates:
         self.table[rows, slots.COORDINATE] = taken + np.arange(len(rows))
         self.table[rows, slots.FAMILY :] = coded
         lower, upper = self.table[rows, slots.LOWER], self.table[rows, slots.UPPER]
-        self.variables[name] = _unconstrained(np.broadcast_to(guess, len(rows)), lower, upper)
+        self.variables[name] = _unconstrained(
+            np.broadcast_to(guess, len(rows)), lower, upper, softplus_scale(name)
+        )
 
 
-def _unconstrained(value: Array, lower: Array, upper: Array) -> Array:
+def softplus_scale(name: str) -> float:
+    return slots.THETA_SPREAD_SCALE if name == "theta_spread" else slots.SOFTPLUS_SCALE
+
+
+def _unconstrained(value: Array, lower: Array, upper: Array, scale: float) -> Array:
     """Invert the kernel's transforms, after moving the value inside its support."""
     if np.isfinite(upper).all():
         share = np.clip((value - lower) / (upper - lower), 0.02, 0.98)
         return np.log(share / (1 - share))
     if np.isfinite(lower).all():
-        scaled = np.maximum(value, 1e-3) / slots.SOFTPLUS_SCALE
+        scaled = np.maximum(value, 1e-3) / scale
         return scaled + np.log(-np.expm1(-scaled))
     return value.astype(float)

@@ -65,6 +65,11 @@ PARAMETERS = {
         is_headline=True,
         axis="Factor persistence θ",
     ),
+    "global_theta": Parameter("persistence of the shared cycle", _SIGNED),
+    "own_theta": Parameter("persistence of its own cycle", _SIGNED),
+    "theta_spread": Parameter(
+        "spread of the persistences", prior=Prior("LogNormal", -1.5, 1.2), guess=0.4
+    ),
     "yearly_theta": Parameter("persistence over a year", _UNIT, replaces="theta"),
     "alpha0": Parameter("correlation's intercept", _REAL),
     "phi": Parameter(

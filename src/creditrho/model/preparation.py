@@ -62,6 +62,11 @@ def prepare(
     covariates = np.empty((len(observed), 0))
     if specification.terms:
         covariates = term_values(specification.terms, macro, history.periods).to_numpy()
+    unused = specification.parts.threshold.unused_by(sector)
+    own = [index for index in range(len(specification.terms)) if index not in unused]
+    if not specification.is_joint:
+        # A sector that stands alone loses no period for want of another's terms.
+        covariates = np.where(np.isin(range(covariates.shape[1]), unused), 0.0, covariates)
     covered = np.isfinite(covariates).all(axis=1)
     usable = np.flatnonzero(observed & covered)
     if len(usable) < MIN_PERIODS:
@@ -76,10 +81,14 @@ def prepare(
         series = _among_others(specification, history, sector, rows)
     else:
         series = observe(history, sector, specification, rows)
-    check_covariates(covariates[rows], specification.terms, series.periods)
+    check_covariates(
+        covariates[rows, own], tuple(specification.terms[i] for i in own), series.periods
+    )
     fixed_pd = specification.parts.threshold.known_pd(sector, history.rates[sector].iloc[rows])
     per_unit = tuple(Term.parse(term).is_reference for term in specification.terms)
-    return replace(series, covariates=covariates[rows], fixed_pd=fixed_pd, per_unit=per_unit)
+    return replace(
+        series, covariates=covariates[rows], fixed_pd=fixed_pd, per_unit=per_unit, unused=unused
+    )
 
 
 def prepare_all(

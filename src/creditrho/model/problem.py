@@ -14,13 +14,14 @@ from creditrho.model.coordinates import Coordinates
 from creditrho.model.observing.pool import Pool
 from creditrho.model.parameters import ALTERNATIVES, parameter
 from creditrho.model.parts.correlation import loading_of
-from creditrho.model.parts.dependence import pair_correlations
+from creditrho.model.parts.dependence import correlation_from_root
+from creditrho.model.parts.own_cycles import OwnCycles
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
 
-MOST_SECTORS = 50
+MOST_FREE_SECTORS = 50
 
 
 class Problem:
@@ -30,15 +31,20 @@ class Problem:
         self.specification, self.sectors = specification, sectors
         is_joint, first = specification.is_joint, sectors[0]
         informed = sum(series.observed.any() for series in sectors)
-        if is_joint and (informed < 2 or len(sectors) > MOST_SECTORS):
+        if is_joint and informed < 2:
             raise InputError(
-                f"A joint model takes 2 to {MOST_SECTORS} usable sectors, and there are "
-                f"{informed}. Select others, or fit them separately with Model."
+                f"A joint model takes 2 or more usable sectors, and there are {informed}. Select "
+                "others, or fit them separately with Model."
+            )
+        if specification.dependence == "free" and len(sectors) > MOST_FREE_SECTORS:
+            raise InputError(
+                f"A free correlation matrix takes up to {MOST_FREE_SECTORS} sectors, and there are "
+                f'{len(sectors)}. Select fewer, or let the dependence be "global".'
             )
         #: The name of its random stream.
         self.name = "joint" if is_joint else first.sector
         #: The key of its sampler settings in `sampler/settings.py`.
-        self.difficulty = _difficulty(specification, first)
+        self.difficulty = _difficulty(specification, sectors)
         #: Whether some sector's rates are its PDs, with no binomial noise around them.
         self.has_exact = any(each.pool == "large" and each.observed.any() for each in sectors)
         self.has_global_factor = specification.parts.dependence.has_global_factor
@@ -50,8 +56,14 @@ class Problem:
         priors = specification.priors_for(first.periods)
         self.slope_priors = [priors.pop(f"beta[{term}]") for term in specification.terms]
         self.priors = {f"base_{n}" if n in ALTERNATIVES else n: p for n, p in priors.items()}
-        if not self.has_exact:
-            self.priors.pop("noise", None)
+        if "noise" in self.priors and not self.has_exact:
+            # Without noise, one common factor leaves nothing to be a sector's own.
+            self.priors = {
+                n: p for n, p in self.priors.items() if n not in ("noise", "theta_spread")
+            }
+        #: For each sector and term, 1 if the sector has a slope on it. Other slopes are idle.
+        self.uses = np.array([series.uses for series in sectors])
+        self.theta_information = np.array([OwnCycles.information(series) for series in sectors])
         # A free matrix conditions each sector on those before it, so the best observed go first.
         precision = np.array([series.data_precision() for series in sectors])
         self.order = np.argsort(-precision, kind="stable")
@@ -70,10 +82,12 @@ class Problem:
         #: The value of each pm.Data of the sampled model.
         self.data = {
             "slots": self.coordinates.table,
-            "sectors": np.column_stack([summaries, precision, self.sizes, self.grades]),
+            "sectors": np.column_stack(
+                [summaries, precision, self.sizes, self.grades, self.theta_information]
+            ),
             "whitening": self.whitening,
             "options": self._options(),
-            "design": design,
+            "design": design * np.tile(self.uses[self.order], (len(first.periods), 1)),
             "observations": values[cells[:, KIND] != MISSING],
             "cells": cells,
         }
@@ -88,6 +102,10 @@ class Problem:
         """Whether the slopes are sampled as one rotated vector, in one unbounded family."""
         kinds = {(prior.family, prior.is_unbounded) for prior in self.slope_priors}
         return len(self.sectors) == len(kinds) == 1 and self.slope_priors[0].is_unbounded
+
+    def variable_name(self, sampled: str) -> str:
+        """Return a parameter's name in the named PyMC models, where `theta` may be derived."""
+        return "global_theta" if sampled == "theta" and "theta_spread" in self.priors else sampled
 
     @property
     def grades(self) -> Array:
@@ -134,8 +152,13 @@ class Problem:
             slot = ALTERNATIVES.get(stated, stated)
             slot = "typical_loading" if slot == "loading" and specification.pool_rho else slot
             found.free(
-                name, found.rows(slot), [prior], guesses.get(stated, parameter(stated).guess)
+                self.variable_name(name),
+                found.rows(slot),
+                [prior],
+                guesses.get(stated, parameter(stated).guess),
             )
+        if "theta_spread" in self.priors:
+            found.free("own_theta_shift", found.rows("own_theta"), [None], 0)
         if self.inferred:
             rows = found.rows("obligors")[self.inferred]
             found.free("log_obligors", rows, self.size_priors, np.log(self.sizes[self.inferred]))
@@ -198,18 +221,20 @@ class Problem:
             for name in settings
             if name in ("h", "loading", "typical_loading", *self.priors)
         }
+        if "theta_spread" in sampled:
+            sampled["own_theta"] = settings["own_theta"]
         sampled |= self.split_paths(outputs[..., len(self.coordinates.table) :])
         if self.has_size.any():
             sampled["obligors"] = np.where(self.has_size, settings["obligors"], np.nan)
         if specification.terms:
-            sampled["beta_per_sd"] = outputs[
-                ..., np.transpose(list(map(rows, range(len(specification.terms)))))
-            ]
+            sampled["beta_per_sd"] = (
+                self.uses
+                * outputs[..., np.transpose(list(map(rows, range(len(specification.terms)))))]
+            )
         result = specification.report(sampled, self.sectors[0])
-        if specification.is_joint:
-            settings["partial"] = outputs[..., rows("partial")]
-            between = specification.parts.dependence.factor_correlation(settings, self.order)
-            result |= pair_correlations(ndtr(sampled["h"]), result["rho"], between)
+        if len(below := rows("partial")):
+            root = settings["own_weight"], outputs[..., below]
+            result["factor_correlation"] = correlation_from_root(*root, self.order)
         return result
 
     def recover(self, reported: Mapping[str, Array]) -> dict[str, Array]:
@@ -225,6 +250,13 @@ class Problem:
         if specification.pool_rho:
             free["sector_loading"] = free["loading"]
             free["loading"] = loading_of(reported["rho_pooled"])
+        if cycles := specification.own_cycles if "own_theta" in reported else None:
+            logits = [
+                logit((free[n] - cycles.least) / (1 - cycles.least)) for n in ("own_theta", "theta")
+            ]
+            sd = cycles.shift_sd(free["theta_spread"], self.theta_information)
+            free["own_theta_shift"] = (logits[0] - logits[1]) * sd / free["theta_spread"]
+            free["global_theta"] = free.pop("theta")
         wanted = {name: free[name] for name in ("h", *self.coordinates.variables) if name in free}
         if "partial" in self.coordinates.variables:
             wanted["factor_cholesky"] = np.linalg.cholesky(reported["factor_correlation"])
@@ -237,7 +269,12 @@ def problems_of(specification: Specification, sectors: list[Series]) -> list[Pro
     return [Problem(specification, group) for group in groups]
 
 
-def _difficulty(specification: Specification, series: Series) -> str:
+def _difficulty(specification: Specification, sectors: list[Series]) -> str:
+    series = sectors[0]
+    if len(sectors) > 20:
+        return "many sectors"
+    if specification.own_cycles and not specification.correlation:
+        return f"own cycles, {'short' if len(sectors) * len(series.periods) <= 400 else 'long'}"
     if specification.is_joint:
         return "joint"
     if specification.correlation:
@@ -247,7 +284,10 @@ def _difficulty(specification: Specification, series: Series) -> str:
 
 def least_squares(series: Series) -> tuple[dict[str, float], Array, Array]:
     """Return rough parameter values to start from, and a rough posterior of the slopes."""
-    probit, design = series.rough_probit[series.observed], series.standardised[series.observed]
+    probit, design = (
+        series.rough_probit[series.observed],
+        (series.standardised * series.uses)[series.observed],
+    )
     if not len(probit):
         # A grade without any data starts from a PD of about 2%.
         probit, design = np.array([-2.3, -1.7]), np.zeros((2, design.shape[1]))

@@ -47,15 +47,14 @@ class Process:
         self.factor_mean, sd = self._factor.ahead(self._values, factor, NUMPY)
         self.factor_sd = np.broadcast_to(sd, np.shape(factor))
 
-    def run(self, threshold: Array, shocks: Array) -> dict[str, Array]:
-        """Paths of `probit`, `rho` and `factor`, from standard normal shocks by draw and period."""
-        paths = {name: np.empty(shocks.shape) for name in ("probit", "rho", "factor")}
-        for t in range(shocks.shape[-1]):
-            factor = self.factor_mean + self.factor_sd * shocks[..., t]
-            paths["probit"][..., t] = self.probit(threshold[..., t], factor)
-            paths["rho"][..., t], paths["factor"][..., t] = self.rho, factor
-            self.advance(factor)
-        return paths
+    def run(self, threshold: Array, factor: Array) -> dict[str, Array]:
+        """Return the paths of `probit` and `rho` that follow from the factor's, and that too."""
+        paths = {name: np.empty(factor.shape) for name in ("probit", "rho")}
+        for t in range(factor.shape[-1]):
+            paths["probit"][..., t] = self.probit(threshold[..., t], factor[..., t])
+            paths["rho"][..., t] = self.rho
+            self.advance(factor[..., t])
+        return paths | {"factor": factor}
 
 
 def continued(

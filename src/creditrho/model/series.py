@@ -39,6 +39,8 @@ class Series(ABC):
     size_prior: Prior | None = None
     #: For each covariate, whether its prior is per unit rather than per standard deviation.
     per_unit: tuple[bool, ...] = ()
+    #: The covariates, by position, that only other sectors use. Its slopes on them are 0.
+    unused: tuple[int, ...] = ()
 
     @property
     def observed(self) -> np.ndarray:
@@ -52,7 +54,14 @@ class Series(ABC):
     def scaling(self) -> tuple[Array, Array]:
         """The covariates' means and standard deviations, in terms of which priors are stated."""
         whole = self.covariates if self.whole_covariates is None else self.whole_covariates
-        return whole.mean(axis=0), np.where(self.per_unit or False, 1.0, whole.std(axis=0))
+        return whole.mean(axis=0), np.where(
+            self.per_unit or False, 1.0, np.where(whole.any(axis=0), whole.std(axis=0), 1.0)
+        )
+
+    @property
+    def uses(self) -> Array:
+        """For each covariate, 1 if it has a slope on it, and else 0."""
+        return np.isin(np.arange(self.covariates.shape[1]), self.unused, invert=True).astype(float)
 
     @property
     def standardised(self) -> Array:
@@ -136,9 +145,13 @@ class Series(ABC):
         mean = np.average(self.cells[:, CENTRE], weights=weight)
         return np.array([mean, self.observed.sum(), 1 / precision, 0])
 
+    def informative_periods(self) -> float:
+        """Return how many exact rates would say as much of the factor as these data do."""
+        return float(self._reliability().sum())
+
     def data_precision(self) -> float:
-        """How firmly the data fix the size of the factor's innovations, from 0 to 1."""
-        periods = self._reliability().sum()
+        """Return how firmly the data fix the size of the factor's innovations, from 0 to 1."""
+        periods = self.informative_periods()
         return periods / (periods + 5)
 
     @cached_property

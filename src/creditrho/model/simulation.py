@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from creditrho.errors import InputError, unknown_name
-from creditrho.model.noise import with_noise
+from creditrho.model.cycles import new_factor, with_noise
 from creditrho.model.parameters import parameter
 from creditrho.model.parts.correlation import Recursive, loading_of
 from creditrho.model.parts.dependence import correlation_root
@@ -16,15 +16,26 @@ from creditrho.model.parts.threshold import thresholds
 from creditrho.model.process import Parameters, Process
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import Array
 
 
 def prior_draws(
-    specification: Specification, series: Series, shape: tuple[int, ...], rng: np.random.Generator
+    specification: Specification,
+    series: Series,
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+    tied: Parameters | None = None,
+    shocks: Array | None = None,
 ) -> dict[str, Array]:
-    """The reported parameters, paths included, drawn from the prior."""
+    """Draw the reported parameters, paths included, from the prior.
+
+    In a joint model, `tied` has the sampled parameters that were drawn with the other sectors'.
+    """
     priors = {name: p.to_scipy() for name, p in specification.priors_for(series.periods).items()}
     drawn = {name: prior.rvs(shape, random_state=rng) for name, prior in priors.items()}
+    if tied is not None:
+        # Whether a sector has noise and a persistence of its own depends on the others too.
+        drawn = {n: v for n, v in drawn.items() if n not in ("noise", "theta_spread")} | dict(tied)
     if specification.correlation and specification.is_free:
         _redraw_until_at_rest(specification.correlation, drawn, priors, rng)
     if series.fixed_pd is not None:
@@ -32,9 +43,11 @@ def prior_draws(
     if series.size_prior:
         drawn["log_obligors"] = series.size_prior.to_scipy().rvs(shape, random_state=rng)
     if specification.terms:
-        drawn["beta_per_sd"] = np.stack([drawn[f"beta[{t}]"] for t in specification.terms], axis=-1)
+        drawn["beta_per_sd"] = series.uses * np.stack(
+            [drawn[f"beta[{t}]"] for t in specification.terms], axis=-1
+        )
     sampled = _as_sampled(drawn)
-    return _with_paths(specification, series, sampled | sizes(series, sampled), rng)
+    return _with_paths(specification, series, sampled | sizes(series, sampled), rng, shocks)
 
 
 def sizes(series: Series, sampled: Parameters) -> dict[str, Array]:
@@ -70,24 +83,34 @@ def given_parameters(
     series: Series,
     values: Mapping[str, float],
     rng: np.random.Generator,
+    tied: Parameters | None = None,
+    shocks: Array | None = None,
 ) -> dict[str, Array]:
-    """The reported parameters at the user's values, with one path drawn for them."""
+    """Return the reported parameters at the user's values, with one path drawn for them."""
     names = [name for part in specification.parts for name in part.given_names()]
     names += ["obligors"] if series.size_prior else []
-    values = ({"pd": series.fixed_pd} if series.fixed_pd else {}) | dict(values)
+    idle = {f"beta[{specification.terms[index]}]": 0.0 for index in series.unused}
+    values = ({"pd": series.fixed_pd} if series.fixed_pd else {}) | idle | dict(values)
     for name, value in values.items():
         if name not in names:
             raise unknown_name("parameter of this model:", name, names)
-        # The prior of phi stops at 0, which is an ordinary value to simulate from.
-        lower, upper = (-1, 1) if name == "phi" else parameter(name).domain
-        if not isinstance(value, Real) or not lower < value < upper:
-            raise InputError(f"{name} is {value!r}. Give a number between {lower} and {upper}.")
+        checked_value(name, value)
     if absent := [name for name in names if name not in values]:
         raise InputError(f"Simulating {specification.name} needs a value for {', '.join(absent)}.")
     given = {name: np.array([value], dtype=float) for name, value in values.items()}
     sampled = {n: v for p in specification.parts for n, v in p.from_given(given, series).items()}
     sampled |= {"obligors": given["obligors"]} if series.size_prior else sizes(series, sampled)
-    return _with_paths(specification, series, sampled, rng)
+    sampled |= dict(tied or {})
+    sampled["loading"] = sampled["loading"] * np.hypot(1, sampled.get("noise", 0))
+    return _with_paths(specification, series, sampled, rng, shocks)
+
+
+def checked_value(name: str, value: object) -> Array:
+    # The prior of phi stops at 0, which is an ordinary value to simulate from.
+    lower, upper = (-1, 1) if name == "phi" else parameter(name).domain
+    if not isinstance(value, Real) or not lower < float(value) < upper:
+        raise InputError(f"{name} is {value!r}. Give a number between {lower} and {upper}.")
+    return np.array([value], dtype=float)
 
 
 def _with_paths(
@@ -95,27 +118,37 @@ def _with_paths(
     series: Series,
     sampled: dict[str, Array],
     rng: np.random.Generator,
+    shocks: Array | None,
 ) -> dict[str, Array]:
-    paths = new_paths(specification, series, specification.report(sampled, series), rng)
+    paths = new_paths(specification, series, specification.report(sampled, series), rng, shocks)
     sampled |= {"rho_path": paths["rho"]} if specification.correlation else {}
     reported = specification.report(sampled | {"factor": paths["factor"]}, series)
     return reported | {"probit": paths["probit"]}
 
 
 def new_paths(
-    specification: Specification, series: Series, parameters: Parameters, rng: np.random.Generator
+    specification: Specification,
+    series: Series,
+    parameters: Parameters,
+    rng: np.random.Generator,
+    shocks: Array | None = None,
 ) -> dict[str, Array]:
-    """A new factor path for each draw, with the correlations and probits that follow from it."""
-    threshold = thresholds(parameters, series.covariates)
-    return Process(specification, parameters).run(threshold, rng.standard_normal(threshold.shape))
+    """Draw a new factor path for each draw, with the correlations and probits that follow from it.
+
+    The sectors of a joint model are tied by their `shocks`, as `cycles.new_factor` takes them.
+    """
+    law, threshold = specification.parts.factor, thresholds(parameters, series.covariates)
+    shocks = rng.standard_normal(threshold.shape) if shocks is None else shocks
+    paths = Process(specification, parameters).run(
+        threshold, new_factor(law, parameters, shocks, rng)
+    )
+    return paths | {"probit": with_noise(paths["probit"], parameters, law, rng)}
 
 
-def new_joint_probits(
-    specification: Specification, draws: Parameters, rng: np.random.Generator
+def tied_shocks(
+    correlation: Array | None, shape: tuple[int, ...], rng: np.random.Generator
 ) -> Array:
-    """Draw new paths for all sectors of a joint model, by draw, sector and period."""
-    shape, law = draws["factor"].shape, specification.parts.factor
-    shocks = correlation_root(draws["factor_correlation"]) @ rng.standard_normal(shape)
-    threshold = ndtri(draws["pd"]).reshape(*shape[:-1], -1)
-    probit = conditional_probit(threshold, draws["rho"][..., None], law.paths(draws, shocks))
-    return with_noise(probit, draws, law, rng)
+    """Draw shocks shaped (..., sector, period), with this correlation, or else the same for all."""
+    if correlation is None:
+        return np.broadcast_to(rng.standard_normal((*shape[:-2], 1, shape[-1])), shape)
+    return correlation_root(correlation) @ rng.standard_normal(shape)

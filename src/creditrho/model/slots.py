@@ -15,8 +15,10 @@ SHARED = (
     "pd_spread",
     "typical_loading",
     "loading_spread",
+    "theta_spread",
 )
 SECTORS, THETA, PD_INTERCEPT, PD_SLOPE, PD_SPREAD, TYPICAL_LOADING, LOADING_SPREAD = range(7)
+THETA_SPREAD = 7
 FIRST_SECTOR = len(SHARED)
 
 #: The rows within a sector's block, which its slopes follow. Its factor is `global_loading` times
@@ -50,6 +52,7 @@ FLAT, NORMAL, STUDENT, LAPLACE, GAMMA, LOG_NORMAL, BETA = range(7)
 
 # Columns of the table of sectors. The first four are `Series.level_summary`.
 MEAN_PROBIT, PERIODS, BINOMIAL_VARIANCE, ONE_SIDED, DATA_PRECISION, LIKELY_SIZE, GRADE = range(7)
+OWN_THETA_INFORMATION = 7
 
 # Entries of the vector of options. WIDTH is the number of slots in a sector's block.
 H_SCALE, LOADING_SCALE, MUST_REST, WIDTH = range(4)
@@ -61,3 +64,5 @@ ITSELF, SHARE, HIERARCHY = range(3)
 #: Positive parameters are sampled as SOFTPLUS_SCALE·softplus(u): like a logarithm near zero,
 #: and linear above it, where a logarithm would make the prior's tail too steep.
 SOFTPLUS_SCALE = 0.1
+#: The scale for `theta_spread`, whose prior spans two orders of magnitude.
+THETA_SPREAD_SCALE = 3.0

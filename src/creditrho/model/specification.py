@@ -14,7 +14,15 @@ from creditrho.model.parameters import ALTERNATIVES, parameter
 from creditrho.model.parts.correlation import Correlation, Recursive
 from creditrho.model.parts.dependence import DEPENDENCES, Dependence
 from creditrho.model.parts.factor import AR1, Factor
-from creditrho.model.parts.part import NUMPY, BySector, Values, changed_priors, checked_fractions
+from creditrho.model.parts.own_cycles import OwnCycles
+from creditrho.model.parts.part import (
+    NUMPY,
+    BySector,
+    Part,
+    Values,
+    changed_priors,
+    checked_fractions,
+)
 from creditrho.model.parts.pooling import Pooling
 from creditrho.model.parts.threshold import FixedPD, Macro, Threshold
 from creditrho.model.priors import Prior, checked_prior, root_of
@@ -31,7 +39,7 @@ EMPIRICAL_PRIORS = {
 #: The entry of `priors` that chooses what the others replace.
 BASE = "base"
 #: The entries of a model file's table [joint].
-JOINT_OPTIONS = ("dependence", "pool_rho", "smooth_pd", "eta")
+JOINT_OPTIONS = ("dependence", "pool_rho", "smooth_pd", "eta", "theta")
 
 _IN_ASCII = {"ρ̄": "rho_rest", "ρ": "rho", "Φ": "Phi", "λ": "lambda", "√": "sqrt", "⁻¹": "^-1"}
 _IN_ASCII |= {"²": "^2", "−": "-", "·": "*", "…": "...", "≤": "<="}
@@ -75,6 +83,7 @@ class Parts(NamedTuple):
     factor: Factor
     dependence: Dependence
     pooling: Pooling
+    cycles: Part
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -92,11 +101,12 @@ class Specification:
     floor: BySector | None = None
     #: The size of the pool behind rates. By default inferred where zeros show it to be small.
     obligors: Size | Mapping[str, Size] | None = None
-    # Only a JointModel takes the next four. Without a dependence, each sector is fitted alone.
+    # Only a JointModel takes the next five. Without a dependence, each sector is fitted alone.
     dependence: str | None = field(default=None, init=False)
     pool_rho: bool = field(default=False, init=False)
     smooth_pd: bool = field(default=False, init=False)
     eta: float = field(default=1.0, init=False)
+    theta: str = field(default="own", init=False)
 
     def __post_init__(self) -> None:
         self._priors_of_subclasses()
@@ -124,6 +134,16 @@ class Specification:
         """Whether its sectors are fitted together, over the same periods."""
         return self.dependence is not None
 
+    @property
+    def own_cycles(self) -> OwnCycles | None:
+        """The part that gives each sector a persistence of its own, where the model has it."""
+        if not (self.factor and self.theta == "own" and self.dependence in ("global", "common")):
+            return None
+        # The parts are asked for their parameters before the priors have been parsed.
+        given = self.priors if isinstance(self.priors, Mapping) else {}
+        prior = given.get("theta", self.factor.default_priors()["theta"])
+        return OwnCycles(-1.0 if isinstance(prior, Prior) and prior.support[0] < 0 else 0.0)
+
     def size_of(self, sector: str) -> Size | None:
         return self.obligors.get(sector) if isinstance(self.obligors, Mapping) else self.obligors
 
@@ -136,11 +156,12 @@ class Specification:
             self.factor or Factor(),
             DEPENDENCES.get(self.dependence or "", Dependence)(self.eta),
             Pooling(self.smooth_pd, self.pool_rho),
+            self.own_cycles or Part(),
         )
 
     @property
     def terms(self) -> tuple[str, ...]:
-        return tuple(self.threshold.covariates) if isinstance(self.threshold, Macro) else ()
+        return self.threshold.terms if isinstance(self.threshold, Macro) else ()
 
     @property
     def is_free(self) -> bool:
@@ -151,7 +172,12 @@ class Specification:
     def name(self) -> str:
         """The named model, with "+ar1" where an AR(1) factor is added to a moving part."""
         if self.is_joint:
-            options = {"+macro": self.terms, "+ar1": self.factor, "+pooled": self.pool_rho}
+            options = {
+                "+macro": self.terms,
+                "+recursive": self.correlation,
+                "+ar1": self.factor,
+                "+pooled": self.pool_rho,
+            }
             options["+smooth"] = self.smooth_pd
             return f"joint-{self.dependence}" + "".join(text for text, on in options.items() if on)
         if self.correlation:
@@ -169,7 +195,7 @@ class Specification:
         return names + (["beta"] if self.terms else [])
 
     def _default_priors(self) -> dict[str, Prior]:
-        threshold, correlation, factor, dependence, pooling = (
+        threshold, correlation, factor, dependence, pooling, cycles = (
             part.default_priors() for part in self.parts
         )
         threshold = {n: prior for n, prior in threshold.items() if n != "h" or not self.smooth_pd}
@@ -181,6 +207,7 @@ class Specification:
             | correlation
             | pooling
             | dependence
+            | cycles
         )
 
     @property
@@ -210,20 +237,28 @@ class Specification:
 
     def report(self, sampled: Values, series: Series, xp: Any = NUMPY) -> dict[str, Any]:
         """Turn sampled parameters into those that users see."""
-        (threshold, correlation, factor, dependence, pooling), odds = (
-            self.parts,
-            sampled["loading"] ** 2,
-        )
-        constant = odds / (1 + odds + sampled.get("noise", 0) ** 2)
-        result = {"pd": None, "rho": sampled.get("rho_path", constant)}
-        for part in (factor, threshold, correlation, pooling, dependence):
-            result |= part.report({**sampled, "rho": result["rho"]}, series, xp)
+        parts = self.parts
+        # Noise is no part of the correlation.
+        loading = sampled["loading"] / (1 + sampled.get("noise", 0) ** 2) ** 0.5
+        result = {"pd": None, "rho": sampled.get("rho_path", loading**2 / (1 + loading**2))}
+        for part in (
+            parts.factor,
+            parts.cycles,
+            parts.threshold,
+            parts.correlation,
+            parts.pooling,
+            parts.dependence,
+        ):
+            result |= part.report({**sampled, "loading": loading, "rho": result["rho"]}, series, xp)
         kept = ("factor", "global_factor", "obligors")
         return result | {name: sampled[name] for name in kept if name in sampled}
 
     def recover(self, reported: Values, series: Series) -> dict[str, Any]:
         """Turn reported parameters back into sampled ones."""
-        return {n: v for part in self.parts for n, v in part.recover(reported, series).items()}
+        sampled = {n: v for part in self.parts for n, v in part.recover(reported, series).items()}
+        return sampled | {
+            "loading": sampled["loading"] * (1 + reported.get("noise", 0) ** 2) ** 0.5
+        }
 
     def entries(self) -> dict[str, Any]:
         """Return the entries of its model file."""
@@ -274,7 +309,7 @@ class Specification:
             observation += f", or N·rate_t ~ Binomial(N, p_t) with N {size}"
         if self.floor is not None:
             observation += f"; rates ≤ 0 censored below {self.floor}"
-        threshold, correlation, factor, dependence, pooling = (
+        threshold, correlation, factor, dependence, pooling, cycles = (
             part.equations() for part in self.parts
         )
         if not self.is_joint:
@@ -284,4 +319,5 @@ class Specification:
             f"{line}, with each sector's own coefficients" for line in threshold if self.terms
         ]
         probit = "p_kt = Φ((h_k − √ρ_k f_kt) / √(1 − ρ_k))"
-        return [probit, *factor, *slopes, *dependence, *pooling, observation]
+        moving = [f"{line}, in each sector" for line in correlation if self.correlation]
+        return [probit, *slopes, *moving, *dependence, *(cycles or factor), *pooling, observation]

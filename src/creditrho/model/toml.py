@@ -43,7 +43,7 @@ def parse_toml(text: str) -> dict[str, Any]:
             raise InputError("[threshold] has both covariates and a fixed pd. Keep one of them.")
         if "pd" in threshold:
             arguments["threshold"] = FixedPD(threshold["pd"])
-        elif isinstance(threshold["covariates"], list | str):
+        elif isinstance(threshold["covariates"], list | str | dict):
             arguments["threshold"] = Macro(threshold["covariates"])
         else:
             raise InputError('[threshold] covariates is a list, such as ["gdp:growth:4"].')
@@ -55,8 +55,8 @@ def parse_toml(text: str) -> dict[str, Any]:
             raise unknown_name("process in [factor]:", process, ("ar1", "independent"))
         arguments["factor"] = AR1() if process == "ar1" else None
     if "joint" in document:
-        if isinstance(arguments.get("threshold"), FixedPD) or "correlation" in arguments:
-            raise InputError("A joint model has no [correlation] and no fixed pd. Remove them.")
+        if isinstance(arguments.get("threshold"), FixedPD):
+            raise InputError("A joint model has no fixed pd. Remove it.")
         arguments |= {"dependence": "global"} | document["joint"]
     return arguments
 

@@ -1,3 +1,4 @@
+from .across import contrasts as contrasts
 from .across import forest as forest
 from .across import heatmap as heatmap
 from .across import ridge as ridge

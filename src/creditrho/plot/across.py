@@ -1,26 +1,30 @@
 """Figures that set sectors side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
 from creditrho.analysis.capital.regulatory import Classes
+from creditrho.analysis.comparing.sectors import Scale, compare_sectors
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
-from creditrho.model.parts.dependence import PAIR_PARAMETERS
 from creditrho.plot import style
 from creditrho.plot.distributions import density
+from creditrho.posterior.pairs import PAIR_PARAMETERS
 from creditrho.posterior.record import Sector
 from creditrho.posterior.summary import is_share, summarise
+from creditrho.sampler.verdict import FAILED
 from creditrho.theory.basel import basel_correlation
 from creditrho.theory.vasicek import Array
 
 _MARKERS = "os^vP*X"
+_MOST_CONTRASTS = 120
 
 
 def _draws(fit: Fit, parameter: str, sector: str) -> Array:
@@ -113,6 +117,72 @@ def forest(
     ax.set_ylim(len(names) - 0.4, -0.6)
     _finish(ax, names, parameter, list(models.values()))
     style.title(ax, f"Estimates and {100 * level:g}% intervals")
+    style.legend(ax, entries if len(entries) > 1 else [])
+    return ax
+
+
+def contrasts(
+    fits: Fits,
+    parameter: str = "rho",
+    sectors: Sequence[str] | None = None,
+    *,
+    scale: Scale = "ratio",
+    groups: Mapping[str, Sequence[str]] | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the contrast of each two sectors or groups, with its interval, under one fit or several.
+
+    Parameters
+    ----------
+    fits : Fit, path, or a list or mapping of them
+    parameter, sectors, scale, groups, level
+        As in `compare_sectors`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A line marks where the two are equal.
+    """
+    options: dict[str, Any] = {"sectors": sectors, "scale": scale, "groups": groups, "level": level}
+    tables = {
+        label: compare_sectors(fit, parameter, **options)["pairs"].set_index(["sector", "other"])
+        for label, fit in labelled(fits).items()
+    }
+    every = pd.concat(tables.values())
+    pairs, failed = every.index.unique(), every.index[every["verdict"] == FAILED]
+    if len(pairs) > _MOST_CONTRASTS:
+        raise InputError(
+            f"{len(pairs):,} pairs are too many for a figure. Choose some sectors, or give groups."
+        )
+    ax = style.styled(ax, style.rows_height(len(pairs), 0.16 + 0.12 * len(tables)), grid="x")
+    shifts = 0.7 * (np.arange(len(tables)) - (len(tables) - 1) / 2) / len(tables)
+    entries = [
+        _interval(
+            ax,
+            np.arange(len(pairs)) + shifts[i],
+            table.reindex(pairs)[["lower", "median", "upper"]].to_numpy(),
+            i,
+            label,
+        )
+        for i, (label, table) in enumerate(tables.items())
+    ]
+    sign, name = " ÷ " if scale == "ratio" else " − ", style.parameter_name(parameter)
+    ax.set_yticks(
+        range(len(pairs)), [style.flagged(sign.join(pair), pair in failed, 44) for pair in pairs]
+    )
+    ax.tick_params(axis="y", length=0)
+    ax.set_ylim(len(pairs) - 0.4, -0.6)
+    ax.axvline(float(scale == "ratio"), color="black", linewidth=0.8)
+    style.label(ax.xaxis, "ratio" if scale == "ratio" else parameter, f"{name}, {scale}")
+    if scale == "ratio":
+        ax.set_xscale("log")
+        is_wide = every["upper"].max() > 300 * every["lower"].min()
+        ax.xaxis.set_major_locator(LogLocator(subs=(1,) if is_wide else (1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
+    style.title(ax, f"Contrasts and {100 * level:g}% intervals")
     style.legend(ax, entries if len(entries) > 1 else [])
     return ax
 

@@ -1,7 +1,7 @@
 """Densities and curves."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,9 +9,10 @@ from scipy import ndimage, stats
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.errors import InputError, unknown_name
-from creditrho.model.simulation import prior_draws
+from creditrho.model.joint_simulation import draws_from_prior
+from creditrho.model.problem import Problem
 from creditrho.plot import style
-from creditrho.posterior.record import Sector, check_equations, evenly
+from creditrho.posterior.record import Sector, check_equations, evenly, sectors_of
 from creditrho.randomness import stream
 from creditrho.theory import basel, basel_correlation, risk_weight, vasicek
 from creditrho.theory.mixture import pool_tail
@@ -37,15 +38,19 @@ def prior_posterior(
     """What the data changed. A moving parameter is represented by its mean over time."""
     fit = as_fit(fit)
     check_equations(fit)
-    if fit.model.is_joint:
-        raise InputError("This figure is for fits of a Model. Use analysis.prior_sensitivity.")
     sector = style.one_sector(fit.sectors, sector)
-    posterior, (name, _, term) = fit.draws(parameter).sel(sector=sector), parameter.partition("[")
+    posterior, (name, _, term) = fit.draws(parameter), parameter.partition("[")
+    posterior = posterior.sel(sector=sector) if "sector" in posterior.dims else posterior
     if "term" in posterior.dims:
         raise InputError(f"Name one slope, as in beta[{fit.model.terms[0]}].")
-    prior = prior_draws(fit.model, Sector(fit, sector).series, (20_000,), stream(fit.seed, "plot"))[
-        name
-    ]
+    together = [each.series for each in sectors_of(fit, None if fit.model.is_joint else sector)]
+    drawn = draws_from_prior(Problem(fit.model, together), (20_000,), stream(fit.seed, "plot"))
+    prior: Any = next(
+        own for series, own in zip(together, drawn, strict=True) if series.sector == sector
+    )
+    if name not in prior or "other" in fit.posterior[name].dims:
+        raise InputError(f"{name} is not one sector's own. Choose one that is, such as rho.")
+    prior = prior[name]
     prior = prior[:, fit.model.terms.index(term[:-1])] if term else prior
     if "period" in posterior.dims:
         prior, posterior = prior.mean(axis=1), posterior.mean("period")

@@ -12,6 +12,7 @@ from creditrho.model.density import pointwise_log_likelihood
 from creditrho.model.problem import problems_of
 from creditrho.model.series import Series
 from creditrho.posterior.assembly import DRAW_DIMS, Assembly
+from creditrho.posterior.pairs import stored
 from creditrho.posterior.predictive import replicates
 from creditrho.posterior.record import Record, sectors_of
 from creditrho.theory.vasicek import Array
@@ -61,7 +62,7 @@ def arviz_tree(fit: Record) -> FitTree:
         Assembly(fit.sectors, fit.history.periods, fit.model.terms),
     )
     for problem in problems_of(fit.model, sectors):
-        own = fit.posterior.sel(sector=[series.sector for series in problem.sectors])
+        own = stored(fit.posterior).sel(sector=[series.sector for series in problem.sectors])
         draws = {str(name): np.asarray(values, float) for name, values in own.items()}
         free.add_sectors(problem.sectors, problem.recover(draws))
     if not fit.model.is_joint:

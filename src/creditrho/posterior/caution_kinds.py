@@ -156,6 +156,11 @@ KINDS = {
     "left out": Kind(
         None, "Left out: {sectors}, whose data cannot support an estimate on their own."
     ),
+    "assumed tie": Kind(
+        None,
+        "The data say little about the tie of {sectors} to the shared cycle, so the "
+        "correlations with other sectors are mostly assumed.",
+    ),
     "reading": Kind(None, "In reading the data: {about}"),
     "part of a year": Kind(None, "Each PD covers one {about}, which is less than a year."),
     "short swings": Kind(
@@ -171,6 +176,16 @@ KINDS = {
         _state_horizon,
     ),
     # The rest are found by the analyses, which word them.
+    "shared cycle": Kind(
+        DataWarning,
+        "The sectors' shocks move together, with a mean correlation of {about}. Separate fits "
+        "ignore that, so a joint fit would compare the sectors more sharply.",
+        lambda: remedy(
+            'Fit JointModel(factor=AR1()), and compare with scale="ratio".',
+            "Fit the model named joint, and compare with --scale ratio.",
+            "Fit the model named joint.",
+        ),
+    ),
     "scenario": Kind(DataWarning, "{about}"),
     "runaway forecast": Kind(RunawayWarning, "{about}"),
     "back-test": Kind(DataWarning, "{about}"),

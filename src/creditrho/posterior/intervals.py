@@ -8,20 +8,28 @@ import xarray as xr
 
 from creditrho.data.history import ALL_SECTORS
 from creditrho.errors import unknown_name
+from creditrho.posterior.pairs import stored
 from creditrho.posterior.record import Record
 from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.posterior.verdicts import flagged
 from creditrho.sampler.convergence import STATISTICS
 
+#: With more sectors than this, a table has the correlations between them only on request.
+_MOST_PAIRED = 50
+
 
 def intervals(
     fit: Record, parameter: str | Sequence[str] | None, level: float, kind: IntervalKind
 ) -> pd.DataFrame:
-    every = [str(name) for name in fit.posterior]
+    is_few = len(fit.sectors) <= _MOST_PAIRED
+    every = [str(name) for name in (fit.posterior if is_few else stored(fit.posterior))]
     wanted = [parameter] if isinstance(parameter, str) else parameter or every
     names = [label for name in wanted for label in _labels(fit.posterior, name)]
     table = pd.concat([_summary(fit, name, level, kind) for name in names])
-    table = table[table["median"].notna()]
+    is_unused = (
+        table["parameter"].str.startswith("beta[") & (table["sd"] == 0) & (table["median"] == 0)
+    )
+    table = table[table["median"].notna() & ~is_unused]
     position = {sector: index for index, sector in enumerate([*fit.sectors, ALL_SECTORS])}
     table = table.sort_values("sector", key=lambda s: s.map(position), kind="stable")
     table["kind"] = table.pop("kind")

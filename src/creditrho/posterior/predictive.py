@@ -10,9 +10,9 @@ from scipy.special import ndtri
 
 from creditrho.model.density import one_step_moments
 from creditrho.model.observing.pool import Pool
-from creditrho.model.simulation import new_joint_probits, new_paths
+from creditrho.model.simulation import new_paths, tied_shocks
 from creditrho.posterior.assembly import Assembly
-from creditrho.posterior.record import Record, Sector, evenly, flattened, sectors_of
+from creditrho.posterior.record import Record, Sector, evenly, sectors_of
 from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array
 
@@ -32,15 +32,13 @@ def replicated_histories(
 
     `purpose` names the random stream.
     """
-    joint = _joint_probits(fit, fit.seed)
+    shocks = _tied_shocks(fit)
     for index, sector in enumerate(sectors_of(fit)):
         rng, total = stream(fit.seed, purpose, sector.name), len(sector.draws["pd"])
         chosen = evenly(total, most or total)
         draws = {name: values[chosen] for name, values in sector.draws.items()}
-        if joint is None:
-            probit = new_paths(fit.model, sector.series, draws, rng)["probit"]
-        else:
-            probit = joint[chosen, index]
+        own = None if shocks is None else shocks[chosen, index]
+        probit = new_paths(fit.model, sector.series, draws, rng, own)["probit"]
         yield sector, sector.series.draw(probit, draws, rng)
 
 
@@ -50,14 +48,14 @@ def replicates(fit: Record) -> list[Array]:
     It comes from the density that the pointwise log-likelihood evaluates, given the draw's earlier
     factors, since LOO-PIT weighs the one by the other. A joint fit has none, and gets new paths.
     """
-    joint, arrays = _joint_probits(fit, fit.seed), []
+    joint, arrays = _tied_shocks(fit), []
     for index, sector in enumerate(sectors_of(fit)):
         series, rng = sector.series, stream(fit.seed, "replicates", sector.name)
         if joint is None:
             moments = one_step_moments(fit.model, series, sector.draws)
             probit = np.stack([rng.normal(mean, sd) for mean, sd in moments], axis=-1)
         else:
-            probit = joint[:, index]
+            probit = new_paths(fit.model, series, sector.draws, rng, joint[:, index])["probit"]
         arrays.append(series.as_observed(series.draw(probit, sector.draws, rng)))
     return arrays
 
@@ -67,7 +65,7 @@ def predictive_bands(fit: Record, sectors: list[str], level: float) -> dict[str,
 
     Under a joint fit the earlier periods are not given.
     """
-    joint, bands = _joint_probits(fit, fit.seed), {}
+    joint, bands = _tied_shocks(fit), {}
     for sector in sectors_of(fit, sectors):
         series, rng = sector.series, stream(fit.seed, "bands", sector.name)
         if joint is None:
@@ -76,7 +74,8 @@ def predictive_bands(fit: Record, sectors: list[str], level: float) -> dict[str,
             shocks = ndtri((rng.permutation(len(mean)) + 0.5) / len(mean))
             probit = mean + sd * shocks[:, None]
         else:
-            probit = joint[:, fit.sectors.index(sector.name)]
+            shocks = joint[:, fit.sectors.index(sector.name)]
+            probit = new_paths(fit.model, series, sector.draws, rng, shocks)["probit"]
         drawn = series.draw(probit, sector.draws, rng)
         rates = drawn["rate"]
         if not series.has_counts:
@@ -93,8 +92,18 @@ def predictive_bands(fit: Record, sectors: list[str], level: float) -> dict[str,
     return bands
 
 
-def _joint_probits(fit: Record, seed: int) -> Array | None:
+def _tied_shocks(fit: Record) -> Array | None:
+    """Draw the shocks that tie the sectors of a joint fit, by draw, sector and period."""
     if not fit.model.is_joint:
         return None
-    own = fit.posterior.sel(period=next(sectors_of(fit)).periods.astype(str))
-    return new_joint_probits(fit.model, flattened(own), stream(seed, "predictive"))
+    count, posterior = len(fit.sectors), fit.posterior
+    shape = (
+        posterior.sizes["chain"] * posterior.sizes["draw"],
+        count,
+        len(next(sectors_of(fit)).periods),
+    )
+    is_one = "global_loading" in posterior or fit.model.dependence == "common"
+    correlation = (
+        None if is_one else posterior["factor_correlation"].values.reshape(-1, count, count)
+    )
+    return tied_shocks(correlation, shape, stream(fit.seed, "predictive"))

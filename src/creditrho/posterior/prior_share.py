@@ -34,10 +34,14 @@ def mostly_prior(sector: Sector) -> Iterator[Caution]:
     for name, prior in priors.items():
         known_as = parameter(name).reported_as or name
         # The spreads of a hierarchy and a sector's noise are no results of their own.
-        if name not in sampled or name in ("noise", "pd_spread", "loading_spread"):
+        if name not in sampled or name in ("noise", "pd_spread", "loading_spread", "theta_spread"):
             continue
         share = kept_variance(sampled[name], prior)
-        if share > 2 / 3 or (known_as == "pd" and has_no_default):
+        if name == "global_loading":
+            yield from [Caution("assumed tie", sector.name, {"kept_variance": share})] * (
+                share > 2 / 3
+            )
+        elif share > 2 / 3 or (known_as == "pd" and has_no_default):
             advice = _try_stable() if name == "a1" and not model.factor else ""
             yield Caution("mostly prior", sector.name, {"kept_variance": share}, known_as, advice)
 

@@ -16,6 +16,7 @@ from creditrho.model.preparation import prepare
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.posterior.cautions import Cautions
+from creditrho.posterior.pairs import stored, with_pair_diagnostics, with_pairs
 from creditrho.sampler.verdict import FAILED
 from creditrho.theory.vasicek import Array
 
@@ -38,6 +39,12 @@ class Record:
     options: dict[str, Any] = field(default_factory=dict)
     #: What the review found; None if it has not been made, as in a file of an earlier format.
     findings: Cautions | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "posterior", with_pairs(self.model, self.posterior))
+        object.__setattr__(
+            self, "diagnostics", with_pair_diagnostics(self.diagnostics, self.posterior)
+        )
 
     @property
     def sectors(self) -> list[str]:
@@ -89,7 +96,7 @@ class Sector:
     @cached_property
     def draws(self) -> dict[str, Array]:
         """Along one first axis, with paths cut to its own periods."""
-        own = self._fit.posterior.sel(sector=self.name)
+        own = stored(self._fit.posterior).sel(sector=self.name)
         if "period" in own.dims:
             own = own.isel(period=self._fit.history.periods.get_indexer(self.periods))
         return flattened(own)

@@ -143,6 +143,8 @@ def _shocks(fit: Record, sector: Sector) -> Iterator[Caution]:
     estimate = float(autocorrelation(innovations(sector)[::8, first : last + 1]).mean())
     if abs(estimate + 1 / count) > max(0.3, 2.8 / math.sqrt(count)):
         advice = "Overlapping cohorts do this: fit yearly ones." * fit.history.overlaps
+        if fit.model.is_joint and fit.model.factor and not fit.model.own_cycles and not advice:
+            advice = "Here all sectors share one theta. The global dependence gives each its own."
         yield Caution("leftover shocks", sector.name, {"autocorrelation": estimate}, advice=advice)
 
 

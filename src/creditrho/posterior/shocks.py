@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from creditrho.model.noise import factor_with_noise
+from creditrho.model.cycles import surprises
 from creditrho.posterior.record import Sector
 from creditrho.theory.vasicek import Array
 
 
 def innovations(sector: Sector) -> Array:
     """Return the surprises by draw and period; a high one is bad."""
-    law, draws = sector.model.parts.factor, sector.draws | {"factor": sector.path("factor")}
-    return -law.shocks(draws, factor_with_noise(sector.series, draws))
+    draws = sector.draws | {"factor": sector.path("factor")}
+    return -surprises(sector.model.parts.factor, sector.series, draws)
 
 
 def autocorrelation(paths: Array, lag: int = 1) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 import h5netcdf
 import numpy as np
 import pandas as pd
+import tomli_w
 import xarray as xr
 from xarray.backends import H5NetCDFStore
 
@@ -19,6 +20,7 @@ from creditrho.files import PathLike, atomic_path
 from creditrho.model.toml import to_toml
 from creditrho.notes import Note, as_notes
 from creditrho.posterior.cautions import Cautions
+from creditrho.posterior.pairs import stored
 from creditrho.posterior.record import Record
 
 #: Raise this with any change of layout, and keep reading every earlier one.
@@ -33,9 +35,9 @@ def save(fit: Record, findings: Cautions, path: PathLike) -> None:
     history = fit.history
     frames = {name: getattr(history, name) for name in _HISTORY_FRAMES}
     groups = {
-        "posterior": fit.posterior,
+        "posterior": stored(fit.posterior),
         "sample_stats": fit.sample_stats,
-        "diagnostics": fit.diagnostics,
+        "diagnostics": stored(fit.diagnostics),
         "history": _to_dataset({n: f for n, f in frames.items() if f is not None}, "sector"),
     }
     if fit.macro is not None:
@@ -69,6 +71,7 @@ def read_fields(path: PathLike) -> dict[str, Any]:
         _migrate_from_1(attributes, reading)
     if attributes["format_version"] <= 2:
         _migrate_from_2(reading)
+    attributes["specification"] = _with_theta_stated(attributes["specification"])
     reading["notes"] = tuple(Note(*parts) for parts in reading["notes"])
     frames = {str(n): _to_frame(array, frequency) for n, array in groups["history"].items()}
     return {
@@ -129,6 +132,15 @@ def _migrate_from_2(reading: dict[str, Any]) -> None:
         has_code = [bool(re.search(r"\w\(\.\.\.|\w=\S|(?<!\S)--[a-z]", each)) for each in sentences]
         first = [*has_code, True].index(True)
         reading["notes"].append((" ".join(sentences[:first]), " ".join(sentences[first:])))
+
+
+def _with_theta_stated(specification: str) -> str:
+    """Where a saved joint model does not name the option, its sectors shared one theta."""
+    entries = tomllib.loads(specification)
+    if "joint" in entries and "factor" in entries and entries["joint"]["dependence"] != "free":
+        entries["joint"].setdefault("theta", "shared")
+        return tomli_w.dumps(entries)
+    return specification
 
 
 def _loaded(node: xr.DataTree) -> xr.Dataset:

@@ -26,6 +26,7 @@ class Effort:
 
 _RETRIES = (Effort(1000, 0.99, thin=2), Effort(1500, 0.996, thin=4))
 _CAUTIOUS = (Effort(800, 0.97), *_RETRIES)
+_JOINT_RETRIES = (Effort(1000, 0.97, thin=3), Effort(1500, 0.995, thin=5))
 #: The attempts, in order, for each `Problem.difficulty`.
 _EFFORTS = {
     "informative counts": (Effort(250, 0.85), *_RETRIES),
@@ -41,7 +42,16 @@ _EFFORTS = {
         Effort(0, 0, thin=2, max_depth=6, is_tempered=True),
     ),
     "free recursion": tuple(replace(effort, is_tempered=True) for effort in _CAUTIOUS),
-    "joint": (Effort(800, 0.9), Effort(1000, 0.97, thin=3), Effort(1500, 0.995, thin=5)),
+    "joint": (Effort(800, 0.9), *_JOINT_RETRIES),
+    # Short histories leave the spread of the thetas open, and it mixes slowly.
+    "own cycles, short": (Effort(600, 0.92, thin=2), *_JOINT_RETRIES),
+    "own cycles, long": (Effort(500, 0.85), Effort(600, 0.93, thin=2), _JOINT_RETRIES[-1]),
+    # Among thousands of quantities, the worst R-hat needs more draws rather than shorter steps.
+    "many sectors": (
+        Effort(400, 0.8, thin=2),
+        Effort(600, 0.9, thin=3),
+        Effort(1000, 0.97, thin=5),
+    ),
 }
 
 

@@ -19,4 +19,4 @@ def test_the_same_k_forces_a_refit_only_with_few_draws(walk, static_fit, monkeyp
     few = replace(static_fit, posterior=static_fit.posterior.isel(draw=np.arange(100)))
     series = Sector(static_fit, "business").series
     last = len(series.periods) - 1
-    assert [next(walk(fit, series, last)).refitted for fit in (static_fit, few)] == [False, True]
+    assert [next(walk(fit, [series], last)).refitted for fit in (static_fit, few)] == [False, True]

@@ -4,6 +4,8 @@ from support import one
 
 import creditrho as cr
 
+pytestmark = pytest.mark.filterwarnings("ignore:The sectors' shocks move together")
+
 
 def test_pairs_and_ranks_match_the_draws(moodys_fit):
     result, rho = cr.compare_sectors(moodys_fit, "rho", level=0.9), moodys_fit.draws("rho")

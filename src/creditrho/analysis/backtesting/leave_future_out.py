@@ -5,9 +5,9 @@ weights' Pareto k says that this has become unreliable, the shorter history is f
 (Bürkner, Gabry and Vehtari 2020).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from threading import Event
 from typing import Any
 
@@ -18,11 +18,11 @@ from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
 from creditrho.fitting.running import after_fallback
 from creditrho.model.cells import MISSING
-from creditrho.model.density import log_density, one_step_moments
+from creditrho.model.joint_density import OneStepAhead
 from creditrho.model.problem import Problem
-from creditrho.model.series import Series, UnusableSector
+from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.posterior.record import Sector, check_equations, sampling_options
+from creditrho.posterior.record import Sector, check_equations, sampling_options, sectors_of
 from creditrho.remedies import remedy
 from creditrho.sampler.attempts import sample
 from creditrho.sampler.settings import Settings
@@ -35,42 +35,38 @@ def most_pareto_k(draws: int) -> float:
     return min(1 - 1 / np.log10(draws), 0.7)
 
 
+class _Draws:
+    """The draws of the sectors that are fitted together: one, or all those of a joint fit."""
+
+    def __init__(
+        self, fit: Fit, sectors: list[Series], parameters: list[dict[str, Array]], passed: bool
+    ) -> None:
+        self.parameters, self.passed = parameters, passed
+        self.count = len(parameters[0]["factor"])
+        # A period's density serves its weights and then its score.
+        self.log_density = lru_cache(1)(OneStepAhead(fit.model, sectors, parameters).log_density)
+
+
 @dataclass(frozen=True)
 class Held:
-    """Weighted draws that have not seen period `t`, and how well they predict it."""
+    """Weighted draws that have not seen period `t`."""
 
     t: int
-    parameters: dict[str, Array]
+    draws: _Draws
     log_weights: Array
-    log_score: float
-    pareto_k: float
-    refitted: bool
-    passed: bool
+    pareto_k: float = np.nan
+    refitted: bool = True
 
-
-class _Draws:
-    def __init__(
-        self, fit: Fit, series: Series, parameters: dict[str, Array], passed: bool
-    ) -> None:
-        self._series, self.parameters, self.passed = series, parameters, passed
-        self._moments = one_step_moments(fit.model, series, parameters)
-
-    def log_density(self, t: int) -> Array:
-        return log_density(self._series, t, *self._moments[t], self.parameters)
-
-    def held(self, t: int, log_weights: Array, pareto_k: float, refitted: bool) -> Held:
-        score = float(logsumexp(log_weights + self.log_density(t)))
-        return Held(t, self.parameters, log_weights, score, pareto_k, refitted, self.passed)
-
-    def unweighted(self, t: int) -> Held:
-        return self.held(t, log_softmax(np.zeros(len(self.parameters["factor"]))), np.nan, True)
+    def log_score(self, among: tuple[int, ...]) -> float:
+        """Return the log predictive density of period `t` in the sectors at these positions."""
+        return float(logsumexp(self.log_weights + self.draws.log_density(self.t, among)))
 
 
 class _Refit(Problem):
     """Only what a prediction needs is kept and judged."""
 
-    def __init__(self, specification: Specification, series: Series) -> None:
-        super().__init__(specification, [series])
+    def __init__(self, specification: Specification, sectors: list[Series]) -> None:
+        super().__init__(specification, sectors)
         self.difficulty += ", refit" * (self.difficulty == "bounded recursion")
 
     def reported(self, outputs: Array) -> dict[str, Array]:
@@ -79,28 +75,35 @@ class _Refit(Problem):
 
 
 class _Fitter:
-    """One sector's draws: the fit's own, or new ones given part of its data."""
+    """Gives the fit's own draws, or new ones given part of the data."""
 
-    def __init__(self, fit: Fit, series: Series, stop: Event | None) -> None:
-        self._fit, self._series = fit, series
+    def __init__(self, fit: Fit, sectors: list[Series], stop: Event | None) -> None:
+        self._fit, self._sectors = fit, sectors
         self._settings = Settings(**sampling_options(fit), stop=stop)
 
     def own(self) -> _Draws:
-        sector = Sector(self._fit, self._series.sector)
-        return _Draws(self._fit, self._series, sector.draws, sector.passed)
+        sectors = [Sector(self._fit, series.sector) for series in self._sectors]
+        return _Draws(self._fit, self._sectors, [each.draws for each in sectors], sectors[0].passed)
 
-    def given(self, training: Series) -> _Draws:
+    def held_out(self, t: int, training: list[Series]) -> Held:
         try:
-            training.check_spread()
-        except UnusableSector as error:
+            for series in training:
+                series.check_spread()
+            problem = _Refit(self._fit.model, training)
+        except InputError as error:
             raise InputError(f"{error} Or raise {_least_periods()}.") from error
-        sampled = sample(_Refit(self._fit.model, training), self._settings)
+        sampled = sample(problem, self._settings)
         self._settings = after_fallback(sampled.fallback, self._settings)
         if not (passed := sampled.verdict.verdict == PASSED):
             # The sector has failed now, which the last and dearest attempt cannot undo.
             self._settings = replace(self._settings, attempts=2)
-        parameters = {n: v.reshape(-1, *v.shape[3:]) for n, v in sampled.draws.items()}
-        return _Draws(self._fit, self._series, parameters, passed)
+        flat = {name: each.reshape(-1, *each.shape[2:]) for name, each in sampled.draws.items()}
+        parameters = [
+            {n: v if n == "global_factor" else v[:, k] for n, v in flat.items()}
+            for k in range(len(training))
+        ]
+        draws = _Draws(self._fit, self._sectors, parameters, passed)
+        return Held(t, draws, log_softmax(np.zeros(draws.count)))
 
 
 @cache
@@ -125,47 +128,46 @@ def _smoothed(log_ratios: Array) -> tuple[Array, float]:
     return log_softmax(log_weights), float(pareto_k)
 
 
-def check_separate(fit: Fit) -> None:
+def fitted_together(fit: Fit, names: Sequence[str]) -> list[list[Series]]:
+    """Group these sectors' data as they were sampled. A joint fit's group has all its own."""
+    check_equations(fit)
     # One thread must not use a library while another is still importing it.
     _arviz_statistics()
-    check_equations(fit)
-    if fit.model.is_joint:
-        raise InputError(
-            f"The {fit.model.name} model predicts all sectors at once, so it cannot be scored "
-            "sector by sector. Give fits of a Model."
-        )
+    sectors = [each.series for each in sectors_of(fit, None if fit.model.is_joint else names)]
+    return [sectors] if fit.model.is_joint else [[series] for series in sectors]
 
 
 def leave_future_out(
-    fit: Fit, series: Series, first: int, stop: Event | None = None
+    fit: Fit, sectors: list[Series], first: int, stop: Event | None = None
 ) -> Iterator[Held]:
-    """For each period from the last back to `first`, given only the periods before it."""
-    fitter = _Fitter(fit, series, stop)
+    """Hold out each period from the last back to `first`, with all that follow it."""
+    fitter, every = _Fitter(fit, sectors, stop), tuple(range(len(sectors)))
     draws = fitter.own()
-    log_ratios = np.zeros(len(draws.parameters["factor"]))
-    for t in range(len(series.periods) - 1, first - 1, -1):
-        log_ratios = log_ratios - draws.log_density(t)
+    log_ratios = np.zeros(draws.count)
+    for t in range(len(sectors[0].periods) - 1, first - 1, -1):
+        log_ratios = log_ratios - draws.log_density(t, every)
         log_weights, pareto_k = _smoothed(log_ratios)
         if pareto_k <= most_pareto_k(len(log_weights)):
-            yield draws.held(t, log_weights, pareto_k, False)
+            yield Held(t, draws, log_weights, pareto_k, False)
         else:
-            draws, log_ratios = fitter.given(series.until(t)), np.zeros(len(log_ratios))
-            yield draws.unweighted(t)
+            yield (held := fitter.held_out(t, [series.until(t) for series in sectors]))
+            draws, log_ratios = held.draws, np.zeros(held.draws.count)
 
 
 def leave_one_out(
-    fit: Fit, series: Series, first: int, stop: Event | None = None
+    fit: Fit, sectors: list[Series], first: int, stop: Event | None = None
 ) -> Iterator[Held]:
-    """For each period from `first`, given all others. Valid only if periods are independent."""
-    fitter = _Fitter(fit, series, stop)
-    draws = fitter.own()
-    for t in range(first, len(series.periods)):
-        log_weights, pareto_k = _smoothed(-draws.log_density(t))
+    """Hold out each period from `first` on, alone. That needs independent periods."""
+    fitter, every = _Fitter(fit, sectors, stop), tuple(range(len(sectors)))
+    draws, rows = fitter.own(), np.arange(len(sectors[0].periods))
+    for t in range(first, len(rows)):
+        log_weights, pareto_k = _smoothed(-draws.log_density(t, every))
         if pareto_k <= most_pareto_k(len(log_weights)):
-            yield draws.held(t, log_weights, pareto_k, False)
+            yield Held(t, draws, log_weights, pareto_k, False)
         else:
-            kind = np.where(np.arange(len(series.kind)) == t, MISSING, series.kind)
-            yield fitter.given(replace(series, kind=kind)).unweighted(t)
+            yield fitter.held_out(
+                t, [replace(s, kind=np.where(rows == t, MISSING, s.kind)) for s in sectors]
+            )
 
 
 def _least_periods() -> str:

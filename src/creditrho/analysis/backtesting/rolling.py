@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.backtesting.leave_future_out import (
     Held,
-    check_separate,
+    fitted_together,
     leave_future_out,
     training_periods,
 )
@@ -20,10 +20,10 @@ from creditrho.errors import InputError, checked_count
 from creditrho.fitting.fit import Fit
 from creditrho.model.cells import ABOVE, BELOW
 from creditrho.model.parts.threshold import thresholds
-from creditrho.model.process import continued
+from creditrho.model.process import Parameters
 from creditrho.model.series import Series
 from creditrho.posterior.cautions import with_cautions
-from creditrho.posterior.record import sectors_of
+from creditrho.posterior.paths import paths_ahead
 from creditrho.posterior.summary import IntervalKind
 from creditrho.randomness import stream
 from creditrho.sampler.progress import progress_bar
@@ -49,30 +49,52 @@ def backtest(
     interval reaches past its limit.
     """
     fit = as_fit(fit)
-    check_separate(fit)
+    together = fitted_together(fit, fit.sectors)
     steps = checked_count("horizon", horizon)
     if min_periods is not None:
         checked_count("min_periods", min_periods, MIN_PERIODS)
-    jobs = []
-    for series in (sector.series for sector in sectors_of(fit)):
-        observed = series.observed_rows
+    firsts = {}
+    for series in (series for sectors in together for series in sectors):
+        # A grade without data has nothing to be set against.
+        if not (observed := series.observed_rows):
+            continue
         first = observed[training_periods(min_periods, len(observed), series.sector) - 1] + 1
         if first + steps - 1 > observed[-1]:
             raise InputError(
                 f"Sector {series.sector!r} is too short for a horizon of {steps}. Lower it."
             )
-        jobs.append((series, first))
+        firsts[series] = first
+    streams = {series: stream(fit.seed, "backtest", series.sector) for series in firsts}
 
-    def walk(job: tuple[Series, int], stop: Event) -> Iterator[pd.DataFrame]:
-        series, rng = job[0], stream(fit.seed, "backtest", job[0].sector)
-        for held in leave_future_out(fit, *job, stop):
-            if (target := held.t + steps - 1) in series.observed_rows:
-                yield _forecast(fit, series, held, target, level, kind, rng)
+    def walk(sectors: list[Series], stop: Event) -> Iterator[tuple[Series, pd.DataFrame]]:
+        tested = {k: series for k, series in enumerate(sectors) if series in firsts}
+        for held in leave_future_out(fit, sectors, min(firsts[s] for s in tested.values()), stop):
+            for k, series in tested.items():
+                if (
+                    held.t >= firsts[series]
+                    and (target := held.t + steps - 1) in series.observed_rows
+                ):
+                    yield (
+                        series,
+                        _forecast(
+                            fit,
+                            series,
+                            held,
+                            held.draws.parameters[k],
+                            target,
+                            level,
+                            kind,
+                            streams[series],
+                        ),
+                    )
 
-    total = sum(int(series.observed[first + steps - 1 :].sum()) for series, first in jobs)
+    total = sum(int(series.observed[first + steps - 1 :].sum()) for series, first in firsts.items())
     with progress_bar(total, "forecast", progress) as bar:
-        parts = side_by_side(walk, jobs, bar)
-    forecasts = pd.concat([row for rows in parts for row in rows[::-1]], ignore_index=True)
+        parts = side_by_side(walk, together, bar)
+    rows: dict[Series, list[pd.DataFrame]] = {series: [] for series in firsts}
+    for series, row in (each for part in parts for each in part[::-1]):
+        rows[series].append(row)
+    forecasts = pd.concat([row for own in rows.values() for row in own], ignore_index=True)
     groups = list(forecasts.groupby("sector", sort=False))
     groups += [(ALL_SECTORS, forecasts)] if len(groups) > 1 else []
     tables = {"coverage": pd.DataFrame([_coverage(*g) for g in groups]), "forecasts": forecasts}
@@ -83,16 +105,16 @@ def _forecast(
     fit: Fit,
     series: Series,
     held: Held,
+    draws: Parameters,
     target: int,
     level: float,
     kind: IntervalKind,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     chosen = rng.choice(len(held.log_weights), _PATHS, p=np.exp(held.log_weights))
-    threshold = thresholds(held.parameters, series.covariates[held.t : target + 1])[chosen]
-    process = continued(fit.model, held.parameters, held.t, chosen)
-    probit = process.run(threshold, rng.standard_normal(threshold.shape))["probit"][:, -1:]
-    own = {name: values[chosen] for name, values in held.parameters.items() if values.ndim == 1}
+    threshold = thresholds(draws, series.covariates[held.t : target + 1])[chosen]
+    probit = paths_ahead(fit.model, series, draws, held.t, threshold, chosen, rng)["probit"][:, -1:]
+    own = {name: values[chosen] for name, values in draws.items() if values.ndim == 1}
     rates = series.take(np.array([target])).draw(probit, own, rng)["rate"][:, 0]
     period, origin = series.periods[target], series.periods[held.t - 1]
     labels = {"sector": series.sector, "parameter": "rate", "period": str(period)}
@@ -106,7 +128,7 @@ def _forecast(
         realised=realised,
         pit=0.5 + 0.5 * np.sign(seen - rates).mean(),
         outcome=np.select([below, above], ["below", "above"], "covered"),
-        verdict=PASSED if held.passed else FAILED,
+        verdict=PASSED if held.draws.passed else FAILED,
     )
 
 

@@ -81,7 +81,7 @@ def factor_correlations(fit: Fit, chosen: list[LoanPool]) -> Array | None:
     sectors = list(sectors_of(fit, names))
     swings = ndtri(np.stack([sector.draws["pd"] for sector in sectors], axis=1))
     swings -= swings.mean(axis=-1, keepdims=True)
-    root = np.sqrt(np.column_stack([sector.draws["rho"] for sector in sectors]))
+    root = np.sqrt(np.column_stack([sector.path("rho").mean(axis=1) for sector in sectors]))
     total = (
         swings @ swings.swapaxes(1, 2) / swings.shape[-1]
         + root[..., None] * between * root[:, None]

@@ -105,7 +105,7 @@ def collinearity(history: HistorySource, macro: MacroSource, terms: Sequence[str
 
     Above about 10, the data cannot tell its coefficient from those of the others.
     """
-    names, periods = Macro(terms).covariates, read(history).periods
+    names, periods = Macro(terms).terms, read(history).periods
     if len(names) < 2:
         raise InputError("Collinearity is between terms: give two or more.")
     values = term_values(names, macro_for_terms(macro, names, periods), periods).dropna()

@@ -1,5 +1,6 @@
 """Ranking fits of the same data by how well they predict it."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import reduce
 from threading import Event
@@ -10,7 +11,7 @@ import pandas as pd
 
 from creditrho.analysis.arguments import Fits, labelled
 from creditrho.analysis.backtesting.leave_future_out import (
-    check_separate,
+    fitted_together,
     leave_future_out,
     leave_one_out,
     training_periods,
@@ -19,7 +20,7 @@ from creditrho.data.history import ALL_SECTORS, MIN_PERIODS
 from creditrho.errors import InputError, checked_count, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.model.series import Series
-from creditrho.posterior.record import Sector
+from creditrho.posterior.record import Sector, check_equations
 from creditrho.remedies import remedy
 from creditrho.sampler.progress import progress_bar
 from creditrho.sampler.scheduling import side_by_side
@@ -41,6 +42,9 @@ def compare_models(
     after `min_periods` (by default a third). "loo" predicts it from all others, and is refused for
     models in which periods depend on each other. `difference` is to the best model: within two
     `difference_se` of 0, the data do not tell the two apart.
+
+    A joint fit predicts each sector from the past of all. Its score for all together is that of
+    their joint density, so it shows whether joining the sectors helped.
     """
     models = labelled(fits)
     if len(models) < 2:
@@ -61,14 +65,18 @@ def compare_models(
         for (sector, label), part in zip(labels, scores(jobs, method, progress), strict=True)
     )
     groups = list(table.groupby("sector", sort=False))
-    groups += [(ALL_SECTORS, table)] if len(sectors) > 1 else []
+    # A joint fit's refit serves all its sectors, and counts once.
+    is_joint = table["model"].map({label: fit.model.is_joint for label, fit in models.items()})
+    is_repeat = is_joint.to_numpy() & table.duplicated(["model", "period"]).to_numpy()
+    whole = table.assign(elpd=table["share"], refitted=table["refitted"] & ~is_repeat)
+    groups += [(ALL_SECTORS, whole)] if len(sectors) > 1 else []
     return pd.concat([_ranking(s, rows, method) for s, rows in groups], ignore_index=True)
 
 
 def check_method(fit: Fit, method: Method) -> None:
     if method not in ("lfo", "loo"):
         raise unknown_name("method", method, ("lfo", "loo"))
-    check_separate(fit)
+    check_equations(fit)
     if method == "loo" and any(part.has_memory for part in fit.model.parts):
         advice = remedy('method="lfo"', "--method lfo", "leave-future-out")
         raise InputError(
@@ -109,25 +117,45 @@ def _scored_periods(
 def scores(
     jobs: list[tuple[Fit, str, pd.PeriodIndex]], method: Method, progress: bool | None
 ) -> list[pd.DataFrame]:
-    """For each fit's sector, a row for each period from the first given; others' `elpd` is NaN."""
-    leave_out = leave_one_out if method == "loo" else leave_future_out
+    """For each fit's sector, return a row for each period from the first given.
 
-    def walk(job: tuple[Fit, Series, int], stop: Event) -> Iterator[tuple[object, ...]]:
+    `elpd` is the sector's own score, and `share` an equal part of the score of all the sectors that
+    were fitted with it. Both are NaN in periods that were not given.
+    """
+    leave_out = leave_one_out if method == "loo" else leave_future_out
+    wanted = {(fit, sector): periods for fit, sector, periods in jobs}
+
+    def walk(job: tuple[Fit, list[Series], int], stop: Event) -> Iterator[list[tuple[object, ...]]]:
+        fit, sectors, _ = job
+        asked = {
+            k: wanted[fit, s.sector] for k, s in enumerate(sectors) if (fit, s.sector) in wanted
+        }
         for held in leave_out(*job, stop):
-            yield job[1].periods[held.t], held.log_score, held.pareto_k, held.refitted, held.passed
+            period, about = (
+                sectors[0].periods[held.t],
+                (held.pareto_k, held.refitted, held.draws.passed),
+            )
+            scored = tuple(k for k, periods in asked.items() if period in periods)
+            share = held.log_score(scored) / len(scored) if scored else np.nan
+            figures = {k: (held.log_score((k,)), share) for k in scored}
+            yield [
+                ((fit, sectors[k].sector), period, *figures.get(k, (np.nan, np.nan)), *about)
+                for k in asked
+            ]
 
     walks = []
-    for fit, sector, periods in jobs:
-        series = Sector(fit, sector).series
-        walks.append((fit, series, series.periods.get_loc(periods[0])))
-    with progress_bar(sum(len(s.periods) - t for _, s, t in walks), "period", progress) as bar:
+    for fit in dict.fromkeys(fit for fit, _, _ in jobs):
+        for sectors in fitted_together(fit, [sector for own, sector in wanted if own is fit]):
+            first = min(wanted[fit, s.sector][0] for s in sectors if (fit, s.sector) in wanted)
+            walks.append((fit, sectors, sectors[0].periods.get_loc(first)))
+    with progress_bar(sum(len(s[0].periods) - t for _, s, t in walks), "period", progress) as bar:
         found = side_by_side(walk, walks, bar)
-    tables = []
-    for rows, (_, _, periods) in zip(found, jobs, strict=True):
-        table = pd.DataFrame(rows, columns=["period", "elpd", "pareto_k", "refitted", "passed"])
-        table["elpd"] = table["elpd"].where(table["period"].isin(periods))
-        tables.append(table.sort_values("period", ignore_index=True))
-    return tables
+    rows = defaultdict(list)
+    for key, *row in (each for steps in found for step in steps for each in step):
+        rows[key].append(row)
+    columns = ["period", "elpd", "share", "pareto_k", "refitted", "passed"]
+    tables = (pd.DataFrame(rows[fit, sector], columns=columns) for fit, sector, _ in jobs)
+    return [table.sort_values("period", ignore_index=True) for table in tables]
 
 
 def error_of_sum(terms: np.ndarray) -> float:

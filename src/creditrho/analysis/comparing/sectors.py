@@ -1,6 +1,8 @@
 """Comparing one parameter across sectors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -8,13 +10,19 @@ import pandas as pd
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import Tables, interval_rows
 from creditrho.data.history import window_mask
-from creditrho.errors import InputError
+from creditrho.errors import InputError, list_names, unknown_name
+from creditrho.fitting.fit import Fit
+from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.record import sectors_of
+from creditrho.posterior.shocks import innovations
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
+from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, PASSED
 from creditrho.theory.vasicek import Array
+
+type Scale = Literal["difference", "ratio"]
 
 
 def compare_sectors(
@@ -25,46 +33,84 @@ def compare_sectors(
     start: str | int | None = None,
     end: str | int | None = None,
     per_period: bool = False,
+    scale: Scale = "difference",
+    groups: Mapping[str, Sequence[str]] | None = None,
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
 ) -> Tables:
-    """Two tables: `pairs` and `ranks`.
+    """Compare a parameter between each two sectors, or groups of sectors.
 
-    `pairs` has sector − other with its interval, and the `probability` that it is above 0. `ranks`
-    has the probability of each rank, 1 being the highest. A moving parameter is compared by its
-    mean over the periods from `start` to `end` that all sectors share, or `per_period`.
+    Parameters
+    ----------
+    fit : Fit or path
+    parameter : str
+        One with a value for each sector, such as "rho", "pd" or "beta[TERM]".
+    sectors : sequence of str, optional
+        By default all.
+    start, end : str or int, optional
+        A moving parameter is compared by its mean over the shared periods in this window.
+    per_period : bool
+        Compare a moving parameter in each period instead.
+    scale : {"difference", "ratio"}
+        Sector − other, or sector ÷ other. What is unknown of a shared cycle cancels in a ratio,
+        so a joint fit gives that more precisely.
+    groups : mapping, optional
+        Each group's sectors. The groups are then compared, each by the mean of its sectors.
+    level : float
+        The probability of the intervals.
+    kind : {"equal-tailed", "hdi"}
+
+    Returns
+    -------
+    Tables
+        `pairs` has each contrast with its interval, and the `probability` that `sector` is above
+        `other`. `ranks` has the probability of each rank, 1 being the highest.
     """
     fit = as_fit(fit)
-    names = [each.name for each in sectors_of(fit, sectors)]
+    if scale not in ("difference", "ratio"):
+        raise unknown_name("scale", scale, ("difference", "ratio"))
+    members = _members(fit, sectors, groups)
+    names, used = list(members), list(dict.fromkeys(chain(*members.values())))
     if len(names) < 2:
-        raise InputError(f"Comparing needs two sectors, and there is only {names[0]!r}.")
+        what = "sectors" if groups is None else "groups"
+        raise InputError(
+            f"Comparing needs two {what}, and there is only "
+            f"{list_names(map(repr, names)) or 'none'}."
+        )
     draws = fit.draws(parameter)
     if set(draws.dims) - {"period"} != {"chain", "draw", "sector"}:
         raise InputError(
             f"{parameter} is not one value for each sector. Choose one that is, such as rho, or "
             "name an element, as in beta[TERM]."
         )
-    values = draws.sel(sector=names).values
+    values = draws.sel(sector=used).values
     values = values.reshape(-1, *values.shape[2:])
+    if scale == "ratio" and (values <= 0).any():
+        advice = remedy('scale="difference"', "--scale difference", "differences")
+        raise InputError(f"{parameter} can be 0 or less, so its ratios mean nothing. Use {advice}.")
+    if groups is not None:
+        values = np.stack(
+            [values[:, list(map(used.index, own))].mean(axis=1) for own in members.values()], axis=1
+        )
     if "period" in draws.dims:
         slices = _over_time(fit.history.periods, values, start, end, per_period)
     elif start is None and end is None and not per_period:
         slices = {"": values}
     else:
         raise InputError(f"{parameter} does not move in this model. Leave the periods out.")
+    contrast = np.divide if scale == "ratio" else np.subtract
     pairs = [
         interval_rows(
-            difference,
+            contrast(each[:, [i]], each[:, i + 1 :]),
             level,
             kind,
             sector=name,
             other=names[i + 1 :],
             parameter=parameter,
-            period=p,
-        ).assign(probability=0.5 + 0.5 * np.sign(difference).mean(axis=0))
-        for p, each in slices.items()
+            period=period,
+        ).assign(probability=0.5 + 0.5 * np.sign(each[:, [i]] - each[:, i + 1 :]).mean(axis=0))
+        for period, each in slices.items()
         for i, name in enumerate(names[:-1])
-        for difference in [each[:, [i]] - each[:, i + 1 :]]
     ]
     rng = stream(fit.seed, "ranks")
     ranks = [
@@ -73,10 +119,53 @@ def compare_sectors(
         )
         for period, each in slices.items()
     ]
-    marked = flagged(pd.concat(ranks), fit.verdicts)
+    failed = set(fit.verdicts.loc[fit.verdicts["verdict"] == FAILED, "sector"])
+    verdicts = pd.DataFrame(
+        {
+            "sector": names,
+            "verdict": [FAILED if failed & set(members[name]) else PASSED for name in names],
+        }
+    )
     # A rank rests on every sector's draws.
-    marked["verdict"] = FAILED if (marked["verdict"] == FAILED).any() else PASSED
-    return Tables(pairs=flagged(pd.concat(pairs), fit.verdicts, ("sector", "other")), ranks=marked)
+    marked = pd.concat(ranks, ignore_index=True).assign(
+        verdict=FAILED if failed & set(used) else PASSED
+    )
+    table = flagged(pd.concat(pairs), verdicts, ("sector", "other")).assign(scale=scale)
+    (own := Cautions(_shared_cycle(fit, used, parameter))).warn(stacklevel=2)
+    table.attrs["cautions"] = Cautions([*own, *fit.cautions.of_sectors(used)])
+    return Tables(pairs=table, ranks=marked)
+
+
+def _members(
+    fit: Fit, sectors: Sequence[str] | None, groups: Mapping[str, Sequence[str]] | None
+) -> dict[str, list[str]]:
+    if groups is None:
+        return {each.name: [each.name] for each in sectors_of(fit, sectors)}
+    if sectors is not None:
+        raise InputError("Both sectors and groups are given. The groups name their own sectors.")
+    if not isinstance(groups, Mapping) or not all(map(len, groups.values())):
+        raise InputError(
+            'groups maps each name to its sectors, as in {"investment": ["A", "BBB"]}.'
+        )
+    return {str(name): [each.name for each in sectors_of(fit, own)] for name, own in groups.items()}
+
+
+def _shared_cycle(fit: Fit, sectors: list[str], parameter: str) -> Iterator[Caution]:
+    """Yield a caution if separate fits' shocks move together, which their contrasts ignore."""
+    if fit.model.is_joint or not fit.model.has_equations or parameter == "obligors":
+        return
+    shocks = pd.DataFrame(
+        {
+            each.name: pd.Series(innovations(each).mean(axis=0), each.periods)[each.series.observed]
+            for each in sectors_of(fit, sectors)
+        }
+    )
+    between = shocks.corr(min_periods=5).to_numpy()[np.triu_indices(len(sectors), 1)]
+    if len(between := between[np.isfinite(between)]):
+        # Between independent sectors, the mean correlation has about this standard error.
+        error = 1 / np.sqrt(len(between) * shocks.count().median())
+        if (mean := float(between.mean())) > max(0.2, 2.33 * error):
+            yield Caution("shared cycle", figures={"correlation": mean}, about=f"{mean:.2f}")
 
 
 def _over_time(

@@ -37,10 +37,10 @@ def select_covariates(
     base, data, candidates = model or Model(), read(history), Macro(terms)
     if not isinstance(base, Model) or base.threshold is not None:
         raise InputError("model must be a Model without a threshold: selection supplies that.")
-    aligned = macro_for_terms(macro, candidates.covariates, data.periods)
+    aligned = macro_for_terms(macro, candidates.terms, data.periods)
     usable = prepare_all(replace(base, threshold=candidates), data, aligned)[0]
     searches = (_Search(base, data, aligned, series, method, seed) for series in usable)
-    steps = [step for search in searches for step in search.run(list(candidates.covariates))]
+    steps = [step for search in searches for step in search.run(list(candidates.terms))]
     return pd.concat(steps, ignore_index=True)
 
 

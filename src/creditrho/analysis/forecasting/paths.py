@@ -122,7 +122,9 @@ def _simulate(
     ahead = pd.period_range(series.periods[-1] + 1, periods[-1])
     chosen = np.resize(rng.permutation(len(parameters["factor"])), count)
     threshold = thresholds(parameters, scenario.covariates(ahead))[chosen]
-    drawn = paths_ahead(sector, threshold, chosen, rng)
+    drawn = paths_ahead(
+        sector.model, series, parameters, len(series.periods), threshold, chosen, rng
+    )
     probit = drawn.pop("probit")
     rate = ndtr(probit)
     if in_own_pool and isinstance(series, Pool):

@@ -69,6 +69,15 @@ def add_reported(problem: Problem, sampled: dict[str, Tensor], period: str) -> N
             pm.Deterministic(name, value, dims=tuple(dims[: value.ndim]) or None)
 
 
+def own_theta(problem: Problem, sampled: dict[str, Tensor]) -> dict[str, Tensor]:
+    """Add each sector's own persistence to the current model, if it has one."""
+    if not (cycles := problem.specification.own_cycles) or "theta_spread" not in sampled:
+        return {}
+    sd = cycles.shift_sd(sampled["theta_spread"], problem.theta_information)
+    distance = pm.Normal("own_theta_shift", 0, sd, dims="sector") * sampled["theta_spread"] / sd
+    return {"own_theta": cycles.own_theta(sampled, distance, PYTENSOR)}
+
+
 def empty_model(problem: Problem, nested: bool = False) -> tuple[pm.Model, str]:
     """Return an empty model and its dimension of periods. A nested one takes the sector's name."""
     first, terms = problem.sectors[0], problem.specification.terms
@@ -89,11 +98,12 @@ def _parameters(problem: Problem) -> dict[str, Tensor]:
     specification, priors, sectors = problem.specification, problem.priors, problem.sectors
     own = {"dims": "sector"} if specification.is_joint else {}
     sampled = {
-        name: prior_variable(name, prior, **({} if name in SHARED else own))
+        name: prior_variable(problem.variable_name(name), prior, **({} if name in SHARED else own))
         for name, prior in priors.items()
         if name not in ("h", "loading")
     }
     theta = sampled.get("theta", 0.0)
+    sampled |= own_theta(problem, sampled)
     if specification.pool_rho:
         sampled["typical_loading"] = typical = prior_variable("loading", priors["loading"])
         loading = pm.LogNormal("sector_loading", pt.log(typical), sampled["loading_spread"], **own)
@@ -143,6 +153,8 @@ def _parameters(problem: Problem) -> dict[str, Tensor]:
             prior_variable(f"beta_per_sd_{i}", p, **own) for i, p in enumerate(problem.slope_priors)
         ]
         sampled["beta_per_sd"] = pt.stack(slopes, axis=-1)
+    if specification.terms:
+        sampled["beta_per_sd"] = sampled["beta_per_sd"] * _by_sector(problem, problem.uses)
     return sampled | {"h": h, "loading": loading, "obligors": size}
 
 

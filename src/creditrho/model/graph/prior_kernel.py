@@ -1,6 +1,6 @@
 """From the sampler's coordinates to the parameters and their log prior, for any table of slots.
 
-The coordinates are those of `variables.py`, whose PyMC transforms the tests hold this against.
+The tests hold this against the PyMC transforms of `variables.py`.
 Variables here are nodes of a tape (see `tape.py`), unless they are read through VALUE.
 """
 
@@ -10,8 +10,10 @@ import numpy as np
 
 from creditrho.model import slots as s
 from creditrho.model.graph.cell_kernel import LOG_SQRT_2PI, kernel, ndtri_exp
+from creditrho.model.graph.level_kernel import standardise_levels
 from creditrho.model.graph.tape import (
     VALUE,
+    add_log,
     add_log_prior,
     new_tape,
     node,
@@ -19,20 +21,13 @@ from creditrho.model.graph.tape import (
     plus,
     results,
     root,
+    softplus,
     times,
 )
 from creditrho.theory.vasicek import Array
 
 #: No sector needs more nodes than this, besides six for each slot and those that rotate slopes.
-NODES_PER_SECTOR = 40
-
-
-@kernel
-def _softplus(u: float) -> tuple[float, float, float]:
-    """Return log(1 + eᵘ), its derivative, and the log of that."""
-    small = math.exp(-abs(u))
-    tail = math.log1p(small)
-    return max(u, 0.0) + tail, (1.0 if u > 0 else small) / (1 + small), min(u, 0.0) - tail
+NODES_PER_SECTOR = 60
 
 
 @kernel
@@ -41,10 +36,11 @@ def _constrained(tape: Array, slots: Array, row: int) -> int:
     own, lower, upper = int(slots[row, s.COORDINATE]) + 1, slots[row, s.LOWER], slots[row, s.UPPER]
     if lower == -math.inf:
         return own
-    value, share, log_share = _softplus(tape[own, VALUE])
+    value, share, log_share = softplus(tape[own, VALUE])
     if upper == math.inf:
-        add_log_prior(tape, math.log(s.SOFTPLUS_SCALE) + log_share, own, 1 - share)
-        return node(tape, s.SOFTPLUS_SCALE * value, own, s.SOFTPLUS_SCALE * share, 0, 0.0)
+        scale = s.THETA_SPREAD_SCALE if row == s.THETA_SPREAD else s.SOFTPLUS_SCALE
+        add_log_prior(tape, math.log(scale) + log_share, own, 1 - share)
+        return node(tape, scale * value, own, scale * share, 0, 0.0)
     width = upper - lower
     add_log_prior(tape, math.log(width) + log_share - value, own, 1 - 2 * share)
     return node(tape, lower + width * share, own, width * share * (1 - share), 0, 0.0)
@@ -84,43 +80,23 @@ def _add_normal(tape: Array, deviation: int, sd: int) -> None:
 
 
 @kernel
-def _add_log(tape: Array, factor: int) -> None:
-    """Add the log of a factor of the Jacobian."""
-    add_log_prior(tape, math.log(tape[factor, VALUE]), factor, 1 / tape[factor, VALUE])
-
-
-@kernel
 def _probit(tape: Array, own: int, log_pd: float, pd_by_own: float) -> int:
     h = ndtri_exp(log_pd)
     return node(tape, h, own, pd_by_own * math.exp(0.5 * h * h + LOG_SQRT_2PI), 0, 0.0)
 
 
 @kernel
-def _level(tape: Array, own: int, variance: int, theta: int, size: int, sector: Array) -> int:
-    """Return h, where the coordinate is the standardised error of the mean probit."""
-    stretch, mean = root(tape, 1.0, 1.0, variance), sector[s.MEAN_PROBIT]
-    if sector[s.ONE_SIDED]:
-        # The data put a wall of width `scale` at the centre, and leave the far side to the prior.
-        sd = root(tape, 0.0, 1.0, variance)
-        centre = over(tape, node(tape, mean - tape[sd, VALUE], sd, -1.0, 0, 0.0), stretch)
-        scale = plus(tape, 0, 0.2, over(tape, sd, stretch))
-        value, share, log_share = _softplus(tape[own, VALUE])
-        distance = node(tape, value, own, share, 0, 0.0)
-        ratio = over(tape, scale, distance)
-        bend = tape[ratio, VALUE]
-        add_log_prior(tape, math.log1p(bend * bend), ratio, 2 * bend / (1 + bend * bend))
-        add_log_prior(tape, log_share, own, 1 - share)
-        return plus(tape, plus(tape, centre, 1.0, times(tape, scale, ratio)), -1.0, distance)
-    memory, others = tape[theta, VALUE], sector[s.PERIODS] - 1
-    effective = 1 + others * (1 - memory) / (1 + memory)
-    periods = node(tape, effective, theta, -2 * others / ((1 + memory) * (1 + memory)), 0, 0.0)
-    binomial = sector[s.BINOMIAL_VARIANCE] * sector[s.LIKELY_SIZE] / tape[size, VALUE]
-    noise = node(tape, binomial, size, -binomial / tape[size, VALUE], 0, 0.0)
-    error = plus(tape, over(tape, variance, periods), 1.0, noise)
-    spread = over(tape, root(tape, 0.0, 1.0, error), root(tape, 1.0, 1.0, error))
-    _add_log(tape, over(tape, spread, stretch))
-    shift = times(tape, spread, own)
-    return over(tape, node(tape, mean + tape[shift, VALUE], shift, 1.0, 0, 0.0), stretch)
+def _own_theta(
+    tape: Array, own: int, theta: int, spread: int, least: float, information: float
+) -> int:
+    """Return a sector's own theta. `OwnCycles.shift_sd` explains the coordinate."""
+    sd = root(tape, 1.0, information, times(tape, spread, spread))
+    _add_normal(tape, own, sd)
+    above, below = tape[theta, VALUE] - least, 1 - tape[theta, VALUE]
+    centre = node(tape, math.log(above / below), theta, 1 / above + 1 / below, 0, 0.0)
+    logit = plus(tape, centre, 1.0, over(tape, times(tape, own, spread), sd))
+    _, share, _ = softplus(tape[logit, VALUE])
+    return node(tape, least + (1 - least) * share, logit, (1 - least) * share * (1 - share), 0, 0.0)
 
 
 @kernel
@@ -170,7 +146,17 @@ def forward(
             value = math.exp(tape[stated[size], VALUE])
             used[size] = node(tape, value, stated[size], value, 0, 0.0)
 
-        used[block + s.OWN_THETA] = theta
+        if slots[block + s.OWN_THETA, s.COORDINATE] >= 0:
+            used[block + s.OWN_THETA] = _own_theta(
+                tape,
+                stated[block + s.OWN_THETA],
+                theta,
+                used[s.THETA_SPREAD],
+                -1.0 if slots[s.THETA, s.LOWER] < 0 else 0.0,
+                sectors[k, s.OWN_THETA_INFORMATION],
+            )
+        else:
+            used[block + s.OWN_THETA] = theta
         if slots[block + s.GLOBAL_LOADING, s.COORDINATE] >= 0:
             used[block + s.OWN_WEIGHT] = _complement(tape, used[block + s.GLOBAL_LOADING])
 
@@ -190,31 +176,25 @@ def forward(
             memory, power = tape[theta, VALUE], sectors[k, s.DATA_PRECISION]
             value = math.exp(-0.5 * power * math.log1p(-memory * memory))
             guide = node(tape, value, theta, value * power * memory / (1 - memory * memory), 0, 0.0)
-            _add_log(tape, guide)
+            add_log(tape, guide)
             stated[loading] = used[loading] = times(tape, own, guide)
 
         # See `Persistence.comes_to_rest`.
-        value, noise = tape[used[loading], VALUE], tape[used[block + s.NOISE], VALUE]
-        odds = value * value
+        odds = tape[used[loading], VALUE] * tape[used[loading], VALUE]
         if options[s.MUST_REST] and tape[used[block + s.A1], VALUE] * odds >= (1 + odds) * (
             1 + odds
         ):
             add_log_prior(tape, -math.inf, 0, 0.0)
-        variance = node(
-            tape, odds + noise * noise, used[loading], 2 * value, used[block + s.NOISE], 2 * noise
-        )
 
         own = stated[h]
         value = tape[own, VALUE]
         if options[s.H_SCALE] == s.HIERARCHY:
             line = plus(tape, used[s.PD_INTERCEPT], sectors[k, s.GRADE], used[s.PD_SLOPE])
             _add_normal(tape, plus(tape, own, -1.0, line), used[s.PD_SPREAD])
-            _, pd, log_pd = _softplus(value)
+            _, pd, log_pd = softplus(value)
             used[h] = _probit(tape, own, log_pd, pd * (1 - pd))
         elif options[s.H_SCALE] == s.SHARE:
             used[h] = _probit(tape, own, math.log(value), 1.0)
-        elif slots[h, s.COORDINATE] >= 0 and slots[h, s.LOWER] == -math.inf:
-            stated[h] = used[h] = _level(tape, own, variance, theta, used[size], sectors[k])
 
         # The slopes are a centre, in the last column, plus a triangular root times the coordinates.
         for i in range(terms - 1, -1, -1):
@@ -224,6 +204,13 @@ def forward(
             stated[block + s.FIRST_SLOPE + i] = used[block + s.FIRST_SLOPE + i] = slope
             add_log_prior(tape, math.log(whitening[i, i]), 0, 0.0)
 
+    h = s.FIRST_SECTOR + s.H
+    if (
+        options[s.H_SCALE] == s.ITSELF
+        and slots[h, s.COORDINATE] >= 0
+        and slots[h, s.LOWER] == -math.inf
+    ):
+        standardise_levels(tape, stated, used, sectors, width)
     for row in range(len(slots)):
         if slots[row, s.COORDINATE] >= 0:
             term, derivative = _log_density(slots, row, tape[stated[row], VALUE])

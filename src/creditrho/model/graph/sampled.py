@@ -1,6 +1,6 @@
 """The PyMC model that `fit` samples. Its priors and parts are data, so it is compiled only once.
 
-It has the posterior and the coordinates of `named.py`, whose variables have names.
+It has the posterior of `named.py`, whose variables have names.
 """
 
 import pymc as pm

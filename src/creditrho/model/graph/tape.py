@@ -62,6 +62,20 @@ def root(tape: Array, constant: float, weight: float, a: int) -> int:
 
 
 @kernel
+def softplus(u: float) -> tuple[float, float, float]:
+    """Return log(1 + eᵘ), its derivative, and the log of that."""
+    small = math.exp(-abs(u))
+    tail = math.log1p(small)
+    return max(u, 0.0) + tail, (1.0 if u > 0 else small) / (1 + small), min(u, 0.0) - tail
+
+
+@kernel
+def add_log(tape: Array, factor: int) -> None:
+    """Add the log of a factor of the Jacobian."""
+    add_log_prior(tape, math.log(tape[factor, VALUE]), factor, 1 / tape[factor, VALUE])
+
+
+@kernel
 def new_tape(coordinates: Array, capacity: int) -> Array:
     """Start a tape on which coordinate i is node i + 1."""
     tape = np.empty((1 + len(coordinates) + capacity, NODE_WIDTH))

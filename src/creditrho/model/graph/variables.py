@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from creditrho.model.coordinates import softplus_scale
 from creditrho.model.graph.ops import Tensor
 from creditrho.model.priors import Prior
 from creditrho.model.slots import SOFTPLUS_SCALE
@@ -27,16 +28,16 @@ def matrix_times(matrix: Tensor, vector: Tensor) -> Tensor:
 
 
 class Softplus(Transform):
-    """value = scale·softplus(u), the scale being the first guide if there is one."""
+    """value = scale·softplus(u), times the first guide if there is one."""
 
     name = "softplus"
     ndim_supp = 0
 
-    def __init__(self, guided: bool = False) -> None:
-        self.guided = guided
+    def __init__(self, scale: float = SOFTPLUS_SCALE, guided: bool = False) -> None:
+        self.scale, self.guided = scale, guided
 
     def _scale(self, inputs: Sequence[Tensor]) -> Tensor:
-        return SOFTPLUS_SCALE * inputs[1] if self.guided else SOFTPLUS_SCALE
+        return self.scale * inputs[1] if self.guided else np.float64(self.scale)
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return value / self._scale(inputs) + pt.log1mexp(-value / self._scale(inputs))
@@ -100,7 +101,7 @@ def prior_variable(name: str, priors: Prior | Sequence[Prior], **options: Any) -
     """Add a variable to the current model. Several priors, of one family, make it a vector."""
     first = priors if isinstance(priors, Prior) else priors[0]
     if first.is_positive:
-        options["default_transform"] = Softplus()
+        options["default_transform"] = Softplus(softplus_scale(name))
     return getattr(pm, first.family)(name, **_arguments(name, priors), **options)
 
 

@@ -70,6 +70,7 @@ class Pool(Series):
             self.covariates,
             self.fixed_pd,
             per_unit=self.per_unit,
+            unused=self.unused,
         )
 
     @property
@@ -79,8 +80,8 @@ class Pool(Series):
     def level_summary(self) -> Array:
         return self.as_counts().level_summary()
 
-    def data_precision(self) -> float:
-        return self.as_counts().data_precision()
+    def informative_periods(self) -> float:
+        return self.as_counts().informative_periods()
 
     def log_density(self, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]) -> Array:
         rate, size = self.value[t], draws["obligors"]

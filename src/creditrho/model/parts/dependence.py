@@ -6,20 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from creditrho.model.parameters import default_priors
-from creditrho.model.parts.correlation import loading_of
 from creditrho.model.parts.part import Part, Values
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
-from creditrho.theory.correlation import default_correlation
 from creditrho.theory.vasicek import Array
-
-PAIR_PARAMETERS = ("factor_correlation", "asset_correlation", "default_correlation")
-
-
-def pair_correlations(pd: Array, rho: Array, between_factors: Array) -> dict[str, Array]:
-    asset = between_factors * np.sqrt(rho[..., :, None] * rho[..., None, :])
-    of_defaults = default_correlation(pd[..., :, None], pd[..., None, :], asset)
-    return dict(zip(PAIR_PARAMETERS, (between_factors, asset, of_defaults), strict=True))
 
 
 def correlation_root(correlation: Array) -> Array:
@@ -45,11 +35,6 @@ class Dependence(Part):
     def report(self, sampled: Values, series: Series, xp: Any) -> dict[str, Any]:
         return {name: sampled[name] for name in self.default_priors() if name in sampled}
 
-    def factor_correlation(self, sampled: Values, order: np.ndarray) -> Array:
-        """Return the matrices by draw. The kernel took the sectors in this order."""
-        share = sampled["global_loading"]
-        return np.where(np.eye(len(order)), 1, share[..., :, None] * share[..., None, :])
-
 
 class GlobalFactor(Dependence):
     has_global_factor = True
@@ -59,6 +44,12 @@ class GlobalFactor(Dependence):
 
     def default_priors(self) -> dict[str, Prior]:
         return default_priors("global_loading")
+
+    def given_names(self) -> list[str]:
+        return ["global_loading"]
+
+    def from_given(self, given: Values, series: Series) -> dict[str, Any]:
+        return {"global_loading": given["global_loading"]}
 
 
 class CommonFactor(Dependence):
@@ -72,9 +63,6 @@ class CommonFactor(Dependence):
     def default_priors(self) -> dict[str, Prior]:
         return default_priors("noise")
 
-    def recover(self, reported: Values, series: Series) -> dict[str, Any]:
-        return {"loading": np.hypot(1, reported.get("noise", 0)) * loading_of(reported["rho"])}
-
 
 class FreeCorrelation(Dependence):
     def equations(self) -> list[str]:
@@ -84,11 +72,13 @@ class FreeCorrelation(Dependence):
         """LKJ is the law of a C-vine whose partial correlations are independent betas."""
         return self.eta + (sectors - 2 - np.tril_indices(sectors, -1)[1]) / 2
 
-    def factor_correlation(self, sampled: Values, order: np.ndarray) -> Array:
-        root = np.eye(len(order)) * sampled["own_weight"][..., order, None]
-        root[..., *np.tril_indices(len(order), -1)] = sampled["partial"]
-        root = root[..., np.argsort(order), :]
-        return np.where(np.eye(len(order)), 1, np.clip(root @ root.swapaxes(-1, -2), -1, 1))
+
+def correlation_from_root(diagonal: Array, below: Array, order: np.ndarray) -> Array:
+    """Return the matrices by draw, from the Cholesky factor of the sectors taken in this order."""
+    root = np.eye(len(order)) * diagonal[..., order, None]
+    root[..., *np.tril_indices(len(order), -1)] = below
+    root = root[..., np.argsort(order), :]
+    return np.where(np.eye(len(order)), 1, np.clip(root @ root.swapaxes(-1, -2), -1, 1))
 
 
 DEPENDENCES = {"global": GlobalFactor, "common": CommonFactor, "free": FreeCorrelation}

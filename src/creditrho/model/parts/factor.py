@@ -12,6 +12,21 @@ from creditrho.model.series import Series
 from creditrho.theory.vasicek import Array
 
 
+def ar1_paths(theta: Any, shocks: Array) -> Array:
+    """Turn standard normal shocks along the last axis into stationary paths of variance 1."""
+    paths = shocks.copy()
+    theta = np.reshape(theta, (*np.shape(theta), *[1] * (paths.ndim - 1 - np.ndim(theta))))
+    for t in range(1, shocks.shape[-1]):
+        paths[..., t] = theta * paths[..., t - 1] + np.sqrt(1 - theta**2) * shocks[..., t]
+    return paths
+
+
+def ar1_shocks(theta: Any, paths: Array) -> Array:
+    shocks, theta = paths.copy(), np.asarray(theta)[..., None]
+    shocks[..., 1:] = (paths[..., 1:] - theta * paths[..., :-1]) / np.sqrt(1 - theta**2)
+    return shocks
+
+
 class Factor(Part):
     """Independent from period to period, unless a subclass says otherwise."""
 
@@ -29,17 +44,11 @@ class Factor(Part):
 
     def paths(self, values: Values, shocks: Array) -> Array:
         """Turn standard normal shocks along the last axis into paths."""
-        paths, theta = shocks.copy(), self.persistence(values)
-        theta = np.reshape(theta, (*np.shape(theta), *[1] * (paths.ndim - 1 - np.ndim(theta))))
-        for t in range(1, shocks.shape[-1]):
-            paths[..., t] = theta * paths[..., t - 1] + np.sqrt(1 - theta**2) * shocks[..., t]
-        return paths
+        return ar1_paths(self.persistence(values), shocks)
 
     def shocks(self, values: Values, paths: Array) -> Array:
         """Return the shocks that `paths` would turn into these paths."""
-        shocks, theta = paths.copy(), np.asarray(self.persistence(values))[..., None]
-        shocks[..., 1:] = (paths[..., 1:] - theta * paths[..., :-1]) / np.sqrt(1 - theta**2)
-        return shocks
+        return ar1_shocks(self.persistence(values), paths)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The default threshold h_t."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from creditrho.data.terms import Term
-from creditrho.errors import InputError
+from creditrho.errors import InputError, list_names
 from creditrho.model.parameters import default_priors
 from creditrho.model.parts.part import BySector, Part, Values, checked_fractions, for_sector
 from creditrho.model.priors import Prior
@@ -25,6 +25,10 @@ class Threshold(Part):
 
     def equations(self) -> list[str]:
         return ["h_t = h"]
+
+    def unused_by(self, sector: str) -> tuple[int, ...]:
+        """Return the positions of the terms that only other sectors use."""
+        return ()
 
     def known_pd(self, sector: str, rates: pd.Series) -> float | None:
         return None
@@ -72,33 +76,57 @@ class Macro(Threshold):
     """A threshold that is linear in macro terms, each `column:level|diff|growth|probit:lag`.
 
     A probit term is a reference default rate. Its slope's prior is per unit, and centred on 1.
+    `covariates` is one list for all sectors, or maps each sector to its own.
     """
 
-    covariates: Sequence[str]
+    covariates: Sequence[str] | Mapping[str, Sequence[str]]
 
     def __post_init__(self) -> None:
-        given = [self.covariates] if isinstance(self.covariates, str) else self.covariates
-        terms = tuple(str(Term.parse(text)) for text in given)
-        if not terms:
+        given = self.covariates
+        if isinstance(given, Mapping):
+            given = {str(sector): _checked_terms(own) for sector, own in given.items()}
+        object.__setattr__(
+            self, "covariates", given if isinstance(given, dict) else _checked_terms(given)
+        )
+        if not self.terms:
             raise InputError("A macro threshold needs a covariate, such as gdp:growth:4.")
-        for term in terms:
-            if terms.count(term) > 1:
-                raise InputError(f"Covariate {term} is given twice. Remove one of the two.")
-        object.__setattr__(self, "covariates", terms)
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The terms of all sectors."""
+        lists = (
+            self.covariates.values() if isinstance(self.covariates, Mapping) else [self.covariates]
+        )
+        return tuple(dict.fromkeys(term for own in lists for term in own))
+
+    def unused_by(self, sector: str) -> tuple[int, ...]:
+        if not isinstance(self.covariates, Mapping):
+            return ()
+        if sector not in self.covariates:
+            raise InputError(
+                f"The terms are given for {list_names(self.covariates)}, and not for {sector!r}. "
+                "Give it a list, which may be empty, or leave it out of the history."
+            )
+        return tuple(i for i, term in enumerate(self.terms) if term not in self.covariates[sector])
 
     @property
     def _slopes(self) -> list[str]:
-        return [f"beta[{term}]" for term in self.covariates]
+        return [f"beta[{term}]" for term in self.terms]
 
     def default_priors(self) -> dict[str, Prior]:
         priors = default_priors("h", *self._slopes)
-        for name, term in zip(self._slopes, self.covariates, strict=True):
+        for name, term in zip(self._slopes, self.terms, strict=True):
             if Term.parse(term).is_reference:
                 priors[name] = Prior("Normal", 1, 0.5)
         return priors
 
     def equations(self) -> list[str]:
-        return ["h_t = beta0 + " + " + ".join(f"{slope}·z" for slope in self._slopes)]
+        lists = self.covariates if isinstance(self.covariates, Mapping) else {"": self.covariates}
+        return [
+            " + ".join(["h_t = beta0", *(f"beta[{term}]·z" for term in own)])
+            + f" in {sector}" * bool(sector)
+            for sector, own in lists.items()
+        ]
 
     def entry(self) -> dict[str, Any]:
         return vars(self)
@@ -122,6 +150,16 @@ class Macro(Threshold):
     def from_given(self, given: Values, series: Series) -> dict[str, Any]:
         beta = np.stack([given[slope] for slope in self._slopes], axis=-1)
         return {"h": ndtri(given["pd"]), "beta_per_sd": beta * series.scaling[1]}
+
+
+def _checked_terms(given: Sequence[str]) -> tuple[str, ...]:
+    if not isinstance(given, Iterable):
+        raise InputError(f'{given!r} is no list of covariates. Give one such as ["gdp:growth:4"].')
+    terms = tuple(str(Term.parse(text)) for text in ([given] if isinstance(given, str) else given))
+    for term in terms:
+        if terms.count(term) > 1:
+            raise InputError(f"Covariate {term} is given twice. Remove one of the two.")
+    return terms
 
 
 def thresholds(reported: Values, covariates: Array) -> Array:

@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 
 from creditrho.model.cells import MISSING
 from creditrho.model.graph.fit_draws import not_predictive, take_draws_of
-from creditrho.model.graph.named import add_reported, empty_model
+from creditrho.model.graph.named import add_reported, empty_model, own_theta
 from creditrho.model.graph.ops import Tensor
 from creditrho.model.plain.pieces import dimension, loadings, observe_pools, observe_rates, variable
 from creditrho.model.problem import Problem
@@ -36,10 +36,13 @@ def build(problem: Problem) -> pm.Model:
 def _parameters(problem: Problem) -> Values:
     priors, specification = problem.priors, problem.specification
     sampled = {
-        name: variable(name, prior, dims=None if name in SHARED else "sector")
+        name: variable(
+            problem.variable_name(name), prior, dims=None if name in SHARED else "sector"
+        )
         for name, prior in priors.items()
         if name != "loading"
     }
+    sampled |= own_theta(problem, sampled)
     if specification.smooth_pd:
         line = sampled["pd_intercept"] + sampled["pd_slope"] * problem.grades
         logit = pm.Normal("logit_pd", line, sampled["pd_spread"], dims="sector")
@@ -53,7 +56,7 @@ def _parameters(problem: Problem) -> Values:
         sampled["loading"] = variable("loading", priors["loading"], dims="sector")
     if numbered := list(enumerate(problem.slope_priors)):
         slopes = [variable(f"beta_per_sd_{i}", prior, dims="sector") for i, prior in numbered]
-        sampled["beta_per_sd"] = pt.stack(slopes, axis=-1)
+        sampled["beta_per_sd"] = pt.stack(slopes, axis=-1) * problem.uses
     sampled["obligors"] = pt.as_tensor(problem.sizes)
     if problem.inferred:
         dims = dimension("inferred_sector", [problem.sectors[i].sector for i in problem.inferred])
@@ -72,7 +75,11 @@ def _cycle(problem: Problem, sampled: Values) -> Values:
     values: Values = {
         name: sampled[name] for name in ("loading", "a1", "a2", "phi") if name in sampled
     }
-    values |= {"theta": theta, "own_theta": theta * ones, "noise": sampled.get("noise", 0 * ones)}
+    values |= {
+        "theta": theta,
+        "own_theta": sampled.get("own_theta", theta * ones),
+        "noise": sampled.get("noise", 0 * ones),
+    }
     values |= {"share": share, "weight": pt.sqrt(1 - share**2)}
     between = pt.outer(share, share) + pt.diag(1 - share**2)
     if problem.has_global_factor:

@@ -55,6 +55,8 @@ def _parameters(problem: Problem) -> Values:
     elif specification.terms:
         slopes = [variable(f"beta_per_sd_{i}", p) for i, p in enumerate(problem.slope_priors)]
         sampled["beta_per_sd"] = pt.stack(slopes)
+    if specification.terms:
+        sampled["beta_per_sd"] = sampled["beta_per_sd"] * problem.uses[0]
     if recursion and specification.is_free:
         pm.Potential("comes_to_rest", pt.switch(recursion.comes_to_rest(sampled), 0.0, -np.inf))
         pm.modelcontext(None).set_initval(

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from creditrho.analysis.tables import interval_rows
 from creditrho.model.parameters import PARAMETERS
-from creditrho.model.parts.dependence import PAIR_PARAMETERS
+from creditrho.posterior.pairs import PAIR_PARAMETERS
 from creditrho.posterior.record import constants
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
 from creditrho.reporting.sections import words
@@ -12,7 +13,8 @@ from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, ON_FIRST
 from creditrho.reporting.sections.summary import main_table
 
 _ON_FIRST_PAGE = ("pd", "pd_mean", "rho", "rho_total", "theta")
-_NOT_SHOWN = ("beta0", "beta", "pd_spread", "loading_spread", *PAIR_PARAMETERS)
+_MOST_RATIOS = 10
+_NOT_SHOWN = ("beta0", "beta", "theta_spread", "pd_spread", "loading_spread", *PAIR_PARAMETERS)
 _OTHERS = [name for name in PARAMETERS if name not in (*_ON_FIRST_PAGE, *_NOT_SHOWN)]
 
 
@@ -69,7 +71,10 @@ def comparison(subject: Subject) -> list[Block]:
         "The probability that the row's asset correlation is above the column's. Shading marks 90% "
         f"or more.{among}"
     )
-    blocks: list[Block] = [_matrix(caption, cells, chances >= 0.9)]
+    blocks: list[Block] = [
+        _ratios(subject, names, rhos, among),
+        _matrix(caption, cells, chances >= 0.9),
+    ]
     fit = subject.fit
     if "factor_correlation" in fit.posterior and "common" not in fit.model.name:
         draws = fit.draws("factor_correlation").sel(sector=names, other=names)
@@ -78,6 +83,33 @@ def comparison(subject: Subject) -> list[Block]:
         caption = "Factor correlations: how closely two sectors' cycles move together. Medians."
         blocks.append(_matrix(caption, cells, np.zeros(medians.shape, dtype=bool)))
     return blocks
+
+
+def _ratios(subject: Subject, names: list[str], rhos: np.ndarray, among: str) -> Table:
+    """Each pair with its higher sector first, the clearest differences on top."""
+    order = np.argsort(-np.median(rhos, axis=0), kind="stable")
+    higher, lower = (order[places] for places in np.triu_indices(len(names), 1))
+    rows = interval_rows(
+        rhos[:, higher] / rhos[:, lower],
+        subject.level,
+        subject.kind,
+        sector=np.take(names, higher),
+        other=np.take(names, lower),
+        parameter="ratio",
+    )
+    shown = rows.sort_values("lower", ascending=False, kind="stable").head(_MOST_RATIOS)
+    which = f" These are the {len(shown)} clearest of {len(rows)} pairs." * (len(shown) < len(rows))
+    apart = (
+        " The sectors were fitted separately; if they share a cycle, a joint fit gives narrower "
+        "ranges." * (not subject.fit.model.is_joint)
+    )
+    caption = (
+        "How many times as high one sector's asset correlation is as another's. Shading marks a "
+        f"range that lies above 1.{which}{among}{apart} {subject.intervals}"
+    )
+    cells = np.column_stack([shown["sector"], shown["other"], words.estimates(shown)]).tolist()
+    tones = {(row, 2): "high" for row in np.flatnonzero(shown["lower"] > 1).tolist()}
+    return Table(caption, ["Sector", "Against", "Ratio"], cells, [False, False, True], tones)
 
 
 def _matrix(caption: str, cells: pd.DataFrame, is_marked: np.ndarray) -> Table:

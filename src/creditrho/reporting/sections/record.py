@@ -65,7 +65,10 @@ def _model(subject: Subject) -> str:
         "Good and bad periods may come in runs."
         if model.factor
         else "The cycle has no memory from one period to the next.",
-        "The sectors are estimated together." if model.is_joint else "Each sector stands alone.",
+        "The sectors are estimated together."
+        + " They share a cycle, and each has its own as well." * bool(model.own_cycles)
+        if model.is_joint
+        else "Each sector stands alone.",
         "The estimates are Bayesian: they weigh the data against prior assumptions, which the last "
         "section lists.",
     ]

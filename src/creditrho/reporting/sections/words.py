@@ -40,7 +40,7 @@ def estimates(rows: pd.DataFrame) -> pd.Series:
 def side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
     """Estimates with a row for each sector and a column for each parameter."""
     wide = rows.assign(text=estimates(rows)).pivot(index="sector", columns="parameter")["text"]
-    return wide.loc[rows["sector"].unique(), rows["parameter"].unique()]
+    return wide.loc[rows["sector"].unique(), rows["parameter"].unique()].fillna("–")
 
 
 def chance(value: float) -> str:

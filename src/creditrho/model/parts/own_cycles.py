@@ -1,0 +1,61 @@
+"""Whether each sector of a joint model has a persistence of its own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from creditrho.model.parameters import default_priors
+from creditrho.model.parts.part import Part, Values
+from creditrho.model.priors import Prior
+from creditrho.model.series import Series
+
+
+@dataclass(frozen=True)
+class OwnCycles(Part):
+    """The logit of each sector's own theta is normal around that of the global factor's.
+
+    The sampled `theta` is the global factor's. The reported one is the lag-1 autocorrelation of a
+    sector's whole factor.
+    """
+
+    #: The lower end of the range that the logit stretches: -1 if theta may be negative, or else 0.
+    least: float = 0.0
+
+    def default_priors(self) -> dict[str, Prior]:
+        return default_priors("theta_spread")
+
+    def equations(self) -> list[str]:
+        logit = "logit (1 + {})/2" if self.least else "logit {}"
+        return [
+            "g has the persistence theta (reported as global_theta), and e_k or the noise "
+            "own_theta_k",
+            f"{logit.format('own_theta_k')} ~ Normal({logit.format('theta')}, theta_spread)",
+        ]
+
+    def own_theta(self, sampled: Values, distance: Any, xp: Any) -> Any:
+        """Return the theta whose logit lies this far from that of the global factor's."""
+        centre = xp.log((sampled["theta"] - self.least) / (1 - sampled["theta"]))
+        return self.least + (1 - self.least) * xp.expit(centre + distance)
+
+    @staticmethod
+    def information(series: Series) -> float:
+        """Return roughly the Fisher information that the data have on the logit of own theta."""
+        return 0.05 * series.informative_periods()
+
+    @staticmethod
+    def shift_sd(spread: Any, information: Any) -> Any:
+        """Return the prior sd of `own_theta_shift`, which is the distance times this over `spread`.
+
+        The shift's posterior sd is then near 1 whether the spread or the data hold the distance,
+        so that neither makes a funnel.
+        """
+        return (1 + information * spread**2) ** 0.5
+
+    def report(self, sampled: Values, series: Series, xp: Any) -> dict[str, Any]:
+        if "own_theta" not in sampled:
+            return {}
+        theta, own, share = sampled["theta"], sampled["own_theta"], sampled.get("global_loading", 1)
+        found = {"theta": own + share**2 * (theta - own), "global_theta": theta, "own_theta": own}
+        return found | {"theta_spread": sampled["theta_spread"]}
+
+    def recover(self, reported: Values, series: Series) -> dict[str, Any]:
+        return {"theta": reported["global_theta"]} if "global_theta" in reported else {}
