@@ -200,3 +200,70 @@ def test_terms_may_differ_between_sectors(kind, panel, macro, tmp_path):
     cr.report(fit, tmp_path / "report.html")
     with pytest.raises(cr.InputError, match="not for 'business'"):
         kind(threshold=cr.Macro({"mortgages": TERMS})).fit(panel, macro=macro)
+
+
+TINY = {"draws": 30, "tune": 40, "chains": 1}
+
+
+@pytest.mark.parametrize("kind", [cr.Model, cr.JointModel])
+def test_a_term_of_other_sectors_needs_no_values(kind):
+    history = simulated_panel("alike", "counts", 0).select(["A", "C"], start=2012)
+    macro = pd.DataFrame(
+        np.random.default_rng(0).normal(size=(10, 2)), range(2012, 2022), ["x", "y"]
+    )
+    macro.loc[[2012, 2015, 2020, 2021], "y"] = np.nan
+    terms = cr.Macro({"A": ["x:level:0"], "B": ["y:level:0"], "C": []})
+    fit = fitted(kind(threshold=terms), history, macro=macro, **TINY)
+    assert np.isfinite(fit.draws("pd")).all()
+    with quietly():
+        assert np.isfinite(cr.forecast(fit, 2, paths=100)["median"]).all()
+        assert len(cr.analysis.long_run_average(fit)) == 2
+        assert cr.validate(history, 0.015, fit=fit)["p_value"].between(0, 1).all()
+
+
+def test_joint_draws_are_held_against_the_model_that_is_named():
+    parts = {"factor": cr.AR1(), "correlation": cr.Recursive(1), "pool_rho": True}
+    fit = fitted(cr.JointModel(**parts), simulated_panel("alike", "rates", 0), **TINY)
+    with quietly():
+        again = cr.from_pymc(fit.idata, fit.history, model=fit.model)
+    assert again.idata["posterior"]["sector_loading"].equals(
+        fit.idata["posterior"]["sector_loading"]
+    )
+    for name, change in [
+        ("rho", {"correlation": cr.Recursive(4)}),
+        ("rho", {"correlation": None}),
+        ("theta", {"theta": "shared"}),
+        ("factor", {"dependence": "common"}),
+    ]:
+        with pytest.raises(cr.InputError, match=f"draws of {name} are not what"):
+            cr.from_pymc(fit.idata, fit.history, model=cr.JointModel(**parts | change))
+
+
+def test_a_negative_theta_is_spread_only_where_its_prior_allows():
+    truth = {
+        "a": {},
+        "b": {},
+        "pd": 0.02,
+        "rho": 0.1,
+        "global_loading": 0.5,
+        "theta": -0.4,
+        "theta_spread": 0.5,
+    }
+    with pytest.raises(cr.InputError, match="needs a theta above 0"):
+        JOINT.simulate(truth)
+    signed = cr.JointModel(factor=cr.AR1(), priors={"theta": "Uniform(-1, 1)"})
+    assert signed.simulate(truth, seed=0).rates.notna().all(axis=None)
+
+
+def test_a_grade_without_data_and_one_that_starts_late_do_not_stop_the_scores():
+    rates = (
+        simulated_panel("alike", "rates", 0).select(["A", "B", "C"], start=2010).rates.assign(B=0.0)
+    )
+    rates.iloc[:5, 2] = np.nan
+    history = cr.History.from_rates(rates)
+    fits = [
+        fitted(cr.JointModel(smooth_pd=True, pool_rho=pooled), history, draws=20)
+        for pooled in (False, True)
+    ]
+    table = cr.compare_models(fits)
+    assert table.groupby("sector")["periods"].first().to_dict() == {"(all)": 7, "A": 7, "C": 2}

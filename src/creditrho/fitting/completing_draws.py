@@ -32,7 +32,11 @@ def as_model_reports(
         for sector in joint["sector"].values.tolist():
             series = prepare(model, history, sector, macro)
             own = joint.sel(sector=sector, period=series.periods.astype(str))
-            _check_factor(model, series, {str(name): each.values for name, each in own.items()})
+            values = {str(name): each.values for name, each in own.items()}
+            _check_factor(model, series, values)
+            if model.correlation:
+                rho = Process(model, values).run(0 * values["factor"], values["factor"])["rho"]
+                _check_same(model, "rho", rho, values["rho"])
         return joint
     sectors = draws["sector"].values.tolist()
     assembly = Assembly(sectors, history.periods, model.terms)
@@ -93,6 +97,18 @@ def _check_factor(model: Specification, series: Series, draws: dict[str, Array])
         )
 
 
+def _check_same(model: Specification, name: str, ours: Array, theirs: Array) -> None:
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-4, equal_nan=True):
+        raise _does_not_follow(model, name)
+
+
+def _does_not_follow(model: Specification, name: str) -> InputError:
+    return InputError(
+        f"The draws of {name} are not what the {model.name} model makes of their other "
+        "variables. Name the model that they follow, or leave the model out."
+    )
+
+
 def _lacks(model: Specification, names: list[str]) -> InputError:
     return InputError(
         f"The posterior lacks {list_names(names)}, which a fit of the {model.name} model has. Add "
@@ -124,12 +140,7 @@ def _reported(
     sampled |= {"obligors": given["obligors"]} if series.size_prior else sizes(series, sampled)
     reported = model.report(sampled, series)
     for name in ("pd", "rho"):
-        ours, theirs = reported[name], given[name]
-        if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-4):
-            raise InputError(
-                f"The draws of {name} are not what the {model.name} model makes of their other "
-                "variables. Name the model that they follow, or leave the model out."
-            )
+        _check_same(model, name, reported[name], given[name])
     if "factor" not in reported:
         reported["factor"] = _factor(model, series, reported, rng)
     _check_factor(model, series, reported)
@@ -169,5 +180,14 @@ def _joint(model: Specification, draws: xr.Dataset) -> xr.Dataset:
         needed.remove("factor_correlation")
     if absent := [name for name in needed if name not in draws]:
         raise _lacks(model, absent)
-    others = ("global_loading", "global_factor", "noise", "obligors", "alpha1")
+    if ("period" in draws["rho"].dims) != bool(model.correlation):
+        raise _does_not_follow(model, "rho")
+    is_one = {
+        "theta": model.factor and not model.own_cycles,
+        "factor": model.dependence == "common",
+    }
+    for name in filter(is_one.get, is_one):
+        values = draws[name].values
+        _check_same(model, name, np.broadcast_to(values[:, :, :1], values.shape), values)
+    others = ("global_loading", "global_factor", "noise", "obligors", "alpha1", "rho_pooled")
     return draws[list(dict.fromkeys([*needed, *(name for name in others if name in draws)]))]

@@ -11,7 +11,7 @@ from creditrho.fitting.running import fit_model
 from creditrho.model.parts.dependence import DEPENDENCES
 from creditrho.model.parts.threshold import Macro
 from creditrho.model.preparation import prepare_all
-from creditrho.model.problem import Problem
+from creditrho.model.problem import problems_of
 from creditrho.reading.histories.read import HistorySource, read
 from creditrho.reading.macro.read import MacroSource, macro_for_terms
 from creditrho.sampler.settings import SamplerName, Settings
@@ -105,4 +105,4 @@ class JointModel(BaseModel):
         build: Any = plain.build if checked_form(form) == "plain" else named.build
         data = read(history)
         aligned = macro_for_terms(macro, self.terms, data.periods)
-        return build(Problem(self, prepare_all(self, data, aligned)[0]))
+        return build(*problems_of(self, prepare_all(self, data, aligned)[0]))

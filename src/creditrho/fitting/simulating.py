@@ -42,7 +42,8 @@ def simulate(
     streams = [stream(seed, "simulate", sector) for sector in parameters]
     if specification.is_joint:
         # Pooling is a prior, and the values are given.
-        unpooled = replace(specification, pool_rho=False, smooth_pd=False, priors={})
+        priors = {name: each for name, each in specification.priors.items() if name == "theta"}
+        unpooled = replace(specification, pool_rho=False, smooth_pd=False, priors=priors)
         truths = joint_given_parameters(unpooled, sectors, parameters, stream(seed, "simulate"))
     else:
         jobs = zip(sectors, parameters.values(), streams, strict=True)

@@ -104,6 +104,11 @@ def joint_given_parameters(
             tied["own_theta"] = theta
             if "own_theta" in own:
                 tied["own_theta"] = checked_value("own_theta", own.pop("own_theta"))
+            elif spread and theta <= cycles.least:
+                raise InputError(
+                    "Under its prior, theta_spread needs a theta above 0. Give each sector its "
+                    "own_theta."
+                )
             elif spread:
                 tied["own_theta"] = cycles.own_theta({"theta": theta}, rng.normal(0, spread), NUMPY)
         yield given_parameters(specification, series, own, rng, tied, shocks[:, index])

@@ -51,6 +51,13 @@ def _among_others(
     return series
 
 
+def without_unused(covariates: Array, specification: Specification, sectors: list[str]) -> Array:
+    """Set the terms that none of these sectors uses to 0, so that they need no values."""
+    threshold = specification.parts.threshold
+    unused = set.intersection(*(set(threshold.unused_by(sector)) for sector in sectors))
+    return np.where(np.isin(range(covariates.shape[1]), list(unused)), 0.0, covariates)
+
+
 def prepare(
     specification: Specification,
     history: History,
@@ -64,9 +71,9 @@ def prepare(
         covariates = term_values(specification.terms, macro, history.periods).to_numpy()
     unused = specification.parts.threshold.unused_by(sector)
     own = [index for index in range(len(specification.terms)) if index not in unused]
-    if not specification.is_joint:
-        # A sector that stands alone loses no period for want of another's terms.
-        covariates = np.where(np.isin(range(covariates.shape[1]), unused), 0.0, covariates)
+    # No period is lost for want of a term that only sectors fitted apart from this one use.
+    together = history.sectors if specification.is_joint and unused else [sector]
+    covariates = without_unused(covariates, specification, together)
     covered = np.isfinite(covariates).all(axis=1)
     usable = np.flatnonzero(observed & covered)
     if len(usable) < MIN_PERIODS:
@@ -87,7 +94,11 @@ def prepare(
     fixed_pd = specification.parts.threshold.known_pd(sector, history.rates[sector].iloc[rows])
     per_unit = tuple(Term.parse(term).is_reference for term in specification.terms)
     return replace(
-        series, covariates=covariates[rows], fixed_pd=fixed_pd, per_unit=per_unit, unused=unused
+        series,
+        covariates=np.nan_to_num(covariates[rows]),
+        fixed_pd=fixed_pd,
+        per_unit=per_unit,
+        unused=unused,
     )
 
 

@@ -30,17 +30,6 @@ class Problem:
     def __init__(self, specification: Specification, sectors: list[Series]) -> None:
         self.specification, self.sectors = specification, sectors
         is_joint, first = specification.is_joint, sectors[0]
-        informed = sum(series.observed.any() for series in sectors)
-        if is_joint and informed < 2:
-            raise InputError(
-                f"A joint model takes 2 or more usable sectors, and there are {informed}. Select "
-                "others, or fit them separately with Model."
-            )
-        if specification.dependence == "free" and len(sectors) > MOST_FREE_SECTORS:
-            raise InputError(
-                f"A free correlation matrix takes up to {MOST_FREE_SECTORS} sectors, and there are "
-                f'{len(sectors)}. Select fewer, or let the dependence be "global".'
-            )
         #: The name of its random stream.
         self.name = "joint" if is_joint else first.sector
         #: The key of its sampler settings in `sampler/settings.py`.
@@ -140,7 +129,7 @@ class Problem:
         if specification.smooth_pd:
             seen = np.array([series.observed.any() for series in sectors])
             odds = log_ndtr(guesses["h"]) - log_ndtr(-guesses["h"])
-            line = np.polyfit(self.grades[seen], odds[seen], 1)
+            line = np.linalg.lstsq(np.vander(self.grades[seen], 2), odds[seen])[0]
             guesses["pd_slope"], guesses["pd_intercept"] = line
             odds = np.where(seen, odds, np.polyval(line, self.grades))
             found.free("logit_pd", found.rows("h"), [None], odds)
@@ -247,7 +236,7 @@ class Problem:
         free["log_obligors"] = np.log(reported.get("obligors", 1))
         for index in range(len(self.slope_priors)):
             free[f"beta_per_sd_{index}"] = free["beta_per_sd"][..., index]
-        if specification.pool_rho:
+        if "rho_pooled" in reported:
             free["sector_loading"] = free["loading"]
             free["loading"] = loading_of(reported["rho_pooled"])
         if cycles := specification.own_cycles if "own_theta" in reported else None:
@@ -265,6 +254,17 @@ class Problem:
 
 def problems_of(specification: Specification, sectors: list[Series]) -> list[Problem]:
     """Return one problem for all sectors of a joint model, or else one for each sector."""
+    informed = sum(series.observed.any() for series in sectors)
+    if specification.is_joint and informed < 2:
+        raise InputError(
+            f"A joint model takes 2 or more usable sectors, and there are {informed}. Select "
+            "others, or fit them separately with Model."
+        )
+    if specification.dependence == "free" and len(sectors) > MOST_FREE_SECTORS:
+        raise InputError(
+            f"A free correlation matrix takes up to {MOST_FREE_SECTORS} sectors, and there are "
+            f'{len(sectors)}. Select fewer, or let the dependence be "global".'
+        )
     groups = [sectors] if specification.is_joint else [[series] for series in sectors]
     return [Problem(specification, group) for group in groups]
 

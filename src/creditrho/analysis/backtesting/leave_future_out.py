@@ -20,7 +20,7 @@ from creditrho.fitting.running import after_fallback
 from creditrho.model.cells import MISSING
 from creditrho.model.joint_density import OneStepAhead
 from creditrho.model.problem import Problem
-from creditrho.model.series import Series
+from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
 from creditrho.posterior.record import Sector, check_equations, sampling_options, sectors_of
 from creditrho.remedies import remedy
@@ -89,10 +89,9 @@ class _Fitter:
         try:
             for series in training:
                 series.check_spread()
-            problem = _Refit(self._fit.model, training)
-        except InputError as error:
+        except UnusableSector as error:
             raise InputError(f"{error} Or raise {_least_periods()}.") from error
-        sampled = sample(problem, self._settings)
+        sampled = sample(_Refit(self._fit.model, training), self._settings)
         self._settings = after_fallback(sampled.fallback, self._settings)
         if not (passed := sampled.verdict.verdict == PASSED):
             # The sector has failed now, which the last and dearest attempt cannot undo.

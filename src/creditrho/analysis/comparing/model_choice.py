@@ -55,6 +55,8 @@ def compare_models(
         check_method(fit, method)
     first, *others = models.values()
     sectors = [name for name in first.sectors if all(name in fit.sectors for fit in others)]
+    # A grade without data has nothing to predict.
+    sectors = [name for name in sectors if Sector(first, name).series.observed.any()]
     if not sectors:
         raise InputError("The fits share no sector. Fit every model to the same history.")
     scored = {sector: _scored_periods(models, sector, method, min_periods) for sector in sectors}

@@ -9,6 +9,7 @@ import pandas as pd
 from creditrho.data.terms import Term, term_values
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
+from creditrho.model.preparation import without_unused
 from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import check_equations
 from creditrho.reading.macro.indicators import MacroSource, Options
@@ -67,6 +68,7 @@ class Scenario:
         if self._macro is None:
             return np.empty((len(periods), 0))
         values = term_values(self._terms, self._macro, periods).to_numpy()
+        values = without_unused(values, self._fit.model, self._fit.sectors)
         if np.isnan(values).any():
             row, column = np.argwhere(np.isnan(values))[0]
             term = Term.parse(self._terms[column])
@@ -101,7 +103,10 @@ class Scenario:
             )
         fitted = term_values(self._terms, self._fit.macro, self._fit.history.periods)
         values, low, high = self.covariates(periods), fitted.min().values, fitted.max().values
-        for row, column in np.argwhere((values < 2 * low - high) | (values > 2 * high - low))[:1]:
+        is_used = without_unused(np.ones(values.shape), self._fit.model, self._fit.sectors) > 0
+        for row, column in np.argwhere(
+            ((values < 2 * low - high) | (values > 2 * high - low)) & is_used
+        )[:1]:
             yield self._doubt(
                 f"takes {self._terms[column]} to {values[row, column]:.3g} in {periods[row]}, far "
                 f"outside the fitted {low[column]:.3g} to {high[column]:.3g}.",

@@ -9,6 +9,7 @@ from creditrho.data.terms import term_values
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
 from creditrho.model.parts.threshold import thresholds
+from creditrho.model.preparation import without_unused
 from creditrho.posterior.paths import probits_around
 from creditrho.posterior.record import Sector
 from creditrho.randomness import stream
@@ -43,15 +44,18 @@ def rates_over(fit: Fit, sector: Sector, span: pd.PeriodIndex, seed: int) -> Arr
             f"{sector.name!r} starts. Start the span there, or fit a constant correlation."
         )
     whole = pd.period_range(own[0] - before, own[-1] + after)
-    probit = probits_around(sector, thresholds(draws, _covariates(fit, whole, span)), before, rng)
+    probit = probits_around(
+        sector, thresholds(draws, _covariates(fit, sector.name, whole, span)), before, rng
+    )
     return ndtr(probit[:, whole.get_indexer(span)])
 
 
-def _covariates(fit: Fit, whole: pd.PeriodIndex, span: pd.PeriodIndex) -> Array:
+def _covariates(fit: Fit, sector: str, whole: pd.PeriodIndex, span: pd.PeriodIndex) -> Array:
     """Only the span needs them: the factor crosses other periods on its own."""
     if fit.macro is None:
         return np.empty((len(whole), 0))
     values = term_values(fit.model.terms, fit.macro, span)
+    values.iloc[:, :] = without_unused(values.to_numpy(), fit.model, [sector])
     for term, column in values.items():
         if column.isna().any():
             raise InputError(

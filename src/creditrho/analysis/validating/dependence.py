@@ -82,7 +82,7 @@ def fitted_dependence(fit: Fit, sector: str, tested: TimeBasis, periods: int) ->
     own = Sector(fit, sector)
     (pds, rhos), basis = own.long_run(), own.time_basis
     drawn = np.abs(own.draws.get("theta", np.zeros(len(rhos))))
-    if "beta" in own.draws:
+    if "beta" in own.draws and own.draws["beta"].any():
         rhos, drawn = _with_macro_cycle(own, drawn, stream(fit.seed, "macro cycle", sector))
     if basis.is_part_of_year and not tested.is_part_of_year:
         (rhos, drawn), basis = basis.one_year_dependence(pds, rhos, drawn), TimeBasis("Y")
