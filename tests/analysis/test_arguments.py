@@ -98,11 +98,10 @@ def test_a_wrong_one_among_several_is_named(static_fit):
         cr.compare_models({"a": static_fit, "b": None})
 
 
-@pytest.mark.parametrize("name", ["compare_models", "analysis.backtest", "plot.prior_posterior"])
-def test_a_joint_fit_is_refused_where_it_has_no_meaning(name, call, joint_fit, tmp_path):
+def test_a_joint_fit_is_refused_where_it_has_no_meaning(joint_fit, tmp_path):
     joint_fit.save(path := tmp_path / "fit.nc")
     with pytest.raises(cr.InputError, match="of a Model"):
-        call(name, fit=path, fits=[path, path])
+        cr.analysis.learn_priors(path)
 
 
 @taking("history")

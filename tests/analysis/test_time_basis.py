@@ -67,7 +67,7 @@ def fit_of(model, telling):
         MODELS[model],
         histories[telling],
         macro=macro if model == "macro" else None,
-        draws=1000 if model == "joint" else 400,
+        draws=400,
     )
 
 

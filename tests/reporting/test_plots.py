@@ -29,6 +29,7 @@ def test_every_figure_is_labelled(moving_fit, static_fit, joint_fit, panel):
     calls = {
         "history": (panel,),
         "forest": ([static_fit, moving_fit],),
+        "contrasts": (joint_fit,),
         "ridge": (moving_fit, "beta[gdp:growth:4]"),
         "prior_posterior": (moving_fit, "rho", "business"),
         "path": (moving_fit, "pd", "business"),
@@ -45,6 +46,7 @@ def test_every_figure_is_labelled(moving_fit, static_fit, joint_fit, panel):
         "autocorrelation": (static_fit, "business"),
     }
     assert set(calls) == set(plot.__all__)
+    assert drawn(plot.prior_posterior, joint_fit, "global_loading", "business")[0].has_data()
     for name, arguments in calls.items():
         ax, _ = drawn(getattr(plot, name), *arguments)
         assert ax.has_data()

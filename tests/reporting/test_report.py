@@ -98,7 +98,9 @@ def test_an_assumed_correlation_is_not_called_the_highest(counts_fit, tmp_path):
 
 
 def test_the_matrix_holds_the_probabilities_of_compare_sectors(awkward_fit, tmp_path):
-    matrix = sections(written(awkward_fit, tmp_path))["Sectors compared"]
+    matrix = sections(written(awkward_fit, tmp_path))["Sectors compared"].partition(
+        "The probability that"
+    )[2]
     rows = [re.findall("<td.*?>(.*?)</td>", row) for row in matrix.split("<tr>")[2:]]
     rhos = awkward_fit.draws("rho")
     above = (rhos.sel(sector=AWKWARD[2]) > rhos.sel(sector=AWKWARD[3])).mean().item()

@@ -37,7 +37,11 @@ def mostly_prior(sector: Sector) -> Iterator[Caution]:
         if name not in sampled or name in ("noise", "pd_spread", "loading_spread", "theta_spread"):
             continue
         share = kept_variance(sampled[name], prior)
-        if name == "global_loading":
+        # That is only to be expected of a grade that hardly ever defaults, so it gets no warning.
+        if (
+            name == "global_loading"
+            and (series.rates[series.observed] > 0).sum() <= series.observed.sum() / 5
+        ):
             yield from [Caution("assumed tie", sector.name, {"kept_variance": share})] * (
                 share > 2 / 3
             )

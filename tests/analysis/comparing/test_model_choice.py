@@ -69,11 +69,9 @@ def test_the_generating_model_wins(macro, truth, parameters):
     )
 
 
-def test_invalid_comparisons_are_refused(static_fit, moving_fit, joint_fit, panel):
+def test_invalid_comparisons_are_refused(static_fit, moving_fit, panel):
     with pytest.raises(cr.InputError, match="would leak"):
         cr.compare_models([static_fit, moving_fit], method="loo")
-    with pytest.raises(cr.InputError, match="all sectors at once"):
-        cr.compare_models([static_fit, joint_fit])
     other = fitted(STATIC, cr.read(panel.select("business"), lgd=0.5))
     with pytest.raises(cr.InputError, match="differ in the data of 'business' for 1990Q1"):
         cr.compare_models([static_fit, other])
