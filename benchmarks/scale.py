@@ -70,21 +70,9 @@ def periods() -> None:
             show(label, fit_segments(5, length, counts))
 
 
-def fit_joint(source: str, dependence: str, ar1: bool) -> dict:
-    model = cr.JointModel(dependence=dependence, factor=cr.AR1() if ar1 else None)
-    return {"passed": model.fit(source, seed=1).passed}
-
-
-def joint() -> None:
-    for dependence in ("global", "common", "free"):
-        for ar1 in (False, True):
-            found = job(fit_joint, "example:moodys", dependence, ar1)
-            show(f"Moody's, {dependence}{', AR(1)' * ar1}", found)
-
-
 def fit_panel(count: int) -> dict:
     """PDs from 0.2% to 10% and rho from 3% to 20%, among 2,000 obligors each."""
-    rng, model = np.random.default_rng(0), cr.JointModel(factor=cr.AR1(), pool_rho=True)
+    rng, model = np.random.default_rng(0), cr.JointModel(factor=cr.AR1())
     ranges = {"rho": (0.03, 0.2), "global_loading": (0.4, 0.9)}
     truth = {
         f"s{i}": {"pd": 10 ** rng.uniform(-2.7, -1)}
@@ -95,7 +83,7 @@ def fit_panel(count: int) -> dict:
     return {"passed": model.fit(history, seed=1, time_limit=1000).passed}
 
 
-def joint_segments() -> None:
+def joint() -> None:
     for count in (50, 200):
         show(f"{count} segments of 20 yearly counts, jointly", job(fit_panel, count))
 
@@ -191,5 +179,5 @@ def records() -> None:
 if __name__ == "__main__":
     serve(
         globals(),
-        [segments, moving, periods, joint, joint_segments, analyses, loans, reading, records],
+        [segments, moving, periods, joint, analyses, loans, reading, records],
     )
