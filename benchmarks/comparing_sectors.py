@@ -56,13 +56,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--panels", type=int, default=100)
     parser.add_argument("--models", nargs="+", default=list(MODELS), choices=MODELS)
+    parser.add_argument("--kinds", nargs="+", default=list(KINDS), choices=KINDS)
     parser.add_argument(
         "--data", nargs="+", default=["rates", "counts"], choices=["rates", "counts"]
     )
     options = parser.parse_args()
     warnings.simplefilter("ignore", cr.CreditRhoWarning)
     with ThreadPoolExecutor(2) as threads:
-        for case in itertools.product(options.models, KINDS, options.data):
+        for case in itertools.product(options.models, options.kinds, options.data):
             trials = [threads.submit(trial, *case, seed) for seed in range(options.panels)]
             shares = pd.DataFrame(each.result() for each in trials).mean()
             print(*case, *(f"{name} {share:.1%}" for name, share in shares.items()), flush=True)

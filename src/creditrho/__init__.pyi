@@ -6,7 +6,7 @@ from . import theory as theory
 from .analysis.capital.book_capital import capital as capital
 from .analysis.comparing.model_choice import compare_models as compare_models
 from .analysis.comparing.sectors import compare_sectors as compare_sectors
-from .analysis.forecasting.paths import forecast as forecast
+from .analysis.forecasting.forecast import forecast as forecast
 from .analysis.validating.validation import validate as validate
 from .data.history import History as History
 from .errors import AutocorrelationWarning as AutocorrelationWarning

@@ -15,6 +15,8 @@ from .comparing.covariates import collinearity as collinearity
 from .comparing.covariates import describe as describe
 from .comparing.covariates import screen_covariates as screen_covariates
 from .comparing.selection import select_covariates as select_covariates
+from .forecasting.paths import forecast_paths as forecast_paths
+from .forecasting.replay import replay as replay
 from .long_run.average import long_run_average as long_run_average
 from .long_run.learning import learn_priors as learn_priors
 from .sources.decomposition import contributions as contributions

@@ -14,10 +14,10 @@ from creditrho.classical.static import LEAST_LOADING, is_informative
 from creditrho.data.history import ALL_SECTORS, History
 from creditrho.errors import InputError, check_level
 from creditrho.model.cells import EXACT
+from creditrho.model.least_squares import least_squares
 from creditrho.model.observing.pool import Pool
 from creditrho.model.parts.threshold import thresholds
 from creditrho.model.preparation import prepare_all
-from creditrho.model.problem import least_squares
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.reading.histories.read import read
@@ -84,6 +84,8 @@ class _Likelihood:
         choices: dict[str, list[float]] = {"loading": [guesses["loading"]]}
         choices |= {} if series.fixed_pd else {"h": [guesses["h"]]}
         choices |= {"theta": [0.7]} if specification.factor else {}
+        if specification.remembers:
+            choices["memory"] = [np.arcsin(np.sqrt(guesses["memory"])), 0.7]
         if specification.correlation:
             choices["loading"].append(0.7 * guesses["loading"])
             choices |= {
@@ -101,6 +103,8 @@ class _Likelihood:
         )
         if "theta" in free:
             values["theta"] = self.most_theta * np.sin(free["theta"]) ** 2
+        if "memory" in free:
+            values["memory"] = 0.9999 * np.sin(free["memory"]) ** 2
         if self._specification.correlation:
             carry = self._specification.correlation.carry
             values |= {carry.name: carry.from_free(free[carry.name]), "a2": free["a2"] ** 2}
@@ -111,7 +115,7 @@ class _Likelihood:
     def __call__(self, points: Array, which: np.ndarray) -> Array:
         sampled = self.sampled(points)
         parameters, loading = self._specification.report(sampled, self._series), sampled["loading"]
-        threshold = thresholds(parameters, self._series.covariates)
+        threshold = thresholds(parameters, self._series)
         if self._specification.correlation:
             value = likelihood.recursive(self._specification, self._series, parameters, threshold)
             return np.where(self._specification.correlation.comes_to_rest(sampled), value, -np.inf)

@@ -34,7 +34,7 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
     "name",
     required=True,
     metavar="NAME|FILE.toml",
-    help="static, ar1, macro, recursive, time-varying, joint, grades, or a model file.",
+    help="static, ar1, macro, recursive, time-varying, stress, joint, grades, or a model file.",
 )
 @click.option(
     "--out",
@@ -44,6 +44,7 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
 )
 @click.option("--macro", multiple=True, metavar="FILE", help="Macro series. Repeatable.")
 @click.option("--covariate", "covariates", multiple=True, help="As in gdp:growth:4. Repeatable.")
+@click.option("--memory", is_flag=True, help="Let the macro terms act slowly, for a stress test.")
 @click.option("--window", type=int, help="The periods that the correlation recursion looks back.")
 @click.option(
     "--persistence",
@@ -86,6 +87,7 @@ def command(
     out: Path,
     macro: tuple[str, ...],
     covariates: tuple[str, ...],
+    memory: bool,
     window: int | None,
     persistence: str | None,
     sizes: tuple[str, ...],
@@ -106,6 +108,7 @@ def command(
     from creditrho.fitting.loading import load_model
     from creditrho.fitting.separate import Model
     from creditrho.model.parts.factor import AR1
+    from creditrho.model.parts.threshold import Macro
     from creditrho.sampler.checkpoint import discard
 
     intervals = {key: options.pop(key) for key in ("level", "kind")}
@@ -114,9 +117,14 @@ def command(
     model = model if floor is None else replace(model, floor=floor)
     model = replace(model, factor=AR1()) if ar1 else model
     model = replace(model, priors=model.priors | {"base": priors}) if priors else model
-    if macro and not model.terms:
-        raise InputError(f"The {model.name} model uses no --macro. Use macro or time-varying.")
-    if model.terms and not macro and options["data"] == "example:quarterly":
+    if (macro or memory) and not model.terms:
+        raise InputError(
+            f"The {model.name} model uses no {'--macro' if macro else '--memory'}. "
+            + ("Give it a --covariate." if model.is_joint else "Use macro, stress or time-varying.")
+        )
+    if memory and isinstance(model.threshold, Macro):
+        model = replace(model, threshold=replace(model.threshold, memory=True))
+    if model.terms and not macro and options["data"] in ("example:quarterly", "example:losses"):
         macro = ("example:macro",)
     check_not_input(out / "intervals.csv", options["data"], *macro)
     out = out.expanduser()

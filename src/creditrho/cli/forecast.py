@@ -34,12 +34,13 @@ def command(
     path: str,
     scenarios: tuple[str, ...],
     weights: tuple[str, ...],
+    exposures: tuple[str, ...],
     columns: tuple[str, ...],
     out: Path | None,
     **options: Any,
 ) -> None:
     """Forecast from a saved fit, under each scenario."""
-    from creditrho.analysis.forecasting.paths import forecast
+    from creditrho.analysis.forecasting.forecast import forecast
     from creditrho.analysis.forecasting.scenario import named_paths
     from creditrho.cli.streams import write_table
     from creditrho.fitting.loading import load
@@ -51,4 +52,5 @@ def command(
     with reading_main_file():
         paths = named_paths(fit, scenario_files(scenarios), reading)
     shares = by_sector("--weight", weights, list(paths))
+    options["exposures"] = by_sector("--exposure", exposures, fit.sectors)
     write_table(forecast(fit, scenario=paths or None, weights=shares, **options), out)

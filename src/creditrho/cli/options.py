@@ -68,6 +68,9 @@ history_options = _together(
     click.option("--sector", "sectors", multiple=True, help="Only this sector. Repeatable."),
     click.option("--start", metavar="PERIOD", help="The first period to use."),
     click.option("--end", metavar="PERIOD", help="The last period to use."),
+    click.option(
+        "--exclude", multiple=True, metavar="FROM:TO", help="Periods to treat as gaps. Repeatable."
+    ),
     unit_option,
     file_options,
     date_options,
@@ -109,6 +112,18 @@ scenario_options = _together(
         multiple=True,
         metavar="SCENARIO=WEIGHT",
         help="A scenario's probability, for a weighted result. Repeatable.",
+    ),
+    click.option(
+        "--baseline",
+        metavar="SCENARIO",
+        help="What the others are measured against; by default one named so, or the first.",
+    ),
+    click.option(
+        "--exposure",
+        "exposures",
+        multiple=True,
+        metavar="SECTOR=AMOUNT",
+        help="A sector's exposure, for the portfolio's total and for amounts. Repeatable.",
     ),
 )
 floor_option = click.option(

@@ -82,8 +82,10 @@ def _tables(
     horizon: int | None,
     scenarios: tuple[str, ...],
     weights: tuple[str, ...],
+    baseline: str | None,
+    exposures: tuple[str, ...],
 ) -> dict[str, Any]:
-    from creditrho.analysis.forecasting.paths import forecast
+    from creditrho.analysis.forecasting.forecast import forecast
     from creditrho.analysis.forecasting.scenario import named_paths
     from creditrho.analysis.long_run.average import long_run_average
     from creditrho.analysis.validating.validation import validate
@@ -106,10 +108,16 @@ def _tables(
         )
     elif rhos or thetas:
         raise InputError("--rho and --theta are for a back-test. Give the PDs to test with --pd.")
-    if horizon is not None or scenarios or weights:
+    if horizon is not None or scenarios or weights or baseline or exposures:
         paths = named_paths(fit, scenario_files(scenarios), Options())
         shares = by_sector("--weight", weights, list(paths))
         tables["forecast"] = forecast(
-            fit, horizon, scenario=paths or None, weights=shares, **intervals
+            fit,
+            horizon,
+            scenario=paths or None,
+            weights=shares,
+            baseline=baseline,
+            exposures=by_sector("--exposure", exposures, fit.sectors),
+            **intervals,
         )
     return tables

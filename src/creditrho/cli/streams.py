@@ -23,13 +23,14 @@ def read_history(
     sectors: Sequence[str],
     start: str | None,
     end: str | None,
+    exclude: Sequence[str],
     columns: Sequence[str],
     **options: Any,
 ) -> History:
     """The history that `history_options` describe. Standard error says how it was read."""
     with reading_main_file():
         history = read(data, columns=column_mapping(columns), **options)
-    history = history.select(sectors or None, start=start, end=end)
+    history = history.select(sectors or None, start=start, end=end, exclude=list(exclude))
     click.echo(repr(history), err=True)
     return history
 

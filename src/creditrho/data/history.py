@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data import tidy
+from creditrho.data.periods import Spans, describe_periods, spans_mask, window_mask
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency, Horizon, TimeBasis
 from creditrho.data.totals import is_named_total, total_sectors
 from creditrho.errors import DataWarning, InputError, list_names, unknown_name
@@ -19,6 +20,8 @@ from creditrho.printing import Printable
 MIN_PERIODS = 3
 #: Stands in the sector column for a quantity that belongs to all of them.
 ALL_SECTORS = "(all)"
+#: Stands there for the mean of the sectors in a forecast, weighted by their exposures.
+TOTAL = "total"
 #: The source of data that did not come from a file.
 FRAME = "The DataFrame"
 SIMULATED = "The source calls these data simulated."
@@ -50,6 +53,8 @@ class History(Printable):
     is_annualised: bool = False
     #: Whether the source says that the data are simulated.
     is_simulated: bool = False
+    #: The periods that `select` has turned into gaps, such as "2020Q2".
+    excluded: tuple[str, ...] = ()
 
     @classmethod
     def from_rates(
@@ -141,8 +146,23 @@ class History(Printable):
         *,
         start: str | int | pd.Period | None = None,
         end: str | int | pd.Period | None = None,
+        exclude: Spans = (),
     ) -> Self:
-        """The history of some sectors, or from `start` to `end` inclusive."""
+        """Take some sectors and periods.
+
+        Parameters
+        ----------
+        sectors : str or sequence of str, optional
+        start, end : str, int or pandas.Period, optional
+            The first and last period to keep. A year stands for all its quarters or months.
+        exclude : sequence of periods or of (first, last) pairs, optional
+            Periods to treat as gaps, as in ``[("2020Q2", "2021Q4")]``. Time runs on through them.
+
+        Returns
+        -------
+        History
+            Its `excluded` names those periods, and so do a fit of it and the report.
+        """
         if sectors is None:
             sectors = self.sectors
         # Grades are often numbers, and their names always text.
@@ -151,13 +171,23 @@ class History(Printable):
         for name in names:
             if name not in self.rates.columns:
                 raise unknown_name("sector", name, self.sectors)
-        rows = window_mask(self.periods, start, end)
+        rows, gaps = window_mask(self.periods, start, end), spans_mask(self.periods, exclude)
+        if gaps[rows].all():
+            raise InputError("Every period is excluded. Exclude fewer, or widen the window.")
 
         def cut(frame: pd.DataFrame | None) -> pd.DataFrame | None:
-            return None if frame is None else frame.loc[rows, names]
+            if frame is None:
+                return None
+            kept = frame.loc[rows, names]
+            return kept.mask(pd.Series(gaps[rows], kept.index), axis=0) if gaps.any() else kept
 
+        labels = self.periods.astype(str)
         return replace(
-            self, rates=cut(self.rates), defaults=cut(self.defaults), obligors=cut(self.obligors)
+            self,
+            rates=cut(self.rates),
+            defaults=cut(self.defaults),
+            obligors=cut(self.obligors),
+            excluded=tuple(labels[rows & (gaps | labels.isin(self.excluded))]),
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -192,9 +222,15 @@ class History(Printable):
             f"History of {FREQUENCY_NAMES[self.frequency]} "
             f"{'counts' if self.has_counts else 'rates'}, {self.periods[0]} to {self.periods[-1]}",
             f"Sectors ({len(self.sectors)}): {list_names(self.sectors)}",
+            *[f"Excluded: {describe_excluded(self)}"] * bool(self.excluded),
             *self.notes,
         ]
         return "\n".join(lines)
+
+
+def describe_excluded(history: History) -> str:
+    """Return the excluded periods as runs, or an empty text."""
+    return describe_periods(pd.PeriodIndex(history.excluded, freq=history.periods.freq))
 
 
 def without_totals(history: History) -> History:
@@ -207,39 +243,3 @@ def without_totals(history: History) -> History:
         stacklevel=4,
     )
     return history.select([name for name in history.sectors if name not in history.totals])
-
-
-def window_mask(
-    periods: pd.PeriodIndex,
-    start: str | int | pd.Period | None,
-    end: str | int | pd.Period | None,
-) -> np.ndarray:
-    """Which periods lie from `start` to `end`. A year stands for all its quarters or months."""
-
-    mask = np.ones(len(periods), dtype=bool)
-    if start is not None:
-        mask &= periods >= period_at(periods, start, "start")
-    if end is not None:
-        mask &= periods <= period_at(periods, end, "end")
-    if not mask.any():
-        raise InputError(
-            f"No period lies between the start, {start}, and the end, {end}. "
-            f"Choose a window within {periods[0]} to {periods[-1]}."
-        )
-    return mask
-
-
-def period_at(periods: pd.PeriodIndex, value: object, how: str) -> pd.Period:
-    """The period of this frequency at the "start" or the "end" of `value`."""
-    try:
-        return pd.Period(str(value)).asfreq(periods.freq, how=how)
-    except ValueError as error:
-        problem = f"{how} is {value!r}, which is no period. Write it like {periods[0]}."
-        raise InputError(problem) from error
-
-
-def describe_periods(periods: pd.PeriodIndex) -> str:
-    """Periods as runs: "1991Q1–1991Q4, 1995Q2"."""
-    breaks = np.flatnonzero(np.diff(periods.asi8) > 1) + 1
-    runs = [periods[rows] for rows in np.split(np.arange(len(periods)), breaks) if len(rows)]
-    return ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs)

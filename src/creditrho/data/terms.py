@@ -1,4 +1,4 @@
-"""Covariate terms, written `column:level|diff|growth|probit:lag`."""
+"""Covariate terms, written `column:level|diff|growth|yoy|probit:lag`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,9 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import InputError, unknown_name
 
-TRANSFORMS = ("level", "diff", "growth", "probit")
+#: Each transform, with its wording for people.
+TRANSFORMS = {
+    "level": "{}",
+    "diff": "change in {}",
+    "growth": "growth of {}",
+    "yoy": "year-on-year growth of {}",
+    "probit": "{}",
+}
 #: Ends the name under which a macro frame holds a reference rate, once its unit is settled.
 AS_FRACTIONS = " (fraction)"
 
@@ -28,7 +36,7 @@ class Term:
         pieces = [piece.strip() for piece in str(text).rsplit(":", 2)]
         if len(pieces) != 3 or not pieces[0] or not pieces[2].isdecimal():
             raise InputError(
-                f"Covariate {text!r} is not a term. Write column:level|diff|growth|probit:lag "
+                f"Covariate {text!r} is not a term. Write column:{'|'.join(TRANSFORMS)}:lag "
                 "with a lag of 0 or more, as in gdp:growth:4."
             )
         if pieces[1] not in TRANSFORMS:
@@ -44,13 +52,27 @@ class Term:
         return self.transform == "probit"
 
     @property
+    def is_growth(self) -> bool:
+        return self.transform in ("growth", "yoy")
+
+    def reach(self, periods: pd.PeriodIndex) -> int:
+        """How many periods before its own lies the earliest value that it takes."""
+        steps = {"diff": 1, "growth": 1, "yoy": PERIODS_PER_YEAR[periods.freqstr[0]]}
+        return self.lag + steps.get(self.transform, 0)
+
+    @property
     def held_as(self) -> str:
         """Its column in the frame of `macro_for_terms`."""
         name = self.column.removesuffix(AS_FRACTIONS) + AS_FRACTIONS
         return name if self.is_reference else self.column
 
-    def values(self, macro: pd.DataFrame, periods: pd.PeriodIndex) -> np.ndarray:
-        """The term in each period, looked up by date; NaN where the series does not reach."""
+    def values(
+        self, macro: pd.DataFrame, periods: pd.PeriodIndex, strict: bool = True
+    ) -> np.ndarray:
+        """The term in each period, looked up by date; NaN where the series does not reach.
+
+        Where it has no finite value, that is an error if `strict`.
+        """
         if self.held_as not in macro.columns:
             raise unknown_name(f"macro column in {str(self)!r}:", self.column, macro.columns)
         series = macro[self.held_as]
@@ -58,26 +80,29 @@ class Term:
         if self.transform == "level":
             return current
         if self.is_reference:
-            if (edge := (current <= 0) | (current >= 1)).any():
+            if strict and (edge := (current <= 0) | (current >= 1)).any():
                 raise InputError(
                     f"Covariate {self} has no probit in {(periods - self.lag)[edge][0]}, where "
                     f"the rate is {current[edge][0]:g}. A reference needs rates between 0 and "
                     "100%: take a wider pool, or leave that period out."
                 )
             return ndtri(current)
-        previous = series.reindex(periods - self.lag - 1).to_numpy(dtype=float)
+        earlier = periods - self.reach(periods)
+        previous = series.reindex(earlier).to_numpy(dtype=float)
         if self.transform == "diff":
             return current - previous
-        if (previous == 0).any():
+        if strict and (previous == 0).any():
             raise InputError(
                 f"Covariate {self} divides by zero: {self.column!r} is 0 in "
-                f"{(periods - self.lag - 1)[previous == 0][0]}. Use diff or level instead."
+                f"{earlier[previous == 0][0]}. Use diff or level instead."
             )
-        return current / previous - 1
+        return current / np.where(previous == 0, np.nan, previous) - 1
 
 
-def term_values(terms: Sequence[str], macro: pd.DataFrame, periods: pd.PeriodIndex) -> pd.DataFrame:
+def term_values(
+    terms: Sequence[str], macro: pd.DataFrame, periods: pd.PeriodIndex, strict: bool = True
+) -> pd.DataFrame:
     """One column per term. `macro` must have the frequency of `periods`."""
     return pd.DataFrame(
-        {term: Term.parse(term).values(macro, periods) for term in terms}, index=periods
+        {term: Term.parse(term).values(macro, periods, strict) for term in terms}, index=periods
     )

@@ -71,12 +71,24 @@ class TimeBasis:
 
         `pds` has the figures of the coming periods along its last axis.
         """
-        if self.overlaps:
-            # The next few cohorts have begun already. The first that starts when the records end
-            # is a year ahead, and it stands for each period of that year.
-            count, length = self.periods_per_year, pds.shape[-1]
-            pds = pds[..., np.minimum((np.arange(length) // count + 1) * count, length) - 1]
-        return -np.expm1(self._log_survival(pds).cumsum(axis=-1))
+        return -np.expm1(self._log_survival(self._in_force(pds)).cumsum(axis=-1))
+
+    def cumulative_rate(self, rates: Array, first: int = 0) -> Array:
+        """The rates of the coming periods, summed from the one at position `first` on.
+
+        A rate that stands for a year counts for its own part of one.
+        """
+        share = 1 if self.is_part_of_year else 1 / self.periods_per_year
+        return share * self._in_force(rates)[..., first:].cumsum(axis=-1)
+
+    def _in_force(self, figures: Array) -> Array:
+        """For each coming period, the figure that covers it."""
+        if not self.overlaps:
+            return figures
+        # The next few cohorts have begun already. The first that starts when the records end is a
+        # year ahead, and it stands for each period of that year.
+        count, length = self.periods_per_year, figures.shape[-1]
+        return figures[..., np.minimum((np.arange(length) // count + 1) * count, length) - 1]
 
     def _log_survival(self, pds: Array) -> Array:
         """The log of the chance to get through one period."""

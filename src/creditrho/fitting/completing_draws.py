@@ -79,7 +79,7 @@ def _check_factor(model: Specification, series: Series, draws: dict[str, Array])
     if (seen := series.observed).sum() < 3:
         return
     rho = draws["rho"].reshape(*draws["factor"].shape[:2], -1)
-    threshold = thresholds(draws, series.covariates)
+    threshold = thresholds(draws, series)
 
     def error(sign: int) -> Array:
         return (conditional_probit(threshold, rho, sign * draws["factor"]) - series.rough_probit)[
@@ -154,7 +154,7 @@ def _factor(
     has_memory = any(part.has_memory for part in model.parts)
     if series.pool != "large" or (has_memory and (series.kind != EXACT).any()):
         raise _lacks(model, ["factor"])
-    process, threshold = Process(model, reported), thresholds(reported, series.covariates)
+    process, threshold = Process(model, reported), thresholds(reported, series)
     factors = []
     for t, kind in enumerate(series.kind):
         mean, sd = process.predictive(threshold[..., t])
@@ -170,6 +170,7 @@ def _factor(
 def _joint(model: Specification, draws: xr.Dataset) -> xr.Dataset:
     needed = ["pd", "rho", "factor", "factor_correlation", *model.parts.factor.given_names()]
     needed += ["pd_mean", "rho_total", "beta0", "beta"] if model.terms else []
+    needed += ["memory"] * model.remembers
     needed += (
         ["rho_rest", "alpha0", *model.correlation.given_names()[1:]] if model.correlation else []
     )

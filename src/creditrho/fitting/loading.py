@@ -18,7 +18,7 @@ from creditrho.model.toml import parse_toml, read_text, to_toml
 from creditrho.posterior.storage import read_fields
 from creditrho.remedies import remedy
 
-NAMED_MODELS = ("static", "ar1", "macro", "recursive", "time-varying")
+NAMED_MODELS = ("static", "ar1", "macro", "recursive", "time-varying", "stress")
 _JOINT_MODELS: dict[str, dict[str, Any]] = {
     "joint": {},
     "grades": {"smooth_pd": True, "pool_rho": True},
@@ -46,20 +46,21 @@ def load_model(
 ) -> Model | JointModel:
     """Return the model of a TOML file, or a named one.
 
-    The names are static, ar1, macro, recursive and time-varying; joint, which has a global AR(1)
-    factor; and grades, which adds `smooth_pd` and `pool_rho` to that.
+    The names are static, ar1, macro, recursive and time-varying; stress, which has macro terms with
+    memory and an AR(1) factor; joint, which has a global AR(1) factor; and grades, which adds
+    `smooth_pd` and `pool_rho` to that.
     `covariates`, `window` and `persistence` complete a named model, or replace those of a file.
     """
     if source in NAMED_MODELS:
-        needs_terms = source in ("macro", "time-varying")
+        needs_terms = source in ("macro", "time-varying", "stress")
         if needs_terms and not covariates:
             term = "gdp:growth:4"
             example = remedy(f'covariates=["{term}"]', f"--covariate {term}", term)
             raise InputError(f"The {source} model needs a covariate, as in {example}.")
         model: Model | JointModel = Model(
-            threshold=Macro(covariates) if needs_terms else None,
+            threshold=Macro(covariates, source == "stress") if needs_terms else None,
             correlation=Recursive() if source in ("recursive", "time-varying") else None,
-            factor=AR1() if source == "ar1" else None,
+            factor=AR1() if source in ("ar1", "stress") else None,
         )
     elif source in _JOINT_MODELS:
         model = JointModel(factor=AR1(), **_JOINT_MODELS[str(source)])
@@ -73,9 +74,9 @@ def load_model(
     if covariates:
         if not model.terms and not model.is_joint:
             raise InputError(
-                f"The {model.name} model has no covariates. Use macro or time-varying."
+                f"The {model.name} model has no covariates. Use macro, stress or time-varying."
             )
-        model = replace(model, threshold=Macro(covariates))
+        model = replace(model, threshold=Macro(covariates, model.remembers))
     if model.is_joint and not model.correlation and (window, persistence) != (None, None):
         model = replace(model, correlation=Recursive())
     for name, value in {"window": window, "persistence": persistence}.items():

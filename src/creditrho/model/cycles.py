@@ -60,20 +60,28 @@ def new_factor(law: Factor, draws: Values, shocks: Array, rng: np.random.Generat
 
 
 def factor_onwards(
-    law: Factor, draws: Values, t: int, count: int, rng: np.random.Generator
+    law: Factor,
+    draws: Values,
+    t: int,
+    count: int,
+    rng: np.random.Generator,
+    shocks: Array | None = None,
 ) -> Array:
-    """Carry the factor on from period t. A stationary path runs backwards as it does forwards."""
+    """Carry the factor on from period t. A stationary path runs backwards as it does forwards.
+
+    Any given `shocks` are those of the first of its cycles.
+    """
     factor = np.zeros((len(draws["factor"]), count))
     for weight, theta, path in factor_cycles(law, draws):
-        shocks = np.column_stack([path[:, t], rng.standard_normal(factor.shape)])
-        factor += weight * ar1_paths(theta, shocks)[:, 1:]
+        fresh, shocks = rng.standard_normal(factor.shape) if shocks is None else shocks, None
+        factor += weight * ar1_paths(theta, np.column_stack([path[:, t], fresh]))[:, 1:]
     return factor
 
 
 def systematic_probit(series: Series, draws: Values) -> Array:
     """Return the probit PD without noise, in the periods of the draws."""
     factor = draws["factor"]
-    threshold = thresholds(draws, series.covariates[: factor.shape[-1]])
+    threshold = thresholds(draws, series)[..., : factor.shape[-1]]
     return conditional_probit(threshold, draws["rho"].reshape(len(factor), -1), factor)
 
 

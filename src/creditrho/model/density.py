@@ -25,7 +25,7 @@ def one_step_moments(
     Draws from a shorter history give them up to the first period that they have not seen.
     """
     process, factor = Process(specification, parameters), parameters["factor"]
-    threshold = thresholds(parameters, series.covariates)
+    threshold = thresholds(parameters, series)
     moments = [process.predictive(threshold[..., 0])]
     for t in range(1, min(len(series.periods), factor.shape[-1] + 1)):
         process.advance(factor[..., t - 1])

@@ -108,7 +108,7 @@ def _moments(specification: Specification, series: Series, draws: Parameters) ->
     law, known = specification.parts.factor, draws["factor"].shape[-1]
     process, cycles = Process(specification, draws), factor_cycles(law, draws)
     threshold, noise, theta = (
-        thresholds(draws, series.covariates),
+        thresholds(draws, series),
         draws.get("noise", 0),
         thetas(law, draws)[1],
     )

@@ -8,7 +8,7 @@ import math
 import re
 from typing import NamedTuple
 
-from creditrho.data.terms import Term
+from creditrho.data.terms import TRANSFORMS, Term
 from creditrho.model.priors import Prior
 
 _REAL, _POSITIVE, _UNIT, _SIGNED = (-math.inf, math.inf), (0, math.inf), (0, 1), (-1, 1)
@@ -51,6 +51,9 @@ PARAMETERS = {
     "beta0": Parameter("intercept", _REAL),
     "beta": Parameter("slope", _REAL, Prior("Normal", 0, 0.5), dim="term"),
     "beta_per_sd": Parameter("slope per standard deviation", _REAL, dim="term"),
+    "memory": Parameter(
+        "memory of the macro terms", _UNIT, Prior("Uniform", 0, 1), is_headline=True
+    ),
     "rho": _share(
         "asset correlation", replaces="loading", is_headline=True, axis="Asset correlation ρ"
     ),
@@ -117,6 +120,10 @@ PARAMETERS = {
     "factor_cholesky": Parameter("root of the factor correlations", _SIGNED, dim="other"),
     "rate": _share("default rate"),
     "cumulative_pd": _share("cumulative PD"),
+    "cumulative_rate": _share("cumulative rate"),
+    "cumulative_amount": Parameter("cumulative amount"),
+    "excess_rate": _share("cumulative rate beyond the baseline"),
+    "excess_amount": Parameter("cumulative amount beyond the baseline", _REAL),
     "mean_rate": _share("mean default rate"),
     "long_run_average": _share("long-run average"),
     "contribution": _share("contribution"),
@@ -131,8 +138,6 @@ HEADLINE = tuple(name for name, each in PARAMETERS.items() if each.is_headline)
 #: A prior may be put on each key, in place of the sampled parameter that is its value.
 ALTERNATIVES = {name: each.replaces for name, each in PARAMETERS.items() if each.replaces}
 
-_TRANSFORMS = {"level": "{}", "diff": "change in {}", "growth": "growth of {}", "probit": "{}"}
-
 
 def parameter(name: str) -> Parameter:
     """Look a name up, also one such as beta[TERM]. A user's own parameter is its own label."""
@@ -146,10 +151,10 @@ def default_priors(*names: str) -> dict[str, Prior]:
 def term_label(text: object) -> str:
     term = Term.parse(str(text))
     lag = f" {term.lag} period{'s' * (term.lag > 1)} earlier" if term.lag else ""
-    return _TRANSFORMS[term.transform].format(term.column) + lag
+    return TRANSFORMS[term.transform].format(term.column) + lag
 
 
 def parameter_label(name: str) -> str:
-    if slope := re.fullmatch(r"beta\[(.+:(?:level|diff|growth|probit):\d+)\]", name):
+    if slope := re.fullmatch(rf"beta\[(.+:(?:{'|'.join(TRANSFORMS)}):\d+)\]", name):
         return f"slope on {term_label(slope[1])}"
     return PARAMETERS[name].label if name in PARAMETERS else name

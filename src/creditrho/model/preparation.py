@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import MIN_PERIODS, History, describe_periods
+from creditrho.data.history import MIN_PERIODS, History
+from creditrho.data.periods import describe_periods
 from creditrho.data.terms import Term, term_values
 from creditrho.errors import DataWarning, InputError, list_names
 from creditrho.model.cells import MISSING
@@ -99,7 +100,20 @@ def prepare(
         fixed_pd=fixed_pd,
         per_unit=per_unit,
         unused=unused,
+        lead_in=_lead_in(specification, macro, series.periods[0], together),
     )
+
+
+def _lead_in(
+    specification: Specification, macro: pd.DataFrame | None, first: pd.Period, sectors: list[str]
+) -> Array | None:
+    """Return the unbroken stretch of known terms before this period, if the model remembers."""
+    if macro is None or not specification.remembers:
+        return None
+    earlier = term_values(specification.terms, macro, macro.index[macro.index < first], False)
+    values = without_unused(earlier.to_numpy(), specification, sectors)
+    gaps = np.flatnonzero(~np.isfinite(values).all(axis=1))
+    return values[gaps[-1] + 1 :] if len(gaps) else values
 
 
 def prepare_all(

@@ -32,6 +32,12 @@ def _normal(shape: int, mu: float, sigma: float, mass: float = 1) -> tuple[float
     return shape, mu, sigma, 0, -math.log(mass * sigma * math.sqrt(2 * math.pi))
 
 
+def _truncated(mu: float, sigma: float, lower: float, upper: float) -> tuple[float, ...]:
+    # The lower tail keeps its precision, so an interval above the mean is mirrored.
+    ends = np.array([lower - mu, upper - mu]) / sigma * (-1 if lower > mu else 1)
+    return _normal(slots.NORMAL, mu, sigma, float(np.ptp(special.ndtr(ends))))
+
+
 def _student(nu: float, mu: float, sigma: float) -> tuple[float, ...]:
     return slots.STUDENT, mu, sigma, nu, -special.betaln(nu / 2, 0.5) - math.log(sigma * nu**0.5)
 
@@ -48,6 +54,13 @@ _FAMILIES = {
         _REAL,
         lambda s, m, sd: s.norm(m, sd),
         partial(_normal, slots.NORMAL),
+    ),
+    "TruncatedNormal": _Family(
+        ("mu", "sigma", "lower", "upper"),
+        ("sigma",),
+        _REAL,
+        lambda s, m, sd, a, b: s.truncnorm((a - m) / sd, (b - m) / sd, m, sd),
+        _truncated,
     ),
     "StudentT": _Family(
         ("nu", "mu", "sigma"), ("nu", "sigma"), _REAL, lambda s, nu, m, sd: s.t(nu, m, sd), _student
@@ -130,8 +143,8 @@ class Prior:
                 raise InputError(f"{family} prior: {name} is {value!r}. Give a finite number.")
             if name in _FAMILIES[family].positive and float(value) <= 0:
                 raise InputError(f"{family} prior: {name} is {value}. Give a value above 0.")
-        if family == "Uniform" and given["lower"] >= given["upper"]:
-            raise InputError("Uniform prior: lower must be below upper.")
+        if "lower" in given and given["lower"] >= given["upper"]:
+            raise InputError(f"{family} prior: lower must be below upper.")
         object.__setattr__(self, "family", family)
         object.__setattr__(self, "values", tuple(float(given[name]) for name in names))
 
@@ -154,8 +167,8 @@ class Prior:
 
     @property
     def support(self) -> tuple[float, float]:
-        if self.family == "Uniform":
-            return self.values[0], self.values[1]
+        if "lower" in (arguments := self.arguments):
+            return arguments["lower"], arguments["upper"]
         return _FAMILIES[self.family].support
 
     @property

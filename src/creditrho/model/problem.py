@@ -1,6 +1,5 @@
 """A model applied to data, as plain arrays: all that the sampler needs besides compiled code."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ from creditrho.errors import InputError
 from creditrho.model import slots
 from creditrho.model.cells import EXACT, KIND, MISSING
 from creditrho.model.coordinates import Coordinates
+from creditrho.model.least_squares import least_squares
 from creditrho.model.observing.pool import Pool
 from creditrho.model.parameters import ALTERNATIVES, parameter
 from creditrho.model.parts.correlation import loading_of
@@ -58,7 +58,8 @@ class Problem:
         self.order = np.argsort(-precision, kind="stable")
         self.whitening = np.empty((0, 0))
         self.coordinates = self._coordinates()
-        cells, design, values = map(self._by_cell, ("cells", "standardised", "value"))
+        cells = self._by_cell([series.cells for series in sectors])
+        values = self._by_cell([series.value for series in sectors])
         latents = (
             np.count_nonzero(cells[:, KIND] != EXACT) + len(first.periods) * self.has_global_factor
         )
@@ -76,7 +77,7 @@ class Problem:
             ),
             "whitening": self.whitening,
             "options": self._options(),
-            "design": design * np.tile(self.uses[self.order], (len(first.periods), 1)),
+            "design": self._by_cell([_design(series) for series in sectors]),
             "observations": values[cells[:, KIND] != MISSING],
             "cells": cells,
         }
@@ -101,10 +102,8 @@ class Problem:
         """Each sector's place in the order of the grades, counted from the middle."""
         return np.arange(len(self.sectors)) - (len(self.sectors) - 1) / 2
 
-    def _by_cell(self, field: str) -> Array:
-        return np.concatenate(
-            np.stack([getattr(self.sectors[k], field) for k in self.order], axis=1)
-        )
+    def _by_cell(self, by_sector: list[Array]) -> Array:
+        return np.concatenate(np.stack([by_sector[k] for k in self.order], axis=1))
 
     def _coordinates(self) -> Coordinates:
         specification, sectors, parts = self.specification, self.sectors, self.specification.parts
@@ -115,6 +114,7 @@ class Problem:
             order=self.order,
             obligors=self.sizes,
             window=parts.correlation.window,
+            design_start=0 if sectors[0].lead_in is None else 1 + len(sectors[0].lead_in),
         )
         found.fix(
             global_loading=parts.dependence.weights[0], own_weight=parts.dependence.weights[1]
@@ -269,6 +269,15 @@ def problems_of(specification: Specification, sectors: list[Series]) -> list[Pro
     return [Problem(specification, group) for group in groups]
 
 
+def _design(series: Series) -> Array:
+    """Return the sector's rows of the design, as `graph/threshold_kernel.py` describes them."""
+    if series.lead_in is None:
+        return series.standardised * series.uses
+    centre, scale = series.scaling
+    terms = (np.vstack([series.lead_in, series.scaled_over]) - centre) / scale
+    return np.vstack([series.fades, terms]) * series.uses
+
+
 def _difficulty(specification: Specification, sectors: list[Series]) -> str:
     series = sectors[0]
     if len(sectors) > 20:
@@ -280,21 +289,3 @@ def _difficulty(specification: Specification, sectors: list[Series]) -> str:
     if specification.correlation:
         return f"{specification.correlation.persistence} recursion"
     return "informative counts" if series.is_informative else "constant rho"
-
-
-def least_squares(series: Series) -> tuple[dict[str, float], Array, Array]:
-    """Return rough parameter values to start from, and a rough posterior of the slopes."""
-    probit, design = (
-        series.rough_probit[series.observed],
-        (series.standardised * series.uses)[series.observed],
-    )
-    if not len(probit):
-        # A grade without any data starts from a PD of about 2%.
-        probit, design = np.array([-2.3, -1.7]), np.zeros((2, design.shape[1]))
-    centred, gram, ridge = probit - probit.mean(), design.T @ design, np.eye(design.shape[1])
-    slopes = np.linalg.solve(gram + 4 * (centred.var() + 1e-4) * ridge, design.T @ centred)
-    loading = max(float((centred - design @ slopes).std()), 0.03)
-    h = float(probit.mean()) / math.hypot(1, loading)
-    guesses = {"h": h, "pd": float(ndtr(h)), "loading": loading}
-    guesses["rho"] = loading**2 / (1 + loading**2)
-    return guesses, slopes, np.linalg.inv(gram / loading**2 + 4 * ridge)

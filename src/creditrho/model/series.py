@@ -41,6 +41,8 @@ class Series(ABC):
     per_unit: tuple[bool, ...] = ()
     #: The covariates, by position, that only other sectors use. Its slopes on them are 0.
     unused: tuple[int, ...] = ()
+    #: The covariates of the periods before its first, if they act with memory.
+    lead_in: Array | None = None
 
     @property
     def observed(self) -> np.ndarray:
@@ -51,9 +53,19 @@ class Series(ABC):
         return np.flatnonzero(self.observed).tolist()
 
     @property
+    def scaled_over(self) -> Array:
+        """The covariates over which their means and standard deviations are taken."""
+        return self.covariates if self.whole_covariates is None else self.whole_covariates
+
+    @property
+    def fades(self) -> Array:
+        """For each covariate, 1 if memory would apply to it. A reference rate has none."""
+        return np.where(self.per_unit or False, 0.0, self.scaled_over.any(axis=0))
+
+    @property
     def scaling(self) -> tuple[Array, Array]:
         """The covariates' means and standard deviations, in terms of which priors are stated."""
-        whole = self.covariates if self.whole_covariates is None else self.whole_covariates
+        whole = self.scaled_over
         return whole.mean(axis=0), np.where(
             self.per_unit or False, 1.0, np.where(whole.any(axis=0), whole.std(axis=0), 1.0)
         )

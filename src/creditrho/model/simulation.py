@@ -106,9 +106,10 @@ def given_parameters(
 
 
 def checked_value(name: str, value: object) -> Array:
-    # The prior of phi stops at 0, which is an ordinary value to simulate from.
+    # The priors of phi and memory stop at 0, which is an ordinary value to simulate from.
     lower, upper = (-1, 1) if name == "phi" else parameter(name).domain
-    if not isinstance(value, Real) or not lower < float(value) < upper:
+    is_inside = isinstance(value, Real) and lower < float(value) < upper
+    if not is_inside and (name, value) != ("memory", 0):
         raise InputError(f"{name} is {value!r}. Give a number between {lower} and {upper}.")
     return np.array([value], dtype=float)
 
@@ -137,7 +138,7 @@ def new_paths(
 
     The sectors of a joint model are tied by their `shocks`, as `cycles.new_factor` takes them.
     """
-    law, threshold = specification.parts.factor, thresholds(parameters, series.covariates)
+    law, threshold = specification.parts.factor, thresholds(parameters, series)
     shocks = rng.standard_normal(threshold.shape) if shocks is None else shocks
     paths = Process(specification, parameters).run(
         threshold, new_factor(law, parameters, shocks, rng)

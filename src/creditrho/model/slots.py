@@ -7,6 +7,7 @@ likelihood's kernel; there the partial correlations have become entries of a Cho
 """
 
 #: The rows that all sectors share. Under pooling, `typical_loading` is the loadings' median.
+#: `design_start` is the number of periods that the design has before the first cell.
 SHARED = (
     "sectors",
     "theta",
@@ -16,9 +17,10 @@ SHARED = (
     "typical_loading",
     "loading_spread",
     "theta_spread",
+    "design_start",
 )
 SECTORS, THETA, PD_INTERCEPT, PD_SLOPE, PD_SPREAD, TYPICAL_LOADING, LOADING_SPREAD = range(7)
-THETA_SPREAD = 7
+THETA_SPREAD, DESIGN_START = 7, 8
 FIRST_SECTOR = len(SHARED)
 
 #: The rows within a sector's block, which its slopes follow. Its factor is `global_loading` times
@@ -37,11 +39,12 @@ OWN = (
     "own_theta",
     "noise",
     "order",
+    "memory",
 )
 H, LOADING, A1, A2, PHI, WINDOW, SIZE, GLOBAL_LOADING, OWN_WEIGHT, OWN_THETA, NOISE, ORDER = range(
     12
 )
-FIRST_SLOPE = len(OWN)
+MEMORY, FIRST_SLOPE = 12, len(OWN)
 
 # Columns of a slot. COORDINATE is its place in the sampler's point, or -1 if it is fixed at FIRST.
 # The next five give its log prior, and the last two its support.

@@ -36,6 +36,11 @@ EMPIRICAL_PRIORS = {
     "loading": Prior("LogNormal", -1.386, 0.45),
     "yearly_theta": Prior("Beta", 6, 2.5),
 }
+#: Each half of a slope's default prior. The far bound lies ten standard deviations out.
+_SIGNED_SLOPES = {
+    "positive": Prior("TruncatedNormal", 0, 0.5, 0, 5),
+    "negative": Prior("TruncatedNormal", 0, 0.5, -5, 0),
+}
 #: The entry of `priors` that chooses what the others replace.
 BASE = "base"
 #: The entries of a model file's table [joint].
@@ -61,12 +66,16 @@ def checked_priors(given: Mapping[str, Prior | str] | str, known: list[str]) -> 
                 f"Priors are given for both {name!r} and {ALTERNATIVES[name]!r}, which are one "
                 "quantity on two scales. Keep one of them."
             )
-    priors = {
-        name: checked_prior(name, prior, parameter(name).domain) for name, prior in given.items()
-    }
+    priors = {name: _checked_prior(name, prior) for name, prior in given.items()}
     if "yearly_theta" in priors and priors["yearly_theta"].family != "Beta":
         raise InputError("The prior for 'yearly_theta' must be a Beta. Give one, or set 'theta'.")
     return ({BASE: base} if base == "empirical" else {}) | priors
+
+
+def _checked_prior(name: str, given: Prior | str) -> Prior:
+    if name.startswith("beta") and isinstance(given, str) and given in _SIGNED_SLOPES:
+        return _SIGNED_SLOPES[given]
+    return checked_prior(name, given, parameter(name).domain)
 
 
 def _checked_size(size: Any, whose: str) -> Size:
@@ -164,6 +173,11 @@ class Specification:
         return self.threshold.terms if isinstance(self.threshold, Macro) else ()
 
     @property
+    def remembers(self) -> bool:
+        """Whether its macro terms act with memory."""
+        return isinstance(self.threshold, Macro) and self.threshold.memory
+
+    @property
     def is_free(self) -> bool:
         """Whether the correlation can run away."""
         return self.correlation is not None and self.correlation.carry.can_run_away
@@ -174,19 +188,22 @@ class Specification:
         if self.is_joint:
             options = {
                 "+macro": self.terms,
+                "+memory": self.remembers,
                 "+recursive": self.correlation,
                 "+ar1": self.factor,
                 "+pooled": self.pool_rho,
             }
             options["+smooth"] = self.smooth_pd
             return f"joint-{self.dependence}" + "".join(text for text, on in options.items() if on)
+        if self.remembers and self.factor and not self.correlation:
+            return "stress"
         if self.correlation:
             base = "time-varying" if self.terms else "recursive"
         elif self.terms:
             base = "macro"
         else:
             return "ar1" if self.factor else "static"
-        return base + ("+ar1" if self.factor else "")
+        return base + "+memory" * self.remembers + ("+ar1" if self.factor else "")
 
     def _prior_names(self) -> list[str]:
         names = list(self._default_priors())

@@ -14,7 +14,7 @@ from creditrho.model.parts.threshold import FixedPD, Macro
 from creditrho.model.specification import JOINT_OPTIONS, Specification
 
 _TABLES = {
-    "threshold": ("covariates", "pd"),
+    "threshold": ("covariates", "memory", "pd"),
     "correlation": ("window", "persistence"),
     "factor": ("process",),
     "joint": JOINT_OPTIONS,
@@ -39,12 +39,14 @@ def parse_toml(text: str) -> dict[str, Any]:
         name: document[name] for name in ("floor", "obligors", "priors") if name in document
     }
     if threshold := document.get("threshold"):
-        if len(threshold) > 1:
+        if "memory" in threshold and "covariates" not in threshold:
+            raise InputError("[threshold] has memory, but no covariates to remember. Add some.")
+        if "pd" in threshold and "covariates" in threshold:
             raise InputError("[threshold] has both covariates and a fixed pd. Keep one of them.")
         if "pd" in threshold:
             arguments["threshold"] = FixedPD(threshold["pd"])
         elif isinstance(threshold["covariates"], list | str | dict):
-            arguments["threshold"] = Macro(threshold["covariates"])
+            arguments["threshold"] = Macro(**threshold)
         else:
             raise InputError('[threshold] covariates is a list, such as ["gdp:growth:4"].')
     if "correlation" in document:

@@ -64,6 +64,12 @@ KINDS = {
         "data far from the model",
         "The data are far from what the fitted model predicts in {sectors}.",
     ),
+    "replay": Kind(
+        MisfitWarning,
+        "Given the macro path, the model cannot reproduce the worst run of {sectors}. It is likely "
+        "to understate a stress.",
+        detail="{about}: {realised:.2%} against {replayed:.2%} replayed",
+    ),
     "level": Kind(
         MisfitWarning,
         "The estimated PD is far from the mean of the observed rates in {sectors}. The model takes "
@@ -100,6 +106,16 @@ KINDS = {
         ),
         "autocorrelation {autocorrelation:.2f}",
         "shocks are autocorrelated",
+    ),
+    "extreme terms": Kind(
+        DataWarning,
+        "The macro terms of {about} are so extreme that those periods alone decide a slope, in "
+        "{sectors}.",
+        lambda: (
+            "If defaults did not follow the economy then, as in the pandemic, leave those periods "
+            f"and their aftermath out{remedy(' with select(exclude=...)', ' with --exclude', '')}."
+        ),
+        brief="a few periods decide a slope",
     ),
     "overlap": Kind(
         DataWarning,
@@ -161,6 +177,7 @@ KINDS = {
         "The data say little about the tie of {sectors} to the shared cycle, so the "
         "correlations with other sectors are mostly assumed.",
     ),
+    "excluded": Kind(None, "The modeller has excluded {about}. The estimates ignore those rates."),
     "reading": Kind(None, "In reading the data: {about}"),
     "part of a year": Kind(None, "Each PD covers one {about}, which is less than a year."),
     "short swings": Kind(
@@ -187,6 +204,7 @@ KINDS = {
         ),
     ),
     "scenario": Kind(DataWarning, "{about}"),
+    "portfolio": Kind(DataWarning, "{about}"),
     "runaway forecast": Kind(RunawayWarning, "{about}"),
     "back-test": Kind(DataWarning, "{about}"),
 }

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from creditrho.data.history import TOTAL
 from creditrho.errors import in_words, list_names
 from creditrho.model.parameters import parameter_label
 from creditrho.posterior.caution_kinds import KINDS
@@ -139,12 +140,20 @@ def _message(group: list[Caution]) -> str:
     return " ".join(filter(None, [text, *advice]))
 
 
-def with_cautions(table: pd.DataFrame, cautions: Iterable[Caution]) -> pd.DataFrame:
-    """Name each row's kinds of caution in a column, and keep the records among the attributes."""
+def with_cautions(
+    table: pd.DataFrame,
+    cautions: Iterable[Caution],
+    members: Mapping[str, Iterable[str]] | None = None,
+) -> pd.DataFrame:
+    """Name each row's kinds of caution in a column, and keep the records among the attributes.
+
+    `members` maps each name that stands for several sectors to those, whose cautions it takes on.
+    """
     own = Cautions(cautions).of_sectors(sectors := table["sector"].unique())
     kinds: dict[str, dict[str, None]] = {sector: {} for sector in sectors}
     for each in own:
-        for sector in [each.sector] if each.sector else sectors:
+        groups = [name for name, within in (members or {}).items() if each.sector in within]
+        for sector in [each.sector, *groups] if each.sector else sectors:
             kinds[sector][each.kind] = None
     table = table.assign(cautions=table["sector"].map({s: "; ".join(k) for s, k in kinds.items()}))
     table.attrs["cautions"] = own
@@ -154,4 +163,7 @@ def with_cautions(table: pd.DataFrame, cautions: Iterable[Caution]) -> pd.DataFr
 def cautions_of(table: pd.DataFrame) -> Cautions:
     """The records that a table carries, for the sectors that it still has."""
     carried = Cautions(table.attrs.get("cautions", ()))
-    return carried.of_sectors(table["sector"].unique()) if "sector" in table else carried
+    if "sector" not in table or ("exposure" in table and (table["sector"] == TOTAL).any()):
+        # A portfolio's total rests on its sectors, also after their rows have been dropped.
+        return carried
+    return carried.of_sectors(table["sector"].unique())

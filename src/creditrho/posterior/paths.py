@@ -18,10 +18,11 @@ def paths_ahead(
     threshold: Array,
     chosen: np.ndarray,
     rng: np.random.Generator,
+    shocks: Array | None = None,
 ) -> dict[str, Array]:
     """Return `probit`, `rho` and `factor` of the chosen draws, after their first `known` periods.
 
-    `threshold` is by chosen draw and coming period.
+    `threshold` is by chosen draw and coming period, and so are `shocks` that other sectors share.
     """
     law, count = model.parts.factor, threshold.shape[-1]
     last = {name: values[chosen] for name, values in draws.items() if values.ndim == 1}
@@ -29,7 +30,7 @@ def paths_ahead(
         n: draws[n][chosen, known - 1 : known] for n in ("factor", "global_factor") if n in draws
     }
     drawn = continued(model, draws, known, chosen).run(
-        threshold, factor_onwards(law, last, 0, count, rng)
+        threshold, factor_onwards(law, last, 0, count, rng, shocks)
     )
     # The noise carries on from the last known period, which is put in front and then dropped.
     shown = np.full((len(chosen), 1 + count), np.nan)

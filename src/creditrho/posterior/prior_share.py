@@ -36,6 +36,8 @@ def mostly_prior(sector: Sector) -> Iterator[Caution]:
         # The spreads of a hierarchy and a sector's noise are no results of their own.
         if name not in sampled or name in ("noise", "pd_spread", "loading_spread", "theta_spread"):
             continue
+        if name == "memory" and not series.fades @ series.uses:
+            continue
         share = kept_variance(sampled[name], prior)
         # That is only to be expected of a grade that hardly ever defaults, so it gets no warning.
         if (

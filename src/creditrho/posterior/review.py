@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import History
+from creditrho.data.history import History, describe_excluded
 from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.model.cells import BELOW, EXACT
 from creditrho.model.parts.correlation import RUNAWAY_RHO
@@ -19,6 +19,7 @@ from creditrho.model.parts.part import for_sector
 from creditrho.model.simulation import new_paths
 from creditrho.notes import as_notes
 from creditrho.posterior.cautions import Caution, Cautions
+from creditrho.posterior.extreme_terms import extreme_terms
 from creditrho.posterior.misfit import misfits
 from creditrho.posterior.predictive import replicated_histories
 from creditrho.posterior.prior_share import mostly_prior
@@ -43,6 +44,7 @@ def review(fit: Record) -> Cautions:
     for sector, drawn in replicated_histories(fit, "review", _REPLICATES):
         has_floor = for_sector(fit.model.floor, sector.name) is not None
         found += [*misfits(sector.series, drawn, has_floor), *mostly_prior(sector)]
+        found += extreme_terms(sector)
         for check in (_level, _long_cycle, _shocks, _floor, _runaway):
             found += check(fit, sector)
     return Cautions(found)
@@ -53,6 +55,8 @@ def data_cautions(history: History) -> Iterator[Caution]:
     for note in as_notes(history.notes):
         if note.is_doubt:
             yield Caution("reading", about=note.finding, advice=note.remedy)
+    if history.excluded:
+        yield Caution("excluded", about=describe_excluded(history))
     basis = history.time_basis
     if basis.is_part_of_year:
         yield Caution("part of a year", about=basis.period_name)

@@ -1,6 +1,9 @@
 """The surprises that a fitted model leaves. Under the model they are independent normals."""
 
+from collections.abc import Iterable
+
 import numpy as np
+import pandas as pd
 
 from creditrho.model.cycles import surprises
 from creditrho.posterior.record import Sector
@@ -11,6 +14,16 @@ def innovations(sector: Sector) -> Array:
     """Return the surprises by draw and period; a high one is bad."""
     draws = sector.draws | {"factor": sector.path("factor")}
     return -surprises(sector.model.parts.factor, sector.series, draws)
+
+
+def mean_shocks(sectors: Iterable[Sector]) -> pd.DataFrame:
+    """Return the surprises' posterior means by period and sector, where it was observed."""
+    return pd.DataFrame(
+        {
+            each.name: pd.Series(innovations(each).mean(axis=0), each.periods)[each.series.observed]
+            for each in sectors
+        }
+    )
 
 
 def autocorrelation(paths: Array, lag: int = 1) -> Array:

@@ -43,6 +43,7 @@ def save(fit: Record, findings: Cautions, path: PathLike) -> None:
     if fit.macro is not None:
         groups["macro"] = _to_dataset({"values": fit.macro}, "column")
     about = {name: getattr(history, name) for name in _HISTORY_FACTS}
+    about["excluded"] = history.excluded
     about["notes"] = [note.parts for note in as_notes(history.notes)]
     attributes = {
         "specification": to_toml(fit.model),
@@ -52,6 +53,7 @@ def save(fit: Record, findings: Cautions, path: PathLike) -> None:
         "reading": json.dumps(about | {"frequency": history.frequency}),
         "options": json.dumps(fit.options),
         "cautions": json.dumps(findings),
+        "macro_sources": json.dumps({} if fit.macro is None else fit.macro.attrs),
     }
     identity = {"format_version": FORMAT_VERSION, "checksum": _checksum(attributes, groups)}
     with atomic_path(path) as temporary, h5netcdf.File(temporary, "w") as file:
@@ -72,12 +74,16 @@ def read_fields(path: PathLike) -> dict[str, Any]:
     if attributes["format_version"] <= 2:
         _migrate_from_2(reading)
     attributes["specification"] = _with_theta_stated(attributes["specification"])
+    reading["excluded"] = tuple(reading.get("excluded", ()))
     reading["notes"] = tuple(Note(*parts) for parts in reading["notes"])
     frames = {str(n): _to_frame(array, frequency) for n, array in groups["history"].items()}
+    if (macro := groups.get("macro")) is not None:
+        macro = _to_frame(macro["values"], frequency)
+        macro.attrs = json.loads(attributes.get("macro_sources", "{}"))
     return {
         "model": attributes["specification"],
         "history": History(**frames, **reading),
-        "macro": _to_frame(groups["macro"]["values"], frequency) if "macro" in groups else None,
+        "macro": macro,
         "seed": int(attributes["seed"]),
         "posterior": groups["posterior"],
         "verdicts": pd.DataFrame(json.loads(attributes["verdicts"])),

@@ -1,6 +1,6 @@
 """How a fit's verdicts mark the tables that rest on it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,16 @@ from creditrho.sampler.verdict import FAILED, PASSED
 
 
 def flagged(
-    table: pd.DataFrame, verdicts: pd.DataFrame, columns: Sequence[str] = ("sector",)
+    table: pd.DataFrame,
+    verdicts: pd.DataFrame,
+    columns: Sequence[str] = ("sector",),
+    members: Mapping[str, Sequence[str]] | None = None,
 ) -> pd.DataFrame:
-    """The table with a verdict column: a row fails if a sector that it rests on failed."""
+    """The table with a verdict column: a row fails if a sector that it rests on failed.
+
+    `members` maps each name that stands for several sectors to those.
+    """
     failed = verdicts.loc[verdicts["verdict"] == FAILED, "sector"].tolist()
+    failed += [name for name, own in (members or {}).items() if set(own) & set(failed)]
     suspect = table[list(columns)].isin([*failed, ALL_SECTORS] if failed else []).any(axis=1)
     return table.assign(verdict=np.where(suspect, FAILED, PASSED)).reset_index(drop=True)

@@ -10,7 +10,8 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import History, describe_periods
+from creditrho.data.history import History
+from creditrho.data.periods import describe_periods
 from creditrho.errors import DataWarning, InputError, list_names
 from creditrho.reading.grade_tables import GradeTable, find_grade_table
 from creditrho.reading.records.columns import candidates

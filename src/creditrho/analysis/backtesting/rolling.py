@@ -112,7 +112,7 @@ def _forecast(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     chosen = rng.choice(len(held.log_weights), _PATHS, p=np.exp(held.log_weights))
-    threshold = thresholds(draws, series.covariates[held.t : target + 1])[chosen]
+    threshold = thresholds(draws, series)[chosen, held.t : target + 1]
     probit = paths_ahead(fit.model, series, draws, held.t, threshold, chosen, rng)["probit"][:, -1:]
     own = {name: values[chosen] for name, values in draws.items() if values.ndim == 1}
     rates = series.take(np.array([target])).draw(probit, own, rng)["rate"][:, 0]

@@ -8,7 +8,9 @@ import pandas as pd
 from scipy import stats
 
 from creditrho.data.terms import TRANSFORMS, Term, term_values
+from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import InputError, check_level
+from creditrho.model.memory import fading_mean
 from creditrho.model.parts.threshold import Macro
 from creditrho.model.preparation import prepare_all
 from creditrho.model.specification import Specification
@@ -36,12 +38,14 @@ def screen_covariates(
     *,
     lags: Sequence[int] = (1, 2, 3, 4),
     significance: float = 0.05,
+    memory: bool = False,
 ) -> pd.DataFrame:
     """Correlations of each sector's probit rate with lagged macro terms, strongest first.
 
     `signs` maps a column, or one transform of it such as "gdp:growth", to the sign that economics
     expects: 1, -1, or 0 for either. A term is `kept` if it has that sign and `p_value` is below
-    `significance`, as in Lee's Table 2. `p_adjusted` allows for autocorrelation.
+    `significance`, as in Lee's Table 2. `p_adjusted` allows for autocorrelation. With
+    `memory`, each term is a fading mean of its past, with a half-life of a year.
     """
     check_level(significance, "significance")
     data = read(history)
@@ -52,14 +56,16 @@ def screen_covariates(
         if name.rpartition(":")[2] in TRANSFORMS and ":" in name:
             expected[Term.parse(f"{name}:{lag}")] = sign
         else:
-            every = (Term.parse(f"{name}:{transform}:{lag}") for transform in TRANSFORMS)
-            expected |= {term: sign for term in every if not term.is_reference}
+            every = (
+                Term.parse(f"{name}:{transform}:{lag}") for transform in ("level", "diff", "growth")
+            )
+            expected |= dict.fromkeys(every, sign)
             optional.add(Term(name.strip(), "growth", lag))
     aligned = macro_for_terms(macro, [str(t) for t in expected if t not in optional], data.periods)
     assert aligned is not None
     # Growth means nothing for a series that reaches zero.
     terms = [t for t in expected if t not in optional or aligned[t.column].min() > 0]
-    rows = []
+    values, rows = _values(list(map(str, terms)), aligned, data.periods, memory), []
     for series in prepare_all(Specification(obligors="large"), data, None)[0]:
         probit = np.where(series.observed, series.rough_probit, np.nan)
         found = [
@@ -67,7 +73,7 @@ def screen_covariates(
                 series.sector,
                 str(t),
                 expected[t],
-                *_correlation(probit, t.values(aligned, series.periods)),
+                *_correlation(probit, values.loc[series.periods, str(t)].to_numpy()),
             )
             for t in terms
         ]
@@ -76,6 +82,20 @@ def screen_covariates(
     table = pd.DataFrame(rows, columns=names)
     agrees = table["expected_sign"] * table["correlation"] >= 0
     return table.assign(kept=agrees & (table["p_value"] < significance))
+
+
+def _values(
+    terms: Sequence[str], macro: pd.DataFrame, periods: pd.PeriodIndex, memory: bool
+) -> pd.DataFrame:
+    values = term_values(terms, macro, periods)
+    if not memory:
+        return values
+    slow = [term for term in terms if not Term.parse(term).is_reference]
+    swings = term_values(slow, macro, macro.index, strict=False) - values[slow].mean()
+    kept = 0.5 ** (1 / PERIODS_PER_YEAR[periods.freqstr[0]])
+    faded = pd.DataFrame(fading_mean(kept, swings.fillna(0).to_numpy().T).T, macro.index, slow)
+    values[slow] = faded.reindex(periods).where(values[slow].notna())
+    return values
 
 
 def effective_periods(first: Array, second: Array) -> Array:
@@ -100,15 +120,18 @@ def _correlation(first: Array, second: Array) -> tuple[float, float, float, int]
     return r, plain, adjusted, count
 
 
-def collinearity(history: HistorySource, macro: MacroSource, terms: Sequence[str]) -> pd.DataFrame:
+def collinearity(
+    history: HistorySource, macro: MacroSource, terms: Sequence[str], *, memory: bool = False
+) -> pd.DataFrame:
     """Each term's variance inflation over the history's periods, and the term most like it.
 
-    Above about 10, the data cannot tell its coefficient from those of the others.
+    Above about 10, the data cannot tell its coefficient from those of the others. `memory` is as
+    in `screen_covariates`.
     """
     names, periods = Macro(terms).terms, read(history).periods
     if len(names) < 2:
         raise InputError("Collinearity is between terms: give two or more.")
-    values = term_values(names, macro_for_terms(macro, names, periods), periods).dropna()
+    values = _values(names, macro_for_terms(macro, names, periods), periods, memory).dropna()
     if len(values) <= len(names) + 1:
         raise InputError(f"{len(values)} periods are too few for {len(names)} terms. Give fewer.")
     if len(constant := values.columns[values.nunique() == 1]):

@@ -9,12 +9,12 @@ import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import Tables, interval_rows
-from creditrho.data.history import window_mask
+from creditrho.data.periods import window_mask
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.record import sectors_of
-from creditrho.posterior.shocks import innovations
+from creditrho.posterior.shocks import mean_shocks
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
@@ -154,12 +154,7 @@ def _shared_cycle(fit: Fit, sectors: list[str], parameter: str) -> Iterator[Caut
     """Yield a caution if separate fits' shocks move together, which their contrasts ignore."""
     if fit.model.is_joint or not fit.model.has_equations or parameter == "obligors":
         return
-    shocks = pd.DataFrame(
-        {
-            each.name: pd.Series(innovations(each).mean(axis=0), each.periods)[each.series.observed]
-            for each in sectors_of(fit, sectors)
-        }
-    )
+    shocks = mean_shocks(sectors_of(fit, sectors))
     between = shocks.corr(min_periods=5).to_numpy()[np.triu_indices(len(sectors), 1)]
     if len(between := between[np.isfinite(between)]):
         # Between independent sectors, the mean correlation has about this standard error.

@@ -10,6 +10,7 @@ import pandas as pd
 from creditrho.analysis.backtesting.leave_future_out import training_periods
 from creditrho.analysis.comparing.model_choice import Method, check_method, error_of_sum, scores
 from creditrho.data.history import History
+from creditrho.data.terms import Term
 from creditrho.errors import CreditRhoWarning, InputError
 from creditrho.fitting.separate import Model
 from creditrho.model.parts.threshold import Macro
@@ -26,20 +27,22 @@ def select_covariates(
     terms: Sequence[str],
     *,
     model: Model | None = None,
+    memory: bool = False,
     method: Method = "lfo",
     seed: int = 0,
 ) -> pd.DataFrame:
     """Forward selection: add the term that predicts best, while it gains over one standard error.
 
     Each row is a term tried at one `step`, with its `gain` in log predictive density. `model`
-    gives the other parts and the priors; the default is the static model.
+    gives the other parts and the priors; the default is the static model. With `memory`, the terms
+    act as in `Macro(terms, memory=True)`.
     """
-    base, data, candidates = model or Model(), read(history), Macro(terms)
+    base, data, candidates = model or Model(), read(history), Macro(terms, memory)
     if not isinstance(base, Model) or base.threshold is not None:
         raise InputError("model must be a Model without a threshold: selection supplies that.")
     aligned = macro_for_terms(macro, candidates.terms, data.periods)
     usable = prepare_all(replace(base, threshold=candidates), data, aligned)[0]
-    searches = (_Search(base, data, aligned, series, method, seed) for series in usable)
+    searches = (_Search(base, memory, data, aligned, series, method, seed) for series in usable)
     steps = [step for search in searches for step in search.run(list(candidates.terms))]
     return pd.concat(steps, ignore_index=True)
 
@@ -48,6 +51,7 @@ class _Search:
     def __init__(
         self,
         base: Model,
+        memory: bool,
         history: History,
         macro: pd.DataFrame | None,
         series: Series,
@@ -55,6 +59,7 @@ class _Search:
         seed: int,
     ) -> None:
         self._base, self._macro, self._method, self._seed = base, macro, method, seed
+        self._memory = memory
         self._sector, observed = series.sector, series.periods[series.observed]
         # Every candidate is trained on the periods that all of them cover.
         self._history = history.select(series.sector, start=observed[0], end=observed[-1])
@@ -62,7 +67,8 @@ class _Search:
         self._periods = observed if method == "loo" else observed[start:]
 
     def _score(self, terms: list[str]) -> tuple[np.ndarray, bool]:
-        model = replace(self._base, threshold=Macro(terms)) if terms else self._base
+        memory = self._memory and not all(Term.parse(term).is_reference for term in terms)
+        model = replace(self._base, threshold=Macro(terms, memory)) if terms else self._base
         with warnings.catch_warnings():
             # They would concern models that are discarded; failures show in the verdict column.
             warnings.simplefilter("ignore", CreditRhoWarning)

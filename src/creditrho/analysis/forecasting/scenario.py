@@ -1,13 +1,15 @@
 """The covariates of future periods: known values first, then a scenario's."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from creditrho.data.terms import Term, term_values
-from creditrho.errors import InputError
+from creditrho.errors import InputError, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.model.preparation import without_unused
 from creditrho.posterior.cautions import Caution
@@ -15,6 +17,18 @@ from creditrho.posterior.record import check_equations
 from creditrho.reading.macro.indicators import MacroSource, Options
 from creditrho.reading.macro.read import read_scenarios
 from creditrho.theory.vasicek import Array
+
+type Scenarios = MacroSource | Mapping[str, MacroSource | None] | None
+
+
+def chosen_baseline(given: str | None, scenarios: list[str]) -> str | None:
+    """Return the scenario that the others are measured against, if there are others."""
+    if given is not None and str(given) not in scenarios:
+        raise unknown_name("scenario as the baseline:", given, scenarios)
+    if len(scenarios) == 1:
+        return None
+    named = (name for name in scenarios if re.search(r"(?<![a-z])base", name.lower()))
+    return next(named, scenarios[0]) if given is None else str(given)
 
 
 def named_paths(
@@ -34,7 +48,7 @@ def _read(fit: Fit, name: str, source: MacroSource, options: Options) -> dict[st
     if fit.macro is None:
         raise InputError(
             f"The {fit.model.name} model has no covariates, so a scenario changes nothing. "
-            "Fit macro or time-varying, or leave the scenario out."
+            "Fit the model named stress, or leave the scenario out."
         )
     options = replace(options, frequency=options.frequency or fit.history.frequency)
     try:
@@ -80,11 +94,15 @@ class Scenario:
             )
         return values
 
-    def covered(self, periods: pd.PeriodIndex) -> pd.PeriodIndex:
-        """Those from the scenario's start on; all of them if it has none among them."""
-        return (
-            periods[periods >= self.span[0]] if self.span and self.span[0] in periods else periods
-        )
+    def first_among(self, periods: pd.PeriodIndex) -> int:
+        """Return the position of the scenario's start, or 0 if it is none of these periods."""
+        return periods.get_loc(self.span[0]) if self.span and self.span[0] in periods else 0
+
+    def record(self, periods: pd.PeriodIndex) -> dict[str, Any]:
+        """Return as plain data its sources, and each series until the forecast ends."""
+        path = self._future[self._future.index <= periods[-1]]
+        series = {name: dict(zip(path.index.astype(str), path[name], strict=True)) for name in path}
+        return self._future.attrs | {"series": series}
 
     def cautions(self, periods: pd.PeriodIndex) -> Iterator[Caution]:
         if self.span is None:

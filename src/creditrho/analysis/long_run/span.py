@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from creditrho.data.history import describe_periods, period_at
+from creditrho.data.periods import describe_periods, period_at
 from creditrho.data.terms import term_values
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
@@ -44,22 +44,23 @@ def rates_over(fit: Fit, sector: Sector, span: pd.PeriodIndex, seed: int) -> Arr
             f"{sector.name!r} starts. Start the span there, or fit a constant correlation."
         )
     whole = pd.period_range(own[0] - before, own[-1] + after)
-    probit = probits_around(
-        sector, thresholds(draws, _covariates(fit, sector.name, whole, span)), before, rng
-    )
+    # A term with memory acts on the span from every period before it.
+    needed = span if series.lead_in is None else whole
+    threshold = thresholds(draws, series, _covariates(fit, sector.name, whole, needed), before)
+    probit = probits_around(sector, threshold, before, rng)
     return ndtr(probit[:, whole.get_indexer(span)])
 
 
-def _covariates(fit: Fit, sector: str, whole: pd.PeriodIndex, span: pd.PeriodIndex) -> Array:
-    """Only the span needs them: the factor crosses other periods on its own."""
+def _covariates(fit: Fit, sector: str, whole: pd.PeriodIndex, needed: pd.PeriodIndex) -> Array:
+    """Those of other periods are set to 0: the factor crosses them on its own."""
     if fit.macro is None:
         return np.empty((len(whole), 0))
-    values = term_values(fit.model.terms, fit.macro, span)
+    values = term_values(fit.model.terms, fit.macro, needed)
     values.iloc[:, :] = without_unused(values.to_numpy(), fit.model, [sector])
     for term, column in values.items():
         if column.isna().any():
             raise InputError(
-                f"{term} has no value for {describe_periods(span[column.isna()])}. Shorten the "
+                f"{term} has no value for {describe_periods(needed[column.isna()])}. Shorten the "
                 "span, or fit again with macro series that cover it."
             )
     return values.reindex(whole, fill_value=0.0).to_numpy()

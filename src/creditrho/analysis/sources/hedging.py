@@ -7,7 +7,7 @@ from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.comparing.covariates import effective_periods
 from creditrho.analysis.sources.decomposition import source_paths
 from creditrho.analysis.tables import interval_rows
-from creditrho.data.history import window_mask
+from creditrho.data.periods import window_mask
 from creditrho.data.terms import Term
 from creditrho.errors import InputError
 from creditrho.posterior.summary import IntervalKind

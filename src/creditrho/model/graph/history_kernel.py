@@ -10,7 +10,7 @@ import numpy as np
 
 from creditrho.model import slots as s
 from creditrho.model.cells import EXACT, KIND, MISSING
-from creditrho.model.graph import global_kernel, path_kernel
+from creditrho.model.graph import global_kernel, path_kernel, threshold_kernel
 from creditrho.model.graph.cell_kernel import kernel
 from creditrho.model.graph.global_kernel import COUPLING, DIAGONAL, NATURAL
 from creditrho.model.graph.path_kernel import (
@@ -21,7 +21,6 @@ from creditrho.model.graph.path_kernel import (
     OWN,
     PROBIT,
     TAPE_WIDTH,
-    THRESHOLD,
     VALUE,
 )
 from creditrho.theory.vasicek import Array
@@ -59,11 +58,7 @@ def forward(
         tape[row, FACTOR] = tape[row, DIAGONAL] = tape[row, COUPLING] = tape[row, NATURAL] = 0.0
     for k in range(count):
         block = block_of(settings, k, width)
-        for i in range(k, size, count):
-            threshold = settings[block + s.H]
-            for j in range(terms):
-                threshold += design[i, j] * settings[block + s.FIRST_SLOPE + j]
-            tape[i, THRESHOLD] = threshold
+        threshold_kernel.forward(settings, block, design, k, count, size, tape)
         if has_global:
             global_kernel.add_sector(settings, block, cells, k, count, tape)
     if has_global:
@@ -133,11 +128,7 @@ def backward(
         block = block_of(settings, k, width)
         if has_global:
             global_kernel.add_sector_pullback(settings, block, cells, k, count, tape, d, d_settings)
-        for j in range(-1, terms):
-            d_slope = 0.0
-            for i in range(k, size, count):
-                d_slope += d[i, THRESHOLD] * (design[i, j] if j >= 0 else 1.0)
-            d_settings[block + (s.FIRST_SLOPE + j if j >= 0 else s.H)] = d_slope
+        threshold_kernel.backward(settings, block, design, k, count, size, d, d_settings)
     next_latent = 0
     for i in range(len(tape) if has_global else size):
         if i >= size or cells[i, KIND] != EXACT:

@@ -54,6 +54,6 @@ def observed_variable(problem: Problem, settings: Tensor, latent: Tensor, design
         model["cells"],
         dist=dist,
         logp=logp,
-        signature="(slot),(latent),(cell,term),(cell,column)->(n)",
+        signature="(slot),(latent),(row,term),(cell,column)->(n)",
         observed=model["observations"],
     )

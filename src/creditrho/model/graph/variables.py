@@ -13,13 +13,23 @@ from creditrho.model.coordinates import softplus_scale
 from creditrho.model.graph.ops import Tensor
 from creditrho.model.priors import Prior
 from creditrho.model.slots import SOFTPLUS_SCALE
+from creditrho.theory.vasicek import Array
 
 
 def ndtr(x: Tensor) -> Tensor:
     return 0.5 * pt.erfc(-x * 0.5**0.5)
 
 
-PYTENSOR = SimpleNamespace(ndtr=ndtr, log=pt.log, sqrt=pt.sqrt, expit=pt.sigmoid)
+def fading_mean(memory: Tensor, values: Array) -> Tensor:
+    """Return that of `memory.py` as a weighted sum, which needs no scan."""
+    age = np.subtract.outer(*[np.arange(values.shape[-1])] * 2)
+    memory = memory[..., None, None]
+    return matrix_times((age >= 0) * (1 - memory) * memory ** np.maximum(age, 0), values)
+
+
+PYTENSOR = SimpleNamespace(
+    ndtr=ndtr, log=pt.log, sqrt=pt.sqrt, expit=pt.sigmoid, fading_mean=fading_mean
+)
 
 
 def matrix_times(matrix: Tensor, vector: Tensor) -> Tensor:

@@ -71,6 +71,7 @@ class Pool(Series):
             self.fixed_pd,
             per_unit=self.per_unit,
             unused=self.unused,
+            lead_in=self.lead_in,
         )
 
     @property

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from creditrho.errors import InputError, list_names
+from creditrho.model.memory import fading_mean
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 from creditrho.printing import Printable
@@ -21,11 +22,11 @@ from creditrho.printing import Printable
 type BySector = float | Mapping[str, float]
 type Values = Mapping[str, Any]
 
-NUMPY = SimpleNamespace(ndtr=ndtr, log=np.log, sqrt=np.sqrt, expit=expit)
+NUMPY = SimpleNamespace(ndtr=ndtr, log=np.log, sqrt=np.sqrt, expit=expit, fading_mean=fading_mean)
 
 
 class Part(Printable):
-    #: Whether a period depends on those before it.
+    #: Whether a period depends on the shocks of those before it. Macro terms never make it so.
     has_memory: ClassVar[bool] = False
 
     def default_priors(self) -> dict[str, Prior]:

@@ -10,8 +10,9 @@ from scipy.special import ndtri
 
 from creditrho.data.terms import Term
 from creditrho.errors import InputError, list_names
+from creditrho.model.memory import remembered_effect, standardised_terms
 from creditrho.model.parameters import default_priors
-from creditrho.model.parts.part import BySector, Part, Values, checked_fractions, for_sector
+from creditrho.model.parts.part import NUMPY, BySector, Part, Values, checked_fractions, for_sector
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series, UnusableSector
 from creditrho.theory.vasicek import Array
@@ -73,13 +74,20 @@ class FixedPD(Threshold):
 
 @dataclass(frozen=True)
 class Macro(Threshold):
-    """A threshold that is linear in macro terms, each `column:level|diff|growth|probit:lag`.
+    """A threshold that is linear in macro terms.
 
-    A probit term is a reference default rate. Its slope's prior is per unit, and centred on 1.
-    `covariates` is one list for all sectors, or maps each sector to its own.
+    Parameters
+    ----------
+    covariates : sequence of str, or mapping of sector to such a sequence
+        Terms written ``column:level|diff|growth|yoy|probit:lag``. A probit term is a reference
+        default rate. Its slope's prior is per unit, and centred on 1.
+    memory : bool
+        Whether the terms act slowly, through a fading mean of their past, as stress tests need.
+        Each sector then has the parameter `memory`, and a slope is per unit of a lasting change.
     """
 
     covariates: Sequence[str] | Mapping[str, Sequence[str]]
+    memory: bool = False
 
     def __post_init__(self) -> None:
         given = self.covariates
@@ -90,6 +98,17 @@ class Macro(Threshold):
         )
         if not self.terms:
             raise InputError("A macro threshold needs a covariate, such as gdp:growth:4.")
+        if not isinstance(self.memory, bool | np.bool_):
+            raise InputError(
+                f"memory is {self.memory!r}. Give true or false: its size is estimated, under the "
+                "prior named memory."
+            )
+        object.__setattr__(self, "memory", bool(self.memory))
+        if self.memory and all(Term.parse(term).is_reference for term in self.terms):
+            raise InputError(
+                "A reference rate has no memory, and there is no other term. Add one, or leave "
+                "the memory out."
+            )
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -113,8 +132,12 @@ class Macro(Threshold):
     def _slopes(self) -> list[str]:
         return [f"beta[{term}]" for term in self.terms]
 
+    @property
+    def _memory(self) -> list[str]:
+        return ["memory"] * self.memory
+
     def default_priors(self) -> dict[str, Prior]:
-        priors = default_priors("h", *self._slopes)
+        priors = default_priors("h", *self._slopes, *self._memory)
         for name, term in zip(self._slopes, self.terms, strict=True):
             if Term.parse(term).is_reference:
                 priors[name] = Prior("Normal", 1, 0.5)
@@ -122,34 +145,59 @@ class Macro(Threshold):
 
     def equations(self) -> list[str]:
         lists = self.covariates if isinstance(self.covariates, Mapping) else {"": self.covariates}
+        slow = [term for term in self.terms if self.memory and not Term.parse(term).is_reference]
         return [
-            " + ".join(["h_t = beta0", *(f"beta[{term}]·z" for term in own)])
+            " + ".join(
+                ["h_t = beta0", *(f"beta[{term}]·{'m' if term in slow else 'z'}" for term in own)]
+            )
             + f" in {sector}" * bool(sector)
             for sector, own in lists.items()
-        ]
+        ] + ["m_t = memory·m_{t−1} + (1 − memory)·z_t"] * self.memory
 
     def entry(self) -> dict[str, Any]:
-        return vars(self)
+        return {"covariates": self.covariates} | dict.fromkeys(self._memory, True)
+
+    def effect(self, sampled: Values, series: Series, xp: Any) -> tuple[Any, Any, Any]:
+        """Return h_t − h by period, with the means and standard deviations of the terms."""
+        if not self.memory:
+            return sampled["beta_per_sd"] @ series.standardised.T, *series.scaling
+        terms, centre, scale = standardised_terms(series, sampled["memory"], xp)
+        return (sampled["beta_per_sd"][..., None] * terms).sum(axis=-2), centre, scale
+
+    def _scaling(self, values: Values, series: Series) -> tuple[Array, Array]:
+        if not self.memory:
+            return series.scaling
+        return standardised_terms(series, values["memory"], NUMPY)[1:]
 
     def report(self, sampled: Values, series: Series, xp: Any) -> dict[str, Any]:
         """`sampled` has the reported rho too."""
-        h, rho, (centre, scale) = sampled["h"], sampled["rho"], series.scaling
-        threshold = h[..., None] + sampled["beta_per_sd"] @ series.standardised.T
+        h, rho, (effect, centre, scale) = (
+            sampled["h"],
+            sampled["rho"],
+            self.effect(sampled, series, xp),
+        )
+        threshold = h[..., None] + effect
         spread = threshold.var(axis=-1, keepdims="rho_path" in sampled)
         pds, beta = xp.ndtr(threshold), sampled["beta_per_sd"] / scale
         totals = {"pd_mean": pds.mean(axis=-1), "rho_total": (spread + rho) / (1 + spread)}
-        return {"pd": pds, **totals, "beta0": h - beta @ centre, "beta": beta}
+        slopes = {"beta0": h - (beta * centre).sum(axis=-1), "beta": beta}
+        return {"pd": pds, **totals, **slopes} | {name: sampled[name] for name in self._memory}
 
     def recover(self, reported: Values, series: Series) -> dict[str, Any]:
-        (centre, scale), beta = series.scaling, reported["beta"]
-        return {"h": reported["beta0"] + beta @ centre, "beta_per_sd": beta * scale}
+        (centre, scale), beta = self._scaling(reported, series), reported["beta"]
+        sampled = {
+            "h": reported["beta0"] + (beta * centre).sum(axis=-1),
+            "beta_per_sd": beta * scale,
+        }
+        return sampled | {name: reported[name] for name in self._memory}
 
     def given_names(self) -> list[str]:
-        return ["pd", *self._slopes]
+        return ["pd", *self._slopes, *self._memory]
 
     def from_given(self, given: Values, series: Series) -> dict[str, Any]:
         beta = np.stack([given[slope] for slope in self._slopes], axis=-1)
-        return {"h": ndtri(given["pd"]), "beta_per_sd": beta * series.scaling[1]}
+        sampled = {"h": ndtri(given["pd"]), "beta_per_sd": beta * self._scaling(given, series)[1]}
+        return sampled | {name: given[name] for name in self._memory}
 
 
 def _checked_terms(given: Sequence[str]) -> tuple[str, ...]:
@@ -162,8 +210,17 @@ def _checked_terms(given: Sequence[str]) -> tuple[str, ...]:
     return terms
 
 
-def thresholds(reported: Values, covariates: Array) -> Array:
-    """Return h_t by draw and period, from one row of covariates a period."""
-    if "beta" in reported:
-        return reported["beta0"][..., None] + reported["beta"] @ covariates.T
-    return np.repeat(ndtri(reported["pd"])[..., None], len(covariates), axis=-1)
+def thresholds(
+    reported: Values, series: Series, covariates: Array | None = None, before: int = 0
+) -> Array:
+    """Return h_t by draw and period, by default in the periods of the series.
+
+    Other `covariates` have a row for every period from `before` periods ahead of the series' first.
+    """
+    covariates = series.covariates if covariates is None else covariates
+    if "beta" not in reported:
+        return np.repeat(ndtri(reported["pd"])[..., None], len(covariates), axis=-1)
+    intercept, beta = reported["beta0"][..., None], reported["beta"]
+    if series.lead_in is None:
+        return intercept + beta @ covariates.T
+    return intercept + remembered_effect(series, beta, reported["memory"], covariates, before)

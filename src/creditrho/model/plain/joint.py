@@ -8,6 +8,8 @@ from creditrho.model.cells import MISSING
 from creditrho.model.graph.fit_draws import not_predictive, take_draws_of
 from creditrho.model.graph.named import add_reported, empty_model, own_theta
 from creditrho.model.graph.ops import Tensor
+from creditrho.model.graph.variables import PYTENSOR
+from creditrho.model.parts.threshold import Macro
 from creditrho.model.plain.pieces import dimension, loadings, observe_pools, observe_rates, variable
 from creditrho.model.problem import Problem
 from creditrho.model.slots import SHARED
@@ -23,9 +25,8 @@ def build(problem: Problem) -> pm.Model:
         model.add_coord("other", model.coords["sector"])
         sampled = _parameters(problem)
         threshold = sampled["h"][:, None] * np.ones(len(problem.sectors[0].periods))
-        if problem.slope_priors:
-            design = np.stack([series.standardised for series in problem.sectors])
-            threshold += (design * sampled["beta_per_sd"][:, None, :]).sum(axis=-1)
+        if isinstance(macro := problem.specification.threshold, Macro):
+            threshold += macro.effect(sampled, problem.sectors[0], PYTENSOR)[0]
         values = _cycle(problem, sampled) | {"threshold": threshold}
         paths = (_rates if problem.has_exact else _binomial)(problem, values, sampled["obligors"])
         add_reported(problem, sampled | paths, "period")

@@ -10,9 +10,11 @@ from creditrho.model.graph.distribution import Vasicek
 from creditrho.model.graph.fit_draws import take_draws_of
 from creditrho.model.graph.named import add_reported, empty_model
 from creditrho.model.graph.ops import Tensor
+from creditrho.model.graph.variables import PYTENSOR
 from creditrho.model.observing.rates import Rates
 from creditrho.model.parameters import parameter
 from creditrho.model.parts.correlation import loading_of
+from creditrho.model.parts.threshold import Macro
 from creditrho.model.plain.pieces import dimension, loadings, observe_pools, observe_rates, variable
 from creditrho.model.problem import Problem
 from creditrho.model.specification import Specification
@@ -26,8 +28,8 @@ def build(problem: Problem, nested: bool = False) -> pm.Model:
     with model:
         sampled = _parameters(problem)
         threshold = pt.full(len(series.periods), sampled["h"])
-        if specification.terms:
-            threshold += pt.dot(series.standardised, sampled["beta_per_sd"])
+        if isinstance(specification.threshold, Macro):
+            threshold += specification.threshold.effect(sampled, series, PYTENSOR)[0]
         if not isinstance(series, Rates):
             paths = _binomial(problem, sampled, threshold, period)
         elif any(part.has_memory for part in specification.parts):
@@ -130,7 +132,7 @@ def _independent_rates(series: Rates, sampled: Values, threshold: Tensor, period
 def _dependent_rates(
     specification: Specification, series: Rates, sampled: Values, threshold: Tensor
 ) -> Values:
-    names = [name for name in sampled if name not in ("h", "beta_per_sd")]
+    names = [name for name in sampled if name not in ("h", "beta_per_sd", "memory")]
 
     def implied(probit: Tensor, h: Tensor, values: Values) -> tuple[Tensor, Tensor]:
         loading = loadings(specification, values, [h, probit], _factor)

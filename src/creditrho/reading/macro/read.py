@@ -1,5 +1,7 @@
 """Reading macro series and scenarios, at a history's frequency."""
 
+import hashlib
+import os
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -7,6 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from creditrho.data.history import FRAME, History
 from creditrho.data.terms import Term
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
 from creditrho.errors import DataWarning, InputError, list_names, unknown_name
@@ -65,7 +68,7 @@ def read_macro(
         found.append(_Column(name, "", values, each))
     frame = _combine(found)
     frame.attrs["notes"] = tuple(notes)
-    return frame
+    return _from(source, frame)
 
 
 def macro_for_terms(
@@ -80,8 +83,8 @@ def macro_for_terms(
             f"The model has covariates ({list_names(terms)}) but no macro series. {advice}."
         )
     macro = _combine(_for_terms(source, terms, periods, Options(periods.freqstr[0])))
-    for term in (each for each in map(Term.parse, terms) if each.transform == "growth"):
-        used = macro[term.column].loc[periods[0] - term.lag - 1 : periods[-1] - term.lag]
+    for term in (each for each in map(Term.parse, terms) if each.is_growth):
+        used = macro[term.column].loc[periods[0] - term.reach(periods) : periods[-1] - term.lag]
         if used.min() < 0 < used.max():
             warnings.warn(
                 f"{term.column!r} changes sign, so its growth in {term} means little. If it is a "
@@ -89,7 +92,7 @@ def macro_for_terms(
                 DataWarning,
                 stacklevel=3,
             )
-    return macro
+    return _from(source, macro)
 
 
 def read_scenarios(
@@ -114,9 +117,32 @@ def read_scenarios(
         if any(claims[place] > 1 for place in places)
     )
     return {
-        label: _combine([each for each in found if each.label == label or each.label not in rivals])
+        label: _from(
+            source, _combine([e for e in found if e.label == label or e.label not in rivals])
+        )
         for label in rivals or [""]
     }
+
+
+def _from(source: MacroSource, frame: pd.DataFrame) -> pd.DataFrame:
+    """Name the sources in the frame's attributes, from where they reach the report."""
+    names: list[str] = []
+    for each in source if isinstance(source, list | tuple) else [source]:
+        if isinstance(each, str | os.PathLike):
+            names.append(os.fsdecode(each))
+        elif isinstance(each, History):
+            names.append(each.source)
+        else:
+            # Values may have been changed since they were read, so the file's name will not do.
+            is_same = isinstance(each, pd.DataFrame) and each.attrs.get("digest") == digest(each)
+            names += getattr(each, "attrs", {})["sources"] if is_same else [FRAME]
+    frame.attrs |= {"sources": list(dict.fromkeys(names)), "digest": digest(frame)}
+    return frame
+
+
+def digest(frame: pd.DataFrame) -> str:
+    """Return the SHA-256 of macro series, whatever file they came from."""
+    return hashlib.sha256(frame.to_csv(lineterminator="\n").encode(errors="replace")).hexdigest()
 
 
 def _for_terms(
@@ -129,7 +155,7 @@ def _for_terms(
     indicators, notes = find_indicators(source, options)
     tell(notes)
     parsed, found = [Term.parse(term) for term in terms], []
-    reach = periods[0] - max(term.lag for term in parsed) - 1
+    reach = periods[0] - max(term.reach(periods) for term in parsed)
     for name, term in {term.held_as: term for term in parsed}.items():
         is_held = any(each.heading.name == name for each in indicators)
         hint = (

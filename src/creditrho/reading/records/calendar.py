@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import describe_periods, period_at
+from creditrho.data.periods import describe_periods, period_at
 from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import list_names
 from creditrho.reading.records.days import last_day, latest, month_of, written

@@ -7,7 +7,8 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import SIMULATED, History, describe_periods
+from creditrho.data.history import SIMULATED, History
+from creditrho.data.periods import describe_periods
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.notes import warn_of_open_questions

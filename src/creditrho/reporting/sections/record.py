@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from creditrho.data.history import describe_periods
+from creditrho.data.periods import describe_periods
 from creditrho.errors import in_words, list_names
 from creditrho.model.cells import ABOVE, BELOW, MISSING
 from creditrho.model.parameters import term_label

@@ -111,7 +111,7 @@ class Subject:
         found: dict[str, list[str]] = {}
         for each in self.fit.cautions.of_sectors(self.fit.sectors):
             if brief := KINDS[each.kind].brief:
-                found.setdefault(each.sector, []).append(f"{brief}: {each.detail}")
+                found.setdefault(each.sector, []).append(f"{brief}: {each.detail or each.about}")
         missed = self.checks < RARE
         for sector, row in missed[missed.any(axis=1)].iterrows():
             which = in_words(CHECKS[name] for name in row.index[row])

@@ -1,0 +1,79 @@
+"""Sectors added up by their exposures."""
+
+from collections.abc import Iterator, Mapping
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from creditrho.analysis.forecasting.paths import Paths
+from creditrho.data.history import TOTAL
+from creditrho.errors import InputError, in_words, list_names
+from creditrho.fitting.fit import Fit
+from creditrho.posterior.cautions import Caution
+from creditrho.posterior.record import sectors_of
+
+#: The quantities whose mean over sectors has a meaning.
+_ADDITIVE = ("rate", "pd", "conditional_pd", "cumulative_pd")
+
+
+class Portfolio:
+    """Gathers the exposure-weighted mean of the sectors' paths, as they arrive."""
+
+    def __init__(self, fit: Fit, exposures: Mapping[str, float] | pd.Series) -> None:
+        #: Those of the sectors that have one, and their sum.
+        self.exposures = _checked(fit, exposures)
+        self.members = [name for name, amount in self.exposures.items() if amount]
+        self.exposures[TOTAL] = sum(self.exposures.values())
+        self._absent = [name for name in fit.sectors if name not in self.exposures]
+        #: The total's paths under each scenario.
+        self.paths: dict[str, Paths] = {}
+
+    def add(self, sector: str, by_scenario: dict[str, Paths]) -> None:
+        if sector not in self.members:
+            return
+        share = self.exposures[sector] / self.exposures[TOTAL]
+        for scenario, drawn in by_scenario.items():
+            total = self.paths.setdefault(scenario, {})
+            total |= {name: total.get(name, 0) + share * drawn[name] for name in _ADDITIVE}
+            total["has_run_away"] = total.get("has_run_away", False) | drawn["has_run_away"]
+
+    def cautions(self) -> Iterator[Caution]:
+        if self._absent:
+            yield Caution(
+                "portfolio",
+                about=f"The total leaves out {in_words(self._absent)}, for want of an exposure.",
+                advice="Give one, which may be 0.",
+            )
+
+
+def _checked(fit: Fit, exposures: Mapping[str, float] | pd.Series) -> dict[str, float]:
+    if not isinstance(exposures, Mapping | pd.Series):
+        raise InputError(f"Give each exposure with its sector's name: {list_names(fit.sectors)}.")
+    if TOTAL in fit.sectors:
+        raise InputError(
+            f"A sector is named {TOTAL!r}, as the portfolio will be. Fit the history without it, "
+            "or under another name."
+        )
+    found = {}
+    for name, given in ((str(name), given) for name, given in exposures.items()):
+        is_number = isinstance(given, Real) and not isinstance(given, bool)
+        if not 0 <= (amount := float(given) if is_number else np.nan) < np.inf:
+            raise InputError(
+                f"The exposure of {name!r} is {given!r}. Give a number of 0 or more, as in 2e9."
+            )
+        if name in found:
+            raise InputError(f"{name!r} has two exposures. Give their sum.")
+        # A sector that the fit left out needs no draws if nothing is lent to it.
+        if amount or name not in fit.history.sectors:
+            next(sectors_of(fit, name))
+        found[name] = amount
+    held = [name for name, amount in found.items() if amount]
+    if not held:
+        raise InputError("No sector has an exposure above 0. Give one, or leave them all out.")
+    if len(held) > 1 and (totals := [name for name in held if name in fit.history.totals]):
+        raise InputError(
+            f"{totals[0]!r} is the total of other sectors, which would count twice. Give it an "
+            "exposure of 0."
+        )
+    return found

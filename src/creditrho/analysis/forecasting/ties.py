@@ -1,0 +1,72 @@
+"""What the sectors share along each simulated path, so that they can be added up."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from creditrho.fitting.fit import Fit
+from creditrho.model.parts.dependence import correlation_root
+from creditrho.posterior.cautions import Caution
+from creditrho.posterior.record import sectors_of
+from creditrho.posterior.shocks import mean_shocks
+from creditrho.theory.vasicek import Array
+
+#: The periods that two sectors must share for their shocks' correlation to be estimated.
+_LEAST_SHARED = 5
+#: Among more sectors than this, only the largest principal components are shared.
+_MOST_COMPONENTS = 50
+
+
+class Ties:
+    """Each path takes one posterior draw in all sectors, and shocks that are correlated."""
+
+    def __init__(self, fit: Fit, paths: int, periods: int, rng: np.random.Generator) -> None:
+        total, count = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"], len(fit.sectors)
+        #: For each path, the position of its draw.
+        self.draws = np.resize(rng.permutation(total), paths)
+        self._assumed: float | None = None
+        # The weights are by draw, or the same for all, and then by sector and shared shock.
+        if not fit.model.is_joint:
+            root = correlation_root(self._of_fitted_shocks(fit))[:, -_MOST_COMPONENTS:]
+            lengths = np.linalg.norm(root, axis=1, keepdims=True)
+            self._weights = (root / np.maximum(lengths, 1))[None]
+        elif fit.model.dependence == "common" or {"global_factor", "global_loading"} <= set(
+            fit.posterior
+        ):
+            self._weights = np.ones((1, count, 1))
+        else:
+            between = fit.posterior["factor_correlation"].values
+            self._weights = correlation_root(between.reshape(total, count, count))
+        self._shared = rng.standard_normal((paths, periods, self._weights.shape[-1]))
+
+    def _of_fitted_shocks(self, fit: Fit) -> Array:
+        """Return their correlations. A pair that shares too few periods gets the others' mean."""
+        if len(fit.sectors) == 1:
+            return np.ones((1, 1))
+        between = mean_shocks(sectors_of(fit)).corr(min_periods=_LEAST_SHARED).to_numpy(copy=True)
+        pairs = between[np.triu_indices(len(between), 1)]
+        if np.isnan(pairs).any():
+            # With nothing to go by, the sectors move as one, as they do in Basel's formula.
+            self._assumed = 1.0 if np.isnan(pairs).all() else float(np.nanmean(pairs))
+            between[np.isnan(between)] = self._assumed
+        np.fill_diagonal(between, 1)
+        return between
+
+    def shocks(self, sector: int, periods: int, rng: np.random.Generator) -> Array:
+        """Return the standard normal shocks of the sector at this position, in the last periods.
+
+        They are the global factor's where the model has one.
+        """
+        weights = self._weights[self.draws if len(self._weights) > 1 else slice(None), sector]
+        shared = np.einsum("...tc,...c->...t", self._shared[:, -periods:], weights)
+        own_variance = np.maximum(1 - (weights**2).sum(axis=-1, keepdims=True), 0)
+        return shared + np.sqrt(own_variance) * rng.standard_normal(shared.shape)
+
+    def cautions(self) -> Iterator[Caution]:
+        if self._assumed is not None:
+            yield Caution(
+                "portfolio",
+                about=f"Some sectors share under {_LEAST_SHARED} periods of data, so the total "
+                f"assumes that their shocks have a correlation of {self._assumed:.2f}.",
+                advice="Fit a joint model, or supply histories that overlap.",
+            )
