@@ -33,6 +33,8 @@ MODELS = {
 }
 STUDIES = [f"{name}/{kind}" for name in MODELS for kind in ("rates", "counts")]
 STUDIES += ["ar1/censored", "joint/rates", "joint/counts", "ar1/pool", "stable/rates"]
+STUDIES += ["stress/rates", "stress/counts"]
+MODELS["stress"] = cr.Model(threshold=cr.Macro(TERMS, memory=True), factor=cr.AR1())
 MODELS["stable"] = cr.Model(correlation=cr.Recursive(2, "stable"))
 
 

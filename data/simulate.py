@@ -28,6 +28,14 @@ SECTORS = {
     "leases": (0.0059, 0.011, -20, -2, 0.3, 0.02, "corporate", 0.40, 0.03),
 }
 
+# The losses that build slowly: PD, rho, theta, memory, and the slopes of a lasting change.
+SLOW_TERMS = ("gdp:growth:0", "hpi:growth:0")
+SLOW = {
+    "mortgages": (0.002, 0.008, 0.85, 0.90, -20, -36),
+    "business": (0.007, 0.006, 0.80, 0.80, -42, -4),
+    "credit_cards": (0.042, 0.004, 0.80, 0.85, -30, -6),
+}
+
 # The rating events: each grade's true PD, and the bank's, which is too low for B.
 GRADES = {"A": (0.001, 0.001), "BBB": (0.003, 0.003), "BB": (0.01, 0.012)}
 GRADES |= {"B": (0.04, 0.018), "CCC": (0.15, 0.16)}
@@ -56,6 +64,30 @@ def macro_series(rng: np.random.Generator) -> pd.DataFrame:
         },
         index=quarters,
     ).round(3)
+
+
+def slow_losses(macro: pd.DataFrame) -> pd.DataFrame:
+    model = cr.Model(threshold=cr.Macro(SLOW_TERMS, memory=True), factor=cr.AR1())
+    names = ["pd", "rho", "theta", "memory", *(f"beta[{term}]" for term in SLOW_TERMS)]
+    truth = {sector: dict(zip(names, row, strict=True)) for sector, row in SLOW.items()}
+    return model.simulate(truth, PERIODS, macro=macro, seed=SEED).rates
+
+
+def scenarios(macro: pd.DataFrame) -> pd.DataFrame:
+    """Steady growth, and a recession a little deeper than the history's worst."""
+    quarters = pd.period_range(PERIODS[-1] + 1, periods=9, name="quarter")
+    growth = {
+        "baseline": {"gdp": 0.006, "hpi": 0.009},
+        "severe": {
+            "gdp": np.array([-10, -22, -20, -12, -6, 0, 4, 8, 10]) / 1000,
+            "hpi": np.array([-15, -30, -35, -35, -30, -25, -15, -5, 0]) / 1000,
+        },
+    }
+    levels = {
+        name: (1 + pd.DataFrame(each, quarters)).cumprod() * macro[list(each)].iloc[-1]
+        for name, each in growth.items()
+    }
+    return pd.concat(levels, names=["scenario"]).round(3)
 
 
 def rating_events(rng: np.random.Generator) -> pd.DataFrame:
@@ -106,6 +138,9 @@ def main() -> None:
     write("simulated_macro.csv", "Quarterly macro series.", macro)
     percent = (100 * rates).round(4).rename_axis("quarter")
     write("simulated_quarterly.csv", "Annualised charge-off rates in percent.", percent)
+    percent = (100 * slow_losses(macro)).round(4).rename_axis("quarter")
+    write("simulated_losses.csv", "Annualised charge-off rates in percent.", percent)
+    write("simulated_scenarios.csv", "Two scenarios for the macro series.", scenarios(macro))
     book = pd.DataFrame(
         [(sector, row[6], round(1000 * row[8]), row[7], row[0]) for sector, row in SECTORS.items()],
         columns=["sector", "exposure_class", "ead", "lgd", "pd"],

@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 
 import pytest
-from support import AR1, AWKWARD, ROOT, STATIC, TIME_VARYING, fitted
+from support import AR1, AWKWARD, ROOT, STATIC, STRESS, TIME_VARYING, fitted
 
 import creditrho as cr
 
@@ -52,6 +52,11 @@ def static_fit(panel):
 @pytest.fixture(scope="session")
 def moving_fit(panel, macro):
     return fitted(TIME_VARYING, panel, macro=macro)
+
+
+@pytest.fixture(scope="session")
+def stress_fit(macro):
+    return fitted(STRESS, "example:losses", macro=macro)
 
 
 @pytest.fixture(scope="session")

@@ -23,6 +23,8 @@ STATIC = cr.Model()
 AR1 = cr.Model(factor=cr.AR1())
 MACRO = cr.Model(threshold=cr.Macro(TERMS))
 TIME_VARYING = cr.Model(threshold=cr.Macro(TERMS), correlation=cr.Recursive(2))
+SLOW_TERMS = ("gdp:growth:0", "hpi:growth:0")
+STRESS = cr.Model(threshold=cr.Macro(SLOW_TERMS, memory=True), factor=cr.AR1())
 #: Names that a spreadsheet, HTML, LaTeX or Matplotlib would take for something else.
 AWKWARD = ["=1+1", "<b>x</b>", "C&I_5%", "$a$"]
 

@@ -79,6 +79,10 @@ def next_year(fit):
     return cr.forecast(fit).query("sector == 'a' and parameter == 'cumulative_pd'")["mean"].iloc[-1]
 
 
+def next_years_sum(fit):
+    return analysis.forecast_paths(fit)["cumulative_rate"].sel(sector="a")[..., -1].mean().item()
+
+
 def amber_from(fit):
     rows = cr.validate(tellings()[1]["yearly"].select("a", start=2000, end=2000), 0.04, fit=fit)
     return of_a(rows, "critical", period="2000", test="vasicek")
@@ -105,6 +109,7 @@ def simulated_loss(fit):
 #: the correlation, which 30 years leave far less certain than the PD.
 FIGURES = {
     "forecast": (next_year, 0.12),
+    "forecast_paths": (next_years_sum, 0.12),
     "validate": (amber_from, 0.15),
     "capital": (lambda fit: cr.capital(BOOK, fit)["economic_capital"].item(), 0.3),
     "long_run_average": (lambda fit: of_a(analysis.long_run_average(fit)), 0.01),
@@ -134,7 +139,7 @@ BY_PERIOD = {
     "pit",
 }
 BY_PERIOD |= {"predictive_checks", "prior_sensitivity", "risk_sources", "contributions", "hedge"}
-BY_PERIOD |= {"learn_priors", "compare_models", "compare_sectors"}
+BY_PERIOD |= {"learn_priors", "compare_models", "compare_sectors", "replay"}
 
 
 def test_every_analysis_is_in_the_table():

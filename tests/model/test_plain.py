@@ -13,7 +13,7 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from pytensor.graph import ancestors
 from scipy import stats
 from scipy.special import ndtr, ndtri
-from support import AR1, MACRO, ROOT, STATIC, TERMS, TIME_VARYING, quietly
+from support import AR1, MACRO, ROOT, SLOW_TERMS, STATIC, STRESS, TERMS, TIME_VARYING, quietly
 
 import creditrho as cr
 from creditrho.data.terms import term_values
@@ -46,6 +46,10 @@ MODELS = {
         threshold=cr.Macro(TERMS),
         priors={"pd": "Beta(1, 30)", "rho": "Beta(2, 9)", f"beta[{TERMS[0]}]": "HalfNormal(1)"},
     ),
+    "memory": cr.Model(
+        threshold=cr.Macro(TERMS, memory=True), factor=cr.AR1(), priors={"beta": "positive"}
+    ),
+    "joint memory": cr.JointModel(threshold=cr.Macro({"a": TERMS[1:], "b": TERMS}, memory=True)),
     "global": cr.JointModel(factor=cr.AR1(), pool_rho=True, smooth_pd=True),
     "joint macro": cr.JointModel(threshold=cr.Macro(TERMS)),
     "joint recursion": cr.JointModel(
@@ -64,7 +68,7 @@ MODELS = {
 }
 RANGES = {"h": (-2.2, -1.9), "logit_pd": (-4, -3), "base_pd": (0.01, 0.03), "base_rho": (0.1, 0.2)}
 RANGES |= {"log_obligors": (5, 7)}
-RANGES |= {"a1": (1, 3), "beta_per_sd": (-0.1, 0.1), "loading": (0.3, 0.5), "a2": (0.1, 0.3)}
+RANGES |= {"a1": (1, 3), "beta_per_sd": (0, 0.1), "loading": (0.3, 0.5), "a2": (0.1, 0.3)}
 
 
 def forms(model, history):
@@ -203,13 +207,15 @@ def gap_at_the_same_paths(fast, plain, point, history):
 
 
 @pytest.mark.parametrize(
-    "name", ["static", "ar1_factor", "macro_threshold", "time_varying", "joint"]
+    "name", ["static", "ar1_factor", "macro_threshold", "time_varying", "stress", "joint"]
 )
 def test_each_file_has_the_log_density_of_the_plain_form(name, macro):
     build, rates = runpy.run_path(ROOT / "models" / f"{name}.py")["build"], RATES["a"]
     counts, terms = DATA["counts"], term_values(TERMS, macro, QUARTERS)
     with_zero = cr.read(RATES.assign(a=rates.mask(rates == 0.03, 0)))
+    earlier = term_values(SLOW_TERMS, macro, macro.index[1:])[: QUARTERS[-1]]
     model, history, arguments = {
+        "stress": (STRESS, DATA["exact"], [rates, earlier]),
         "static": (STATIC, with_zero, [with_zero.rates["a"]]),
         "ar1_factor": (AR1, counts, [counts.defaults["a"], counts.obligors["a"]]),
         "macro_threshold": (MACRO, DATA["exact"], [rates, terms]),
@@ -227,6 +233,8 @@ def test_each_file_has_the_log_density_of_the_plain_form(name, macro):
             sd = np.sqrt(1 + 0.05 * len(RATES) * point["theta_spread"] ** 2)
             point["theta_score"] = point["own_theta_shift"] / sd
             jacobian = stats.norm.logpdf(ndtri(RATES)).sum() + 2 * np.log(sd)
+        if name == "stress":
+            jacobian = stats.norm.logpdf(ndtri(rates)).sum()
         assert own(point) - jacobian == pytest.approx(plain(point), rel=1e-9)
 
 

@@ -89,6 +89,23 @@ CASES = {
     ),
     "own terms": (cr.JointModel(threshold=OWN_TERMS), "counts"),
     "own terms, alone": (cr.Model(threshold=OWN_TERMS), "exact"),
+    "memory": (cr.Model(threshold=cr.Macro(TERMS, memory=True), factor=AR1), "censored"),
+    "memory and signs": (
+        cr.Model(
+            threshold=cr.Macro(TERMS, memory=True),
+            correlation=cr.Recursive(2),
+            priors={
+                FIRST_SLOPE: "negative",
+                f"beta[{TERMS[1]}]": "positive",
+                "memory": "Beta(3, 2)",
+            },
+        ),
+        "counts",
+    ),
+    "joint memory": (
+        cr.JointModel(threshold=replace(OWN_TERMS, memory=True), factor=AR1),
+        "pooled",
+    ),
     "common": (cr.JointModel(dependence="common"), "counts"),
     "any correlation": (cr.JointModel(dependence="free", eta=2), "exact"),
 }

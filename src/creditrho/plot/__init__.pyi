@@ -14,4 +14,5 @@ from .over_time import fan as fan
 from .over_time import frailty as frailty
 from .over_time import history as history
 from .over_time import path as path
+from .over_time import replay as replay
 from .zones import validation as validation

@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 
 from creditrho import classical
 from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
+from creditrho.analysis.forecasting.portfolio import observed_rates
+from creditrho.analysis.forecasting.replay import around
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
 from creditrho.plot import style
@@ -208,9 +210,44 @@ def fan(
         edges = (when.repeat(2), ends.ravel()) if len(own) == 1 else (when, ends)
         ax.plot(*edges, linewidth=0.6, **style.line(index))
     if history is not None and parameter in ("rate", "pd"):
-        observed = read(history).select(rows["sector"].iloc[0])
-        entries.append(_observed(ax, observed.rates.iloc[-40:, 0]))
+        observed = observed_rates(read(history), table, rows["sector"].iloc[0])
+        entries.append(_observed(ax, observed.iloc[-40:]))
     style.label(ax.yaxis, parameter)
     style.title(ax, _with_band(f"{_name_in(rows)}: forecast", rows))
+    style.legend(ax, entries + finish_time_axis(ax))
+    return ax
+
+
+def replay(
+    table: pd.DataFrame,
+    sector: str | None = None,
+    *,
+    history: HistorySource | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a sector's worst run as the model replays it, and as it happened.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `analysis.replay` returns.
+    sector : str, optional
+        Needed if the table has several.
+    history : History or path, optional
+        Adds the rates before and after the run.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    rows = _rows_of(table, sector, "reproduced", "analysis.replay").query("parameter == 'rate'")
+    ax, observed = style.styled(ax), rows.set_index("period")["realised"]
+    if history is not None:
+        observed = around(observed_rates(read(history), table, rows["sector"].iloc[0]), rows)
+    entries = [(_band(ax, rows, 0), "replayed"), _observed(ax, observed)]
+    style.label(ax.yaxis, "rate")
+    outcome = "reproduced" if rows["reproduced"].all() else "not reproduced"
+    style.title(ax, _with_band(f"{_name_in(rows)}: the worst run is {outcome}", rows))
     style.legend(ax, entries + finish_time_axis(ax))
     return ax

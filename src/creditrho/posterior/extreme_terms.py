@@ -12,8 +12,9 @@ from creditrho.posterior.record import Sector
 
 #: In fewer periods, nothing says what is usual.
 _LEAST_PERIODS = 12
-#: A value is extreme beyond so many robust standard deviations.
-_EXTREME = 6
+#: A value is extreme beyond so many robust standard deviations. In US quarterly data the crisis of
+#: 2008, from which a stress model must learn, reaches 10; the pandemic reaches 18 to 50.
+_EXTREME = 12
 
 
 def extreme_terms(sector: Sector) -> Iterator[Caution]:

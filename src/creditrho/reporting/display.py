@@ -13,7 +13,7 @@ NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SHARE_COLUMNS = {"pd", "lgd", "elbe", "rate", "realised", "regulatory", "risk_weight", "level"}
 _SHARE_COLUMNS |= {"conservative_pd", "margin", "relative_margin", "confidence", "coverage"}
 _SHARE_COLUMNS |= {"probability", "runaway", "share", "share_error", "mean_width"}
-_SHARE_COLUMNS |= {"asset_correlation", "observed_mean", "quantile", "weight"}
+_SHARE_COLUMNS |= {"asset_correlation", "observed_mean", "quantile", "weight", "before", "chance"}
 #: These are in the unit of their row's parameter.
 _VALUE_COLUMNS = {"mean", "sd", "lower", "median", "upper", "estimate", "in_sample"}
 

@@ -49,7 +49,7 @@ def shortened(name: str, most: int) -> str:
 
 def scale(ax: Axes, axis: str, low: float, tops: Array, percent: bool = True) -> bool:
     """Fit an axis to panels or rows that reach `tops`. It says if the scale is logarithmic."""
-    high = max(tops.max(), low + 1e-6)
+    high = max(tops.max(), low + 1e-6, 0)
     least = max(tops.min(), high / 1000)
     is_log = bool(percent and high > _MOST_LINEAR_RATIO * least)
     if is_log:
@@ -62,7 +62,7 @@ def scale(ax: Axes, axis: str, low: float, tops: Array, percent: bool = True) ->
         limits = low - 0.03 * (high - low), 1.05 * high
     ticks = ticks[(ticks >= limits[0]) & (ticks <= limits[1])]
     own = getattr(ax, f"{axis}axis")
-    own.set_ticks(ticks, [f"{100 * t:z.4g}%" if percent else f"{t:z.4g}" for t in ticks])
+    own.set_ticks(ticks, [f"{100 * t:z.4g}%" if percent else f"{t:z,.6g}" for t in ticks])
     own.set_ticks([], minor=True)
     getattr(ax, f"set_{axis}lim")(limits)
     ax.grid(axis=axis, color=style.LIGHT, linewidth=0.6)  # type: ignore[arg-type]
@@ -105,27 +105,33 @@ def small_multiples(
     draw: Callable[[Axes, str], Legend],
     like: pd.PeriodIndex,
     percent: bool = True,
+    own_axes: str = "",
 ) -> Picture:
-    """`draw` fills one sector's panel, with time as the ordinals of periods `like` these."""
+    """`draw` fills one sector's panel, with time as the ordinals of periods `like` these.
+
+    The panels share their axes, but for those in `own_axes`, as in "y" or "xy".
+    """
     columns = {1: 1, 2: 2, 4: 2}.get(len(titles), 3)
     rows, height = -(-len(titles) // columns), {1: 2.0, 2: 1.5, 3: 1.25}[columns]
     step, legend = (WIDTH - 0.5) / columns, dict[str, Any]()
     figure = Figure(figsize=(WIDTH, 0.3 + rows * (height + 0.45)))
     for index, (sector, title) in enumerate(titles.items()):
         row, column = divmod(index, columns)
-        ax = placed(figure, 0.5 + column * step, 0.5 + row * (height + 0.45), step - 0.2, height)
+        width = step - (0.45 if "y" in own_axes else 0.2)
+        ax = placed(figure, 0.5 + column * step, 0.5 + row * (height + 0.45), width, height)
         legend |= {name: handle for handle, name in draw(ax, sector)}
         name = shortened(title, 90 // columns)
         ax.set_title(name, loc="left", y=1, pad=3, fontsize=FONT_SIZE + 0.5)
-        ax.tick_params(labelleft=column == 0)
+        ax.tick_params(labelleft=column == 0 or "y" in own_axes)
     reach = np.nan_to_num([ax.dataLim.extents for ax in figure.axes], posinf=0, neginf=0)
-    first, last = int(np.ceil(reach[:, 0].min())), int(reach[:, 2].max())
-    span = pd.PeriodIndex.from_ordinals(np.arange(first, last + 1), freq=like.freq)
-    ticks, edge = _time_ticks(span, 12 // columns), 0.5 + 0.01 * len(span)
-    for ax in figure.axes:
-        ax.set_xticks(*ticks)
+    for ax, own in zip(figure.axes, reach[:, None], strict=True):
+        across, up = (own if axis in own_axes else reach for axis in "xy")
+        first, last = int(np.ceil(across[:, 0].min())), int(across[:, 2].max())
+        span = pd.PeriodIndex.from_ordinals(np.arange(first, last + 1), freq=like.freq)
+        ax.set_xticks(*_time_ticks(span, 12 // columns))
+        edge = 0.5 + 0.01 * len(span)
         ax.set_xlim(first - edge, last + edge)
-        is_log = scale(ax, "y", min(0, reach[:, 1].min()), reach[:, 3], percent)
+        is_log = scale(ax, "y", min(0, up[:, 1].min()), up[:, 3], percent)
     look: dict[str, Any] = {"frameon": False, "fontsize": FONT_SIZE, "borderaxespad": 0.1}
     figure.legend([*legend.values()], [*legend], loc="upper right", ncols=len(legend), **look)
     return Picture(caption + " The scale is logarithmic away from zero." * is_log, figure)

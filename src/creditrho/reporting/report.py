@@ -11,6 +11,8 @@ import pandas as pd
 from creditrho import analysis
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.regulatory import Classes
+from creditrho.analysis.forecasting.portfolio import has_total
+from creditrho.data.history import TOTAL
 from creditrho.errors import DataWarning, InputError, check_level, in_words, list_names
 from creditrho.files import PathLike, atomic_path
 from creditrho.posterior.cautions import cautions_of
@@ -26,6 +28,7 @@ from creditrho.reporting.sections import (
     outlook,
     over_time,
     record,
+    stress,
     summary,
 )
 from creditrho.reporting.sections.subject import Subject
@@ -77,7 +80,7 @@ def report(
     `classes`, one exposure class or one for each sector, adds the comparison with Basel. A `book`
     adds capital, and supplies the class of each sector that has just one. `long_run`, `validation`
     and `forecast` each add a section, from the table that `analysis.long_run_average`, `validate`
-    or `forecast` returns.
+    or `forecast` returns. A forecast with scenarios or exposures adds the stress test too.
     """
     target = Path(path).expanduser()
     if (suffix := target.suffix.lower()) in _OTHER_FORMATS:
@@ -109,7 +112,8 @@ def _checked(subject: Subject, name: str, table: pd.DataFrame) -> pd.DataFrame:
             f"{name} takes the table that {optional.maker} returns. Pass that, with all its "
             "columns, and all the rows of each sector."
         )
-    foreign = table.loc[~table["sector"].isin(subject.fit.sectors), "sector"].unique()
+    known = [*subject.fit.sectors, *[TOTAL] * has_total(table)]
+    foreign = table.loc[~table["sector"].isin(known), "sector"].unique()
     # PDs can be tested where nothing was fitted.
     if name != "validation" and len(foreign):
         raise InputError(f"{name} has {list_names(foreign)}, which this fit lacks. Use its own.")
@@ -139,6 +143,9 @@ def _sections(
         optional = _OPTIONAL[name]
         findings += optional.findings(table)
         asked[optional.heading] = optional.section(subject, table)
+    if "forecast" in tables and stress.is_stress_test(subject, tables["forecast"]):
+        findings += stress.findings(tables["forecast"])
+        asked["Stress test"] = stress.stress_test(subject, tables["forecast"])
     findings += [] if amounts is None else [capital.capital_finding(amounts)]
     sections = {
         "Summary": summary.first_page(subject, findings, cautions),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.analysis.forecasting.paths import Paths
-from creditrho.data.history import TOTAL
+from creditrho.data.history import TOTAL, History
 from creditrho.errors import InputError, in_words, list_names
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Caution
@@ -77,3 +77,20 @@ def _checked(fit: Fit, exposures: Mapping[str, float] | pd.Series) -> dict[str, 
             "exposure of 0."
         )
     return found
+
+
+def has_total(table: pd.DataFrame) -> bool:
+    """Say whether a forecast's sector "total" is a portfolio, and not one of the user's sectors."""
+    return "exposure" in table and bool((table["sector"] == TOTAL).any())
+
+
+def observed_rates(history: History, table: pd.DataFrame, sector: str) -> pd.Series:
+    """Return the past of a forecast's sector. That of the total is on today's exposures."""
+    if sector != TOTAL or not has_total(table):
+        return history.select(sector).rates[sector]
+    exposures = table.groupby("sector")["exposure"].first()
+    shares = exposures[exposures > 0].drop(TOTAL) / exposures[TOTAL]
+    if not np.isclose(shares.sum(), 1):
+        # Some of its sectors have been taken out of the table, and their weights with them.
+        return pd.Series(np.nan, history.periods)
+    return history.select(list(shares.index)).rates @ shares

@@ -105,6 +105,12 @@ def replay(
     return with_cautions(flagged(pd.concat(parts), fit.verdicts), fit.cautions)
 
 
+def around(rates: pd.Series, run: pd.DataFrame) -> pd.Series:
+    """Return the rates of a replayed run, and of as many periods before and after it."""
+    first, last = (pd.Period(run["period"].iloc[end]) for end in (0, -1))
+    return rates.loc[first - len(run) : last + len(run)]
+
+
 def replay_cautions(fit: Fit) -> Iterator[Caution]:
     """Yield the sectors whose worst run the model cannot reproduce."""
     for name, run in _runs(fit, None):

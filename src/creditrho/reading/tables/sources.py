@@ -25,6 +25,8 @@ EXAMPLES = {
     "example:moodys": "moodys_1970_2001.csv",
     "example:quarterly": "simulated_quarterly.csv",
     "example:macro": "simulated_macro.csv",
+    "example:losses": "simulated_losses.csv",
+    "example:scenarios": "simulated_scenarios.csv",
     "example:records": "simulated_records.csv",
     "example:pds": "simulated_pds.csv",
     "example:book": "simulated_book.csv",

@@ -29,7 +29,9 @@ def agreement(subject: Subject) -> list[Block]:
 
     def draw(ax: Axes, name: str) -> Legend:
         rows, rates = bands[name], Sector(fit, name).rates
-        area, line = band(ax, rows.index.asi8, rows)
+        # What the model would have said of excluded periods can dwarf all the rest.
+        kept = rows[~rows.index.astype(str).isin(fit.history.excluded)].reindex(rows.index)
+        area, line = band(ax, rows.index.asi8, kept)
         entries = [(dots(ax, rates.dropna()), "observed")]
         if rows["outside"].any():
             entries.append((dots(ax, rates[rows["outside"]], VERMILION), "outside the band"))

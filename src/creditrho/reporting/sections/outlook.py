@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from creditrho.analysis.forecasting.portfolio import has_total, observed_rates
 from creditrho.analysis.forecasting.weighting import WEIGHTED
+from creditrho.data.history import TOTAL
 from creditrho.reporting.blocks import Block, Text, by_sector
 from creditrho.reporting.display import interval_caption, number
 from creditrho.reporting.panels import Legend, band, dots, ordinals, shortened, small_multiples
@@ -12,30 +14,23 @@ from creditrho.reporting.sections import words
 from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, Subject
 from creditrho.sampler.verdict import FAILED
 
-_MOST_SCENARIOS_DRAWN = 4
+MOST_SCENARIOS_DRAWN = 4
 
 
-def _ends(rows: pd.DataFrame) -> str:
+def ends(rows: pd.DataFrame) -> str:
     rows = rows[rows["verdict"] != FAILED].reset_index(drop=True)
     if rows.empty:
         return "cannot be relied on"
-    ends = rows.loc[[rows["median"].idxmin(), rows["median"].idxmax()]]
-    low, high = (f"{e} in {s}" for e, s in zip(words.estimates(ends), ends["sector"], strict=True))
+    both = rows.loc[[rows["median"].idxmin(), rows["median"].idxmax()]]
+    low, high = (f"{e} in {s}" for e, s in zip(words.estimates(both), both["sector"], strict=True))
     return f"is {low}" if low == high else f"ranges from {low} to {high}"
 
 
 def _figures(rows: pd.DataFrame, column: str) -> str:
     """The lowest and the highest of a column of single figures."""
     rows = rows[rows["verdict"] != FAILED].sort_values(column)
-    ends = pd.concat([rows.head(1), rows.tail(1)])[[column, "sector"]].to_numpy()
-    return " to ".join(dict.fromkeys(f"{number(value, True)} in {name}" for value, name in ends))
-
-
-def _shown(subject: Subject, table: pd.DataFrame, most: int) -> tuple[list[str], str]:
-    names = table["sector"].unique().tolist()
-    if len(names) <= most:
-        return names, ""
-    return subject.ranked[subject.ranked.isin(names)][:IN_FIGURES].tolist(), subject.selection(most)
+    both = pd.concat([rows.head(1), rows.tail(1)])[[column, "sector"]].to_numpy()
+    return " to ".join(dict.fromkeys(f"{number(value, True)} in {name}" for value, name in both))
 
 
 def is_long_run(table: pd.DataFrame) -> bool:
@@ -50,11 +45,11 @@ def long_run_findings(table: pd.DataFrame) -> list[str]:
     span = f"{table['start'].iloc[0]} to {table['end'].iloc[0]}"
     conservative = _figures(table, "conservative_pd")
     margin = f" With a margin of conservatism it is {conservative}." * bool(conservative)
-    return [f"The long-run average default rate of {span} {_ends(table)}.{margin}"]
+    return [f"The long-run average default rate of {span} {ends(table)}.{margin}"]
 
 
 def long_run(subject: Subject, table: pd.DataFrame) -> list[Block]:
-    names, selection = _shown(subject, table, IN_TABLES)
+    names, selection = subject.shown_of(table, IN_TABLES)
     rows, first = table.set_index("sector").loc[names], table.iloc[0]
     columns = {"observed_mean": "Their mean", "conservative_pd": "Conservative PD"}
     cells = rows[[*columns, "margin"]].map(number, percent=True)
@@ -74,6 +69,7 @@ def long_run(subject: Subject, table: pd.DataFrame) -> list[Block]:
 
 def forecast_findings(table: pd.DataFrame) -> list[str]:
     """One for each scenario. The cumulative PD starts where the data end, as a scenario may not."""
+    table = table[table["sector"] == TOTAL] if has_total(table) else table
     sentences, scenarios = [], table["scenario"].unique().tolist()
     for name in scenarios:
         own = table[table["scenario"] == name]
@@ -84,14 +80,14 @@ def forecast_findings(table: pd.DataFrame) -> list[str]:
         span = f"{words.counted(len(periods), 'period')} from {periods[0]} to {periods[-1]}"
         sentences.append(
             f"The forecast default rate of {means['period'].iloc[0]}{under * (len(scenarios) > 1)} "
-            f"{_ends(means)}." + f" The cumulative PD of the {span} is {lifetime}." * bool(lifetime)
+            f"{ends(means)}." + f" The cumulative PD of the {span} is {lifetime}." * bool(lifetime)
         )
     return sentences
 
 
 def forecast(subject: Subject, table: pd.DataFrame) -> list[Block]:
-    names, selection = _shown(subject, table, IN_TABLES)
-    drawn, among = _shown(subject, table, IN_FIGURES)
+    names, selection = subject.shown_of(table, IN_TABLES)
+    drawn, among = subject.shown_of(table, IN_FIGURES)
     keys, rates = ["sector", "scenario"], table[table["parameter"] == "rate"]
     means = table[table["parameter"] == "mean_rate"].set_index("sector").loc[names]
     lifetime = table[table["parameter"] == "cumulative_pd"].groupby(keys)["mean"].last()
@@ -104,14 +100,15 @@ def forecast(subject: Subject, table: pd.DataFrame) -> list[Block]:
         number(p, True) for p in lifetime
     ]
     scenarios = [name for name in rates["scenario"].unique() if name != WEIGHTED]
-    if len(scenarios) > _MOST_SCENARIOS_DRAWN:
-        among += f" The first {_MOST_SCENARIOS_DRAWN} scenarios are drawn."
+    if len(scenarios) > MOST_SCENARIOS_DRAWN:
+        among += f" The first {MOST_SCENARIOS_DRAWN} scenarios are drawn."
 
     def draw(ax: Axes, name: str) -> Legend:
         own = rates[rates["sector"] == name]
-        past = subject.fit.history.rates[name].iloc[-max(12, 2 * own["period"].nunique()) :]
+        past = observed_rates(subject.fit.history, table, name)
+        past = past.iloc[-max(12, 2 * own["period"].nunique()) :]
         entries = [(dots(ax, past), "observed")]
-        for index, scenario in enumerate(scenarios[:_MOST_SCENARIOS_DRAWN]):
+        for index, scenario in enumerate(scenarios[:MOST_SCENARIOS_DRAWN]):
             rows = own[own["scenario"] == scenario]
             handle = band(ax, ordinals(rows["period"]), rows, index)
             entries.append((handle, shortened(scenario, 18) or "forecast"))
@@ -124,8 +121,7 @@ def forecast(subject: Subject, table: pd.DataFrame) -> list[Block]:
             "The forecast carries the model on from the last period. Its ranges cover both the "
             "economic cycle and the uncertainty of the estimates. The cumulative PD is the chance "
             "that an obligor at the end of the data has defaulted by the end. It is a mean over "
-            "all paths, "
-            "bad ones included, and so can be far above what the median rate suggests."
+            "all paths, bad ones included, and so can be far above what the median rate suggests."
         ),
         by_sector(caption, pd.DataFrame(columns), subject.failed, ["Scenario", "Periods"]),
         small_multiples(bands + among, subject.titles(drawn), draw, subject.fit.history.periods),

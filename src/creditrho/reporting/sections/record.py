@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from creditrho.data.history import describe_excluded
 from creditrho.data.periods import describe_periods
 from creditrho.errors import in_words, list_names
 from creditrho.model.cells import ABOVE, BELOW, MISSING
@@ -39,6 +40,7 @@ def data(subject: Subject, book_notes: list[str]) -> list[Block]:
     if cells.filter(like="Censored").ne("").any(axis=None):
         caption += " A censored rate, of 0 or less or of 100%, counts only as beyond the others."
     span = f" Each figure stands for one {history.time_basis.span}."
+    span += f" Excluded, and taken as gaps: {describe_excluded(history)}." * bool(history.excluded)
     blocks: list[Block] = [Text(source(subject) + span)]
     blocks += [Text(note.finding, "bullet") for note in as_notes(history.notes) if note.finding]
     if book_notes:
@@ -55,6 +57,7 @@ def _model(subject: Subject) -> str:
     threshold = "PD is fixed." if isinstance(model.threshold, FixedPD) else "PD is constant."
     if model.terms:
         threshold = f"PD moves with {in_words(map(term_label, model.terms), 20)}."
+        threshold += " These act slowly, through a fading mean of their past." * model.remembers
     sentences = [
         "The model is Vasicek's, on which Basel's capital formula rests: a sector's obligors all "
         "feel one economic cycle, and the asset correlation is its share in their fortunes.",

@@ -141,6 +141,14 @@ class Subject:
         every = self.fit.sectors
         return every if len(every) <= most else self.ranked[:IN_FIGURES].tolist()
 
+    def shown_of(self, table: pd.DataFrame, most: int) -> tuple[list[str], str]:
+        """Choose as `shown` does among a table's sectors, and say how. A portfolio always shows."""
+        names = pd.Index(table["sector"].unique())
+        fitted, others = names[names.isin(self.ranked)], names[~names.isin(self.ranked)]
+        if len(fitted) <= most:
+            return names.tolist(), ""
+        return [*self.ranked[self.ranked.isin(names)][:IN_FIGURES], *others], self.selection(most)
+
     def selection(self, most: int) -> str:
         """The sentence that says how `shown` chose."""
         if len(self.fit.sectors) <= most:

@@ -1,7 +1,5 @@
 """The first page, which stands alone."""
 
-from pathlib import PureWindowsPath
-
 import numpy as np
 import pandas as pd
 
@@ -47,7 +45,7 @@ def source(subject: Subject) -> str:
     history = subject.fit.history
     if history.source == "simulated":
         return "The data are simulated."
-    name = PureWindowsPath(history.source).name.replace("DataFrame", "a table supplied")
+    name = words.file_name(history.source)
     if name.startswith("example:"):
         name = "Moody's published table" if name == "example:moodys" else "a bundled example"
     simulated = "are simulated, and " * history.is_simulated

@@ -1,5 +1,7 @@
 """Plain names for what the program knows by symbols."""
 
+from pathlib import PureWindowsPath
+
 import pandas as pd
 
 from creditrho.model.parameters import PARAMETERS, parameter_label
@@ -27,6 +29,11 @@ def exposure_class(name: str) -> str:
     return _CLASSES.get(name, name.replace("_", " "))
 
 
+def file_name(source: str) -> str:
+    """Return a source without its folders, which may have been written on Windows."""
+    return PureWindowsPath(source).name.replace("DataFrame", "a table supplied")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -37,10 +44,22 @@ def estimates(rows: pd.DataFrame) -> pd.Series:
     return pd.Series(text, index=rows.index, dtype=object)
 
 
-def side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
-    """Estimates with a row for each sector and a column for each parameter."""
-    wide = rows.assign(text=estimates(rows)).pivot(index="sector", columns="parameter")["text"]
-    return wide.loc[rows["sector"].unique(), rows["parameter"].unique()].fillna("–")
+def money_unit(amounts: pd.Series) -> tuple[float, str]:
+    """Return a divisor that leaves these amounts short, and its name, such as "millions"."""
+    units = {1e9: "billions", 1e6: "millions", 1e3: "thousands"}
+    return next(
+        ((size, name) for size, name in units.items() if amounts.max() >= 10 * size), (1, "")
+    )
+
+
+def in_units(rows: pd.DataFrame, size: float) -> pd.DataFrame:
+    return rows.assign(**{end: rows[end] / size for end in ("lower", "median", "upper")})
+
+
+def side_by_side(rows: pd.DataFrame, across: str = "parameter") -> pd.DataFrame:
+    """Estimates with a row for each sector, and a column for each value of `across`."""
+    wide = rows.assign(text=estimates(rows)).pivot(index="sector", columns=across)["text"]
+    return wide.loc[rows["sector"].unique(), rows[across].unique()].fillna("–")
 
 
 def chance(value: float) -> str:
