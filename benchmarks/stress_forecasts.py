@@ -49,7 +49,7 @@ def banks(folder: Path) -> Iterator[tuple[cr.History, pd.Period, int]]:
 def states(folder: Path) -> Iterator[tuple[cr.History, pd.Period, int]]:
     history = cr.History.from_rates(testing_panels(folder)["states"]).select(start=1984)
     for year in range(2000, 2013, 3):
-        yield history, pd.Period(year, "Y"), 3
+        yield history, pd.Period(str(year)), 3
 
 
 def by_model(name: str, past: cr.History, macro: pd.DataFrame, ahead: int) -> np.ndarray:

@@ -23,6 +23,7 @@ from .fitting.from_pymc import from_pymc as from_pymc
 from .fitting.joint import JointModel as JointModel
 from .fitting.loading import load as load
 from .fitting.loading import load_model as load_model
+from .fitting.migration import MigrationModel as MigrationModel
 from .fitting.separate import Model as Model
 from .model.graph.distribution import Vasicek as Vasicek
 from .model.parts.correlation import Recursive as Recursive
@@ -33,6 +34,7 @@ from .model.priors import Prior as Prior
 from .reading.books.read import read_book as read_book
 from .reading.histories.read import read as read
 from .reading.macro.read import read_macro as read_macro
+from .reading.migrations.read import migrations as migrations
 from .reading.records.cohorts import cohorts as cohorts
 from .reporting.report import report as report
 from .reporting.writing import export as export

@@ -79,8 +79,8 @@ def next_year(fit):
     return cr.forecast(fit).query("sector == 'a' and parameter == 'cumulative_pd'")["mean"].iloc[-1]
 
 
-def next_years_sum(fit):
-    return analysis.forecast_paths(fit)["cumulative_rate"].sel(sector="a")[..., -1].mean().item()
+def next_years_paths(fit):
+    return analysis.forecast_paths(fit)["cumulative_pd"].sel(sector="a")[..., -1].mean().item()
 
 
 def amber_from(fit):
@@ -109,7 +109,7 @@ def simulated_loss(fit):
 #: the correlation, which 30 years leave far less certain than the PD.
 FIGURES = {
     "forecast": (next_year, 0.12),
-    "forecast_paths": (next_years_sum, 0.12),
+    "forecast_paths": (next_years_paths, 0.12),
     "validate": (amber_from, 0.15),
     "capital": (lambda fit: cr.capital(BOOK, fit)["economic_capital"].item(), 0.3),
     "long_run_average": (lambda fit: of_a(analysis.long_run_average(fit)), 0.01),

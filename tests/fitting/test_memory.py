@@ -171,3 +171,12 @@ def test_the_feds_scenario_meets_an_exact_posterior_on_a_grid():
 
 def test_without_memory_the_feds_scenario_is_cautioned():
     assert fed_stress(False, ())["cautions"].str.contains("replay; extreme terms").all()
+
+
+def test_a_sign_leaves_a_reference_rates_prior_centred_on_one():
+    model = cr.Model(
+        threshold=cr.Macro(["peers:probit:0"]), priors={"beta[peers:probit:0]": "positive"}
+    )
+    assert model.effective_priors["beta[peers:probit:0]"].to_scipy().median() == pytest.approx(
+        1, abs=0.02
+    )

@@ -8,10 +8,10 @@ from scipy.optimize import brentq
 from scipy.special import betaincinv, ndtr, ndtri
 
 from creditrho.classical.rows import Row
+from creditrho.data.grades import grade_order, is_agency_grade
 from creditrho.data.history import History
 from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.errors import DataWarning, InputError, list_names
-from creditrho.reading.records.grades import grade_order, is_agency_grade
 from creditrho.remedies import remedy
 from creditrho.theory.default_count import period_tail
 from creditrho.theory.default_sum import MOST_THETA, DefaultSum

@@ -79,7 +79,7 @@ class TimeBasis:
         A rate that stands for a year counts for its own part of one.
         """
         share = 1 if self.is_part_of_year else 1 / self.periods_per_year
-        return share * self._in_force(rates)[..., first:].cumsum(axis=-1)
+        return share * rates[..., first:].cumsum(axis=-1)
 
     def _in_force(self, figures: Array) -> Array:
         """For each coming period, the figure that covers it."""

@@ -1,4 +1,4 @@
-"""What Model and JointModel share."""
+"""What the kinds of model share."""
 
 import secrets
 from collections.abc import Mapping
@@ -30,7 +30,14 @@ def seed_or_new(given: int | None) -> int:
     return secrets.randbits(31) if given is None else checked_count("seed", given, least=0)
 
 
-class BaseModel(Specification):
+class SavableModel(Specification):
+    def save(self, path: PathLike) -> None:
+        """Write the model as a TOML file, which `load_model` reads."""
+        with atomic_path(path) as temporary:
+            temporary.write_text(to_toml(self), encoding="utf-8")
+
+
+class BaseModel(SavableModel):
     def simulate(
         self,
         parameters: Mapping[str, Any],
@@ -91,8 +98,3 @@ class BaseModel(Specification):
         data, count = read(history), checked_count("draws", draws)
         aligned = macro_for_terms(macro, self.terms, data.periods)
         return simulating.prior_predictive(self, data, aligned, count, seed_or_new(seed))
-
-    def save(self, path: PathLike) -> None:
-        """Write the model as a TOML file, which `load_model` reads."""
-        with atomic_path(path) as temporary:
-            temporary.write_text(to_toml(self), encoding="utf-8")

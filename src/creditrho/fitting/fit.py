@@ -6,10 +6,12 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
+from creditrho.data.periods import PeriodLike
 from creditrho.files import PathLike
-from creditrho.posterior import intervals, overview, predictive, storage
+from creditrho.model.moves import Withdrawn
+from creditrho.posterior import intervals, matrices, overview, predictive, storage
 from creditrho.posterior.arviz_tree import arviz_tree
-from creditrho.posterior.cautions import Cautions
+from creditrho.posterior.cautions import Cautions, with_cautions
 from creditrho.posterior.record import Record
 from creditrho.posterior.review import review, verdict_cautions
 from creditrho.posterior.summary import IntervalKind
@@ -38,6 +40,35 @@ class Fit(Record, Printable):
     ) -> pd.DataFrame:
         """Credible intervals by sector, parameter and period; for all parameters by default."""
         return intervals.intervals(self, parameter, level, kind)
+
+    def matrix(
+        self,
+        period: PeriodLike | None = None,
+        *,
+        withdrawn: Withdrawn = "adjust",
+        level: float = 0.95,
+        kind: IntervalKind = "equal-tailed",
+    ) -> pd.DataFrame:
+        """Return a migration fit's matrix. `forecast` has those of coming periods.
+
+        Parameters
+        ----------
+        period : str, int or pandas.Period, optional
+            A fitted period. By default the matrix is that of the long run.
+        withdrawn : {"adjust", "leave"}
+            Whether obligors whose rating is withdrawn move as the others do, or form a column of
+            their own, at their grade's observed rate.
+        level, kind
+            The probability that the intervals hold, and whether they are "equal-tailed" or "hdi".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each first grade (`sector`) and last state (`to`), with the `mean`, `sd`,
+            `lower`, `median` and `upper` of its probability. A grade's means add up to 1.
+        """
+        table = matrices.matrix_table(self, period, withdrawn, level, kind)
+        return with_cautions(table, self.cautions)
 
     @cached_property
     def idata(self) -> xr.DataTree:

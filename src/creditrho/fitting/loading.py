@@ -9,6 +9,7 @@ from creditrho.errors import InputError, unknown_name
 from creditrho.files import PathLike
 from creditrho.fitting.fit import Fit
 from creditrho.fitting.joint import JointModel
+from creditrho.fitting.migration import MigrationModel
 from creditrho.fitting.separate import Model
 from creditrho.model.custom_specification import Custom
 from creditrho.model.parts.correlation import Recursive
@@ -17,6 +18,8 @@ from creditrho.model.parts.threshold import Macro
 from creditrho.model.toml import parse_toml, read_text, to_toml
 from creditrho.posterior.storage import read_fields
 from creditrho.remedies import remedy
+
+type AnyModel = Model | JointModel | MigrationModel
 
 NAMED_MODELS = ("static", "ar1", "macro", "recursive", "time-varying", "stress")
 _JOINT_MODELS: dict[str, dict[str, Any]] = {
@@ -32,8 +35,13 @@ def load(path: PathLike) -> Fit:
     return Fit(model=Custom() if text == to_toml(Custom()) else _from_toml(text), **fields)
 
 
-def _from_toml(text: str) -> Model | JointModel:
+def _from_toml(text: str) -> AnyModel:
     arguments = parse_toml(text)
+    if arguments.pop("migration", False):
+        if arguments.pop("dependence") != "global":
+            raise InputError("A migration model has a global factor. Leave the dependence out.")
+        arguments.pop("eta", None)
+        return MigrationModel(**arguments)
     return JointModel(**arguments) if "dependence" in arguments else Model(**arguments)
 
 
@@ -43,12 +51,12 @@ def load_model(
     covariates: Sequence[str] = (),
     window: int | None = None,
     persistence: str | None = None,
-) -> Model | JointModel:
+) -> AnyModel:
     """Return the model of a TOML file, or a named one.
 
     The names are static, ar1, macro, recursive and time-varying; stress, which has macro terms with
-    memory and an AR(1) factor; joint, which has a global AR(1) factor; and grades, which adds
-    `smooth_pd` and `pool_rho` to that.
+    memory and an AR(1) factor; joint, which has a global AR(1) factor; grades, which adds
+    `smooth_pd` and `pool_rho` to that; and migration, which adds the moves between grades.
     `covariates`, `window` and `persistence` complete a named model, or replace those of a file.
     """
     if source in NAMED_MODELS:
@@ -57,11 +65,13 @@ def load_model(
             term = "gdp:growth:4"
             example = remedy(f'covariates=["{term}"]', f"--covariate {term}", term)
             raise InputError(f"The {source} model needs a covariate, as in {example}.")
-        model: Model | JointModel = Model(
+        model: AnyModel = Model(
             threshold=Macro(covariates, source == "stress") if needs_terms else None,
             correlation=Recursive() if source in ("recursive", "time-varying") else None,
             factor=AR1() if source in ("ar1", "stress") else None,
         )
+    elif source == "migration":
+        model = MigrationModel(factor=AR1())
     elif source in _JOINT_MODELS:
         model = JointModel(factor=AR1(), **_JOINT_MODELS[str(source)])
     elif Path(source).suffix.lower() == ".toml" or Path(source).is_file():
@@ -70,7 +80,9 @@ def load_model(
         except InputError as error:
             raise InputError(f"{source}: {error}") from error
     else:
-        raise unknown_name("model", source, [*NAMED_MODELS, *_JOINT_MODELS, "FILE.toml"])
+        raise unknown_name(
+            "model", source, [*NAMED_MODELS, *_JOINT_MODELS, "migration", "FILE.toml"]
+        )
     if covariates:
         if not model.terms and not model.is_joint:
             raise InputError(

@@ -8,9 +8,11 @@ from dataclasses import asdict, replace
 import pandas as pd
 
 from creditrho.data.history import History
+from creditrho.data.migrations import Migrations
 from creditrho.errors import CreditRhoWarning, SamplingError
 from creditrho.files import PathLike
 from creditrho.fitting.fit import Fit
+from creditrho.model.migration_problem import migration_problem
 from creditrho.model.preparation import prepare_all
 from creditrho.model.problem import Problem, problems_of
 from creditrho.model.series import Series
@@ -54,7 +56,9 @@ class _Collector:
             verdict = Verdict(FAILED, f"No draws: {str(outcome) or type(outcome).__name__}")
         self.verdicts |= {series.sector: verdict for series in problem.sectors}
 
-    def finish(self, macro: pd.DataFrame | None, settings: Settings) -> Fit:
+    def finish(
+        self, macro: pd.DataFrame | None, settings: Settings, migrations: Migrations | None
+    ) -> Fit:
         rows = [{"sector": name} | asdict(self.verdicts[name]) for name in self._history.sectors]
         verdicts, posterior = pd.DataFrame(rows), self.draws.dataset()
         if not posterior:
@@ -64,6 +68,7 @@ class _Collector:
             model=self._model,
             history=self._history,
             macro=macro,
+            migrations=migrations,
             seed=settings.seed,
             options=settings.chosen,
             posterior=posterior,
@@ -85,12 +90,15 @@ def fit_model(
     progress: bool | None,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
+    migrations: Migrations | None = None,
 ) -> Fit:
     # A Dask client has no `concurrent.futures` interface itself, but offers one.
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
     usable, left_out = prepare_all(model, history, macro, to_sample=True)
     problems, collector = problems_of(model, usable), _Collector(model, history, usable, left_out)
+    if migrations is not None:
+        problems = [migration_problem(model, usable, migrations)]
     kept = None if checkpoint is None else Checkpoint(checkpoint, to_toml(model), settings)
 
     def announce() -> None:
@@ -99,7 +107,7 @@ def fit_model(
 
     is_here = executor is None or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
     if is_here and settings.sampler == "auto":
-        settings = after_fallback(precompile(announce), settings)
+        settings = after_fallback(precompile(announce, model.has_moves), settings)
     with progress_bar(len(usable), "sector", progress) as bar:
         for problem, outcome in sample_all(problems, settings, executor, kept):
             collector.add(problem, outcome)
@@ -107,7 +115,7 @@ def fit_model(
                 outcome.fallback if isinstance(outcome, Sampled) else "", settings
             )
             bar.update(len(problem.sectors))
-    return collector.finish(macro, settings)
+    return collector.finish(macro, settings, migrations)
 
 
 def after_fallback(fallback: str, settings: Settings) -> Settings:

@@ -11,29 +11,14 @@ from creditrho.model.priors import Prior, as_slot
 from creditrho.theory.vasicek import Array
 
 
-class Coordinates:
-    """Builds the table that `slots.py` describes. Every slot is fixed at 0 until it is set."""
+class SlotTable:
+    """A table with the columns that `slots.py` describes. A slot is fixed at 0 until it is set."""
 
-    def __init__(self, sectors: int, terms: int, partial_correlations: int) -> None:
-        self._sectors, self._width = sectors, slots.FIRST_SLOPE + terms
-        count = slots.FIRST_SECTOR + sectors * self._width + partial_correlations
+    def __init__(self, count: int) -> None:
         self.table = np.zeros((count, slots.SLOT_WIDTH))
         self.table[:, slots.COORDINATE] = -1
         #: The unconstrained start of each free variable, under its name in the named PyMC models.
         self.variables: dict[str, Array] = {}
-
-    def rows(self, slot: str | int) -> np.ndarray:
-        """The rows of a slot, one for each sector unless it is shared. A number means a slope."""
-        if slot in slots.SHARED:
-            return np.array([slots.SHARED.index(slot)])
-        if slot == "partial":
-            return np.arange(slots.FIRST_SECTOR + self._sectors * self._width, len(self.table))
-        place = slots.FIRST_SLOPE + slot if isinstance(slot, int) else slots.OWN.index(slot)
-        return slots.FIRST_SECTOR + place + self._width * np.arange(self._sectors)
-
-    def fix(self, **values: ArrayLike) -> None:
-        for slot, value in values.items():
-            self.table[self.rows(slot), slots.FIRST] = value
 
     def free(
         self, name: str, rows: np.ndarray, priors: Sequence[Prior | None], guess: ArrayLike
@@ -50,6 +35,27 @@ class Coordinates:
         self.variables[name] = _unconstrained(
             np.broadcast_to(guess, len(rows)), lower, upper, softplus_scale(name)
         )
+
+
+class Coordinates(SlotTable):
+    """The table of a model of defaults, with its rows as `slots.py` lays them out."""
+
+    def __init__(self, sectors: int, terms: int, partial_correlations: int) -> None:
+        self._sectors, self._width = sectors, slots.FIRST_SLOPE + terms
+        super().__init__(slots.FIRST_SECTOR + sectors * self._width + partial_correlations)
+
+    def rows(self, slot: str | int) -> np.ndarray:
+        """The rows of a slot, one for each sector unless it is shared. A number means a slope."""
+        if slot in slots.SHARED:
+            return np.array([slots.SHARED.index(slot)])
+        if slot == "partial":
+            return np.arange(slots.FIRST_SECTOR + self._sectors * self._width, len(self.table))
+        place = slots.FIRST_SLOPE + slot if isinstance(slot, int) else slots.OWN.index(slot)
+        return slots.FIRST_SECTOR + place + self._width * np.arange(self._sectors)
+
+    def fix(self, **values: ArrayLike) -> None:
+        for slot, value in values.items():
+            self.table[self.rows(slot), slots.FIRST] = value
 
 
 def softplus_scale(name: str) -> float:

@@ -35,6 +35,8 @@ class Parameter(NamedTuple):
     is_share: bool = False
     #: Whether it is shown when a fit is printed.
     is_headline: bool = False
+    #: Whether it is stored once, and not for each sector.
+    is_shared: bool = False
     #: Its name on the axis of a figure, if that is not its label.
     axis: str = ""
 
@@ -113,7 +115,34 @@ PARAMETERS = {
     ),
     "obligors": Parameter("pool size"),
     "factor": Parameter("factor", _REAL, axis="Factor (low is bad)"),
-    "global_factor": Parameter("shared cycle", _REAL, axis="Global factor (low is bad)"),
+    "global_factor": Parameter(
+        "shared cycle", _REAL, axis="Global factor (low is bad)", is_shared=True
+    ),
+    "move_rho": _share("correlation of the moves", is_shared=True),
+    "move_loading": Parameter(
+        "correlation of the moves",
+        prior=Prior("HalfNormal", 0.5),
+        guess=0.15,
+        reported_as="move_rho",
+    ),
+    "move_tie": Parameter(
+        "tie of the moves to the defaults", _SIGNED, Prior("Uniform", 0, 1), 0.5, is_shared=True
+    ),
+    "move_theta": Parameter(
+        "persistence of the moves' own cycle", _SIGNED, guess=0.4, is_shared=True
+    ),
+    "move_memory": Parameter("memory of the moves", _UNIT, guess=0.5, is_shared=True),
+    "move_beta0": Parameter("intercept of the moves", _REAL, is_shared=True),
+    "move_beta": Parameter("slope of the moves", _REAL, dim="term", is_shared=True),
+    "move_factor": Parameter("cycle of the moves", _REAL, is_shared=True),
+    "move": _share("share of the survivors", dim="other"),
+    "concentration": Parameter("concentration of the moves"),
+    "log_concentration": Parameter("typical log concentration", _REAL, Prior("Normal", 5.5, 1.5)),
+    "upgrade_odds": Parameter("log-odds of a step up", _REAL, Prior("Normal", -2.5, 1.5), -2.5),
+    "downgrade_odds": Parameter("log-odds of a step down", _REAL, Prior("Normal", -2.5, 1.5), -2.5),
+    "move_decay": Parameter("decay of far moves", prior=Prior("LogNormal", 1, 0.4), guess=3),
+    "migration": _share("migration"),
+    "ecl": Parameter("expected credit loss"),
     "factor_correlation": Parameter("factor correlation", _SIGNED, dim="other"),
     "asset_correlation": _share("asset correlation", dim="other"),
     "default_correlation": _share("default correlation", dim="other"),

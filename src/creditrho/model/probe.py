@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.model.cells import COUNT
+from creditrho.model.migration_problem import MigrationProblem
 from creditrho.model.observing.counts import Counts
 from creditrho.model.parts.factor import AR1
 from creditrho.model.problem import Problem
@@ -16,7 +17,7 @@ class _Joint(Specification):
     dependence = "global"
 
 
-def probe() -> Problem:
+def probe(has_moves: bool = False) -> Problem:
     """Return a problem that passes through most of the kernels."""
     periods, kind, sizes = (
         pd.period_range("2000", periods=4, freq="Y"),
@@ -27,7 +28,10 @@ def probe() -> Problem:
         Counts(name, periods, kind, np.array(defaults), sizes, np.empty((4, 0)))
         for name, defaults in (("a", [1.0, 0, 7, 3]), ("b", [9.0, 4, 21, 12]))
     ]
-    return Problem(_Joint(factor=AR1()), sectors)
+    if not has_moves:
+        return Problem(_Joint(factor=AR1()), sectors)
+    moves = np.array([[[170, 9 + t], [20 - t, 150]] for t in range(4)])
+    return MigrationProblem(_Joint(factor=AR1()), sectors, moves)
 
 
 def probe_point(problem: Problem) -> list[Array]:

@@ -27,6 +27,9 @@ MOST_FREE_SECTORS = 50
 class Problem:
     """The sectors that are sampled together: one, or all those of a joint model."""
 
+    #: Whether it also has moves between grades, which take another compiled model.
+    has_moves = False
+
     def __init__(self, specification: Specification, sectors: list[Series]) -> None:
         self.specification, self.sectors = specification, sectors
         is_joint, first = specification.is_joint, sectors[0]
@@ -194,7 +197,7 @@ class Problem:
     def reported(self, outputs: Array) -> dict[str, Array]:
         """Turn the outputs into what users see, by chain, draw and sector.
 
-        Only the global factor has no axis of sectors.
+        Only the shared parameters have no axis of sectors.
         """
         specification, rows, shape = (
             self.specification,

@@ -69,3 +69,18 @@ ITSELF, SHARE, HIERARCHY = range(3)
 SOFTPLUS_SCALE = 0.1
 #: The scale for `theta_spread`, whose prior spans two orders of magnitude.
 THETA_SPREAD_SCALE = 3.0
+
+#: The slots of a migration model's moves, in a table of their own. Their slopes follow these.
+OF_MOVES = (
+    "move_loading",
+    "move_tie",
+    "move_theta",
+    "move_memory",
+    "log_concentration",
+    "upgrade_odds",
+    "downgrade_odds",
+    "move_decay",
+)
+MOVE_LOADING, TIE, MOVE_THETA, MOVE_MEMORY, LOG_CONCENTRATION, UP, DOWN, DECAY = range(8)
+#: The prior sd of a grade's log concentration around the typical one.
+CONCENTRATION_SPREAD = 0.7

@@ -36,11 +36,8 @@ EMPIRICAL_PRIORS = {
     "loading": Prior("LogNormal", -1.386, 0.45),
     "yearly_theta": Prior("Beta", 6, 2.5),
 }
-#: Each half of a slope's default prior. The far bound lies ten standard deviations out.
-_SIGNED_SLOPES = {
-    "positive": Prior("TruncatedNormal", 0, 0.5, 0, 5),
-    "negative": Prior("TruncatedNormal", 0, 0.5, -5, 0),
-}
+#: What each sign leaves of a slope's default prior. The far bound is out of its reach.
+_SIGNS = {"positive": (0, 5), "negative": (-5, 0)}
 #: The entry of `priors` that chooses what the others replace.
 BASE = "base"
 #: The entries of a model file's table [joint].
@@ -73,8 +70,8 @@ def checked_priors(given: Mapping[str, Prior | str] | str, known: list[str]) -> 
 
 
 def _checked_prior(name: str, given: Prior | str) -> Prior:
-    if name.startswith("beta") and isinstance(given, str) and given in _SIGNED_SLOPES:
-        return _SIGNED_SLOPES[given]
+    if name.startswith("beta") and isinstance(given, str) and given in _SIGNS:
+        return Prior("TruncatedNormal", 1 if ":probit:" in name else 0, 0.5, *_SIGNS[given])
     return checked_prior(name, given, parameter(name).domain)
 
 
@@ -101,6 +98,8 @@ class Specification:
 
     #: False for a model that creditrho knows only by its draws.
     has_equations: ClassVar[bool] = True
+    #: Whether it also describes the moves between grades.
+    has_moves: ClassVar[bool] = False
 
     threshold: Macro | FixedPD | None = None
     correlation: Recursive | None = None
@@ -300,9 +299,12 @@ class Specification:
     def describe(self) -> str:
         lines = [f"Vasicek model: {self.name}", *(f"  {line}" for line in self._equations())]
         lines.append("Priors")
-        for name, prior in self.effective_priors.items():
+        for name, prior in self._stated_priors().items():
             lines.append(f"  {name} ~ {prior}{self._gloss(name)}")
         return "\n".join(lines)
+
+    def _stated_priors(self) -> dict[str, Prior]:
+        return self.effective_priors
 
     def _gloss(self, name: str) -> str:
         rho = "ρ̄" if self.correlation else "ρ"

@@ -17,7 +17,7 @@ _TABLES = {
     "threshold": ("covariates", "memory", "pd"),
     "correlation": ("window", "persistence"),
     "factor": ("process",),
-    "joint": JOINT_OPTIONS,
+    "joint": (*JOINT_OPTIONS, "migration"),
 }
 
 

@@ -51,8 +51,8 @@ class Assembly:
         self._filled.add(series.sector)
 
     def add_sectors(self, sectors: Sequence[Series], arrays: Mapping[str, np.ndarray]) -> None:
-        """Add arrays whose next axis is that of these sectors, and the global factor's."""
-        shared = {name: each for name, each in arrays.items() if name == "global_factor"}
+        """Add arrays whose next axis is that of these sectors, and the shared parameters'."""
+        shared = {name: each for name, each in arrays.items() if parameter(name).is_shared}
         for index, series in enumerate(sectors):
             place: Any = (*[slice(None)] * len(self._leading), index)
             self.add(series, {n: each[place] for n, each in arrays.items() if n not in shared})
@@ -62,12 +62,13 @@ class Assembly:
         """Add arrays that belong to no one sector, over the periods of this one."""
         first = self._periods.get_loc(series.periods[0])
         for name, values in arrays.items():
-            if values.ndim > len(self._leading):
+            dim = parameter(name).dim
+            if values.ndim > len(self._leading) and dim == "period":
                 ends = (first, len(self._periods) - first - values.shape[-1])
                 values = np.pad(
                     values, [*[(0, 0)] * (values.ndim - 1), ends], constant_values=np.nan
                 )
-            self._variables[name] = (*self._leading, "period")[: values.ndim], values
+            self._variables[name] = (*self._leading, dim)[: values.ndim], values
 
     def dataset(self) -> xr.Dataset:
         dataset = xr.Dataset(self._variables)

@@ -39,9 +39,8 @@ def intervals(
 def _summary(fit: Record, name: str, level: float, kind: IntervalKind) -> pd.DataFrame:
     draws, diagnostics = select(fit.posterior, name), select(fit.diagnostics, name)
     if "sector" not in draws.dims:
-        draws, diagnostics = (
-            each.expand_dims(sector=[ALL_SECTORS], axis=-2) for each in (draws, diagnostics)
-        )
+        draws = draws.expand_dims(sector=[ALL_SECTORS], axis=2)
+        diagnostics = diagnostics.expand_dims(sector=[ALL_SECTORS], axis=1)
     periods = draws["period"].values if "period" in draws.dims else np.array([""])
     sectors, (chains, length) = draws["sector"].values, draws.shape[:2]
     table = summarise(draws.values.reshape(chains * length, -1), level, kind)

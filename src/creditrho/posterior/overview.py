@@ -14,13 +14,13 @@ _SHOWN = 30
 
 
 def as_text(fit: Record) -> str:
-    return f"{_caption(fit)}\n{_table(fit).to_string(index=False)}"
+    return f"{_caption(fit)}\n{_table(fit).to_string(index=False)}\n{_moves(fit)}".rstrip()
 
 
 def as_html(fit: Record) -> str:
     # The classes keep Jupyter from typesetting a name such as $a$.
     table, caption = _table(fit).to_html(index=False, border=0), html.escape(_caption(fit))
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{caption}</p>{table}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{caption}</p>{table}{_moves(fit)}</div>'
 
 
 def _table(fit: Record) -> pd.DataFrame:
@@ -36,6 +36,15 @@ def _table(fit: Record) -> pd.DataFrame:
     if "pool" in fit.verdicts and not fit.history.has_counts and fit.model.has_equations:
         table.insert(len(table.columns) - 2, "pool", _pools(fit, shown))
     return table.fillna("").reset_index()
+
+
+def _moves(fit: Record) -> str:
+    """Return a line on a migration fit's moves, or nothing."""
+    parts = []
+    for name in constants(fit, ["move_rho", "move_tie"]) if fit.migrations else ():
+        (row,) = summarise(fit.posterior[name].values.reshape(-1, 1), 0.95).itertuples()
+        parts.append(f"{name} {compact(row.median, row.lower, row.upper, is_share(name))}")
+    return ", ".join(parts)
 
 
 def _pools(fit: Record, shown: xr.Dataset) -> pd.Series:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from creditrho.data.history import History
+from creditrho.data.migrations import Migrations
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.custom_specification import refuse_custom
 from creditrho.model.preparation import prepare
@@ -37,6 +38,8 @@ class Record:
     diagnostics: xr.Dataset
     #: The options of `fit` that were not left at their defaults: tune, target_accept and sampler.
     options: dict[str, Any] = field(default_factory=dict)
+    #: The moves between grades, if the model describes them. `history` has their defaults.
+    migrations: Migrations | None = None
     #: What the review found; None if it has not been made, as in a file of an earlier format.
     findings: Cautions | None = None
 
@@ -154,6 +157,16 @@ def check_equations(fit: Record) -> None:
     """For results that rest on the Vasicek form, which a user's own model may have left."""
     if not fit.model.has_equations:
         refuse_custom()
+
+
+def check_refittable(fit: Record) -> None:
+    """For scores that forget one period after another, which take the defaults alone."""
+    check_equations(fit)
+    if fit.migrations is not None:
+        raise InputError(
+            "Predictive scores cover defaults, and not moves between grades. Fit the model named "
+            "grades to the same defaults, and use that."
+        )
 
 
 def evenly(total: int, wanted: int) -> np.ndarray:

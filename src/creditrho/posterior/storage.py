@@ -15,6 +15,7 @@ import xarray as xr
 from xarray.backends import H5NetCDFStore
 
 from creditrho.data.history import History
+from creditrho.data.migrations import Migrations
 from creditrho.errors import InputError
 from creditrho.files import PathLike, atomic_path
 from creditrho.model.toml import to_toml
@@ -42,6 +43,9 @@ def save(fit: Record, findings: Cautions, path: PathLike) -> None:
     }
     if fit.macro is not None:
         groups["macro"] = _to_dataset({"values": fit.macro}, "column")
+    if fit.migrations is not None:
+        moves = ("period", "from", "to"), fit.migrations.moves
+        groups["migrations"] = xr.Dataset({"moves": moves})
     about = {name: getattr(history, name) for name in _HISTORY_FACTS}
     about["excluded"] = history.excluded
     about["notes"] = [note.parts for note in as_notes(history.notes)]
@@ -80,9 +84,11 @@ def read_fields(path: PathLike) -> dict[str, Any]:
     if (macro := groups.get("macro")) is not None:
         macro = _to_frame(macro["values"], frequency)
         macro.attrs = json.loads(attributes.get("macro_sources", "{}"))
+    history, moves = History(**frames, **reading), groups.get("migrations")
     return {
         "model": attributes["specification"],
-        "history": History(**frames, **reading),
+        "history": history,
+        "migrations": None if moves is None else Migrations(history, moves["moves"].values),
         "macro": macro,
         "seed": int(attributes["seed"]),
         "posterior": groups["posterior"],

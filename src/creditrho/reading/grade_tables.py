@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from creditrho.data.grades import grade_order
 from creditrho.data.tidy import UNNAMED
 from creditrho.errors import InputError, list_names
 from creditrho.notes import doubt
 from creditrho.reading.default_flags import default_kind, in_default
 from creditrho.reading.records.columns import UNCLEAR_FLAG, candidates, is_maturity
-from creditrho.reading.records.grades import grade_order
 from creditrho.reading.records.labels import IN_DEFAULT, of_grades
 from creditrho.reading.tables.advice import name_columns
 from creditrho.reading.tables.dates import FIRST_YEAR, parse_date

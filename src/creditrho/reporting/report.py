@@ -117,7 +117,7 @@ def _checked(subject: Subject, name: str, table: pd.DataFrame) -> pd.DataFrame:
     # PDs can be tested where nothing was fitted.
     if name != "validation" and len(foreign):
         raise InputError(f"{name} has {list_names(foreign)}, which this fit lacks. Use its own.")
-    return table
+    return outlook.in_order(subject, table) if name == "forecast" else table
 
 
 def _sections(

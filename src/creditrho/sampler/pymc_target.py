@@ -29,11 +29,12 @@ class PymcTarget(Target):
                 point_fn=False,
             )
         self._names = [each.name for each in self._model.value_vars]
+        self._ends = np.cumsum([len(each) for each in problem.start.values()])
         # SMC evaluates from several threads.
         self._lock = threading.Lock()
 
     def _variables(self, point: Array) -> list[Array]:
-        return np.split(point, [len(point) - self.latent_size])[: len(self._names)]
+        return np.split(point, self._ends)[: len(self._names)]
 
     def _fill(self, points: Array, logp: Array, outputs: Array) -> None:
         with self._lock:

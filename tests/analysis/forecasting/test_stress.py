@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import ndtr, ndtri
-from support import SLOW_TERMS, STATIC, STRESS, fitted, one, run_command
+from support import SLOW_TERMS, STATIC, STRESS, fitted, one, quietly, run_command
 
 import creditrho as cr
 from creditrho import analysis
@@ -148,3 +148,38 @@ def test_the_commands(stress_fit, stressed, tmp_path):
     assert one(table, **labels) == pytest.approx(-one(stressed, **labels), rel=0.02)
     run_command("report", path, *options)
     assert re.search("beyond that of severe", (tmp_path / "report.html").read_text("utf-8"))
+
+
+def severe_path(macro):
+    ahead = pd.period_range("2019Q4", periods=4, freq="Q")
+    return pd.DataFrame({"gdp": 0.99, "hpi": 0.98}, ahead).cumprod() * macro.iloc[-1, :2]
+
+
+def test_a_revised_scenario_grows_from_its_own_past(stress_fit, macro):
+    path = severe_path(macro)
+    revised = 1.04 * pd.concat([macro.iloc[-4:, :2], path])
+    found, expected = (cr.forecast(stress_fit, scenario=s, paths=500) for s in (revised, path))
+    np.testing.assert_allclose(found["mean"], expected["mean"])
+
+
+def test_the_baseline_is_the_one_named_so(stress_fit, macro):
+    names = ["Basel adverse", "base rate +3%", "Fed baseline"]
+    table = cr.forecast(stress_fit, scenario=dict.fromkeys(names, severe_path(macro)), paths=500)
+    assert set(table["baseline"]) == {"Fed baseline"}
+
+
+def test_scenarios_that_start_apart_are_cautioned(stress_fit, macro):
+    early = fitted(STRESS, stress_fit.history.select("business", end=2018), macro=macro, draws=200)
+    both = {"late": severe_path(macro), "early": pd.concat([macro.iloc[:, :2], severe_path(macro)])}
+    with quietly():
+        said = cr.forecast(early, scenario=both, paths=500).attrs["cautions"].for_people()
+    assert "late in 2019Q4, early in 2019Q1" in " ".join(said)
+
+
+def test_the_report_is_not_misled_by_the_order_or_choice_of_rows(stress_fit, stressed, tmp_path):
+    page = cr.report(stress_fit, tmp_path / "r.html", forecast=stressed.sort_values("median"))
+    last = stressed.query("scenario == 'severe' & period == '2021Q4' & sector == 'total'")
+    expected = f"2019Q4–2021Q4 under severe is {one(last, parameter='cumulative_rate'):.1%}"
+    assert expected in page.read_text("utf-8")
+    with pytest.raises(cr.InputError, match="starts in 2019Q4"):
+        cr.report(stress_fit, page, forecast=stressed[stressed["period"] != "2019Q4"])

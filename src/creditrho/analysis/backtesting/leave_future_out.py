@@ -22,7 +22,7 @@ from creditrho.model.joint_density import OneStepAhead
 from creditrho.model.problem import Problem
 from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
-from creditrho.posterior.record import Sector, check_equations, sampling_options, sectors_of
+from creditrho.posterior.record import Sector, check_refittable, sampling_options, sectors_of
 from creditrho.remedies import remedy
 from creditrho.sampler.attempts import sample
 from creditrho.sampler.settings import Settings
@@ -129,7 +129,7 @@ def _smoothed(log_ratios: Array) -> tuple[Array, float]:
 
 def fitted_together(fit: Fit, names: Sequence[str]) -> list[list[Series]]:
     """Group these sectors' data as they were sampled. A joint fit's group has all its own."""
-    check_equations(fit)
+    check_refittable(fit)
     # One thread must not use a library while another is still importing it.
     _arviz_statistics()
     sectors = [each.series for each in sectors_of(fit, None if fit.model.is_joint else names)]

@@ -44,7 +44,7 @@ def prior_sensitivity(
         # The fit has given these warnings once; failures show in the verdict column.
         warnings.simplefilter("ignore", CreditRhoWarning)
         for label, model in models.items():
-            refit = model.fit(fit.history, **options)
+            refit = model.fit(fit.migrations or fit.history, **options)
             tables.append(refit.intervals(fixed, level=level, kind=kind).assign(prior=label))
             bar.update()
     table = pd.concat(tables, ignore_index=True)

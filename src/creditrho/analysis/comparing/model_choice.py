@@ -20,7 +20,7 @@ from creditrho.data.history import ALL_SECTORS, MIN_PERIODS
 from creditrho.errors import InputError, checked_count, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.model.series import Series
-from creditrho.posterior.record import Sector, check_equations
+from creditrho.posterior.record import Sector, check_refittable
 from creditrho.remedies import remedy
 from creditrho.sampler.progress import progress_bar
 from creditrho.sampler.scheduling import side_by_side
@@ -78,7 +78,7 @@ def compare_models(
 def check_method(fit: Fit, method: Method) -> None:
     if method not in ("lfo", "loo"):
         raise unknown_name("method", method, ("lfo", "loo"))
-    check_equations(fit)
+    check_refittable(fit)
     if method == "loo" and any(part.has_memory for part in fit.model.parts):
         advice = remedy('method="lfo"', "--method lfo", "leave-future-out")
         raise InputError(

@@ -52,8 +52,8 @@ def forecast(
     weights : mapping of scenario to probability, optional
         Adds their mixture as the scenario "weighted", and the column `weight`.
     baseline : str, optional
-        The scenario that the others are measured against: by default the one with "base" in its
-        name, or else the first. The column `baseline` names it.
+        The scenario that the others are measured against: by default one named as a
+        baseline, or else the first. The column `baseline` names it.
     exposures : mapping of sector to amount, optional
         Adds the sector "total", which is their weighted mean, amounts in the same currency, and
         the column `exposure`.
@@ -91,7 +91,8 @@ def forecast(
         kind,
     )
     of_total = [*portfolio.cautions(), *outlook.ties.cautions()] if portfolio else []
-    cautions = Cautions([*outlook.cautions, *(each._replace(sector=TOTAL) for each in of_total)])
+    of_total = [each._replace(sector=TOTAL) for each in of_total]
+    cautions = Cautions([*outlook.cautions, *of_total, *summary.cautions()])
     cautions.warn(stacklevel=2)
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for sector, by_scenario in _with_total(outlook, portfolio):
@@ -180,6 +181,16 @@ class _Summary:
             if sector in self.exposures:
                 parts.append(rows(f"{name}_amount", self.exposures[sector] * summed))
         return pd.concat(parts)
+
+    def cautions(self) -> Iterator[Caution]:
+        if len(set(self.starts.values())) > 1:
+            starts = list_names(f"{n} in {self.periods[first]}" for n, first in self.starts.items())
+            yield Caution(
+                "scenario",
+                about=f"The scenarios start at different times ({starts}), so their means and sums "
+                "cover different periods.",
+                advice="To compare them, cut them to one start.",
+            )
 
     def with_columns(self, table: pd.DataFrame) -> pd.DataFrame:
         """Add the columns that record the weights, the baseline and the exposures."""

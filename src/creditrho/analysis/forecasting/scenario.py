@@ -27,7 +27,8 @@ def chosen_baseline(given: str | None, scenarios: list[str]) -> str | None:
         raise unknown_name("scenario as the baseline:", given, scenarios)
     if len(scenarios) == 1:
         return None
-    named = (name for name in scenarios if re.search(r"(?<![a-z])base", name.lower()))
+    plainest_first = r"^base(?:line)?$", "baseline", r"(?<![a-z])base(?:case)?(?![a-z]| rate)"
+    named = (n for pattern in plainest_first for n in scenarios if re.search(pattern, n.lower()))
     return next(named, scenarios[0]) if given is None else str(given)
 
 
@@ -75,13 +76,40 @@ class Scenario:
             )
         self.span = future.index[0], future.index[-1]
         known = fit.macro[fit.macro.index < self.span[0]]
-        self._macro = known.combine_first(given)
+        self._macro, self._own_first = known.combine_first(given), given.combine_first(known)
 
-    def covariates(self, periods: pd.PeriodIndex) -> Array:
-        """By period and term."""
+    def _given_terms(self, periods: pd.PeriodIndex) -> Array:
+        values = term_values(self._terms, self._macro, periods).to_numpy()
+        if self.span is None:
+            return values
+        # A scenario of a later vintage grows from its own past values, and not from the fit's.
+        own = term_values(self._terms, self._own_first, periods, False).to_numpy()
+        return np.where(self._is_its_own(periods), own, values)
+
+    def _is_its_own(self, periods: pd.PeriodIndex) -> np.ndarray:
+        """Mark by period and term where the scenario's values have taken over from known ones."""
+        assert self.span is not None
+        lags = np.array([Term.parse(term).lag for term in self._terms])
+        return periods.asi8[:, None] - lags >= self.span[0].ordinal
+
+    def _fitted_terms(self) -> pd.DataFrame:
+        history = self._fit.history
+        periods = history.periods[~history.periods.astype(str).isin(history.excluded)]
+        return term_values(self._terms, self._fit.macro, periods)
+
+    def last_covered(self, periods: pd.PeriodIndex) -> pd.Period:
+        """Return the last of these periods that has every term, or the one before them."""
+        values = without_unused(self._given_terms(periods), self._fit.model, self._fit.sectors)
+        return max(periods[~np.isnan(values).any(axis=1)], default=periods[0] - 1)
+
+    def covariates(self, periods: pd.PeriodIndex, revert: bool = False) -> Array:
+        """By period and term. With `revert`, a term that has ended goes on at its fitted mean."""
         if self._macro is None:
             return np.empty((len(periods), 0))
-        values = term_values(self._terms, self._macro, periods).to_numpy()
+        values = self._given_terms(periods)
+        if revert:
+            has_ended = np.logical_and.accumulate(np.isnan(values)[::-1])[::-1]
+            values = np.where(has_ended, self._fitted_terms().mean().to_numpy(), values)
         values = without_unused(values, self._fit.model, self._fit.sectors)
         if np.isnan(values).any():
             row, column = np.argwhere(np.isnan(values))[0]
@@ -119,12 +147,13 @@ class Scenario:
                 "macro series until then.",
                 "A history that ends later would shorten that stretch.",
             )
-        fitted = term_values(self._terms, self._fit.macro, self._fit.history.periods)
-        values, low, high = self.covariates(periods), fitted.min().values, fitted.max().values
-        is_used = without_unused(np.ones(values.shape), self._fit.model, self._fit.sectors) > 0
-        for row, column in np.argwhere(
-            ((values < 2 * low - high) | (values > 2 * high - low)) & is_used
-        )[:1]:
+        fitted, values = self._fitted_terms(), self._given_terms(periods)
+        low, high = fitted.min().values, fitted.max().values
+        beyond = np.maximum(2 * low - high - values, values - 2 * high + low)
+        beyond = np.where(self._is_its_own(periods), np.nan_to_num(beyond), 0)
+        beyond = without_unused(beyond, self._fit.model, self._fit.sectors)
+        for column in np.flatnonzero(beyond.max(axis=0) > 0):
+            row = beyond[:, column].argmax()
             yield self._doubt(
                 f"takes {self._terms[column]} to {values[row, column]:.3g} in {periods[row]}, far "
                 f"outside the fitted {low[column]:.3g} to {high[column]:.3g}.",

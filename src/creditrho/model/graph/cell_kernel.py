@@ -96,7 +96,7 @@ def _binomial(x: float, defaults: float, obligors: float) -> tuple[float, float]
 
 
 @kernel
-def _log_gamma(x: float) -> tuple[float, float]:
+def log_gamma(x: float) -> tuple[float, float]:
     """With its derivative, by Stirling's series. C's lgamma writes a global on each call."""
     product, slope = 1.0, 0.0
     while x < 10:
@@ -114,9 +114,9 @@ def _pooled(x: float, rate: float, size: float) -> tuple[float, float, float]:
     each, slope = _binomial(x, rate, 1.0)
     if rate <= 0 or rate >= 1:
         return size * each, size * slope, each
-    whole, whole_slope = _log_gamma(size + 1)
-    bad, bad_slope = _log_gamma(size * rate + 1)
-    good, good_slope = _log_gamma(size * (1 - rate) + 1)
+    whole, whole_slope = log_gamma(size + 1)
+    bad, bad_slope = log_gamma(size * rate + 1)
+    good, good_slope = log_gamma(size * (1 - rate) + 1)
     ways = whole - bad - good + math.log(size)
     by_size = whole_slope - rate * bad_slope - (1 - rate) * good_slope + 1 / size
     return size * each + ways, size * slope, each + by_size

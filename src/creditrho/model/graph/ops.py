@@ -14,7 +14,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from creditrho.model import cells, slots
-from creditrho.model.graph import cell_kernel, history_kernel, prior_kernel, tape
+from creditrho.model.graph import cell_kernel, history_kernel, moves_kernel, prior_kernel, tape
 
 type Tensor = Any
 
@@ -90,16 +90,31 @@ class _TapeReverse(_KernelOp):
     output_ranks = (1,)
 
 
-class PriorSettings(_KernelOp):
-    """(coordinates, slots, sectors, whitening, options) → (log prior, settings, tape, nodes)."""
+class _TapedOp(_KernelOp):
+    """(coordinates, data…) → (log density, values, tape, nodes)."""
 
-    body = staticmethod(prior_kernel.forward)
     output_ranks = (1, 1, 2, 1)
 
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
     ) -> list[Tensor]:
-        return _with_data(self, inputs, [_TapeReverse()(inputs[0], *outputs[2:], *cotangents[:2])])
+        d_density, d_values = cotangents[:2]
+        if isinstance(d_values.type, DisconnectedType):
+            d_values = pt.zeros_like(outputs[1])
+        found = _TapeReverse()(inputs[0], *outputs[2:], d_density, d_values)
+        return _with_data(self, inputs, [found])
+
+
+class PriorSettings(_TapedOp):
+    """(coordinates, slots, sectors, whitening, options) → (log prior, settings, tape, nodes)."""
+
+    body = staticmethod(prior_kernel.forward)
+
+
+class MovesDensity(_TapedOp):
+    """(coordinates and global factor, the moves' data…) → (log density, outputs, tape, nodes)."""
+
+    body = staticmethod(moves_kernel.forward)
 
 
 @register_funcify_default_op_cache_key(_KernelOp)

@@ -31,14 +31,16 @@ NODES_PER_SECTOR = 60
 
 
 @kernel
-def _constrained(tape: Array, slots: Array, row: int) -> int:
-    """Map a slot's coordinate onto its support, and add the log Jacobian."""
+def constrained(tape: Array, slots: Array, row: int, scale: float) -> int:
+    """Map a slot's coordinate onto its support, and add the log Jacobian.
+
+    `scale` is that of the softplus, if the slot is positive.
+    """
     own, lower, upper = int(slots[row, s.COORDINATE]) + 1, slots[row, s.LOWER], slots[row, s.UPPER]
     if lower == -math.inf:
         return own
     value, share, log_share = softplus(tape[own, VALUE])
     if upper == math.inf:
-        scale = s.THETA_SPREAD_SCALE if row == s.THETA_SPREAD else s.SOFTPLUS_SCALE
         add_log_prior(tape, math.log(scale) + log_share, own, 1 - share)
         return node(tape, scale * value, own, scale * share, 0, 0.0)
     width = upper - lower
@@ -47,7 +49,7 @@ def _constrained(tape: Array, slots: Array, row: int) -> int:
 
 
 @kernel
-def _log_density(slots: Array, row: int, x: float) -> tuple[float, float]:
+def prior_log_density(slots: Array, row: int, x: float) -> tuple[float, float]:
     """Return a slot's log prior without its normaliser, and the derivative."""
     family = slots[row, s.FAMILY]
     first, second, third = slots[row, s.FIRST], slots[row, s.SECOND], slots[row, s.THIRD]
@@ -109,11 +111,11 @@ def _vine(tape: Array, slots: Array, used: Array, count: int, width: int) -> Non
         for _ in range(k):
             partial = node(tape, 2 * tape[used[row], VALUE] - 1, used[row], 2.0, 0, 0.0)
             used[row], row = times(tape, used[diagonal], partial), row + 1
-            used[diagonal] = times(tape, used[diagonal], _complement(tape, partial))
+            used[diagonal] = times(tape, used[diagonal], complement(tape, partial))
 
 
 @kernel
-def _complement(tape: Array, correlation: int) -> int:
+def complement(tape: Array, correlation: int) -> int:
     """√(1 − correlation²)."""
     return root(tape, 1.0, -1.0, times(tape, correlation, correlation))
 
@@ -132,7 +134,8 @@ def forward(
     stated, used = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
     for row in range(len(slots)):
         if slots[row, s.COORDINATE] >= 0:
-            used[row] = _constrained(tape, slots, row)
+            scale = s.THETA_SPREAD_SCALE if row == s.THETA_SPREAD else s.SOFTPLUS_SCALE
+            used[row] = constrained(tape, slots, row, scale)
         else:
             used[row] = (
                 node(tape, slots[row, s.FIRST], 0, 0.0, 0, 0.0) if slots[row, s.FIRST] else 0
@@ -158,7 +161,7 @@ def forward(
         else:
             used[block + s.OWN_THETA] = theta
         if slots[block + s.GLOBAL_LOADING, s.COORDINATE] >= 0:
-            used[block + s.OWN_WEIGHT] = _complement(tape, used[block + s.GLOBAL_LOADING])
+            used[block + s.OWN_WEIGHT] = complement(tape, used[block + s.GLOBAL_LOADING])
 
         own = stated[loading]
         value = tape[own, VALUE]
@@ -213,7 +216,7 @@ def forward(
         standardise_levels(tape, stated, used, sectors, width)
     for row in range(len(slots)):
         if slots[row, s.COORDINATE] >= 0:
-            term, derivative = _log_density(slots, row, tape[stated[row], VALUE])
+            term, derivative = prior_log_density(slots, row, tape[stated[row], VALUE])
             add_log_prior(tape, term + slots[row, s.NORMALISER], stated[row], derivative)
     if len(slots) > s.FIRST_SECTOR + len(sectors) * width:
         _vine(tape, slots, used, len(sectors), width)

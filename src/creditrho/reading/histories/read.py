@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.history import MIN_PERIODS, SIMULATED, History
+from creditrho.data.migrations import Migrations
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.notes import Note, warn_of_open_questions
@@ -18,6 +19,7 @@ from creditrho.reading.grade_tables import find_grade_table
 from creditrho.reading.histories.observations import observe
 from creditrho.reading.histories.repeats import without_repeats
 from creditrho.reading.histories.sectors import OBSERVED, find_sectors
+from creditrho.reading.migration_layouts import is_tabulated
 from creditrho.reading.records.columns import are_records, candidates
 from creditrho.reading.records.ledger import header_row, is_typed, open_ledger
 from creditrho.reading.tables.advice import give
@@ -34,7 +36,7 @@ from creditrho.reading.tables.table import DatedTable
 from creditrho.reading.tables.units import check_unit
 from creditrho.remedies import remedy
 
-type HistorySource = Source | History
+type HistorySource = Source | History | Migrations
 
 _ROLES = ("period", "sector", "rate", "defaults", "obligors", "other")
 _least_periods = ContextVar("least_periods", default=MIN_PERIODS)
@@ -71,11 +73,18 @@ def read(
     if frequency not in (None, *FREQUENCY_NAMES):
         raise unknown_name("frequency", frequency, FREQUENCY_NAMES)
     mapping = checked_mapping(columns, _ROLES)
-    if isinstance(source, History):
+    if isinstance(source, Migrations):
+        history = source.history
+    elif isinstance(source, History):
         history = source
     else:
         grid, mapping = _open(source, sheet, encoding, mapping)
         measured = [name for role in OBSERVED for name in mapped_names(mapping, role)]
+        if not measured and is_tabulated(grid, {}):
+            advice = remedy("use migrations(...)", "run creditrho migrations")
+            raise grid.error(
+                f"this looks like a transition matrix, not a history. To read its moves, {advice}."
+            )
         found = dated_tables(grid, mapping, "sector", frequency, dayfirst)
         table, periods = _one_frequency(found, frequency)
         panel = find_panel(table, periods, mapping, "sector", measured)

@@ -1,13 +1,16 @@
 """A history of counts from a bank's own records."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import get_args
 
 import numpy as np
 import pandas as pd
 
+from creditrho.data.grades import NO_LABEL
 from creditrho.data.history import SIMULATED, History
+from creditrho.data.migrations import MOST_GRADES
 from creditrho.data.periods import describe_periods
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
 from creditrho.errors import InputError, list_names, unknown_name
@@ -17,7 +20,7 @@ from creditrho.reading.records.columns import ROLES
 from creditrho.reading.records.counting import CohortCounts, count
 from creditrho.reading.records.dated import Layout, dated_spells
 from creditrho.reading.records.days import DateOptions, Numbering, day_number, last_day, written
-from creditrho.reading.records.grades import NO_LABEL, record_sectors
+from creditrho.reading.records.grades import record_sectors
 from creditrho.reading.records.ledger import Ledger, open_ledger
 from creditrho.reading.records.loans import loan_spells
 from creditrho.reading.records.roles import By, Roles, find_roles, sector_columns
@@ -25,11 +28,43 @@ from creditrho.reading.records.spells import Spells
 from creditrho.reading.records.states import record_states
 from creditrho.reading.records.witnesses import examine_unused
 from creditrho.reading.tables.advice import give, reading_with
-from creditrho.reading.tables.grid import check_cells, label
+from creditrho.reading.tables.grid import Grid, check_cells, label
 from creditrho.reading.tables.panel import ColumnMapping, checked_mapping, mapped_names
 from creditrho.reading.tables.sources import Source
 
 type Labels = str | int | Sequence[str | int]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What the user has said of the records. `cohorts` explains each field."""
+
+    by: By | None
+    default: Labels
+    withdrawn: Labels
+    past_due: float | None
+    dates: Numbering | None
+    frequency: Frequency
+    start: Edge
+    end: Edge
+    as_of: object
+    layout: Layout | None
+    dayfirst: bool | None
+
+    def __post_init__(self) -> None:
+        for name, value, known in (
+            ("frequency", self.frequency, tuple(FREQUENCY_NAMES)),
+            ("grouping", self.by, get_args(By.__value__)),
+            ("layout", self.layout, get_args(Layout.__value__)),
+            ("numbering of dates", self.dates, get_args(Numbering.__value__)),
+        ):
+            if value not in known and (value is not None or name == "frequency"):
+                raise unknown_name(name, value, known)
+        limit = self.past_due
+        if limit is not None and not (isinstance(limit, Real) and 0 < limit < np.inf):
+            raise InputError(
+                f"The limit on arrears is {limit!r}. Give a number above 0, such as 90."
+            )
 
 
 def cohorts(
@@ -66,46 +101,61 @@ def cohorts(
     such as D and NR. `as_of` is the day up to which the records are complete, by default that of
     the last. `layout` is "events" or "snapshots", where the records leave it open.
     """
-    for name, value, known in (
-        ("frequency", frequency, tuple(FREQUENCY_NAMES)),
-        ("grouping", by, get_args(By.__value__)),
-        ("layout", layout, get_args(Layout.__value__)),
-        ("numbering of dates", dates, get_args(Numbering.__value__)),
-    ):
-        if value not in known and (value is not None or name == "frequency"):
-            raise unknown_name(name, value, known)
-    if past_due is not None and not (isinstance(past_due, Real) and 0 < past_due < np.inf):
-        raise InputError(
-            f"The limit on arrears is {past_due!r}. Give a number above 0, such as 90."
-        )
-    options = DateOptions(dayfirst, dates, None if as_of is None else day_number(as_of))
-    of_default, of_leavers = _texts(default), _texts(withdrawn)
+    rule = Rule(
+        by, default, withdrawn, past_due, dates, frequency, start, end, as_of, layout, dayfirst
+    )
     mapping = checked_mapping(columns, ROLES)
     with reading_with("cohorts"):
         named = [name for role in mapping for name in mapped_names(mapping, role)]
         ledger = open_ledger(records, sheet, encoding, named)
-        roles = find_roles(ledger, mapping, options, of_default + of_leavers, past_due)
-        positions = sector_columns(ledger, roles, by)
-        states = record_states(ledger, roles, of_default, of_leavers, past_due)
-        if "opened" in roles:
-            spells = loan_spells(ledger, roles, states, options)
-        else:
-            spells = dated_spells(ledger, roles, states, layout, options)
-        examine_unused(ledger, roles, spells, options, not positions and by is None)
-        _note_columns(ledger, roles, positions)
-        sectors, names = record_sectors(ledger, positions)
-        formed, periods = cohort_calendar(spells, frequency, start, end, options.as_of, ledger)
-        check_cells(ledger.grid.name, len(periods), len(names))
-        counts = count(spells, sectors[spells.records], len(names), formed)
-        if not counts.obligors.any():
-            raise ledger.grid.error("no obligor performs on a day that a cohort is formed.")
-        _note_counts(ledger, spells, counts, formed, periods)
-        history = _history(ledger, counts, periods, names)
+        counts, periods, names = counted(ledger, mapping, rule)
+        history = history_of(ledger.grid, counts.obligors, counts.defaults, periods, names)
+        history = history.select(list(history.rates.dropna(axis=1, how="all")))
     warn_of_open_questions(history.source, history.notes)
     return history
 
 
-def _texts(labels: Labels) -> list[str]:
+def counted(
+    ledger: Ledger, mapping: ColumnMapping, rule: Rule, with_moves: bool = False
+) -> tuple[CohortCounts, pd.PeriodIndex, list[str]]:
+    """Return the counts of these records, with their periods and sectors."""
+    options = DateOptions(
+        rule.dayfirst, rule.dates, None if rule.as_of is None else day_number(rule.as_of)
+    )
+    of_default, of_leavers = as_texts(rule.default), as_texts(rule.withdrawn)
+    roles = find_roles(ledger, mapping, options, of_default + of_leavers, rule.past_due)
+    by = "grade" if with_moves else rule.by
+    positions = sector_columns(ledger, roles, by)
+    states = record_states(ledger, roles, of_default, of_leavers, rule.past_due)
+    if "opened" in roles:
+        spells = loan_spells(ledger, roles, states, options)
+    else:
+        spells = dated_spells(ledger, roles, states, rule.layout, options)
+    examine_unused(ledger, roles, spells, options, not positions and by is None)
+    _note_columns(ledger, roles, positions)
+    sectors, names = record_sectors(ledger, positions)
+    if with_moves and len(names) > MOST_GRADES:
+        raise ledger.grid.error(
+            f"{len(names):,} grades are over the limit of {MOST_GRADES}. Group them into bands."
+        )
+    if with_moves and ("opened" in roles or spells.pending is not None):
+        raise ledger.grid.error(
+            "these records give each obligor's grade at the start alone, so they show no moves. "
+            "Supply rating events or snapshots."
+        )
+    formed, periods = cohort_calendar(
+        spells, rule.frequency, rule.start, rule.end, options.as_of, ledger
+    )
+    check_cells(ledger.grid.name, len(periods), len(names))
+    counts = count(spells, sectors[spells.records], len(names), formed, with_moves)
+    if not counts.obligors.any():
+        raise ledger.grid.error("no obligor performs on a day that a cohort is formed.")
+    _note_counts(ledger, spells, counts, formed, periods)
+    _note_cohorts(ledger, periods, list(np.array(names)[counts.obligors.any(axis=0)]))
+    return counts, periods, names
+
+
+def as_texts(labels: Labels) -> list[str]:
     return [label(each).strip() for each in ([labels] if isinstance(labels, str | int) else labels)]
 
 
@@ -162,17 +212,9 @@ def _note_counts(
         )
 
 
-def _history(
-    ledger: Ledger, counts: CohortCounts, periods: pd.PeriodIndex, names: list[str]
-) -> History:
-    used, filled = counts.obligors.any(axis=0), periods[counts.obligors.any(axis=1)]
-    index = pd.period_range(filled[0], filled[-1], name="period")
-    obligors, defaults = (
-        pd.DataFrame(each, periods, names).where(counts.obligors > 0).reindex(index).loc[:, used]
-        for each in (counts.obligors.astype(float), counts.defaults.astype(float))
-    )
+def _note_cohorts(ledger: Ledger, periods: pd.PeriodIndex, names: list[str]) -> None:
     notes = ledger.grid.notes
-    if any(NO_LABEL in name for name in obligors):
+    if any(NO_LABEL in name for name in names):
         notes.append(f"Performing obligors without a label are counted under {NO_LABEL}.")
     if periods.freqstr[0] != "Y":
         ledger.note(
@@ -181,16 +223,20 @@ def _history(
             "Fit them with an AR(1) factor (ar1).",
         )
     above = ledger.grid.words(range(min(ledger.rows[0], len(ledger.grid.cells))))
-    if is_simulated := "simulated" in (ledger.grid.name + above).lower():
+    if "simulated" in (ledger.grid.name + above).lower():
         notes.append(SIMULATED)
-    source, said = ledger.grid.name, tuple(dict.fromkeys(notes))
-    return History(
-        defaults / obligors,
-        defaults,
-        obligors,
-        "counts",
-        "year",
-        source,
-        said,
-        is_simulated=is_simulated,
+
+
+def history_of(
+    grid: Grid, sizes: np.ndarray, bad: np.ndarray, periods: pd.PeriodIndex, names: list[str]
+) -> History:
+    """Return these one-year counts, from the first period that has obligors to the last."""
+    filled = periods[sizes.any(axis=1)]
+    index = pd.period_range(filled[0], filled[-1], name="period")
+    obligors, defaults = (
+        pd.DataFrame(each.astype(float), periods, names).where(sizes > 0).reindex(index)
+        for each in (sizes, bad)
     )
+    notes = tuple(dict.fromkeys(grid.notes))
+    history = History(defaults / obligors, defaults, obligors, "counts", "year", grid.name, notes)
+    return replace(history, is_simulated=SIMULATED in notes)

@@ -17,9 +17,14 @@ class CohortCounts(NamedTuple):
     leavers: np.ndarray
     #: How many records had each fate. They add up to all.
     fates: dict[str, int]
+    #: If asked for: those who perform a year later without a default, by cohort, sector and the
+    #: sector that they then have.
+    moves: np.ndarray
 
 
-def count(spells: Spells, sectors: np.ndarray, width: int, formed: np.ndarray) -> CohortCounts:
+def count(
+    spells: Spells, sectors: np.ndarray, width: int, formed: np.ndarray, with_moves: bool = False
+) -> CohortCounts:
     """`formed` has the months at whose end a cohort starts, and `sectors` each spell's."""
     size, who = int(spells.obligors.max()) + 1, spells.obligors
     reports = np.flatnonzero(spells.defaults != NEVER)
@@ -34,14 +39,21 @@ def count(spells: Spells, sectors: np.ndarray, width: int, formed: np.ndarray) -
     obligors, defaults = np.zeros((2, len(formed), width), dtype=np.int64)
     leavers = np.zeros(len(formed), dtype=np.int64)
 
+    moves = np.zeros((len(formed) * with_moves, width, width), dtype=np.int64)
+
     def holding(month: int) -> np.ndarray:
         return np.flatnonzero((spells.starts <= month) & (spells.ends > month))
 
-    for index, month in enumerate(formed.tolist()):
+    def performing(month: int) -> np.ndarray:
+        """Return the spell in which each obligor performs at this month's end, or -1."""
         rows, spell = holding(month), np.full(size, -1, dtype=np.int32)
         sound = rows[is_performing[rows]]
         np.maximum.at(spell, who[sound], sound.astype(np.int32))
         spell[who[rows[(spells.failing[rows] <= month) & (spells.cures[rows] > month)]]] = -1
+        return spell
+
+    for index, month in enumerate(formed.tolist()):
+        spell = performing(month)
         is_ahead = (when > month) & (when <= month + 12)
         ahead = reports[is_ahead if spells.pending is None else when == month + 12]
         ahead = ahead[spell[who[ahead]] >= 0]
@@ -55,7 +67,13 @@ def count(spells: Spells, sectors: np.ndarray, width: int, formed: np.ndarray) -
         has_left[who[exits[(exit_months > month) & (exit_months <= month + 12)]]] = True
         has_left[defaulters] = False
         leavers[index] = (has_left & (spell >= 0)).sum()
-    return CohortCounts(obligors, defaults, leavers, _fates(spells, placed, counted, formed))
+        if with_moves:
+            later = performing(month + 12)
+            later[defaulters] = -1
+            stays = (spell >= 0) & (later >= 0)
+            pairs = sectors[spell[stays]] * width + sectors[later[stays]]
+            moves[index] = np.bincount(pairs, minlength=width**2).reshape(width, width)
+    return CohortCounts(obligors, defaults, leavers, _fates(spells, placed, counted, formed), moves)
 
 
 def _fates(

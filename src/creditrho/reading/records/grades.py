@@ -1,34 +1,16 @@
 """The sector of each record, with grades in their order from best to worst."""
 
-import re
 import unicodedata
 
 import numpy as np
 import pandas as pd
 
+from creditrho.data.grades import NO_LABEL, grade_order
 from creditrho.data.tidy import UNNAMED
 from creditrho.reading.records.ledger import Ledger
 from creditrho.reading.tables.grid import MAX_SECTORS, label
 from creditrho.reading.tables.labels import JOINT
 from creditrho.reading.tables.numbers import is_missing
-
-NO_LABEL = "(none)"
-_SCALE = ["aaa", "aa", "a", "bbb baa", "bb ba", "b", "ccc caa", "cc ca", "c"]
-_RANKS = {letters: rank for rank, alike in enumerate(_SCALE) for letters in alike.split()}
-
-
-def grade_order(name: str) -> tuple[int, list[tuple[float, str]]]:
-    """The agencies' scales first; other names as people count, with 2 before 10 and + before -."""
-    text = name.casefold().replace("−", "-").replace("–", "-")
-    agency = re.fullmatch(r"([abc]+) ?[+\d-]?(?:/c+)?", text)
-    signed = re.sub(r"(?<![+-])$", ",", text)
-    parts = re.findall(r"(\d+(?:\.\d+)?)|(\D+)", signed)
-    rank = _RANKS.get(agency[1], len(_SCALE)) if agency else len(_SCALE) + (name == NO_LABEL)
-    return rank, [(float(number or np.inf), rest) for number, rest in parts]
-
-
-def is_agency_grade(name: str) -> bool:
-    return grade_order(name)[0] < len(_SCALE)
 
 
 def record_sectors(ledger: Ledger, positions: list[int]) -> tuple[np.ndarray, list[str]]:

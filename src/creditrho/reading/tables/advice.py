@@ -28,7 +28,8 @@ def give(option: str, *values: object, otherwise: str) -> str:
     python = " or ".join(map(_in_python, values))
     command = f"--{option.replace('_', '-')} {' or '.join(map(str, values))}"
     if isinstance(values[0], list):
-        command = " ".join(f"--{option} {shlex.quote(each)}" for each in values[0])
+        flag = "--grade" if option == "grades" else f"--{option}"
+        command = " ".join(f"{flag} {shlex.quote(each)}" for each in values[0])
     if option == "dayfirst":
         command = "--dayfirst or --monthfirst"
     return remedy(f"use {_function.get()}(..., {option}={python})", f"give {command}", otherwise)

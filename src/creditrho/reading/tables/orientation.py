@@ -51,7 +51,8 @@ def locate_periods(
             return numbered, column, parse_date
     if not down.any():
         raise grid.error(
-            f"{_what_it_is(corner)} Give a table with periods like 1991, 1991Q1 or 1991-03."
+            "no column or row of periods was found, so this is not a history. Give a table with "
+            "periods like 1991, 1991Q1 or 1991-03."
         )
     head = int(np.argmax(across >= min(2.0, float(across.max()))))
     has_no_header = not head or not (corner[head - 1, kinds[head] != ""] != "").any()
@@ -87,13 +88,6 @@ def _heads_numbers(corner: np.ndarray, dates: np.ndarray) -> bool:
     return any(map(looks_numeric, corner[row + 1 :, column])) and not any(
         map(looks_numeric, beside)
     )
-
-
-def _what_it_is(corner: np.ndarray) -> str:
-    down = {label(cell) for cell in corner[:, 0]} - {""} if corner.size else set()
-    if any(len(down & {label(cell) for cell in row[1:]}) >= 3 for row in corner):
-        return "this looks like a transition matrix, not a history: it has no periods."
-    return "no column or row of periods was found, so this is not a history."
 
 
 def _turned(grid: Grid, head: int) -> Grid:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from creditrho.analysis.forecasting.portfolio import has_total, observed_rates
 from creditrho.analysis.forecasting.weighting import WEIGHTED
 from creditrho.data.history import TOTAL
+from creditrho.errors import InputError
 from creditrho.reporting.blocks import Block, Text, by_sector
 from creditrho.reporting.display import interval_caption, number
 from creditrho.reporting.panels import Legend, band, dots, ordinals, shortened, small_multiples
@@ -39,6 +40,16 @@ def is_long_run(table: pd.DataFrame) -> bool:
 
 def is_forecast(table: pd.DataFrame) -> bool:
     return "scenario" in table and {"rate", "mean_rate", "cumulative_pd"} <= set(table["parameter"])
+
+
+def in_order(subject: Subject, table: pd.DataFrame) -> pd.DataFrame:
+    """Return a forecast by period. Its first rows must be there, since they date its sums."""
+    first = str(subject.fit.history.periods[-1] + 1)
+    if table.loc[table["parameter"] == "rate", "period"].min() != first:
+        raise InputError(
+            f"This fit's forecast starts in {first}, and the table does not. Pass all its periods."
+        )
+    return table.sort_index().sort_values("period", kind="stable")
 
 
 def long_run_findings(table: pd.DataFrame) -> list[str]:

@@ -41,10 +41,13 @@ def _at_the_end(table: pd.DataFrame, parameter: str) -> pd.DataFrame:
 def findings(table: pd.DataFrame) -> list[str]:
     """Return a sentence on the scenario with the highest losses."""
     table = table[table["sector"] == TOTAL] if has_total(table) else table
-    sums = _at_the_end(table[table["scenario"] != WEIGHTED], "cumulative_rate")
+    table = table[table["scenario"] != WEIGHTED] if "weight" in table else table
+    sums, excesses = _at_the_end(table, "cumulative_rate"), _at_the_end(table, "excess_rate")
     if sums.empty:
         return []
-    worst = sums.groupby("scenario")["mean"].mean().idxmax()
+    # Sums may cover different periods, and the excess over the baseline never does.
+    beyond = excesses.groupby("scenario")["mean"].mean()
+    worst = beyond.reindex(sums["scenario"].unique(), fill_value=0).idxmax()
     own, rows = table[table["scenario"] == worst], sums[sums["scenario"] == worst]
     under = f" under {worst}" * (sums["scenario"].nunique() > 1)
     sentence = f"The cumulative rate of {rows['span'].iloc[0]}{under} {ends(rows)}."

@@ -20,9 +20,9 @@ from creditrho.sampler.versions import library_versions
 _AT_PROBE = "at_probe"
 
 
-def cache_path() -> Path:
+def cache_path(has_moves: bool = False) -> Path:
     key = hashlib.sha256(_environment().encode()).hexdigest()
-    return cache_folder("models") / f"{key[:32]}.zip"
+    return cache_folder("models") / f"{key[:32]}{'-moves' * has_moves}.zip"
 
 
 @cache
@@ -36,8 +36,8 @@ def _environment() -> str:
     return repr((library_versions(), sys.version, processor(), user_settings(), source_hash))
 
 
-def compiled_model(on_compile: Callable[[], object]) -> CompiledModel:
-    path = cache_path()
+def compiled_model(on_compile: Callable[[], object], has_moves: bool = False) -> CompiledModel:
+    path = cache_path(has_moves)
     if code := _read(path):
         return code
     with contextlib.ExitStack() as stack:
@@ -52,7 +52,7 @@ def compiled_model(on_compile: Callable[[], object]) -> CompiledModel:
         with compiling():
             from creditrho.sampler.compiled.compiler import compile_model
 
-            code = compile_model()
+            code = compile_model(has_moves)
         keep_in_cache(path, _pack(code), "every run compiles its model again")
         return code
 

@@ -62,8 +62,8 @@ def _copy_point(size: int, expanded: int, point_: Any, out_: Any, header_: Any) 
 
 # PyTensor's own cache would wrap each Op in more functions, and Numba optimises each of them again.
 @pytensor.config.change_flags(numba__cache=False)
-def compile_model() -> CompiledModel:
-    problem = probe()
+def compile_model(has_moves: bool = False) -> CompiledModel:
+    problem = probe(has_moves)
     function = _pytensor_function(problem)
     arguments = [("point", value.ndim) for value in problem.start.values()]
     arguments += [("data", value.ndim) for value in problem.data.values()]

@@ -19,14 +19,15 @@ from creditrho.theory.vasicek import Array
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
-_loaded: list[LoadedFunction] = []
+#: By whether they are for a model with moves between grades.
+_loaded: dict[bool, list[LoadedFunction]] = {}
 _lock = threading.Lock()
 
 
 class CompiledTarget(Target):
     def __init__(self, problem: Problem, functions: list[LoadedFunction] | None = None) -> None:
         super().__init__(problem)
-        self._density, self._recorder = functions or loaded()
+        self._density, self._recorder = functions or loaded(has_moves=problem.has_moves)
         self._data = np.concatenate([each.ravel() for each in problem.data.values()], dtype=float)
         layout = _layout(problem.start.values()) + _layout(problem.data.values())
         self._header = np.array(
@@ -67,18 +68,20 @@ class CompiledTarget(Target):
         return run
 
 
-def loaded(on_compile: Callable[[], object] = lambda: None) -> list[LoadedFunction]:
+def loaded(
+    on_compile: Callable[[], object] = lambda: None, has_moves: bool = False
+) -> list[LoadedFunction]:
     """Return the compiled functions, once they have given PyTensor's own results on the probe."""
     with _lock:
-        if not _loaded:
-            code, problem = compiled_model(on_compile), probe()
+        if has_moves not in _loaded:
+            code, problem = compiled_model(on_compile, has_moves), probe(has_moves)
             functions = [LoadedFunction(each) for each in code.functions]
             target, point = CompiledTarget(problem, functions), np.hstack(probe_point(problem))
             found = np.hstack([*target.logp_and_gradient(point), target.evaluate(point)[1]])
             if not np.allclose(found, code.at_probe[: len(found)], rtol=1e-8):
                 raise RuntimeError("The compiled log density differs from PyMC's.")
-            _loaded.extend(functions)
-        return _loaded
+            _loaded[has_moves] = functions
+        return _loaded[has_moves]
 
 
 def _layout(arrays: Iterable[Array]) -> list[int]:

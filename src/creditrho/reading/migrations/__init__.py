@@ -1,0 +1,1 @@
+"""Moves between grades, from records or from tables of counts."""
