@@ -7,6 +7,7 @@ from .analysis.capital.book_capital import capital as capital
 from .analysis.comparing.model_choice import compare_models as compare_models
 from .analysis.comparing.sectors import compare_sectors as compare_sectors
 from .analysis.forecasting.forecast import forecast as forecast
+from .analysis.provisions.credit_loss import expected_credit_loss as expected_credit_loss
 from .analysis.validating.validation import validate as validate
 from .data.history import History as History
 from .errors import AutocorrelationWarning as AutocorrelationWarning

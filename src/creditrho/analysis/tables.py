@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from creditrho.errors import InputError
 from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.printing import Printable
 from creditrho.theory.vasicek import Array
@@ -51,3 +52,11 @@ def point_rows(values: Mapping[str, float], **labels: str) -> pd.DataFrame:
     numbers = np.array(list(values.values()))
     columns = {"parameter": list(values), "mean": numbers, "median": numbers, "kind": ""}
     return pd.DataFrame(labels | columns)
+
+
+def with_results(book: pd.DataFrame, results: Mapping[str, ArrayLike]) -> pd.DataFrame:
+    """Add columns to a book. One of its own that has a result's name stays, under another."""
+    renamed = {name: f"book_{name}" for name in results if name in book}
+    if clashes := [name for name in renamed.values() if name in book]:
+        raise InputError(f"The book has the results of two earlier runs. Remove {clashes[0]}.")
+    return book.rename(columns=renamed).assign(**results)

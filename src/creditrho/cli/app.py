@@ -18,16 +18,20 @@ BAD_INPUT = 2
 FAILED_DIAGNOSTICS = 3
 
 # Each is a module of this package with a `command`, which imports heavy libraries only when run.
-COMMANDS: tuple[str, ...] = (
+COMMANDS = (
     "read",
     "cohorts",
+    "migrations",
     "fit",
     "classical",
     "compare",
     "forecast",
     "long-run",
+    "validate",
+    "capital",
+    "ecl",
+    "report",
 )
-COMMANDS += ("validate", "capital", "report")
 
 
 def _command(name: str) -> click.Command:

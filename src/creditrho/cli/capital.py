@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from creditrho.cli.options import (
+    book_options,
     check_not_input,
     column_mapping,
     dayfirst_option,
@@ -28,8 +29,7 @@ from creditrho.cli.options import (
     help="Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.",
 )
 @click.option("--exposure-class", metavar="CLASS", help="One exposure class for every loan.")
-@click.option("--lgd", type=float, help="One LGD for every loan, as a fraction.")
-@click.option("--as-of", metavar="DATE", help="The day from which maturity dates count.")
+@book_options
 @interval_options
 @unit_option
 @file_options

@@ -11,6 +11,7 @@ from creditrho.cli.options import (
     dayfirst_option,
     out_option,
     reading_main_file,
+    record_options,
     source_options,
 )
 
@@ -22,36 +23,7 @@ from creditrho.cli.options import (
     type=click.Choice(["grade", "segment", "both", "all"]),
     help="What makes a sector; by default the grade, or else the segment.",
 )
-@click.option("--default", multiple=True, help="A label that means default. Repeatable.")
-@click.option("--withdrawn", multiple=True, help="A label that marks a leaver. Repeatable.")
-@click.option(
-    "--past-due",
-    type=float,
-    metavar="N",
-    help="Arrears of N or more, in their column's own unit, are a default.",
-)
-@click.option(
-    "--dates",
-    type=click.Choice(["excel", "sas", "unix", "years", "quarters", "months"]),
-    help="What plain numbers in date columns count.",
-)
-@click.option(
-    "--frequency",
-    type=click.Choice(["Y", "Q", "M"]),
-    default="Y",
-    show_default=True,
-    help="How often a cohort is formed. Each is followed for a year.",
-)
-@click.option(
-    "--start", metavar="PERIOD", help="The first cohort; that of 31 December 1999 is 2000."
-)
-@click.option("--end", metavar="PERIOD", help="The last cohort.")
-@click.option("--as-of", metavar="DATE", help="The day up to which the records are complete.")
-@click.option(
-    "--layout",
-    type=click.Choice(["events", "snapshots"]),
-    help="Whether a row holds until the obligor's next, or on its date alone.",
-)
+@record_options
 @source_options
 @dayfirst_option
 @out_option

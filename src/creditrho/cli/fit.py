@@ -34,7 +34,8 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
     "name",
     required=True,
     metavar="NAME|FILE.toml",
-    help="static, ar1, macro, recursive, time-varying, stress, joint, grades, or a model file.",
+    help="static, ar1, macro, recursive, time-varying, stress, joint, grades, migration, or a "
+    "model file.",
 )
 @click.option(
     "--out",
@@ -103,7 +104,7 @@ def command(
     DATA is a file, or example:moodys or example:quarterly. An interrupted run resumes when the
     same command is given again.
     """
-    from creditrho.cli.streams import read_history
+    from creditrho.cli.streams import read_history, read_migrations
     from creditrho.files import can_write
     from creditrho.fitting.loading import load_model
     from creditrho.fitting.separate import Model
@@ -130,7 +131,9 @@ def command(
     out = out.expanduser()
     if not can_write(out):
         raise InputError(f"Cannot write in {out}. Give --out a folder that you can write to.")
-    history = read_history(**options)
+    history = (read_migrations if model.has_moves else read_history)(**options)
+    if sizes and model.has_moves:
+        raise InputError("Migrations are counts, which have their obligors. Leave out --obligors.")
     if sizes:
         model = replace(model, obligors=by_sector("--obligors", sizes, history.sectors, False))
     if isinstance(model, Model):

@@ -13,9 +13,10 @@ from creditrho.cli.options import (
     interval_options,
     out_option,
     reading_main_file,
-    scenario_options,
+    stress_options,
+    withdrawn_option,
 )
-from creditrho.cli.values import by_sector, scenario_files
+from creditrho.cli.values import by_sector, scenarios_and_weights
 
 _READING = ("frequency", "sheet", "encoding", "decimal", "dayfirst")
 
@@ -23,8 +24,9 @@ _READING = ("frequency", "sheet", "encoding", "decimal", "dayfirst")
 @click.command("forecast")
 @click.argument("path", metavar="FIT")
 @click.option("--horizon", type=int, help="Periods ahead; by default the scenario's, or a year.")
-@scenario_options
+@stress_options
 @click.option("--obligors", type=int, help="The pool's size; by default the fit's, or a large one.")
+@withdrawn_option
 @click.option("--seed", type=int, help="By default the fit's.")
 @interval_options
 @file_options
@@ -41,16 +43,13 @@ def command(
 ) -> None:
     """Forecast from a saved fit, under each scenario."""
     from creditrho.analysis.forecasting.forecast import forecast
-    from creditrho.analysis.forecasting.scenario import named_paths
     from creditrho.cli.streams import write_table
     from creditrho.fitting.loading import load
-    from creditrho.reading.macro.indicators import Options
 
     check_not_input(out, *scenarios)
-    reading = Options(**{n: options.pop(n) for n in _READING}, columns=column_mapping(columns))
+    reading = {name: options.pop(name) for name in _READING} | {"columns": column_mapping(columns)}
     fit = load(path)
     with reading_main_file():
-        paths = named_paths(fit, scenario_files(scenarios), reading)
-    shares = by_sector("--weight", weights, list(paths))
+        options |= scenarios_and_weights(fit, scenarios, weights, **reading)
     options["exposures"] = by_sector("--exposure", exposures, fit.sectors)
-    write_table(forecast(fit, scenario=paths or None, weights=shares, **options), out)
+    write_table(forecast(fit, **options), out)

@@ -113,6 +113,9 @@ scenario_options = _together(
         metavar="SCENARIO=WEIGHT",
         help="A scenario's probability, for a weighted result. Repeatable.",
     ),
+)
+stress_options = _together(
+    scenario_options,
     click.option(
         "--baseline",
         metavar="SCENARIO",
@@ -125,6 +128,48 @@ scenario_options = _together(
         metavar="SECTOR=AMOUNT",
         help="A sector's exposure, for the portfolio's total and for amounts. Repeatable.",
     ),
+)
+record_options = _together(
+    click.option("--default", multiple=True, help="A label that means default. Repeatable."),
+    click.option("--withdrawn", multiple=True, help="A label that marks a leaver. Repeatable."),
+    click.option(
+        "--past-due",
+        type=float,
+        metavar="N",
+        help="Arrears of N or more, in their column's own unit, are a default.",
+    ),
+    click.option(
+        "--dates",
+        type=click.Choice(["excel", "sas", "unix", "years", "quarters", "months"]),
+        help="What plain numbers in date columns count.",
+    ),
+    click.option(
+        "--frequency",
+        type=click.Choice(["Y", "Q", "M"]),
+        default="Y",
+        show_default=True,
+        help="How often a cohort is formed. Each is followed for a year.",
+    ),
+    click.option(
+        "--start", metavar="PERIOD", help="The first cohort; that of 31 December 1999 is 2000."
+    ),
+    click.option("--end", metavar="PERIOD", help="The last cohort."),
+    click.option("--as-of", metavar="DATE", help="The day up to which the records are complete."),
+    click.option(
+        "--layout",
+        type=click.Choice(["events", "snapshots"]),
+        help="Whether a row holds until the obligor's next, or on its date alone.",
+    ),
+)
+book_options = _together(
+    click.option("--lgd", type=float, help="One LGD for every loan, as a fraction."),
+    click.option("--as-of", metavar="DATE", help="The day from which maturity dates count."),
+)
+withdrawn_option = click.option(
+    "--withdrawn",
+    type=click.Choice(["adjust", "leave"]),
+    default="adjust",
+    help="For a migration fit: whether withdrawn ratings go on as the others do, or leave.",
 )
 floor_option = click.option(
     "--floor", type=float, help="Rates of 0 or less are censored below this fraction."

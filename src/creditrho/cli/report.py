@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from creditrho.cli.options import check_not_input, interval_options, pd_option, scenario_options
-from creditrho.cli.values import by_sector, given_pds, scenario_files
+from creditrho.cli.options import check_not_input, interval_options, pd_option, stress_options
+from creditrho.cli.values import by_sector, given_pds, scenarios_and_weights
 from creditrho.errors import InputError
 
 
@@ -39,7 +39,8 @@ from creditrho.errors import InputError
 )
 @click.option("--theta", "thetas", multiple=True, metavar="[SECTOR=]THETA", help="Beside --rho.")
 @click.option("--horizon", type=int, help="Add a forecast of so many periods.")
-@scenario_options
+@stress_options
+@click.option("--ecl", metavar="BOOK", help="A book with stages, to add its expected credit loss.")
 @click.option("--title", default="PD and asset correlation", help="The report's heading.")
 @interval_options
 def command(
@@ -56,7 +57,7 @@ def command(
     from creditrho.reporting.report import report
 
     out = out or (Path(path) if Path(path).is_dir() else Path(path).parent) / "report.html"
-    check_not_input(out, path, book, *asked["pds"], *asked["scenarios"])
+    check_not_input(out, path, book, asked["ecl"], *asked["pds"], *asked["scenarios"])
     if out.suffix.lower() not in (".html", ".htm", ".docx"):
         raise InputError(f"{out}: end the report's name in .html or .docx. Print it for a PDF.")
     fit, intervals = load(path), {name: asked.pop(name) for name in ("level", "kind")}
@@ -84,12 +85,12 @@ def _tables(
     weights: tuple[str, ...],
     baseline: str | None,
     exposures: tuple[str, ...],
+    ecl: str | None,
 ) -> dict[str, Any]:
     from creditrho.analysis.forecasting.forecast import forecast
-    from creditrho.analysis.forecasting.scenario import named_paths
     from creditrho.analysis.long_run.average import long_run_average
+    from creditrho.analysis.provisions.credit_loss import expected_credit_loss
     from creditrho.analysis.validating.validation import validate
-    from creditrho.reading.macro.indicators import Options
 
     tables = {}
     if long_run or start or end or quantile is not None:
@@ -108,16 +109,10 @@ def _tables(
         )
     elif rhos or thetas:
         raise InputError("--rho and --theta are for a back-test. Give the PDs to test with --pd.")
+    ahead = scenarios_and_weights(fit, scenarios, weights) | intervals
     if horizon is not None or scenarios or weights or baseline or exposures:
-        paths = named_paths(fit, scenario_files(scenarios), Options())
-        shares = by_sector("--weight", weights, list(paths))
-        tables["forecast"] = forecast(
-            fit,
-            horizon,
-            scenario=paths or None,
-            weights=shares,
-            baseline=baseline,
-            exposures=by_sector("--exposure", exposures, fit.sectors),
-            **intervals,
-        )
+        amounts = by_sector("--exposure", exposures, fit.sectors)
+        tables["forecast"] = forecast(fit, horizon, baseline=baseline, exposures=amounts, **ahead)
+    if ecl:
+        tables["provision"] = expected_credit_loss(ecl, fit, by="both", **ahead)
     return tables

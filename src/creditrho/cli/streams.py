@@ -12,7 +12,7 @@ import pandas as pd
 from creditrho.cli.app import FAILED_DIAGNOSTICS
 from creditrho.cli.options import column_mapping, reading_main_file
 from creditrho.data.history import History
-from creditrho.errors import list_names
+from creditrho.errors import InputError, list_names
 from creditrho.reading.histories.read import read
 from creditrho.reporting.delimited import csv_chunks, is_ascii
 from creditrho.reporting.writing import export
@@ -35,6 +35,28 @@ def read_history(
     return history
 
 
+def read_migrations(
+    data: str,
+    start: str | None,
+    end: str | None,
+    exclude: Sequence[str],
+    columns: Sequence[str],
+    frequency: str | None,
+    **options: Any,
+) -> Any:
+    """Return the migrations that `history_options` describe."""
+    from creditrho.reading.migrations.read import migrations
+
+    for name in ("sectors", "unit", "annualise", "lgd"):
+        if options.pop(name):
+            raise InputError(f"Migrations take no --{name.removesuffix('s')}. Leave it out.")
+    options |= {"frequency": frequency or "Y", "columns": column_mapping(columns)}
+    with reading_main_file():
+        moves = migrations(data, **options).select(start=start, end=end, exclude=list(exclude))
+    click.echo(repr(moves), err=True)
+    return moves
+
+
 def write_table(table: pd.DataFrame, out: Path | None) -> None:
     """Write it, and end with status 3 if any of its rows rests on a fit that failed."""
     if "cautions" in table.attrs:
@@ -45,7 +67,8 @@ def write_table(table: pd.DataFrame, out: Path | None) -> None:
     else:
         click.echo(f"Wrote {export(table, out)}", err=True)
     # A book may have a verdict column of its own.
-    if {"verdict", "sector"} <= set(table) and ("rwa" not in table or "economic_capital" in table):
+    is_the_books = "rwa" in table and not {"economic_capital", "ecl_lower"} & set(table)
+    if {"verdict", "sector"} <= set(table) and not is_the_books:
         exit_if_failed(table.loc[table["verdict"] == "failed", "sector"].unique())
 
 

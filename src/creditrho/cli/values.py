@@ -43,7 +43,14 @@ def given_pds(texts: Sequence[str], sectors: Sequence[str]) -> Any:
     return by_sector("--pd", texts, sectors)
 
 
-def scenario_files(paths: Sequence[str]) -> dict[str, str]:
-    """Each under its file's name, or its whole path where two have the same."""
-    named = {Path(each).stem: each for each in paths}
-    return named if len(named) == len(paths) else {each: each for each in paths}
+def scenarios_and_weights(
+    fit: Any, files: Sequence[str], weights: Sequence[str], **reading: Any
+) -> dict[str, Any]:
+    """Return those two arguments. A scenario has its file's name, or its path if two are alike."""
+    from creditrho.analysis.forecasting.scenario import named_paths
+    from creditrho.reading.macro.indicators import Options
+
+    named = {Path(each).stem: each for each in files}
+    named = named if len(named) == len(files) else {each: each for each in files}
+    paths = named_paths(fit, named, Options(**reading))
+    return {"scenario": paths or None, "weights": by_sector("--weight", weights, list(paths))}

@@ -8,6 +8,7 @@ from .distributions import basel_curves as basel_curves
 from .distributions import loss_density as loss_density
 from .distributions import prior_posterior as prior_posterior
 from .long_run import long_run_average as long_run_average
+from .matrix import migration as migration
 from .over_time import contributions as contributions
 from .over_time import factor_cycle as factor_cycle
 from .over_time import fan as fan

@@ -17,15 +17,34 @@ ZONES = {"green": "#D5EFE3", "amber": "#FBE3AE", "red": "#F3C1AD"}
 
 
 def validation(table: pd.DataFrame, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The observed rates in the green, amber and red zones of `validate`'s correlated test."""
+    """Draw the observed rates in the green, amber and red zones of a back-test.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `validate` returns.
+    sector : str, optional
+        By default the only one, or all together.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     if not isinstance(table, pd.DataFrame) or "critical_red" not in table:
         raise InputError("This figure draws the table that validate returns. Pass that.")
-    sector = style.one_sector(list(table["sector"].unique()), sector)
-    own, ax = table[(table["sector"] == sector) & (table["test"] == "vasicek")], style.styled(ax)
+    table = table[table["test"].isin(["vasicek", "system"])]
+    if sector is None and (table["sector"] == "").any() and table["sector"].nunique() != 2:
+        sector = ""
+    else:
+        sector = style.one_sector([name for name in table["sector"].unique() if name], sector)
+    own, ax = table[table["sector"] == sector], style.styled(ax)
     style.legend(ax, draw_zones(ax, own[own["period"] != ""], lambda span: span.start_time))
     finish_time_axis(ax)
     style.label(ax.yaxis, "rate")
-    name = style.flagged(sector, "verdict" in own and (own["verdict"] == FAILED).any(), 40)
+    has_failed = "verdict" in own and (own["verdict"] == FAILED).any()
+    name = style.flagged(sector or "All sectors together", has_failed, 40)
     whole = own[own["period"] == ""]
     style.title(ax, name + "".join(f": {light} over all periods" for light in whole["light"]))
     return ax

@@ -203,6 +203,15 @@ KINDS = {
             "Fit the model named joint.",
         ),
     ),
+    "no migration": Kind(
+        DataWarning,
+        "The sectors look like rating grades, and the cumulative PD keeps each obligor in its "
+        "grade. Beyond a year, that understates the PD of good grades and overstates that of bad "
+        "ones.",
+        lambda: remedy(
+            "Fit MigrationModel() to migrations(records).", "Fit the model named migration."
+        ),
+    ),
     "scenario": Kind(DataWarning, "{about}"),
     "portfolio": Kind(DataWarning, "{about}"),
     "runaway forecast": Kind(RunawayWarning, "{about}"),

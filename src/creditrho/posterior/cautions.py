@@ -149,13 +149,15 @@ def with_cautions(
 
     `members` maps each name that stands for several sectors to those, whose cautions it takes on.
     """
-    own = Cautions(cautions).of_sectors(sectors := table["sector"].unique())
-    kinds: dict[str, dict[str, None]] = {sector: {} for sector in sectors}
+    sectors, members = table["sector"].unique(), members or {}
+    within = (member for sector in sectors for member in members.get(sector, ()))
+    own = Cautions(cautions).of_sectors([*sectors, *within])
+    kinds: dict[str, dict[str, None]] = defaultdict(dict)
     for each in own:
-        groups = [name for name, within in (members or {}).items() if each.sector in within]
+        groups = [name for name, held in members.items() if each.sector in held]
         for sector in [each.sector, *groups] if each.sector else sectors:
             kinds[sector][each.kind] = None
-    table = table.assign(cautions=table["sector"].map({s: "; ".join(k) for s, k in kinds.items()}))
+    table = table.assign(cautions=table["sector"].map({s: "; ".join(kinds[s]) for s in sectors}))
     table.attrs["cautions"] = own
     return table
 
@@ -163,7 +165,8 @@ def with_cautions(
 def cautions_of(table: pd.DataFrame) -> Cautions:
     """The records that a table carries, for the sectors that it still has."""
     carried = Cautions(table.attrs.get("cautions", ()))
-    if "sector" not in table or ("exposure" in table and (table["sector"] == TOTAL).any()):
+    adds_up = "exposure" in table or "loans" in table
+    if "sector" not in table or (adds_up and (table["sector"] == TOTAL).any()):
         # A portfolio's total rests on its sectors, also after their rows have been dropped.
         return carried
     return carried.of_sectors(table["sector"].unique())

@@ -25,8 +25,10 @@ from creditrho.reporting.sections import (
     backtest,
     capital,
     estimates,
+    migration,
     outlook,
     over_time,
+    provision,
     record,
     stress,
     summary,
@@ -58,6 +60,13 @@ _OPTIONAL = {
     "forecast": _Optional(
         "Forecast", "forecast", outlook.is_forecast, outlook.forecast_findings, outlook.forecast
     ),
+    "provision": _Optional(
+        "Expected credit loss",
+        'expected_credit_loss(..., by="both")',
+        provision.is_provision,
+        provision.findings,
+        provision.provision,
+    ),
 }
 _OTHER_FORMATS = (".pdf", ".doc", ".odt", ".rtf", ".xlsx", ".csv", ".md", ".tex")
 
@@ -71,16 +80,41 @@ def report(
     long_run: pd.DataFrame | None = None,
     validation: pd.DataFrame | None = None,
     forecast: pd.DataFrame | None = None,
+    provision: pd.DataFrame | None = None,
     title: str = "PD and asset correlation",
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
 ) -> Path:
-    """Write the report: for Word if `path` ends in .docx, or else as one HTML file.
+    """Write the report for a model committee.
 
-    `classes`, one exposure class or one for each sector, adds the comparison with Basel. A `book`
-    adds capital, and supplies the class of each sector that has just one. `long_run`, `validation`
-    and `forecast` each add a section, from the table that `analysis.long_run_average`, `validate`
-    or `forecast` returns. A forecast with scenarios or exposures adds the stress test too.
+    Parameters
+    ----------
+    fit : Fit or path
+    path : path
+        It is for Word if this ends in .docx, and otherwise one HTML file.
+    classes : str or mapping of sector to str, optional
+        Exposure classes, which add the comparison with Basel.
+    book : path or DataFrame, optional
+        A book for `read_book`. It adds capital, and the class of each sector that has just one.
+    long_run, validation, forecast, provision : pandas.DataFrame, optional
+        Each adds a section, from the table that `analysis.long_run_average`, `validate`,
+        `forecast` or ``expected_credit_loss(..., by="both")`` returns. A forecast with scenarios
+        or exposures adds the stress test too.
+    title : str
+        The heading of the first page.
+    level, kind
+        The probability that the intervals hold, and whether they are "equal-tailed" or "hdi".
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit("example:quarterly", seed=1)
+    >>> cr.report(fit, "report.html", forecast=cr.forecast(fit)).name
+    'report.html'
     """
     target = Path(path).expanduser()
     if (suffix := target.suffix.lower()) in _OTHER_FORMATS:
@@ -88,6 +122,7 @@ def report(
         warnings.warn(message, DataWarning, stacklevel=2)
     check_level(level)
     given = {"long_run": long_run, "validation": validation, "forecast": forecast}
+    given["provision"] = provision
     subject = Subject(as_fit(fit), level, kind)
     tables = {name: _checked(subject, name, t) for name, t in given.items() if t is not None}
     carried = (each for table in tables.values() for each in cautions_of(table))
@@ -114,8 +149,8 @@ def _checked(subject: Subject, name: str, table: pd.DataFrame) -> pd.DataFrame:
         )
     known = [*subject.fit.sectors, *[TOTAL] * has_total(table)]
     foreign = table.loc[~table["sector"].isin(known), "sector"].unique()
-    # PDs can be tested where nothing was fitted.
-    if name != "validation" and len(foreign):
+    # PDs can be tested where nothing was fitted, and a loan in default needs no fit.
+    if name not in ("validation", "provision") and len(foreign):
         raise InputError(f"{name} has {list_names(foreign)}, which this fit lacks. Use its own.")
     return outlook.in_order(subject, table) if name == "forecast" else table
 
@@ -154,6 +189,7 @@ def _sections(
         "Further estimates": estimates.estimates(subject),
         "Sectors compared": estimates.comparison(subject),
         "Over time": over_time.over_time(subject),
+        "Migration": migration.migration(subject),
         **asked,
         "Tail risk and capital": capital.tail_and_capital(subject, amounts),
         "The data": record.data(subject, book_notes),

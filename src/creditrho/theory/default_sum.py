@@ -3,6 +3,9 @@
 The joint mass of the AR(1) factor and the defaults so far is carried from period to period. All
 terms are positive, so small chances keep their relative accuracy. Large counts move on a coarser
 lattice, whose known extra variance is taken out at the end.
+
+Several grades may share the factor. Among many, those of like PD are added up as one binomial with
+their mean and variance, so that the cost does not grow with their number.
 """
 
 from dataclasses import dataclass
@@ -20,10 +23,13 @@ MOST_THETA = 0.999
 _FACTORS = np.linspace(-10.5, 6, 1500)
 # Mass that is let go: sums too low to matter, and sums too high to be met.
 _LOW_MASS, _HIGH_MASS = 1e-8, 1e-30
+#: The edges between the bands of like PDs.
+_BANDS = (0.01, 0.05, 0.2)
 
 
 @dataclass(frozen=True, eq=False)
 class DefaultSum:
+    #: These three are by period, or by period and grade.
     obligors: Array
     pds: Array
     rhos: Array
@@ -33,28 +39,45 @@ class DefaultSum:
     #: Lattice points to a standard deviation of one period's share of the sum.
     fineness: float = 8.0
 
+    def __post_init__(self) -> None:
+        for name in ("obligors", "pds", "rhos"):
+            object.__setattr__(self, name, np.reshape(getattr(self, name), (len(self.times), -1)))
+
     @property
     def mean(self) -> float:
-        return float(self.obligors @ self.pds)
+        return float((self.obligors * self.pds).sum())
+
+    @cached_property
+    def _bands(self) -> list[list[np.ndarray]]:
+        """For each period, the positions of the grades in each of its bands."""
+        grades = np.arange(self.pds.shape[1])
+        bands = np.digitize(self.pds, _BANDS) if len(grades) > len(_BANDS) + 1 else grades
+        bands = np.where(self.obligors > 0, bands, -1)
+        return [[np.flatnonzero(own == b) for b in np.unique(own[own >= 0])] for own in bands]
+
+    @property
+    def _terms(self) -> int:
+        return sum(map(len, self._bands))
 
     @cached_property
     def sd(self) -> float:
         """Close enough to choose a lattice by."""
         spread = self.obligors * np.sqrt(default_covariance(self.pds, self.pds, self.rhos))
+        spread, alone = spread.sum(axis=1), (self.obligors * self.pds * (1 - self.pds)).sum()
         links = max(self.theta, 0.0) ** np.abs(self.times[:, None] - self.times)
-        return float(np.sqrt(spread @ links @ spread + self.obligors @ (self.pds * (1 - self.pds))))
+        return float(np.sqrt(spread @ links @ spread + alone))
 
     def step(self, top: float) -> int:
         """The lattice that resolves the tail at this count."""
         scale = min(max(self.sd, (top - self.mean) / 6), top / 5)
         # The tail falls steeply where nearly all obligors would have defaulted.
         scale = np.clip((self.obligors.sum() - top) / 6, scale / 8, scale)
-        return max(1, int(scale / (self.fineness * np.sqrt(max(len(self.pds), 12)))))
+        return max(1, int(scale / (self.fineness * np.sqrt(max(self._terms, 12)))))
 
     def resolves(self, count: float, top: float) -> bool:
         """Whether the lattice for `top` will do for this count too."""
         step = self.step(top)
-        blur = (step > 1) * step * np.sqrt(len(self.pds))
+        blur = (step > 1) * step * np.sqrt(self._terms)
         return count <= top and (step <= self.step(count) or blur < min(count / 12, self.sd / 3))
 
     def tail(self, count: float) -> float:
@@ -64,26 +87,28 @@ class DefaultSum:
         """P(sum ≥ d) for any d up to `top`."""
         step = self.step(top)
         # Beyond the cap, sums are only counted. Rounding must not reach from there to the top.
-        cap = int(top // step) + 2 + (step > 1) * int(3 + 2 * np.sqrt(len(self.pds)))
+        cap = int(top // step) + 2 + (step > 1) * int(3 + 2 * np.sqrt(self._terms))
         carries = np.clip(self.theta, -MOST_THETA, MOST_THETA) ** np.diff(self.times)
         shocks = np.sqrt(1 - np.r_[0, carries, 0] ** 2)
         first, beyond, noise, nodes, mass = 0, 0.0, 0.0, np.zeros(1), np.ones((1, 1))
         for t, (size, pd, rho) in enumerate(zip(self.obligors, self.pds, self.rhos, strict=True)):
             factors, weights = _factor_grid(size, pd, rho, step, cap, shocks[t : t + 2].min())
             mass = weights[:, None] * _moved(mass, nodes, factors, carries[t - 1] if t else 0.0)
-            rates = ndtr(conditional_probit(ndtri(pd), rho, factors))
-            starts, kernels, variances = _on_lattice(size, rates, step, cap - first)
-            noise += float(variances @ (weights * _normal(factors, 1.0)))
-            mass, nodes = _added(mass, starts, kernels), factors
-            first += int(starts.min())
-            beyond += mass[:, cap - first :].sum()
-            totals = mass[:, : cap - first].sum(axis=0)
-            kept = np.flatnonzero(
-                (totals.cumsum() > _LOW_MASS) & (totals[::-1].cumsum()[::-1] > _HIGH_MASS)
-            )
-            if not len(kept):
-                return Tail(np.array([cap * step]), np.zeros(1), self.obligors.sum())
-            mass, first = mass[:, kept[0] : kept[-1] + 1], first + int(kept[0])
+            rates, nodes = ndtr(conditional_probit(ndtri(pd), rho, factors[:, None])), factors
+            for band in self._bands[t]:
+                starts, kernels, variances = _on_lattice(
+                    *_as_one_binomial(size[band], rates[:, band]), step, cap - first
+                )
+                noise += float(variances @ (weights * _normal(factors, 1.0)))
+                mass, first = _added(mass, starts, kernels), first + int(starts.min())
+                beyond += mass[:, cap - first :].sum()
+                totals = mass[:, : cap - first].sum(axis=0)
+                kept = np.flatnonzero(
+                    (totals.cumsum() > _LOW_MASS) & (totals[::-1].cumsum()[::-1] > _HIGH_MASS)
+                )
+                if not len(kept):
+                    return Tail(np.array([cap * step]), np.zeros(1), self.obligors.sum())
+                mass, first = mass[:, kept[0] : kept[-1] + 1], first + int(kept[0])
         logs = np.log(np.r_[mass.sum(axis=0), beyond][::-1].cumsum()[::-1] + 1e-300)
         if noise and len(logs) > 2:
             slope = np.gradient(logs[:-1])
@@ -110,17 +135,27 @@ def _normal(x: Array, sd: float) -> Array:
     return np.exp(np.maximum(-0.5 * (x / sd) ** 2, -200) - LOG_SQRT_2PI) / sd
 
 
+def _as_one_binomial(sizes: Array, rates: Array) -> tuple[Array, Array]:
+    """Return for each row of rates the size and the rate that match their sum's two moments."""
+    if len(sizes) == 1:
+        return np.full(len(rates), sizes[0]), rates[:, 0]
+    rates = np.maximum(rates, 1e-100)
+    mean = rates @ sizes
+    size = np.clip(np.round(mean**2 / (rates**2 @ sizes)), np.ceil(mean), sizes.sum())
+    return size, np.minimum(mean / size, 1)
+
+
 def _factor_grid(
-    size: float, pd: float, rho: float, step: int, cap: int, shock: float
+    size: Array, pd: Array, rho: Array, step: int, cap: int, shock: float
 ) -> tuple[Array, Array]:
     """Nodes and weights, close enough for the factor's moves and for the counts that it brings."""
-    loading, probit = np.sqrt(rho / (1 - rho)), conditional_probit(ndtri(pd), rho, _FACTORS)
-    mean = size * ndtr(probit)
-    blur = np.sqrt(mean * ndtr(-probit) + step**2)
-    wanted = (
-        size * loading * _normal(probit, 1.0) / blur / (1 + (mean / (2 * cap * step + 30)) ** 4)
-    )
-    density = 1.5 / shock + 2 * loading + wanted
+    loading = np.sqrt(rho / (1 - rho))
+    probit = conditional_probit(ndtri(pd), rho, _FACTORS[:, None])
+    rates = ndtr(probit)
+    blur = np.sqrt((rates * (1 - rates)) @ size + step**2)
+    slope = _normal(probit, 1.0) @ (size * loading)
+    wanted = slope / blur / (1 + (rates @ size / (2 * cap * step + 30)) ** 4)
+    density = 1.5 / shock + 2 * loading.max() + wanted
     places = np.r_[0, np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(_FACTORS))]
     nodes = np.interp(np.arange(places[-1]), places, _FACTORS)
     return nodes, 1 / np.interp(nodes, _FACTORS, density)
@@ -137,7 +172,7 @@ def _moved(mass: Array, nodes: Array, targets: Array, carry: float) -> Array:
     return (0.9 * half * _normal(targets[:, None] - between, half)) @ midway
 
 
-def _on_lattice(size: float, rates: Array, step: int, room: int) -> tuple[Array, Array, Array]:
+def _on_lattice(size: Array, rates: Array, step: int, room: int) -> tuple[Array, Array, Array]:
     """For each rate, the binomial's first lattice point, its masses, and the variance added."""
     mean, sd = size * rates, np.sqrt(size * rates * (1 - rates))
     # A smooth binomial keeps its moments when only every few counts are taken.
@@ -148,7 +183,7 @@ def _on_lattice(size: float, rates: Array, step: int, room: int) -> tuple[Array,
     row, firsts = np.repeat(np.arange(len(rates)), lengths), lengths.cumsum() - lengths
     counts = low[row] + stride[row] * (np.arange(len(row)) - firsts[row])
     odds = logit(np.clip(rates, 1e-300, 1 - 1e-16))
-    logs = counts * odds[row] - gammaln(counts + 1) - gammaln(size - counts + 1)
+    logs = counts * odds[row] - gammaln(counts + 1) - gammaln(size[row] - counts + 1)
     chances = np.exp(np.maximum(logs - np.maximum.reduceat(logs, firsts)[row], -200))
     chances /= np.add.reduceat(chances, firsts)[row]
     exact = np.minimum(counts / step, room)

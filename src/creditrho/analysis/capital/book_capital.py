@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.analysis.capital.irb import CAPITAL_RATIO, checked_book, regulatory_columns
-from creditrho.errors import InputError
+from creditrho.analysis.tables import with_results
 from creditrho.reading.tables.sources import Source
 from creditrho.theory.basel import Rules
 
@@ -40,11 +40,7 @@ def with_capital(
     if fit is not None:
         columns["regulatory_capital"] = CAPITAL_RATIO * columns["rwa"]
         columns |= _economic_columns(loans, fit, level, kind)
-    # A column of the book that has a result's name stays, under another.
-    renamed = {name: f"book_{name}" for name in columns if name in loans}
-    if clashes := [name for name in renamed.values() if name in loans]:
-        raise InputError(f"The book has the results of two earlier runs. Remove {clashes[0]}.")
-    return loans.rename(columns=renamed).assign(**columns)
+    return with_results(loans, columns)
 
 
 def _economic_columns(

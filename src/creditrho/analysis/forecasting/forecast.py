@@ -11,12 +11,14 @@ from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.forecasting.paths import Obligors, Outlook, Paths
 from creditrho.analysis.forecasting.portfolio import Portfolio
 from creditrho.analysis.forecasting.scenario import Scenarios, chosen_baseline
+from creditrho.analysis.forecasting.ties import Ties
 from creditrho.analysis.forecasting.weighting import WEIGHTED, checked_weights, mixture
 from creditrho.analysis.tables import interval_rows
 from creditrho.data.history import TOTAL
 from creditrho.data.periods import describe_periods
 from creditrho.data.time_basis import TimeBasis
 from creditrho.errors import list_names
+from creditrho.model.moves import Withdrawn
 from creditrho.model.parts.correlation import RUNAWAY_RHO
 from creditrho.posterior.cautions import Caution, Cautions, with_cautions
 from creditrho.posterior.summary import IntervalKind
@@ -35,6 +37,7 @@ def forecast(
     baseline: str | None = None,
     exposures: Mapping[str, float] | None = None,
     obligors: Obligors = None,
+    withdrawn: Withdrawn = "adjust",
     paths: int = 20_000,
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
@@ -59,6 +62,9 @@ def forecast(
         the column `exposure`.
     obligors : int, or mapping of sector to int, optional
         The pool's size: by default the one that the fit was given or inferred, or else large.
+    withdrawn : {"adjust", "leave"}
+        For a migration fit: whether obligors whose rating is withdrawn go on as the others do, or
+        leave at their grade's observed rate and can no longer default.
     paths : int
         The number of simulated paths, which `analysis.forecast_paths` returns.
     level, kind
@@ -73,12 +79,14 @@ def forecast(
         `cumulative_pd` run from the end of the data; the mean of the last is the lifetime PD.
         `mean_rate`, `cumulative_rate` and its `excess_rate` over the baseline run from the
         scenario's start. With exposures, `cumulative_amount` and `excess_amount` are those in
-        money. `runaway` is the share of paths whose rho has passed 0.9. `cautions` names what
-        limits a row, and ``attrs`` holds the records of the cautions and of the scenarios.
+        money. A migration fit gives `cumulative_pd` by starting grade, and each period's matrix as
+        `migration[GRADE]`. `runaway` is the share of paths whose rho has passed 0.9. `cautions`
+        names what limits a row, and ``attrs`` holds the records of the cautions and scenarios.
     """
     fit = as_fit(fit)
     portfolio = None if exposures is None else Portfolio(fit, exposures)
-    outlook = Outlook(fit, horizon, scenario, obligors, paths, seed)
+    outlook = Outlook(fit, horizon, scenario, withdrawn, obligors)
+    ties = outlook.ties(paths, seed)
     names = list(outlook.scenarios)
     summary = _Summary(
         outlook.periods,
@@ -90,12 +98,12 @@ def forecast(
         level,
         kind,
     )
-    of_total = [*portfolio.cautions(), *outlook.ties.cautions()] if portfolio else []
+    of_total = [*portfolio.cautions(), *ties.cautions()] if portfolio else []
     of_total = [each._replace(sector=TOTAL) for each in of_total]
     cautions = Cautions([*outlook.cautions, *of_total, *summary.cautions()])
     cautions.warn(stacklevel=2)
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    for sector, by_scenario in _with_total(outlook, portfolio):
+    for sector, by_scenario in _with_total(outlook, ties, portfolio):
         for name, rows in summary.of_sector(sector, by_scenario):
             parts[name].append(rows)
     members = {TOTAL: portfolio.members} if portfolio else {}
@@ -103,7 +111,7 @@ def forecast(
     table = summary.with_columns(flagged(table, fit.verdicts, members=members))
     table = table if fit.model.correlation else table.assign(runaway=0.0)
     runaways = Cautions(
-        _runaways(table[table["sector"].isin(fit.sectors)], outlook.count, fit.model.is_free)
+        _runaways(table[table["sector"].isin(fit.sectors)], len(ties.draws), fit.model.is_free)
     )
     runaways.warn(stacklevel=2)
     table = with_cautions(table, [*fit.cautions, *cautions, *runaways], members)
@@ -114,9 +122,9 @@ def forecast(
 
 
 def _with_total(
-    outlook: Outlook, portfolio: Portfolio | None
+    outlook: Outlook, ties: Ties, portfolio: Portfolio | None
 ) -> Iterator[tuple[str, dict[str, Paths]]]:
-    for sector, by_scenario in outlook.by_sector():
+    for sector, by_scenario in outlook.by_sector(ties, with_matrix=True):
         for drawn in by_scenario.values():
             drawn["has_run_away"] = np.maximum.accumulate(drawn["rho"] > RUNAWAY_RHO, axis=1)
         if portfolio:
@@ -169,6 +177,7 @@ class _Summary:
             ).assign(runaway=runaway[last])
 
         parts = [rows(name, drawn[name]) for name in _BY_PERIOD if name in drawn]
+        parts += [rows(name, drawn[name]) for name in drawn if name.startswith("migration[")]
         mean = drawn["rate"][:, first:].mean(axis=1, keepdims=True)
         parts.append(rows("mean_rate", mean, describe_periods(self.periods[first:])))
         sums = {"cumulative": drawn["rate"]}

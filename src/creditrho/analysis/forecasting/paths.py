@@ -1,6 +1,6 @@
 """The simulated paths behind a forecast: the model carried on from the last period."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,17 +9,20 @@ from scipy.special import ndtr
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.tail import check_one_year
+from creditrho.analysis.forecasting.moves_ahead import MovesAhead
 from creditrho.analysis.forecasting.replay import replay_cautions
 from creditrho.analysis.forecasting.scenario import Scenario, Scenarios, named_paths
-from creditrho.analysis.forecasting.ties import Ties
+from creditrho.analysis.forecasting.ties import Chance, Ties
+from creditrho.data.grades import look_like_grades
 from creditrho.errors import InputError, checked_count
 from creditrho.fitting.fit import Fit
+from creditrho.model.moves import Withdrawn
 from creditrho.model.observing.pool import Pool
 from creditrho.model.parts.threshold import thresholds
-from creditrho.posterior.cautions import Cautions
+from creditrho.posterior.cautions import Caution, Cautions
+from creditrho.posterior.matrices import end_states, migrations_of
 from creditrho.posterior.paths import paths_ahead
 from creditrho.posterior.record import Sector, check_equations, sectors_of
-from creditrho.randomness import stream
 from creditrho.reading.macro.indicators import Options
 from creditrho.theory.vasicek import Array
 
@@ -36,46 +39,78 @@ class Outlook:
         fit: Fit,
         horizon: int | None,
         scenario: Scenarios,
-        obligors: Obligors,
-        paths: int,
-        seed: int | None,
+        withdrawn: Withdrawn,
+        obligors: Obligors = None,
+        reverts: bool = False,
     ) -> None:
+        """With `reverts`, macro terms go on at their fitted means where a scenario has ended."""
         check_equations(fit)
         if fit.history.time_basis.is_assumed:
             check_one_year(fit)
+        if withdrawn != "adjust":
+            migrations_of(fit)
         if not isinstance(scenario, Mapping):
             scenario = {"" if scenario is None else "scenario": scenario}
         given = named_paths(fit, scenario, Options())
-        self.scenarios = {name: Scenario(fit, name, frame) for name, frame in given.items()}
+        self.scenarios = {n: Scenario(fit, n, frame, reverts) for n, frame in given.items()}
         if not self.scenarios:
             raise InputError("The mapping of scenarios is empty. Give one, or leave it out.")
-        last = fit.history.periods[-1]
+        last, year = fit.history.periods[-1], fit.history.time_basis.periods_per_year
         ends = [(each.span[1] - last).n for each in self.scenarios.values() if each.span]
-        if horizon is None:
-            horizon = max(ends, default=fit.history.time_basis.periods_per_year)
+        horizon = max(ends, default=year) if horizon is None else horizon
         self.periods = pd.period_range(last + 1, periods=checked_count("horizon", horizon))
-        self.count = checked_count("paths", paths, 100)
-        self._fit, self._obligors, self._seed = fit, obligors, fit.seed if seed is None else seed
+        self._fit, self._obligors, self._withdrawn = fit, obligors, withdrawn
         doubts = [c for each in self.scenarios.values() for c in each.cautions(self.periods)]
+        if horizon > year and not fit.migrations and look_like_grades(fit.history.rates):
+            doubts.append(Caution("no migration"))
         self.cautions = Cautions([*doubts, *(replay_cautions(fit) if ends else ())])
-        earliest = min(each.periods[-1] for each in sectors_of(fit))
-        longest = (self.periods[-1] - earliest).n
-        self.ties = Ties(fit, self.count, longest, stream(self._seed, "forecast"))
+        #: The most periods that any sector is carried on.
+        self.longest = (self.periods[-1] - min(each.periods[-1] for each in sectors_of(fit))).n
 
-    def by_sector(self) -> Iterator[tuple[str, dict[str, Paths]]]:
+    def ties(self, paths: int, seed: int | None) -> Ties:
+        seed = self._fit.seed if seed is None else seed
+        return Ties(self._fit, checked_count("paths", paths, 100), self.longest, seed)
+
+    def by_sector(
+        self, chance: Chance, names: Sequence[str] | None = None, with_matrix: bool = False
+    ) -> Iterator[tuple[str, dict[str, Paths]]]:
         """Yield each sector's paths under each scenario, one sector at a time."""
-        for place, sector in enumerate(sectors_of(self._fit)):
-            drawn = {name: self._paths(place, sector, s) for name, s in self.scenarios.items()}
+        fit, scenarios = self._fit, self.scenarios.items()
+        lifetimes = {n: self._migrating(each, chance) for n, each in scenarios if fit.migrations}
+        for sector in sectors_of(fit, names):
+            place = fit.sectors.index(sector.name)
+            drawn = {name: self._paths(sector, each, chance) for name, each in scenarios}
+            for name, (moves, cumulative) in lifetimes.items():
+                drawn[name]["cumulative_pd"] = cumulative[..., place]
+                if with_matrix:
+                    row = moves.row(place, drawn[name]["conditional_pd"])
+                    for column, state in enumerate(end_states(fit.sectors, self._withdrawn)):
+                        drawn[name][f"migration[{state}]"] = row[..., column]
             yield sector.name, drawn
 
-    def _paths(self, place: int, sector: Sector, scenario: Scenario) -> Paths:
-        series, draws, chosen = sector.series, sector.draws, self.ties.draws
-        rng = stream(self._seed, "forecast", sector.name)
+    def _migrating(self, scenario: Scenario, chance: Chance) -> tuple[MovesAhead, Array]:
+        """Return the moves, and the cumulative PD by path, period and starting grade."""
+        grades, rng = list(sectors_of(self._fit)), chance.stream("moves", "")
+        covariates, count = self._covariates(grades[0], scenario)
+        shocks, kept = chance.shocks(0, count, rng), len(self.periods)
+        moves = MovesAhead.drawn(
+            self._fit, covariates, chance.draws, shocks, kept, self._withdrawn, rng
+        )
+        pds = [self._paths(grade, scenario, chance)["conditional_pd"] for grade in grades]
+        return moves, moves.cumulative_pd(np.dstack(pds))
+
+    def _covariates(self, sector: Sector, scenario: Scenario) -> tuple[Array, int]:
+        """Return the known and the coming covariates, and the number of the latter."""
         # A sector that ends before the others is carried through the periods in between.
-        ahead = pd.period_range(series.periods[-1] + 1, self.periods[-1])
-        covariates = np.vstack([series.covariates, scenario.covariates(ahead)])
-        threshold = thresholds(draws, series, covariates)[chosen, -len(ahead) :]
-        shocks, known = self.ties.shocks(place, len(ahead), rng), len(series.periods)
+        ahead = pd.period_range(sector.periods[-1] + 1, self.periods[-1])
+        return np.vstack([sector.series.covariates, scenario.covariates(ahead)]), len(ahead)
+
+    def _paths(self, sector: Sector, scenario: Scenario, chance: Chance) -> Paths:
+        series, draws, chosen = sector.series, sector.draws, chance.draws
+        rng, (covariates, count) = chance.stream(sector.name), self._covariates(sector, scenario)
+        threshold = thresholds(draws, series, covariates)[chosen, -count:]
+        shocks = chance.shocks(self._fit.sectors.index(sector.name), count, rng)
+        known = len(series.periods)
         drawn = paths_ahead(sector.model, series, draws, known, threshold, chosen, rng, shocks)
         probit = drawn.pop("probit")
         rate = conditional = ndtr(probit)
@@ -96,6 +131,7 @@ def forecast_paths(
     *,
     scenario: Scenarios = None,
     obligors: Obligors = None,
+    withdrawn: Withdrawn = "adjust",
     paths: int = 20_000,
     seed: int | None = None,
 ) -> xr.Dataset:
@@ -103,7 +139,7 @@ def forecast_paths(
 
     Parameters
     ----------
-    fit, horizon, scenario, obligors, paths, seed
+    fit, horizon, scenario, obligors, withdrawn, paths, seed
         As for `forecast`. The same values give the same paths.
 
     Returns
@@ -115,16 +151,17 @@ def forecast_paths(
         scenario, so paths can be added over sectors and subtracted between scenarios.
     """
     fit = as_fit(fit)
-    outlook = Outlook(fit, horizon, scenario, obligors, paths, seed)
-    Cautions([*outlook.cautions, *outlook.ties.cautions()]).warn(stacklevel=2)
+    outlook = Outlook(fit, horizon, scenario, withdrawn, obligors)
+    ties = outlook.ties(paths, seed)
+    Cautions([*outlook.cautions, *ties.cautions()]).warn(stacklevel=2)
     coords: dict[str, list] = {
         "scenario": list(outlook.scenarios),
         "sector": fit.sectors,
-        "path": list(range(outlook.count)),
+        "path": list(range(len(ties.draws))),
         "period": list(outlook.periods.astype(str)),
     }
     arrays: dict[str, Array] = {}
-    for place, (_, by_scenario) in enumerate(outlook.by_sector()):
+    for place, (_, by_scenario) in enumerate(outlook.by_sector(ties)):
         for row, (name, drawn) in enumerate(by_scenario.items()):
             first = outlook.scenarios[name].first_among(outlook.periods)
             drawn["cumulative_rate"] = fit.history.time_basis.cumulative_rate(drawn["rate"], first)

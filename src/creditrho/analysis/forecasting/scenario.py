@@ -59,11 +59,16 @@ def _read(fit: Fit, name: str, source: MacroSource, options: Options) -> dict[st
 
 
 class Scenario:
-    """A fit's macro series, continued by `given` after the history's last period."""
+    """A fit's macro series, continued by `given` after the history's last period.
 
-    def __init__(self, fit: Fit, name: str, given: pd.DataFrame | None) -> None:
+    If it `reverts`, a term that has ended goes on at its fitted mean.
+    """
+
+    def __init__(
+        self, fit: Fit, name: str, given: pd.DataFrame | None, reverts: bool = False
+    ) -> None:
         self._terms, self._macro, self._name = fit.model.terms, fit.macro, name
-        self._fit = fit
+        self._fit, self._reverts = fit, reverts
         #: The first and last period that the scenario itself gives.
         self.span: tuple[pd.Period, pd.Period] | None = None
         if given is None or fit.macro is None:
@@ -97,17 +102,17 @@ class Scenario:
         periods = history.periods[~history.periods.astype(str).isin(history.excluded)]
         return term_values(self._terms, self._fit.macro, periods)
 
-    def last_covered(self, periods: pd.PeriodIndex) -> pd.Period:
+    def _last_covered(self, periods: pd.PeriodIndex) -> pd.Period:
         """Return the last of these periods that has every term, or the one before them."""
         values = without_unused(self._given_terms(periods), self._fit.model, self._fit.sectors)
         return max(periods[~np.isnan(values).any(axis=1)], default=periods[0] - 1)
 
-    def covariates(self, periods: pd.PeriodIndex, revert: bool = False) -> Array:
-        """By period and term. With `revert`, a term that has ended goes on at its fitted mean."""
+    def covariates(self, periods: pd.PeriodIndex) -> Array:
+        """Return the terms by period and term."""
         if self._macro is None:
             return np.empty((len(periods), 0))
         values = self._given_terms(periods)
-        if revert:
+        if self._reverts:
             has_ended = np.logical_and.accumulate(np.isnan(values)[::-1])[::-1]
             values = np.where(has_ended, self._fitted_terms().mean().to_numpy(), values)
         values = without_unused(values, self._fit.model, self._fit.sectors)
@@ -133,6 +138,13 @@ class Scenario:
         return self._future.attrs | {"series": series}
 
     def cautions(self, periods: pd.PeriodIndex) -> Iterator[Caution]:
+        if self._reverts and self._terms and (end := self._last_covered(periods)) < periods[-1]:
+            yield Caution(
+                "scenario",
+                about=f"After {end}, macro terms that are not given go on at their historical "
+                f"means, until {periods[-1]}.",
+                advice="To choose their path, supply a scenario that reaches so far.",
+            )
         if self.span is None:
             return
         start, last = self.span[0], periods[-1]

@@ -1,6 +1,7 @@
 """What the sectors share along each simulated path, so that they can be added up."""
 
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from creditrho.model.parts.dependence import correlation_root
 from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import sectors_of
 from creditrho.posterior.shocks import mean_shocks
+from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array
 
 #: The periods that two sectors must share for their shocks' correlation to be estimated.
@@ -17,10 +19,22 @@ _LEAST_SHARED = 5
 _MOST_COMPONENTS = 50
 
 
+class Chance(Protocol):
+    """The source of a forecast's random numbers. `Ties` documents each part."""
+
+    draws: np.ndarray
+
+    def stream(self, *names: str) -> np.random.Generator: ...
+
+    def shocks(self, sector: int, periods: int, rng: np.random.Generator) -> Array: ...
+
+
 class Ties:
     """Each path takes one posterior draw in all sectors, and shocks that are correlated."""
 
-    def __init__(self, fit: Fit, paths: int, periods: int, rng: np.random.Generator) -> None:
+    def __init__(self, fit: Fit, paths: int, periods: int, seed: int) -> None:
+        self._seed = seed
+        rng = self.stream()
         total, count = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"], len(fit.sectors)
         #: For each path, the position of its draw.
         self.draws = np.resize(rng.permutation(total), paths)
@@ -38,6 +52,10 @@ class Ties:
             between = fit.posterior["factor_correlation"].values
             self._weights = correlation_root(between.reshape(total, count, count))
         self._shared = rng.standard_normal((paths, periods, self._weights.shape[-1]))
+
+    def stream(self, *names: str) -> np.random.Generator:
+        """Return the generator of one sector's own shocks, from its start."""
+        return stream(self._seed, "forecast", *names)
 
     def _of_fitted_shocks(self, fit: Fit) -> Array:
         """Return their correlations. A pair that shares too few periods gets the others' mean."""

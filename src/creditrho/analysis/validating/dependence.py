@@ -1,6 +1,6 @@
 """The correlation and persistence that a back-test assumes: given, Basel's, or a posterior."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import NamedTuple
 
@@ -23,12 +23,13 @@ type Theta = float | Mapping[str, float]
 
 # Beyond this the factor's grid grows costly, and the periods already move as one.
 _MOST_DRAWN_THETA = 0.99
+_MOST_DRAWN_RHO = 0.95
 
 
 class DefaultDependence(NamedTuple):
     """Weighted cases, which stand for a posterior; or a single one."""
 
-    #: By case and period.
+    #: By case and period; for several sectors, then by sector.
     rhos: Array
     thetas: Array
     weights: Array
@@ -78,7 +79,21 @@ def fitted_sectors(fit: Fit, sectors: list[str]) -> dict[str, str]:
 
 
 def fitted_dependence(fit: Fit, sector: str, tested: TimeBasis, periods: int) -> DefaultDependence:
-    """A Gauss rule for the draws of √rho, and for what that leaves open of theta."""
+    return _cases(*_fitted_draws(fit, sector, tested), periods)
+
+
+def shared_dependence(
+    fit: Fit, sectors: Sequence[str], shares: Array, tested: TimeBasis, periods: int
+) -> DefaultDependence:
+    """Return the cases of several sectors, whose √rho keep in proportion to their weighted mean."""
+    roots, thetas = np.stack([_fitted_draws(fit, sector, tested) for sector in sectors], axis=-1)
+    cases = _cases(roots @ shares, thetas @ shares, periods)
+    ratios = (roots.mean(axis=0) / (roots @ shares).mean()) ** 2
+    return cases._replace(rhos=np.minimum(cases.rhos[..., None] * ratios, _MOST_DRAWN_RHO))
+
+
+def _fitted_draws(fit: Fit, sector: str, tested: TimeBasis) -> tuple[Array, Array]:
+    """Return the draws of √rho and of theta, for the periods that are tested."""
     own = Sector(fit, sector)
     (pds, rhos), basis = own.long_run(), own.time_basis
     drawn = np.abs(own.draws.get("theta", np.zeros(len(rhos))))
@@ -86,12 +101,15 @@ def fitted_dependence(fit: Fit, sector: str, tested: TimeBasis, periods: int) ->
         rhos, drawn = _with_macro_cycle(own, drawn, stream(fit.seed, "macro cycle", sector))
     if basis.is_part_of_year and not tested.is_part_of_year:
         (rhos, drawn), basis = basis.one_year_dependence(pds, rhos, drawn), TimeBasis("Y")
-    root = np.sqrt(rhos)
+    return np.sqrt(rhos), basis.persistence_at(drawn, tested.frequency)
+
+
+def _cases(root: Array, drawn: Array, periods: int) -> DefaultDependence:
+    """Return a Gauss rule for the draws of √rho, and for what that leaves open of theta."""
     roots, weights = gauss_rule(root, 5)
     thetas = np.zeros(len(roots))
     if drawn.any():
-        drawn = np.clip(basis.persistence_at(drawn, tested.frequency), 1e-4, _MOST_DRAWN_THETA)
-        scaled = np.arctanh(drawn)
+        scaled = np.arctanh(np.clip(drawn, 1e-4, _MOST_DRAWN_THETA))
         line = np.polynomial.Polynomial.fit(root, scaled, min(2, len(roots) - 1))
         offsets, shares = gauss_rule(scaled - line(root), 2)
         thetas = np.tanh(line(roots)[:, None] + offsets).clip(0, _MOST_DRAWN_THETA).ravel()

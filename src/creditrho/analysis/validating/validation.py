@@ -1,11 +1,10 @@
 """Back-tests of given PDs that allow for correlated defaults."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.validating.dependence import (
@@ -16,6 +15,9 @@ from creditrho.analysis.validating.dependence import (
     fitted_sectors,
     given_dependence,
 )
+from creditrho.analysis.validating.lights import Tail, summed, tail_of_sum, tested
+from creditrho.analysis.validating.ranking import order_cautions
+from creditrho.analysis.validating.system import System
 from creditrho.data.history import History
 from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.errors import InputError, check_level, list_names
@@ -27,14 +29,11 @@ from creditrho.reading.assigned_pds import PDs, PDTable, assigned_pds
 from creditrho.reading.histories.read import HistorySource, read, short_histories
 from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, PASSED
-from creditrho.theory.default_count import critical_count, independent_tail, jeffreys, period_tail
-from creditrho.theory.default_sum import DefaultSum
+from creditrho.theory.default_count import independent_tail, jeffreys, period_tail
 from creditrho.theory.vasicek import Array
 
 #: The chance at which a light turns red, as in Tasche's traffic lights.
 RED = 0.001
-
-type _Tail = Callable[[Array], Array]
 
 
 def validate(
@@ -48,13 +47,36 @@ def validate(
 ) -> "pd.DataFrame":
     """Test whether PDs are too low for the observed defaults: each period, and all together.
 
-    `pd` is a fraction, a mapping by sector (and then by period), or a table. `rho` is a number or
-    an exposure class, and `theta` the factor's autocorrelation, by default 0; both may be given by
-    sector. A `fit` supplies them instead, with their uncertainty.
+    Parameters
+    ----------
+    history : History, path or DataFrame
+        Counts of defaults and obligors. One period is enough.
+    pd : float, mapping or table
+        The PDs to test: a fraction, a mapping by sector (and then by period), or a table.
+    rho : float, str or mapping, optional
+        The asset correlation as a fraction, or an exposure class for Basel's; or either by sector.
+    theta : float or mapping, optional
+        The factor's autocorrelation from one period to the next. By default it is 0.
+    fit : Fit or path, optional
+        Supplies rho and theta instead, with their uncertainty.
+    level : float
+        A light is amber from the count whose chance is at most 1 − `level`, and red from 0.1%.
 
-    The `vasicek` test allows for the correlation; `jeffreys` and `binomial` do not. `period` is
-    empty for all periods together. The `light` is amber from the count `critical`, whose chance is
-    at most 1 − `level`, and red from `critical_red`, whose chance is at most 0.1%.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `sector`, `period` (empty for all together) and `test`, with `p_value`,
+        `light`, and the counts `critical` and `critical_red`. The test "vasicek" allows for the
+        correlation; "jeffreys" and "binomial" do not. The test "system", whose sector is empty,
+        takes all sectors together on one factor. Its rows also have the portfolio's
+        `jeffreys_p_value`, and the area under the ROC curve: `auc`, `auc_lower` and `auc_upper`.
+
+    Examples
+    --------
+    >>> history = cr.cohorts("example:records", by="all")
+    >>> table = cr.validate(history, 0.05, rho="corporate")
+    >>> table.query("period == ''")["test"].tolist()
+    ['vasicek', 'jeffreys', 'binomial']
     """
     check_level(level)
     if (rho is None) == (fit is None) or (fit is not None and theta is not None):
@@ -101,10 +123,19 @@ def _validate(
         if fit is not None:
             rows["verdict"] = PASSED if Sector(fit, fitted[sector]).passed else FAILED
         parts.append(rows)
+    found = [] if fit is None else list(_of_fit(data, fit, fitted))
+    if len(grades := [sector for sector in sectors if sector not in data.totals]) > 1:
+        system = System.of(data, pds, grades)
+        dependence = system.given(rho, theta) if fit is None else system.fitted(fit, fitted)
+        rows = system.tested(dependence, chances)
+        if fit is not None:
+            rows["verdict"] = (
+                PASSED if all(Sector(fit, fitted[g]).passed for g in grades) else FAILED
+            )
+        parts.append(rows)
+        found += order_cautions(system.obligors, system.pds, system.defaults)
     table = pd.concat(parts, ignore_index=True).astype({"obligors": int, "defaults": int})
-    cautions = Cautions(
-        [*_cautions(data, table), *([] if fit is None else _of_fit(data, fit, fitted))]
-    )
+    cautions = Cautions([*_cautions(data, table), *found])
     cautions.warn(stacklevel=3)
     carried = [*Cautions(data_cautions(data)).of_kind("reading"), *cautions]
     if fit is not None:
@@ -113,7 +144,7 @@ def _validate(
             carried += [
                 e._replace(sector=e.sector and sector) for e in of_fit.of_sectors([supplier])
             ]
-    return with_cautions(table, carried)
+    return with_cautions(table, carried, {"": grades})
 
 
 def _each_period(
@@ -127,12 +158,12 @@ def _each_period(
 
     labelled = counts.set_axis(counts.index.astype(str))
     tails = {"vasicek": mixed} | _independent(size, pds)
-    rows = [_tested(labelled, name, tail, chances) for name, tail in tails.items()]
+    rows = [tested(labelled, name, tail, chances) for name, tail in tails.items()]
     rows[0]["rho"] = weights @ rhos
     return [pd.concat(rows).sort_index(kind="stable")]
 
 
-def _independent(size: Array, pds: Array) -> dict[str, _Tail]:
+def _independent(size: Array, pds: Array) -> dict[str, Tail]:
     tests = {"jeffreys": jeffreys, "binomial": independent_tail}
     return {name: partial(test, obligors=size, pd=pds) for name, test in tests.items()}
 
@@ -143,75 +174,19 @@ def _all(
     """The tests of the periods in `kept` together."""
     times = counts.index.asi8
     size, pds, defaults = (counts[n].to_numpy()[kept] for n in ("obligors", "pd", "defaults"))
-    total = {
-        "pd": round(size @ pds / size.sum(), 15),
-        "obligors": size.sum(),
-        "defaults": defaults.sum(),
-    }
-    whole = pd.DataFrame(total, index=[""])
-    rhos, thetas, weights = dependence._replace(rhos=dependence.rhos[:, kept])
-    if len(size) == 1:
-        rows = [
-            _tested(
-                whole,
-                "vasicek",
-                lambda d: period_tail(d, size, pds, rhos.T) @ weights[:, None],
-                chances,
-            )
-        ]
-    else:
-        # A posterior's own Monte Carlo error is larger than that of a coarser lattice.
-        fineness = {} if len(weights) == 1 else {"fineness": 4.0}
-        sums = [
-            DefaultSum(size, pds, own, times[kept], theta, **fineness)
-            for own, theta in zip(rhos, thetas, strict=True)
-        ]
-        rows = [
-            _tested(whole, "vasicek", _mixed_tail(sums, weights, defaults.sum(), chances), chances)
-        ]
+    whole = summed(size, pds, defaults)
+    rhos, thetas, weights = dependence = dependence._replace(rhos=dependence.rhos[:, kept])
+
+    def tail(count: Array) -> Array:
+        return period_tail(count, size, pds, rhos.T) @ weights[:, None]
+
+    if len(size) > 1:
+        together = tail_of_sum(size, pds, times[kept], dependence, defaults.sum(), chances)
+    rows = [tested(whole, "vasicek", together if len(size) > 1 else tail, chances)]
     rows[0][["rho", "theta"]] = weights @ rhos @ size / size.sum(), weights @ thetas
     tails = _independent(whole["obligors"].to_numpy(), whole["pd"].to_numpy())
-    rows += [_tested(whole, name, tail, chances) for name, tail in tails.items()]
+    rows += [tested(whole, name, tail, chances) for name, tail in tails.items()]
     return [each.assign(periods=len(size)) for each in rows]
-
-
-def _mixed_tail(sums: list[DefaultSum], weights: Array, observed: float, chances: Array) -> _Tail:
-    """Good up to the count at which the light turns red, and at the observed one."""
-    mean, most = sums[0].mean, sums[0].obligors.sum()
-    # A lognormal sum is a little wider in the tail than the true one.
-    spread = np.sqrt(np.log1p([(each.sd / mean) ** 2 for each in sums]))
-    tops = mean * np.geomspace(1.00001, 1e4, 4000)[:, None]
-    is_rare = ndtr(-np.log(tops / mean) / spread - spread / 2) @ weights < chances.min() / 2
-    reach = 1.15 * (tops[is_rare.argmax(), 0] - mean) + 3
-    while True:
-        top = min(mean + reach, most)
-        tails = [each.tail_up_to(top) for each in sums]
-        if top == most or weights @ [tail(top) for tail in tails] < chances.min():
-            break
-        reach *= 2
-    at_observed = weights @ [
-        tail(observed) if each.resolves(observed, top) else each.tail(observed)
-        for each, tail in zip(sums, tails, strict=True)
-    ]
-
-    def mixed(count: Array) -> Array:
-        chance = np.tensordot(weights, [tail(count) for tail in tails], axes=1)
-        return np.where(count == observed, at_observed, chance)
-
-    return mixed
-
-
-def _tested(counts: pd.DataFrame, test: str, tail: _Tail, chances: Array) -> pd.DataFrame:
-    defaults = counts["defaults"].to_numpy()
-    p_value = np.minimum(np.ravel(tail(defaults[None])), 1)
-    amber, red = critical_count(tail, counts["obligors"].to_numpy(), chances)
-    lights = np.select([defaults >= red, defaults >= amber], ["red", "amber"], "green")
-    rows = counts.rename_axis("period").reset_index()
-    rows.insert(1, "test", test)
-    found = {"p_value": p_value, "light": lights, "critical": amber, "critical_red": red}
-    return rows.assign(
-        **found, level=round(1 - chances[0, 0], 12), rho=0.0, theta=np.nan, periods=1
-    )
 
 
 def _cautions(data: History, table: pd.DataFrame) -> Iterator[Caution]:

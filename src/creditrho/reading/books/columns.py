@@ -1,7 +1,7 @@
 """Which column of a loan book holds what."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -37,8 +37,19 @@ _NAMES = {
     "obligors": ("obligors", r"^(?:number|num|no|n)(?: of)? (?:obligors|borrowers)$"),
     "elbe": ("elbe bestestimateel bestestimateofel elbestestimate", r"\belbe\b|\bbest estimate\b"),
     "short_term": ("shortterm", r"^(?:is )?short term(?: flag| exemption)?$"),
+    "stage": ("stage ifrs9stage eclstage impairmentstage", r"\b(?:stage|stufe)\b"),
+    "eir": (
+        "eir effectiveinterestrate effectiverate discountrate",
+        r"\beir\b|\b(?:interest|effective|discount) rate\b",
+    ),
+    "amortisation": (
+        "amortisation amortization amortising amortizing amortises amortizes",
+        r"\bamorti[sz]\w+ (?:type|profile|method|flag)$|^repayment(?: type| profile| method)?$",
+    ),
 }
-ROLES = (*_NAMES, "default", "other")
+_OF_PROVISIONS = ("stage", "eir", "amortisation")
+CAPITAL_ROLES = tuple(role for role in _NAMES if role not in _OF_PROVISIONS)
+PROVISION_ROLES = ("sector", "ead", "lgd", "maturity", *_OF_PROVISIONS)
 LABELS = ("sector", "exposure_class")
 # These words make a name that of another measure, or of the same at another time.
 _ANOTHER = re.compile(
@@ -85,16 +96,22 @@ def named_for(names: Mapping[int, str], role: str) -> list[int]:
 
 
 def find_roles(
-    grid: Grid, names: dict[int, str], body: np.ndarray, mapping: Mapping[str, str]
+    grid: Grid,
+    names: dict[int, str],
+    body: np.ndarray,
+    mapping: Mapping[str, str],
+    wanted: Sequence[str],
 ) -> tuple[dict[str, int], list[str]]:
     """The column of each role, and notes on those that took judgement. A label may have two."""
     roles = {role: find_column(names, name) for role, name in mapping.items()}
-    for role in _NAMES:
+    for role in wanted:
         free = {c: name for c, name in names.items() if c not in roles.values()}
         if role not in roles and (found := _usual(free, role)):
             roles[role] = found[0]
     notes: list[str] = []
-    for role in (each for each in ("exposure_class", *_NAMES) if each not in roles):
+    for role in sorted(wanted, key=lambda role: role != "exposure_class"):
+        if role in roles:
+            continue
         found = _by_words_and_values(names, body, roles, role)
         advice = name_columns(**{role: "NAME"}, otherwise=f"head that column {role!r}")
         if len(found) > 1 and role != "sector":
@@ -121,7 +138,7 @@ def _by_words_and_values(
     if role == "ead":
         # A plain exposure is the amount drawn, where an EAD stands beside it.
         found = [c for c in found if re.search("ead|default", key(names[c]))] or found
-    if role in ("sector", "short_term"):
+    if role in ("sector", "short_term", "stage", "amortisation"):
         return found
     return [column for column in found if any(map(looks_numeric, sample(body[:, column])))]
 

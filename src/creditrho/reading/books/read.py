@@ -1,17 +1,16 @@
-"""Reading a loan book."""
+"""Reading a loan book for its capital."""
 
 import re
-import warnings
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from creditrho.data.totals import is_named_total
-from creditrho.errors import DataWarning, list_names, unknown_name
+from creditrho.errors import unknown_name
 from creditrho.notes import Note
-from creditrho.reading.books.columns import ROLES, class_named, find_header, find_roles
+from creditrho.reading.books.columns import CAPITAL_ROLES, class_named
 from creditrho.reading.books.completion import completed
+from creditrho.reading.books.table import BookTable
 from creditrho.reading.default_flags import (
     SET_ASIDE,
     default_kind,
@@ -22,45 +21,13 @@ from creditrho.reading.default_flags import (
 )
 from creditrho.reading.tables.advice import give, name_columns, reading_with
 from creditrho.reading.tables.grid import Grid, label, labels
-from creditrho.reading.tables.header import column_headings, find_column
-from creditrho.reading.tables.names import key, split_unit, unit_in_cell, units_named, words
-from creditrho.reading.tables.numbers import BARE, Numbers, looks_numeric, read_numbers
-from creditrho.reading.tables.panel import ColumnMapping, checked_mapping, mapped_names
-from creditrho.reading.tables.roles import is_summary
+from creditrho.reading.tables.names import key, units_named
+from creditrho.reading.tables.panel import ColumnMapping, checked_mapping
 from creditrho.reading.tables.sources import Source, open_table
 from creditrho.reading.tables.units import (
-    ABOVE_ONE,
-    DIVISORS,
-    Clues,
-    Settled,
     check_unit,
-    settle_unit,
 )
-from creditrho.remedies import tell
 from creditrho.theory.basel import CLASSES, DEFAULT_MATURITY
-
-_TOTAL = re.compile(r"(?:sub-? ?|grand )?total", flags=re.IGNORECASE)
-_REQUIRED = ("exposure_class", "ead", "lgd", "pd")
-# The range of each number, and how to say it.
-_RANGES = {
-    "ead": (0, np.inf, "an amount of 0 or more"),
-    "lgd": (0, 1, "a share from 0 to 100%"),
-    "pd": (0, 1, "a probability from 0 to 100%"),
-    "elbe": (0, 1, "a share from 0 to 100%"),
-    "maturity": (0, 100, "years, from 0 to 100"),
-    "sales": (0, 1e6, "yearly sales in € million"),
-    "obligors": (1, 1e12, "a whole number of 1 or more"),
-}
-# The words for another unit than a role's own, and how many of it make one.
-_OTHER_UNITS: dict[str, dict[str, float]] = {
-    "maturity": {"months?|mos?|mths?|monate|mois|meses": 12, "days?": 365},
-    "sales": {
-        "thousands?|000s?|[kt]eur|k": 1e3,
-        "billions?|bn": 1e-3,
-        "m|mn|mio|millions?|meur": 1,
-        "eur|euros?|usd|gbp|chf": 1e6,
-    },
-}
 
 
 def read_book(
@@ -90,50 +57,26 @@ def read_book(
     check_unit(unit)
     with reading_with("read_book"):
         grid = open_table(source, sheet, encoding)
-        mapping = checked_mapping(columns, ROLES)
+        mapping = checked_mapping(columns, (*CAPITAL_ROLES, "default", "other"))
         grid, mapping = completed(grid, mapping, exposure_class, lgd, as_of, dayfirst)
         book = _Book(grid, mapping, decimal)
         frame = book.frame(unit)
-    for note in dict.fromkeys(grid.notes):
-        warnings.warn(f"{grid.name}: {note}", DataWarning, stacklevel=2)
-    if not isinstance(source, pd.DataFrame):
-        tell(f"{grid.name}: {note}" for note in book.notes)
-    frame.attrs["notes"] = (*book.notes, *dict.fromkeys(grid.notes))
+    book.say_how_it_was_read(frame, not isinstance(source, pd.DataFrame))
     return frame
 
 
-class _Book:
-    """The grid's notes become warnings. `notes` are of what any reader would have taken."""
+class _Book(BookTable):
+    roles = CAPITAL_ROLES
+    required = ("exposure_class", "ead", "lgd", "pd")
+    label_role = "exposure_class"
 
     def __init__(self, grid: Grid, mapping: ColumnMapping, decimal: str | None) -> None:
-        self._grid, self._decimal = grid, decimal
-        given = {role: own[0] for role in mapping if (own := mapped_names(mapping, role))}
-        header, names = find_header(grid, given.values())
-        self._aside = [find_column(names, name) for name in mapped_names(mapping, "other")]
-        names = {c: name for c, name in names.items() if c not in self._aside}
-        given.pop("other", None)
-        body = grid.cells[header + 1 :]
-        # Notes and totals leave most cells empty.
-        body = body[(body != "").sum(axis=1) >= len(_REQUIRED)]
-        self._roles, self.notes = find_roles(grid, names, body, given)
-        if absent := [role for role in _REQUIRED if role not in self._roles]:
-            advice = name_columns(
-                **dict.fromkeys(absent, "NAME"), otherwise="rename the one that holds it"
-            )
-            for role, example in (("exposure_class", "corporate"), ("lgd", 0.45)):
-                if role in absent:
-                    advice += f"; for one {role} throughout, "
-                    advice += give(role, example, otherwise="fill a column with it")
-            raise grid.error(f"a book needs the column {list_names(absent)}. Add it, or {advice}.")
-        self._rows = self._loan_rows(header)
-        headings = column_headings(grid, [header], self._rows, numbering=("",))
-        self._names = {column: heading.name for column, heading in headings.items()}
-        self._title = f"{grid.title}\n{grid.words(range(header))}"
-        self._units = grid.cells[header + 1 if self._rows[0] > header + 1 else header]
+        super().__init__(grid, mapping, decimal)
         unused = [
             n
-            for c, n in names.items()
-            if re.search("matur|tenor|^m$", key(n)) and not n.endswith(SET_ASIDE)
+            for c, n in self._names.items()
+            if re.search("matur|tenor|^m$", key(n))
+            and not (n.endswith(SET_ASIDE) or c in self._aside)
         ]
         if unused and "maturity" not in self._roles:
             grid.notes.append(
@@ -144,38 +87,8 @@ class _Book:
                 )
             )
 
-    def _loan_rows(self, header: int) -> np.ndarray:
-        """The rows below the header, less empty ones, notes, totals and repeated headers."""
-        cells, roles = self._grid.cells, self._roles
-        kept = np.arange(len(cells)) > header
-        classes, totals = cells[:, roles["exposure_class"]], []
-        is_loan = judged(classes, lambda cell: bool(class_named(label(cell)))) == 1
-        names = cells[:, roles.get("sector", roles["exposure_class"])]
-        is_sum = judged(names, lambda cell: bool(_TOTAL.fullmatch(label(cell)))) == 1
-        for row in np.flatnonzero(kept & (is_sum | ~is_loan)):
-            first = next((label(cell) for cell in cells[row] if cell != ""), "")
-            has_numbers = any(looks_numeric(cells[row, roles[r]]) for r in ("ead", "lgd", "pd"))
-            is_total = (is_summary(first) or is_named_total(first)) and label(classes[row]) in (
-                "",
-                first,
-            )
-            is_total = has_numbers and (is_total or (is_sum[row] and not is_sum[is_loan].all()))
-            kept[row] = has_numbers and not is_total
-            totals += [self._grid.place(int(row), 0)] if is_total else []
-        if totals:
-            self._grid.notes.append(f"Skipped the total in {list_names(totals)}.")
-        if not kept.any():
-            raise self._grid.error("there is a header but no loan. Add a row for each.")
-        return np.flatnonzero(kept)
-
-    def _cells(self, column: int) -> np.ndarray:
-        return self._grid.cells[self._rows, column]
-
-    def _refuse(self, column: int, name: str, where: np.ndarray, problem: str) -> None:
-        if where.any():
-            row = self._rows[where.argmax()]
-            cell = label(self._grid.cells[row, column]) or "missing"
-            raise self._grid.error(f"{name} is {cell}{problem}", row, column)
+    def _is_loan(self, cell: object) -> bool:
+        return bool(class_named(label(cell)))
 
     def frame(self, unit: str | None) -> pd.DataFrame:
         roles, (flagged, doubts) = self._roles, self._defaults()
@@ -204,21 +117,8 @@ class _Book:
         for role in ("ead", "maturity", "sales", "obligors"):
             if role in roles:
                 values[role] = self._amounts(role)
-        for role, (least, most, wanted) in _RANGES.items():
-            if role in values:
-                wrong = (values[role] < least) | (values[role] > most)
-                wrong |= np.isnan(values[role]) if role in _REQUIRED else False
-                wrong |= values[role] % 1 > 0 if role == "obligors" else False
-                self._refuse(roles[role], role, wrong, f". Give {wanted}.")
-        columns: dict[str, object] = {}
-        for column, name in self._names.items():
-            held = {
-                role: values[role] for role in ROLES if role in values and roles[role] == column
-            }
-            is_aside = column in self._aside or name in values
-            kept = name + SET_ASIDE if is_aside else name
-            columns |= held or {kept: pd.Series(self._cells(column)).infer_objects()}
-        return pd.DataFrame(columns)
+        self._check_ranges(values, dict.fromkeys(self.required, True))
+        return self._with_other_columns(values)
 
     def _defaults(self) -> tuple[np.ndarray, list[tuple[np.ndarray, int, str]]]:
         """The loans that are marked as in default; and by column, those that may be."""
@@ -258,28 +158,6 @@ class _Book:
                 self._refuse(column, "exposure_class", codes == code, f". {advice}")
         return np.array(list(map(class_named, names)), dtype=object)[codes]
 
-    def _numbers(self, role: str, rows: np.ndarray) -> Numbers:
-        expect: Literal["counts", "rates", "any"] = "any" if role in ("ead", "sales") else "rates"
-        expect = "counts" if role == "obligors" else expect
-        found = read_numbers(self._grid, rows[:, None], self._roles[role], self._decimal, expect)
-        # LGD and PD come first, and their decimal mark settles an amount such as 1,500.
-        self._decimal = found.point
-        return found
-
-    def _amounts(self, role: str) -> np.ndarray:
-        numbers, column = self._numbers(role, self._rows), self._roles[role]
-        numbers.refuse(numbers.marks != BARE, f". Give {_RANGES[role][2]}.", role)
-        name = self._names[column]
-        text = words(f"{name} {self._units[column]}".replace("€", " eur "))
-        sizes = _OTHER_UNITS.get(role, {}).items()
-        size = next((size for unit, size in sizes if re.search(rf"\b(?:{unit})\b", text)), 1)
-        if size != 1:
-            self._grid.notes.append(
-                f"{name!r} is not used as it stands, but divided by {size:,.10g}. If that is "
-                f"wrong, give {_RANGES[role][2]}, in a column named {role}."
-            )
-        return numbers.values[:, 0] / size
-
     def _shares(self, given: str | None, flagged: np.ndarray) -> dict[str, np.ndarray]:
         """lgd, pd and elbe as fractions. That is a book's plain form, if its LGD is in it."""
         implied: tuple[str, str] | None = ("fraction", "")
@@ -293,19 +171,3 @@ class _Book:
         if "elbe" in self._roles:
             shares["elbe"] = self._share("elbe", self._rows, None, implied, "").fractions[:, 0]
         return shares
-
-    def _share(
-        self,
-        role: str,
-        rows: np.ndarray,
-        given: str | None,
-        implied: tuple[str, str] | None,
-        title: str,
-    ) -> Settled:
-        column = self._roles[role]
-        headed = split_unit(self._names[column])[1] or unit_in_cell(label(self._units[column]))
-        clues = Clues(given, [headed if headed in DIVISORS else None], title, implied, role)
-        settled = settle_unit(self._numbers(role, rows), clues)
-        if settled.reason == ABOVE_ONE:
-            self._grid.notes.append(f"{role} was read in percent, since values are above 1.")
-        return settled

@@ -108,7 +108,7 @@ def _ask(numbers: Numbers, clues: Clues, where: np.ndarray, problem: str) -> Non
             where, f"{problem} To say which unit it is in, {give_unit(clues.has_option)}."
         )
     advice = f'Write it with a % sign, or head it "{clues.role} (%)" or "{clues.role} (fraction)"'
-    advice += f"; or {give_unit()}" if clues.role == "pd" else ""
+    advice += f"; or {give_unit()}" if clues.role in ("pd", "eir") else ""
     numbers.refuse(where, f", a fraction or a percentage? {advice}.", clues.role)
 
 

@@ -1,11 +1,14 @@
 """The back-test of given PDs."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 from matplotlib.axes import Axes
 
 from creditrho.errors import in_words
 from creditrho.plot.zones import draw_zones
-from creditrho.reporting.blocks import Block, Text, by_sector
+from creditrho.posterior.summary import compact
+from creditrho.reporting.blocks import Block, Table, Text, by_sector
 from creditrho.reporting.display import chance, number
 from creditrho.reporting.panels import Legend, small_multiples
 from creditrho.reporting.sections import words
@@ -53,7 +56,53 @@ def findings(table: pd.DataFrame) -> list[str]:
             f"red in {red} of {words.counted(len(periods), 'single period')}. It takes defaults as "
             "independent, and so rejects a correct PD far more often."
         )
-    return sentences
+    return [*_system_findings(table), *sentences]
+
+
+def _area(rows: pd.DataFrame) -> list[str]:
+    ends = rows[["auc", "auc_lower", "auc_upper"]].to_numpy()
+    return [compact(area, lower, upper, True) for area, lower, upper in ends]
+
+
+def _system_findings(table: pd.DataFrame) -> Iterator[str]:
+    whole = _parts(table, "system")[0]
+    for (light, p_value), area in zip(
+        whole[["light", "p_value"]].to_numpy(), _area(whole) if len(whole) else (), strict=True
+    ):
+        yield (
+            f"The back-test of all sectors together is {light}, with a p-value of "
+            f"{chance(p_value)}." + f" The area under the ROC curve is {area}." * bool(area)
+        )
+
+
+def _system(table: pd.DataFrame) -> list[Block]:
+    whole, single = _parts(table, "system")
+    if whole.empty:
+        return []
+    caption = "All sectors together, on one shared factor."
+    if len(single) > IN_FIGURES:
+        caption += f" Of {len(single)} periods, those not shown are green."
+        single = single[single["light"].ne("green") | single["period"].eq(single["period"].max())]
+    rows = pd.concat([single, whole.assign(period="all")], ignore_index=True)
+    cells = pd.DataFrame(
+        {"Period": rows["period"]}
+        | _outcome(rows)
+        | {"Jeffreys": rows["jeffreys_p_value"].map(chance), "Area under ROC": _area(rows)}
+    )
+    tones = {(row, list(cells).index("Light")): light for row, light in enumerate(rows["light"])}
+    numeric = [name not in ("Period", "Light") for name in cells]
+    return [Table(caption, list(cells), cells.to_numpy().tolist(), numeric, tones)]
+
+
+def _outcome(rows: pd.DataFrame) -> dict[str, object]:
+    return {
+        "PD": [number(value, True) for value in rows["pd"]],
+        "Observed": [number(value, True) for value in rows["defaults"] / rows["obligors"]],
+        "Defaults": rows["defaults"].map("{:,.0f}".format),
+        "Amber from": rows["critical"].map("{:,.0f}".format),
+        "p-value": rows["p_value"].map(chance),
+        "Light": rows["light"],
+    }
 
 
 def backtest(subject: Subject, table: pd.DataFrame) -> list[Block]:
@@ -64,13 +113,7 @@ def backtest(subject: Subject, table: pd.DataFrame) -> list[Block]:
         rows = gravest.head(max((whole["light"] != "green").sum(), IN_FIGURES))
         caption += f" Of {len(whole):,} sectors, those not shown are green."
     alarms = single["light"].ne("green").groupby(single["sector"]).agg(["sum", "size"])
-    columns = {
-        "PD": [number(value, True) for value in rows["pd"]],
-        "Observed": [number(value, True) for value in rows["defaults"] / rows["obligors"]],
-        "Defaults": rows["defaults"].map("{:,.0f}".format),
-        "Amber from": rows["critical"].map("{:,.0f}".format),
-        "p-value": rows["p_value"].map(chance),
-        "Light": rows["light"],
+    columns = _outcome(rows) | {
         "Periods not green": [f"{a} of {b}" for a, b in alarms.reindex(rows.index).to_numpy()],
         "Jeffreys": _parts(table, "jeffreys")[0]["p_value"].map(chance),
         "Binomial": _parts(table, "binomial")[0]["p_value"].map(chance),
@@ -93,6 +136,7 @@ def backtest(subject: Subject, table: pd.DataFrame) -> list[Block]:
             f"test allows for defaults that bunch, {_dependence(whole)}. The Jeffreys and binomial "
             "tests take defaults as independent, and so reject a correct PD far more often."
         ),
+        *_system(table),
         by_sector(caption, cells, failed, ["Light"], tones),
         small_multiples(zones, {name: name for name in names}, draw, like),
     ]

@@ -1,0 +1,1 @@
+"""Expected credit loss, as IFRS 9 defines it."""
