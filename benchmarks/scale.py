@@ -173,11 +173,37 @@ def records() -> None:
         with tempfile.TemporaryDirectory() as folder:
             job(write_records, path := f"{folder}/records.parquet", layout)
             found = measure("-m", "creditrho", "cohorts", path, "--out", f"{folder}/out.csv")
-        show(f"Ten million {layout}", found)
+            show(f"Ten million {layout}", found)
+            if layout != "loans":
+                found = measure("-m", "creditrho", "migrations", path, "--out", f"{folder}/out.csv")
+                show("Their migrations", found)
+
+
+def write_staged_book(folder: str) -> dict:
+    fit, rng = (
+        cr.MigrationModel(factor=cr.AR1()).fit("example:records", seed=1),
+        np.random.default_rng(0),
+    )
+    fit.save(f"{folder}/fit.nc")
+    loans = book(10**6)[["ead", "lgd"]].assign(
+        sector=rng.choice(fit.sectors, 10**6),
+        stage=rng.choice([1, 2, 3], 10**6, p=[0.7, 0.27, 0.03]),
+        maturity=rng.uniform(0.1, 30, 10**6).round(2),
+        eir=rng.uniform(0.01, 0.12, 10**6).round(4),
+    )
+    cr.export(loans, f"{folder}/book.csv")
+    return {}
+
+
+def provision() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        job(write_staged_book, folder)
+        files = f"{folder}/book.csv", "--fit", folder, "--out", f"{folder}/out.csv"
+        show("The provision of a million loans", measure("-m", "creditrho", "ecl", *files))
 
 
 if __name__ == "__main__":
     serve(
         globals(),
-        [segments, moving, periods, joint, analyses, loans, reading, records],
+        [segments, moving, periods, joint, analyses, loans, reading, records, provision],
     )

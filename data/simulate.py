@@ -120,6 +120,23 @@ def rating_events(rng: np.random.Generator) -> pd.DataFrame:
     return events[events["date"] <= "2025-06-30"]
 
 
+def staged_loans(rng: np.random.Generator, count: int = 400) -> pd.DataFrame:
+    """The worse its grade, the more often a loan is in stage 2."""
+    grades = rng.choice(len(GRADES), count, p=[0.15, 0.25, 0.3, 0.22, 0.08])
+    stages = 1 + (rng.random(count) < np.array([0.01, 0.04, 0.12, 0.3, 0.7])[grades])
+    columns = {
+        "loan": np.arange(1, count + 1),
+        "grade": np.array([*GRADES])[grades],
+        "stage": np.where(rng.random(count) < 0.015, 3, stages),
+        "ead": rng.lognormal(13, 0.8, count).round(-3).astype(int),
+        "lgd": rng.choice([0.25, 0.4, 0.45], count),
+        "maturity": rng.uniform(0.25, 7, count).round(2),
+        "eir": (0.035 + 0.012 * grades + rng.normal(0, 0.003, count)).round(4),
+        "amortisation": rng.choice(["linear", "bullet"], count),
+    }
+    return pd.DataFrame(columns)
+
+
 def write(name: str, title: str, table: pd.DataFrame, index: bool = True) -> None:
     text = f"# Simulated by data/simulate.py. {title}\n" + table.to_csv(index=index)
     (HERE / name).write_text(text, encoding="utf-8")
@@ -151,6 +168,8 @@ def main() -> None:
     write("simulated_records.csv", "A bank's rating events.", events, index=False)
     scale = pd.DataFrame({"grade": list(GRADES), "pd": [bank for _, bank in GRADES.values()]})
     write("simulated_pds.csv", "That bank's PDs.", scale, index=False)
+    loans = staged_loans(np.random.default_rng(SEED))
+    write("simulated_loans.csv", "That bank's loans.", loans, index=False)
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def build(counts: np.ndarray) -> pm.Model:
         move_rho = pm.Deterministic(
             "move_rho", 1 - 1 / (1 + pm.HalfNormal("move_loading", 0.5) ** 2)
         )
-        tie = pm.Uniform("move_tie", 0, 1)
+        tie = pm.Beta("move_tie", 2, 2)
         u = pm.Normal("move_factor", tie * cycle, pt.sqrt(1 - tie**2))[:, None, None]
         worse = pm.math.invprobit((cuts - pt.sqrt(move_rho) * u) / pt.sqrt(1 - move_rho))
         ones = np.ones((periods, grades, 1))

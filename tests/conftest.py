@@ -65,6 +65,11 @@ def joint_fit(panel):
 
 
 @pytest.fixture(scope="session")
+def migration_fit():
+    return fitted(cr.MigrationModel(factor=cr.AR1()), "example:records")
+
+
+@pytest.fixture(scope="session")
 def awkward_fit():
     truth = {name: {"pd": 0.02, "rho": 0.03 * (i + 1)} for i, name in enumerate(AWKWARD)}
     return fitted(STATIC, STATIC.simulate(truth, 15, obligors=5000, seed=3))

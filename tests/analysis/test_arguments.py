@@ -5,6 +5,7 @@ import inspect
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
+import xarray as xr
 from support import STATIC, quietly
 
 import creditrho as cr
@@ -46,6 +47,8 @@ def call(tmp_path):
             "term": "hpi:growth:0",
             "terms": ["gdp:growth:4", "hpi:growth:4"],
         }
+        if name == "expected_credit_loss":
+            known["book"] = known["book"].assign(stage=1, maturity=1, eir=0.05)
         quick = {"sector": "business", "replicates": 0, "scenarios": 100_000, "alternatives": {}}
         quick |= {"min_periods": 115}
         parameters = inspect.signature(PUBLIC[name]).parameters
@@ -66,6 +69,8 @@ def content(result):
         return bytes(result.figure.canvas.buffer_rgba())
     if isinstance(result, cr.Prior):
         return result
+    if isinstance(result, xr.Dataset):
+        return result.mean("path").to_dataframe().to_csv()
     if hasattr(result, "values"):
         return [content(table) for table in result.values()]
     return [line for line in result.read_text("utf-8").splitlines() if "<td" in line]
@@ -106,7 +111,7 @@ def test_a_joint_fit_is_refused_where_it_has_no_meaning(joint_fit, tmp_path):
 
 @taking("history")
 def test_what_is_no_history_is_refused(name, call, static_fit):
-    table = cr.forecast(static_fit, paths=100)
+    table = (cr.analysis.replay if name == "plot.replay" else cr.forecast)(static_fit)
     with pytest.raises(cr.InputError, match="Fit"):
         call(name, history=static_fit, table=table, rho=0.1)
 

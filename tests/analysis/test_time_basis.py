@@ -67,7 +67,8 @@ def fit_of(model, telling):
         MODELS[model],
         histories[telling],
         macro=macro if model == "macro" else None,
-        draws=400,
+        draws=1000,
+        chains=1,
     )
 
 
@@ -81,6 +82,10 @@ def next_year(fit):
 
 def next_years_paths(fit):
     return analysis.forecast_paths(fit)["cumulative_pd"].sel(sector="a")[..., -1].mean().item()
+
+
+def provision(fit):
+    return cr.expected_credit_loss(BOOK.assign(stage=1, maturity=3, eir=0), fit)["ecl"].item()
 
 
 def amber_from(fit):
@@ -110,6 +115,7 @@ def simulated_loss(fit):
 FIGURES = {
     "forecast": (next_year, 0.12),
     "forecast_paths": (next_years_paths, 0.12),
+    "expected_credit_loss": (provision, 0.12),
     "validate": (amber_from, 0.15),
     "capital": (lambda fit: cr.capital(BOOK, fit)["economic_capital"].item(), 0.3),
     "long_run_average": (lambda fit: of_a(analysis.long_run_average(fit)), 0.01),

@@ -199,7 +199,7 @@ def fit(tmp_path_factory):
 
 
 def forecast(fit, path, *options):
-    rows = table("forecast", fit, "--scenario", path, *options)
+    rows = table("forecast", fit, "--scenario", path, *options).query("parameter != 'excess_rate'")
     return {name: each["median"].tolist() for name, each in rows.groupby("scenario", sort=False)}
 
 

@@ -148,7 +148,7 @@ def test_format_2_opens():
     fit = cr.load(ROOT / "tests/fixtures/format_2/pools.nc")
     assert fit.model == cr.Model(obligors={"Aaa": 150})
     assert fit.verdicts["pool"].tolist() == ["given", "inferred"]
-    assert len(cr.forecast(fit, paths=100)) == 12
+    assert len(cr.forecast(fit, paths=100)) == 14
 
 
 def test_a_fit_that_predicts_nothing_like_its_data_is_warned_of():

@@ -37,7 +37,7 @@ def test_format_1_opens():
     assert (fit.model.name, fit.sectors, fit.seed) == ("time-varying+ar1", ["a", "$b$"], 7)
     assert fit.history.obligors.sum().tolist() == [4000, 4000]
     assert one(fit.intervals("theta"), sector="a") == pytest.approx(0.60207990)
-    assert len(cr.forecast(fit, 1, paths=100)) == 12
+    assert len(cr.forecast(fit, 1, paths=100)) == 14
     assert fit.idata["log_likelihood"]["defaults"].shape == (4, 20, 16)
 
 

@@ -24,7 +24,7 @@ def drawn(function, *arguments, **options):
     return ax, buffer.getvalue()
 
 
-def test_every_figure_is_labelled(moving_fit, static_fit, joint_fit, panel):
+def test_every_figure_is_labelled(moving_fit, static_fit, joint_fit, migration_fit, panel):
     effects = cr.analysis.contributions(moving_fit, cause="mortgages", draws=20)
     calls = {
         "history": (panel,),
@@ -42,6 +42,8 @@ def test_every_figure_is_labelled(moving_fit, static_fit, joint_fit, panel):
         "fan": (cr.forecast(moving_fit), "business"),
         "long_run_average": (static_fit, "business"),
         "validation": (cr.validate(counted([3, 9, 4], 500), 0.01, rho=0.1, theta=0), "a"),
+        "migration": (migration_fit, 2016),
+        "replay": (cr.analysis.replay(static_fit), "business"),
         "pit": (static_fit, "business"),
         "autocorrelation": (static_fit, "business"),
     }

@@ -43,7 +43,7 @@ def test_a_model_is_compiled_once_for_all_processes_and_lengths_and_again_if_dam
     content[len(content) // 2] ^= 1
     entry.write_bytes(content)
     # The compiler has just been tested, and is slow.
-    monkeypatch.setattr("creditrho.sampler.compiled.compiler.compile_model", lambda: code)
+    monkeypatch.setattr("creditrho.sampler.compiled.compiler.compile_model", lambda _: code)
     monkeypatch.setenv("CREDITRHO_CACHE", str(tmp_path))
     compiled = []
     code_cache.compiled_model(lambda: compiled.append(True))
@@ -127,7 +127,7 @@ def test_a_folder_without_locks_is_no_obstacle(tmp_path, monkeypatch):
     monkeypatch.setenv("CREDITRHO_CACHE", str(tmp_path))
     monkeypatch.setattr(code_cache, "FileLock", no_lock)
     code = CompiledModel([MachineCode("f", b"1")], np.zeros(1))
-    monkeypatch.setattr("creditrho.sampler.compiled.compiler.compile_model", lambda: code)
+    monkeypatch.setattr("creditrho.sampler.compiled.compiler.compile_model", lambda _: code)
     assert code_cache.compiled_model(lambda: None) is code
 
 

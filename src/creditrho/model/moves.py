@@ -15,10 +15,11 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import unknown_name
-from creditrho.model.parameters import default_priors
+from creditrho.model.parameters import default_priors, parameter
 from creditrho.model.parts.threshold import thresholds
-from creditrho.model.priors import Prior
+from creditrho.model.priors import Prior, root_of
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array, conditional_probit
@@ -36,11 +37,15 @@ EQUATIONS = [
 
 
 def move_priors(model: Specification, series: Series) -> dict[str, Prior]:
-    """Return the priors of the moves. Their persistence, memory and slopes take the defaults'."""
+    """Return the priors of the moves. Their memory and slopes take those of the defaults."""
     priors = {name: model.priors.get(name, usual) for name, usual in OWN_PRIORS.items()}
     for name, prior in model.priors_for(series.periods).items():
         if name in ("theta", "memory") or name.startswith("beta["):
             priors[f"move_{name}"] = prior
+    if model.factor and model.effective_priors.get("theta") == parameter("theta").prior:
+        # A slow drift in the ratings would take a flat prior to 1, where there is no long run.
+        yearly = default_priors("move_theta")["move_theta"]
+        priors["move_theta"] = root_of(yearly, PERIODS_PER_YEAR[series.periods.freqstr[0]])
     return priors
 
 
@@ -69,6 +74,14 @@ def survivor_shares(cuts: Array, effect: Array, rho: Array, factor: Array) -> Ar
     """Return a period's chances by draw, first and last grade. The others are by draw alone."""
     effect, rho, factor = (np.asarray(each)[..., None, None] for each in (effect, rho, factor))
     return shares_of(conditional_probit(cuts + effect, rho, factor))
+
+
+def scattered(
+    shares: Array, concentration: Array, seen: np.ndarray | int, rng: np.random.Generator
+) -> Array:
+    """Draw a period's own chances around those of the cycle, given the moves that were `seen`."""
+    weights = rng.standard_gamma(concentration[..., None] * shares.clip(0) + seen) + 1e-300
+    return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def withdrawal_rates(counts: np.ndarray, treatment: Withdrawn) -> Array:

@@ -125,11 +125,12 @@ PARAMETERS = {
         guess=0.15,
         reported_as="move_rho",
     ),
+    # At a tie of 1 the moves would have no cycle of their own, and the posterior a funnel.
     "move_tie": Parameter(
-        "tie of the moves to the defaults", _SIGNED, Prior("Uniform", 0, 1), 0.5, is_shared=True
+        "tie of the moves to the defaults", _SIGNED, Prior("Beta", 2, 2), 0.5, is_shared=True
     ),
     "move_theta": Parameter(
-        "persistence of the moves' own cycle", _SIGNED, guess=0.4, is_shared=True
+        "persistence of the moves' own cycle", _SIGNED, Prior("Beta", 2, 2), 0.4, is_shared=True
     ),
     "move_memory": Parameter("memory of the moves", _UNIT, guess=0.5, is_shared=True),
     "move_beta0": Parameter("intercept of the moves", _REAL, is_shared=True),

@@ -11,6 +11,7 @@ from creditrho.model import moves
 from creditrho.posterior.record import Record, Sector, flattened, sectors_of
 from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.posterior.verdicts import flagged
+from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array, conditional_probit
 
 
@@ -24,7 +25,7 @@ def migrations_of(fit: Record) -> Migrations:
 
 def move_draws(fit: Record) -> dict[str, Array]:
     """Return the draws of the moves, with their `cuts`, over the fitted periods."""
-    names = [name for name in fit.posterior if str(name).startswith(("move", "global_"))]
+    names = [name for name in fit.posterior if str(name).startswith(("move", "global_", "concent"))]
     periods = Sector(fit, fit.sectors[0]).periods.astype(str)
     draws = flattened(fit.posterior[names].sel(period=list(periods)))
     return draws | {"cuts": moves.cuts_of(draws["move"])}
@@ -57,6 +58,8 @@ def matrix_draws(fit: Record, period: PeriodLike | None, withdrawn: moves.Withdr
     shares = moves.survivor_shares(
         draws["cuts"], effects[:, t], draws["move_rho"], draws["move_factor"][:, t]
     )
+    seen = migrations_of(fit).moves[fit.history.periods.get_loc(series.periods[t])]
+    shares = moves.scattered(shares, draws["concentration"], seen, stream(fit.seed, "matrix", t))
     return moves.whole_matrix(shares, ndtr(np.column_stack(probits)), withdrawals)
 
 

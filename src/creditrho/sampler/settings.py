@@ -46,7 +46,7 @@ _EFFORTS = {
     # Short histories leave the spread of the thetas open, and it mixes slowly.
     "own cycles, short": (Effort(600, 0.92, thin=2), *_JOINT_RETRIES),
     "own cycles, long": (Effort(500, 0.85), Effort(600, 0.93, thin=2), _JOINT_RETRIES[-1]),
-    "migrations": (Effort(500, 0.88, thin=2), *_JOINT_RETRIES),
+    "migrations": (Effort(450, 0.88, thin=2), Effort(600, 0.93, thin=3), _JOINT_RETRIES[-1]),
     # Among thousands of quantities, the worst R-hat needs more draws rather than shorter steps.
     "many sectors": (
         Effort(400, 0.8, thin=2),

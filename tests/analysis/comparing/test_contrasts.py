@@ -29,7 +29,8 @@ def test_groups_are_compared_by_their_means(joint):
     assert [row.lower, row.median, row.upper] == pytest.approx(
         np.quantile(ratio, [0.025, 0.5, 0.975])
     )
-    assert row.probability == (ratio > 1).mean() == one(tables.ranks, "rank_1", sector="high")
+    first = one(tables.ranks, "rank_1", sector="high")
+    assert [row.probability, first] == pytest.approx([(ratio > 1).mean().item()] * 2)
 
 
 def test_separate_fits_of_a_shared_cycle_are_told_of_the_joint_model(joint):

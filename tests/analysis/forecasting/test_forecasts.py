@@ -61,6 +61,7 @@ def test_faulty_scenarios(moving_fit, static_fit, macro):
         cr.forecast(moving_fit, 5, scenario=short.assign(hpi=short["hpi"] / 3))
 
 
+@pytest.mark.filterwarnings("ignore::creditrho.MisfitWarning")
 def test_a_scenario_in_fractions_beside_a_fit_in_percent_is_noticed(panel, macro):
     growth = 100 * macro[["gdp", "hpi"]].pct_change().dropna()
     model = cr.Model(threshold=cr.Macro(["gdp:level:0", "hpi:level:0"]))

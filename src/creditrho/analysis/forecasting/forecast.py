@@ -124,7 +124,7 @@ def forecast(
 def _with_total(
     outlook: Outlook, ties: Ties, portfolio: Portfolio | None
 ) -> Iterator[tuple[str, dict[str, Paths]]]:
-    for sector, by_scenario in outlook.by_sector(ties, with_matrix=True):
+    for sector, by_scenario in outlook.by_sector(ties):
         for drawn in by_scenario.values():
             drawn["has_run_away"] = np.maximum.accumulate(drawn["rho"] > RUNAWAY_RHO, axis=1)
         if portfolio:

@@ -72,7 +72,7 @@ class Outlook:
         return Ties(self._fit, checked_count("paths", paths, 100), self.longest, seed)
 
     def by_sector(
-        self, chance: Chance, names: Sequence[str] | None = None, with_matrix: bool = False
+        self, chance: Chance, names: Sequence[str] | None = None
     ) -> Iterator[tuple[str, dict[str, Paths]]]:
         """Yield each sector's paths under each scenario, one sector at a time."""
         fit, scenarios = self._fit, self.scenarios.items()
@@ -82,20 +82,18 @@ class Outlook:
             drawn = {name: self._paths(sector, each, chance) for name, each in scenarios}
             for name, (moves, cumulative) in lifetimes.items():
                 drawn[name]["cumulative_pd"] = cumulative[..., place]
-                if with_matrix:
-                    row = moves.row(place, drawn[name]["conditional_pd"])
+                if not chance.is_for_means:
+                    pds = drawn[name]["conditional_pd"].T
+                    row = np.stack([moves.row(place, t, own) for t, own in enumerate(pds)], 1)
                     for column, state in enumerate(end_states(fit.sectors, self._withdrawn)):
                         drawn[name][f"migration[{state}]"] = row[..., column]
             yield sector.name, drawn
 
     def _migrating(self, scenario: Scenario, chance: Chance) -> tuple[MovesAhead, Array]:
         """Return the moves, and the cumulative PD by path, period and starting grade."""
-        grades, rng = list(sectors_of(self._fit)), chance.stream("moves", "")
-        covariates, count = self._covariates(grades[0], scenario)
-        shocks, kept = chance.shocks(0, count, rng), len(self.periods)
-        moves = MovesAhead.drawn(
-            self._fit, covariates, chance.draws, shocks, kept, self._withdrawn, rng
-        )
+        grades = list(sectors_of(self._fit))
+        ahead = *self._covariates(grades[0], scenario), len(self.periods)
+        moves = MovesAhead(self._fit, *ahead, chance, self._withdrawn)
         pds = [self._paths(grade, scenario, chance)["conditional_pd"] for grade in grades]
         return moves, moves.cumulative_pd(np.dstack(pds))
 
@@ -147,8 +145,9 @@ def forecast_paths(
     xarray.Dataset
         `rate`, `pd`, `rho`, `factor`, `conditional_pd` (the rate of a large pool), `cumulative_pd`
         and `cumulative_rate`, by scenario, sector, path and period. The last is NaN before the
-        scenario's start. A path is one future for all sectors, with the same shocks in every
-        scenario, so paths can be added over sectors and subtracted between scenarios.
+        scenario's start. A migration fit adds `migration[GRADE]`. A path is one future for all
+        sectors, with the same shocks in every scenario, so paths can be added over sectors and
+        subtracted between scenarios.
     """
     fit = as_fit(fit)
     outlook = Outlook(fit, horizon, scenario, withdrawn, obligors)

@@ -23,6 +23,8 @@ class Chance(Protocol):
     """The source of a forecast's random numbers. `Ties` documents each part."""
 
     draws: np.ndarray
+    #: Whether only means are wanted, so that noise which changes no mean can be left out.
+    is_for_means: bool
 
     def stream(self, *names: str) -> np.random.Generator: ...
 
@@ -31,6 +33,8 @@ class Chance(Protocol):
 
 class Ties:
     """Each path takes one posterior draw in all sectors, and shocks that are correlated."""
+
+    is_for_means = False
 
     def __init__(self, fit: Fit, paths: int, periods: int, seed: int) -> None:
         self._seed = seed

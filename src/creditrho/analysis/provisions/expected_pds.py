@@ -69,6 +69,8 @@ class _Repeats:
     Only grades that obligors move between must share their global shocks.
     """
 
+    is_for_means = True
+
     def __init__(self, draws: np.ndarray, repeats: int, seed: int, is_shared: bool) -> None:
         self.draws = draws.repeat(repeats)
         self._repeats, self._seed, self._is_shared = repeats, seed, is_shared

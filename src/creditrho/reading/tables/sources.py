@@ -27,6 +27,7 @@ EXAMPLES = {
     "example:macro": "simulated_macro.csv",
     "example:losses": "simulated_losses.csv",
     "example:scenarios": "simulated_scenarios.csv",
+    "example:loans": "simulated_loans.csv",
     "example:records": "simulated_records.csv",
     "example:pds": "simulated_pds.csv",
     "example:book": "simulated_book.csv",

@@ -1,0 +1,154 @@
+"""The migration model: coverage on simulated systems, forecasts of S&P's matrices, and speed.
+
+python benchmarks/migrations.py coverage [--systems 60]
+python benchmarks/migrations.py scoring FILE
+python benchmarks/migrations.py speed FILE
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize_scalar
+from scipy.special import ndtr, ndtri
+
+import creditrho as cr
+
+MODEL = cr.MigrationModel(factor=cr.AR1())
+RHO, LOADING, MOVE_RHO, TIE, THETA, CONCENTRATION = 0.10, 0.9, 0.03, 0.62, 0.5, 300
+PATHS = 4000
+
+
+def shares_of(cuts: np.ndarray) -> np.ndarray:
+    return -np.diff(ndtr(cuts), prepend=1, append=0)
+
+
+def cuts_of(shares: np.ndarray) -> np.ndarray:
+    return ndtri(shares[..., :0:-1].cumsum(axis=-1)[..., ::-1].clip(0, 1))
+
+
+def matrices(cycles: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Yield year after year, without the package's help, and move the cycles on in place.
+
+    By path, the cycles are the global one, the moves' own, and each grade's own.
+    """
+    grades = cycles.shape[1] - 2
+    steps = np.arange(grades) - np.arange(grades)[:, None]
+    odds = np.where(steps, np.where(steps > 0, 0.09, 0.06) / np.maximum(abs(steps), 1) ** 3, 1)
+    cuts, pds = cuts_of(odds / odds.sum(1, keepdims=True)), np.geomspace(0.001, 0.2, grades)
+    while True:
+        cycles[:] = THETA * cycles + np.sqrt(1 - THETA**2) * rng.standard_normal(cycles.shape)
+        factors = LOADING * cycles[:, :1] + np.sqrt(1 - LOADING**2) * cycles[:, 2:]
+        rates = ndtr((ndtri(pds) - np.sqrt(RHO) * factors) / np.sqrt(1 - RHO))[..., None]
+        u = (TIE * cycles[:, 0] + np.sqrt(1 - TIE**2) * cycles[:, 1])[:, None, None]
+        shares = shares_of((cuts - np.sqrt(MOVE_RHO) * u) / np.sqrt(1 - MOVE_RHO))
+        shares = rng.standard_gamma(CONCENTRATION * shares)
+        yield np.dstack([(1 - rates) * shares / shares.sum(2, keepdims=True), rates])
+
+
+def system(grades: int, years: int, obligors: int, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the counts, and the five-year PDs that follow them by path and grade."""
+    rng = np.random.default_rng(seed)
+    cycles, names = rng.standard_normal((1, grades + 2)), [f"R{k + 1}" for k in range(grades)]
+    past = matrices(cycles, rng)
+    counts = np.ravel([rng.multinomial(obligors, next(past)[0]) for _ in range(years)])
+    labels = [2000 + np.arange(years), names, [*names, "default"]]
+    table = pd.Series(counts, pd.MultiIndex.from_product(labels, names=["period", "from", "to"]))
+    future, alive = matrices(cycles.repeat(20_000, axis=0), rng), np.eye(grades)
+    for _ in range(5):
+        alive = alive @ next(future)[..., :-1]
+    return table.rename("obligors").reset_index(), 1 - alive.sum(axis=2)
+
+
+def coverage(options: argparse.Namespace) -> None:
+    def held(rows: pd.DataFrame, truth: np.ndarray | float) -> float:
+        return ((rows["lower"] < truth) & (truth < rows["upper"])).mean()
+
+    found = []
+    for seed in range(options.systems):
+        table, futures = system(5, 20, 1000, seed)
+        fit = MODEL.fit(table, seed=seed, time_limit=600, progress=False)
+        ahead = cr.forecast(fit, 5, paths=PATHS).query("parameter == 'cumulative_pd'")
+        loan = {"stage": 2, "ead": 1, "lgd": 1, "maturity": 5, "eir": 0}
+        book = pd.DataFrame({"sector": fit.sectors} | loan)
+        expected = cr.expected_credit_loss(book, fit, by="sector").iloc[:-1]
+        row = {"passed": fit.passed, "rho": held(fit.intervals("rho"), RHO)}
+        row["move_rho"] = held(fit.intervals("move_rho"), MOVE_RHO)
+        row["move_tie"] = held(fit.intervals("move_tie"), TIE)
+        row["expected five-year PD"] = held(expected, futures.mean(axis=0))
+        row["realised five-year PD"] = held(ahead.query("period == '2024'"), futures[0])
+        found.append(row)
+        print(len(found), pd.DataFrame(found).mean().round(3).to_dict(), flush=True)
+
+
+def textbook(counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Shift the average matrix by one factor, with the rho at which its variance is 1.
+
+    Each year's factor is fitted by weighted least squares, as Belkin, Suchower and Forest do.
+    """
+    cuts, sizes = cuts_of(average(counts)[0]), counts.sum(axis=2, keepdims=True)
+    grid = np.linspace(-6, 6, 601)
+
+    def shifted(rho: float, factors: np.ndarray) -> np.ndarray:
+        return shares_of((cuts - np.sqrt(rho) * factors[:, None, None]) / np.sqrt(1 - rho))
+
+    def variance(rho: float) -> float:
+        fitted = shifted(rho, grid)[:, None]
+        errors = sizes * (counts / sizes - fitted) ** 2 / (fitted * (1 - fitted) + 1e-9)
+        return grid[errors.sum(axis=(2, 3)).argmin(axis=0)].var(ddof=1)
+
+    rho = minimize_scalar(lambda rho: (variance(rho) - 1) ** 2, bounds=(0.005, 0.3)).x
+    return shifted(rho, rng.standard_normal(PATHS))
+
+
+def average(counts: np.ndarray) -> np.ndarray:
+    """A tenth of an obligor in each cell keeps a move that was never seen possible."""
+    totals = counts.sum(axis=0) + 0.1
+    return np.repeat([totals / totals.sum(axis=1, keepdims=True)], PATHS, axis=0)
+
+
+def scoring(options: argparse.Namespace) -> None:
+    moves, rng, found = cr.migrations(options.file), np.random.default_rng(1), []
+    # As the model does, this spreads the withdrawn over the survivors' grades.
+    counts = moves.counts[..., :-1].astype(float)
+    counts[..., :-1] *= 1 + moves.counts[..., -1:] / counts[..., :-1].sum(axis=2, keepdims=True)
+    for t, year in list(enumerate(moves.history.periods))[10:]:
+        fit = MODEL.fit(moves.select(end=year - 1), seed=1, time_limit=900, progress=False)
+        paths = cr.analysis.forecast_paths(fit, 1, paths=PATHS).squeeze()
+        states = [paths[f"migration[{state}]"].values.T for state in [*moves.grades, "default"]]
+        methods = {"model": np.dstack(states), "textbook": textbook(counts[:t], rng)}
+        seen = moves.counts[t, :, :-1]
+        for name, drawn in (methods | {"average": average(counts[:t])}).items():
+            shares = drawn[..., :-1] / drawn[..., :-1].sum(axis=2, keepdims=True)
+            defaults = rng.binomial(moves.counts[t].sum(axis=1), drawn[..., -1])
+            cells = np.dstack([rng.multinomial(seen[:, :-1].sum(axis=1), shares), defaults])
+            low, high = np.quantile(cells, [0.025, 0.975], axis=0)
+            is_held, is_common = (low <= seen) & (seen <= high), counts[:t].mean(axis=0) >= 5
+            crps = abs(cells - seen).mean(axis=0) - abs(cells - cells[::-1]).mean(axis=0) / 2
+            loss = -(counts[t] * np.log(drawn.mean(axis=0))).sum() / counts[t].sum()
+            row = {"method": name, "CRPS": crps.mean(), "log loss": loss, "held": is_held.mean()}
+            found.append(row | {"of common": is_held[is_common].mean(), "passed": fit.passed})
+        print(year, pd.DataFrame(found).groupby("method").mean().round(4), sep="\n", flush=True)
+
+
+def speed(options: argparse.Namespace) -> None:
+    MODEL.fit(system(3, 6, 100, 0)[0], seed=1, draws=100, progress=False)
+    for name, data in {"S&P": options.file, "20 grades": system(20, 26, 400, 0)[0]}.items():
+        for seed in (1, 2, 3):
+            start = time.perf_counter()
+            verdict = MODEL.fit(data, seed=seed, time_limit=600, progress=False).verdicts.iloc[0]
+            seconds = time.perf_counter() - start
+            print(name, f"{seconds:.0f} s", *verdict[["verdict", "attempts"]], flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=["coverage", "scoring", "speed"])
+    parser.add_argument("file", nargs="?")
+    parser.add_argument("--systems", type=int, default=60)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", cr.CreditRhoWarning)
+    globals()[options.study](options)
