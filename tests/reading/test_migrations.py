@@ -35,6 +35,9 @@ LAYOUTS = {
     "percent": in_percent(STACKED).to_csv(),
     "percent with commas": in_percent(STACKED).to_csv(sep=";", decimal=","),
     "under titles": "\n".join(f"Moves in {y}\n{m.to_csv()}" for y, m in MATRICES.items()),
+    "with remarks": STACKED.assign(remark="checked").to_csv(),
+    "headings in lower case": STACKED.rename(columns=str.lower).to_csv(),
+    "one label in lower case": LONG.to_csv(index=False).replace(",BBB,", ",bbb,", 1),
     "worst first": STACKED.iloc[::-1, ::-1].to_csv(),
 }
 
@@ -64,6 +67,9 @@ def test_a_sheet_for_each_year(tmp_path):
         (in_percent(STACKED).drop(columns="NR").to_csv(), "add up to 96%"),
         (in_percent(STACKED).drop(columns="issuers").to_csv(), "number of obligors"),
         (pd.concat([LONG, LONG.head(1)]).to_csv(index=False), "has a row already"),
+        (STACKED.to_csv().replace("170", ""), "Give those who stayed"),
+        (STACKED.to_csv().replace("170", "#DIV/0!"), "row 2, column C"),
+        (STACKED.reset_index().iloc[:, ::-1].to_csv(index=False), "starting grades to the left"),
         (STACKED.drop(columns="D").to_csv(), "no obligor ends in a default state"),
     ],
 )

@@ -72,13 +72,14 @@ def matrix_header(grid: Grid, row: int) -> MatrixHeader | None:
     """Return this row as a header, if it names the same states as a column below it does."""
     cells, below = grid.cells[row], grid.cells[row + 1 : row + 31]
     for start in range(min(len(cells), _SEARCHED_COLUMNS) if len(below) > 1 else 0):
-        across = {state_name(cell): c for c, cell in enumerate(cells) if c > start and cell != ""}
-        down = [state_name(cell) for cell in below[:, start] if cell != ""][: len(across)]
+        across = {state_name(n).casefold(): c for c, n in enumerate(cells) if c > start and n != ""}
+        down = [state_name(n).casefold() for n in below[:, start] if n != ""][: len(across)]
         shared = [across[name] for name in dict.fromkeys(down) if name in across]
         if len(shared) < 2 or down[0] not in across or looks_numeric(cells[start]):
             continue
         first = below[int(np.argmax(below[:, start] != "")), shared]
-        if all(looks_numeric(cell) or is_missing(cell) for cell in first):
+        # One damaged cell is left for the reader to name.
+        if sum(not (looks_numeric(cell) or is_missing(cell)) for cell in first) <= len(first) // 3:
             return MatrixHeader(row, start)
     return None
 

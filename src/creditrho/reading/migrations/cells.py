@@ -1,6 +1,7 @@
 """What both layouts of a table have: periods, states, and counts that may be given as shares."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -33,6 +34,12 @@ class Row(NamedTuple):
     counts: dict[str, int]
     #: Its row and column in the grid.
     place: tuple[int, int]
+
+
+def spellings(names: Iterable[str]) -> dict[str, str]:
+    """Map each label to the commonest of those that differ from it only in letter case."""
+    counts, usual = Counter(names), dict[str, str]()
+    return {name: usual.setdefault(name.casefold(), name) for name, _ in counts.most_common()}
 
 
 def states_of(

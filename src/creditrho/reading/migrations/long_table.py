@@ -15,6 +15,7 @@ from creditrho.reading.migrations.cells import (
     as_counts,
     merged,
     period_in,
+    spellings,
     states_of,
 )
 from creditrho.reading.tables.advice import name_columns
@@ -46,6 +47,8 @@ def long_table(grid: Grid, header: int, options: Options) -> Tabulated:
     if not len(rows):
         raise grid.error("there is a header but no move. Add a row for each.")
     table = pd.DataFrame({role: labels(grid.cells[rows, c]) for role, c in roles.items()}, rows)
+    usual = spellings([*table["to"], *table["from"]])
+    table[["from", "to"]] = table[["from", "to"]].map(usual.get)
     states = states_of(grid, [*table["to"], *table["from"]], options.default, options.withdrawn)
     keys = [role for role in ("period", "from") if role in roles]
     table = table[~table[keys].map(is_named_total).any(axis=1)]

@@ -24,6 +24,7 @@ from creditrho.reading.migrations.cells import (
     as_counts,
     merged,
     period_in,
+    spellings,
     states_of,
 )
 from creditrho.reading.migrations.long_table import Options, Tabulated
@@ -46,8 +47,12 @@ def matrices(grid: Grid, options: Options) -> Tabulated:
     rows: list[Row] = []
     order: list[str] = []
     titles: set[str] = set()
-    for block in _blocks(grid):
-        matrix = _Matrix(grid, block, options)
+    blocks = list(_blocks(grid))
+    starts = (grid.cells[row, block.header.start] for block in blocks for row in block.rows)
+    headings = (cell for block in blocks for cell in grid.cells[block.header.row])
+    usual = spellings(map(state_name, [*starts, *headings]))
+    for block in blocks:
+        matrix = _Matrix(grid, block, options, usual)
         if matrix.lacks_sizes and block.title in titles:
             grid.notes.append("Skipped the shares that repeat a matrix of counts.")
             continue
@@ -92,20 +97,27 @@ def _periods_in(title: str) -> list[pd.Period]:
     return sorted({pd.Period((a or d) + (b or c).upper()) for a, b, c, d in found}, key=str)
 
 
+def _holds_text(cells: np.ndarray) -> bool:
+    return not any(map(looks_numeric, cells)) and not all(map(is_missing, cells))
+
+
 class _Matrix:
-    def __init__(self, grid: Grid, block: _Block, options: Options) -> None:
+    def __init__(self, grid: Grid, block: _Block, options: Options, usual: dict[str, str]) -> None:
+        """`usual` maps each label of the grid to its usual spelling."""
         self._grid, self._block, start = grid, block, block.header.start
         names = {c: name for c, name in names_in(grid, block.header.row).items() if c != start}
-        starts = {row: state_name(grid.cells[row, start]) for row in block.rows}
+        starts = {row: usual[state_name(grid.cells[row, start])] for row in block.rows}
         # A grade may be named N or P, as a column of obligors or of shares is.
-        others = {c: name for c, name in names.items() if state_name(name) not in starts.values()}
+        ends = {column: usual[state_name(name)] for column, name in names.items()}
+        others = {c: name for c, name in names.items() if ends[c] not in starts.values()}
         self._roles = roles = roles_of(others, options.mapping)
         aside = set(map(key, mapped_names(options.mapping, "other")))
         taken = [roles.get(role) for role in ("period", "obligors")]
+        taken += [column for column in others if _holds_text(grid.cells[block.rows, column])]
         ends = {
-            column: state_name(name)
-            for column, name in names.items()
-            if column > start and column not in taken and key(name) not in aside
+            column: name
+            for column, name in ends.items()
+            if column > start and column not in taken and key(names[column]) not in aside
         }
         every = [*ends.values(), *starts.values()]
         self._states = states = states_of(grid, every, options.default, options.withdrawn)
@@ -124,6 +136,12 @@ class _Matrix:
             grid, rows[:, None], np.array(list(self._ends)), options.decimal, "counts"
         )
         numbers.refuse(numbers.values < 0, "is negative. Give the obligors who made that move.")
+        # An empty cell is a move that nobody made, but nearly always somebody stays.
+        stays = np.equal.outer(list(self._starts.values()), list(self._ends.values()))
+        stays &= (numbers.values > 0).any(axis=1, keepdims=True)
+        numbers.refuse(
+            stays & np.isnan(numbers.values), "is no number. Give those who stayed, or 0."
+        )
         self._values, self._sizes = np.nan_to_num(numbers.values), np.full(len(rows), np.nan)
         for column in [roles["obligors"]] if "obligors" in roles else sums[:1]:
             self._sizes = read_numbers(grid, rows, column, numbers.point, "counts").values

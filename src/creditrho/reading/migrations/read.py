@@ -11,7 +11,7 @@ from creditrho.data.grades import NO_LABEL
 from creditrho.data.history import SIMULATED
 from creditrho.data.migrations import DEFAULT, MOST_GRADES, WITHDRAWN, Migrations
 from creditrho.data.time_basis import Frequency
-from creditrho.errors import list_names
+from creditrho.errors import InputError, list_names
 from creditrho.notes import warn_of_open_questions
 from creditrho.reading import migration_layouts as layouts
 from creditrho.reading.grade_tables import UNDATED
@@ -131,7 +131,15 @@ def _opened(
 def _from_records(
     ledger: Ledger, mapping: ColumnMapping, rule: Rule, given: list[str]
 ) -> Migrations:
-    counts, periods, names = counted(ledger, mapping, rule, with_moves=True)
+    try:
+        counts, periods, names = counted(ledger, mapping, rule, with_moves=True)
+    except InputError as error:
+        if "from" not in layouts.roles_of(ledger.names, {}):
+            raise
+        raise InputError(
+            f"{error} If these are counts, give them the columns from, to and obligors; or put "
+            "the starting grades to the left of columns that are headed with the same grades."
+        ) from error
     is_used = counts.obligors.any(axis=0) | counts.moves.any(axis=(0, 1))
     if NO_LABEL in names and is_used[names.index(NO_LABEL)]:
         ledger.note(
