@@ -37,27 +37,61 @@ _MACRO = {
 
 
 def moodys() -> History:
-    """Yearly default rates of seven grades, 1970–2001 (Moody's Investors Service, 2002)."""
+    """Return Moody's yearly default rates of seven grades, 1970–2001.
+
+    Returns
+    -------
+    History
+        As published by Moody's Investors Service (2002).
+
+    Examples
+    --------
+    >>> cr.datasets.moodys().sectors
+    ['Aaa', 'Aa', 'A', 'Baa', 'Ba', 'B', 'Caa']
+    """
     return read("example:moodys")
 
 
 def quarterly() -> History:
-    """Simulated annualised charge-off rates of six sectors over 119 quarters."""
+    """Return simulated charge-off rates of six sectors over 119 quarters.
+
+    Returns
+    -------
+    History
+        Its rates are annualised.
+    """
     return read("example:quarterly")
 
 
 def quarterly_macro() -> pd.DataFrame:
-    """The simulated macro series that drive `quarterly`."""
+    """Return the simulated macro series that drive `quarterly`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each series, by quarter.
+    """
     return read_macro("example:macro")
 
 
 def us_charge_offs(
     sectors: Sequence[str] | None = None, *, refresh: bool = False, timeout: float = 30.0
 ) -> History:
-    """US commercial banks' net charge-off rates: quarterly, annualised, seasonally adjusted.
+    """Download US commercial banks' net charge-off rates from FRED.
 
-    The Federal Reserve Board publishes them. Downloads are cached for a week unless `refresh` is
-    set; `timeout` is in seconds per series.
+    Parameters
+    ----------
+    sectors : sequence of str, optional
+        By default all.
+    refresh : bool
+        Download again. Otherwise a copy serves for a week.
+    timeout : float
+        Seconds for each series.
+
+    Returns
+    -------
+    History
+        Quarterly, annualised and seasonally adjusted, as the Federal Reserve Board publishes them.
     """
     history = read(_fetch(_CHARGE_OFFS, sectors, refresh, timeout), unit="percent", horizon="year")
     return replace(history, source="Federal Reserve Board charge-off rates, from FRED")
@@ -66,10 +100,24 @@ def us_charge_offs(
 def us_macro(
     columns: Sequence[str] | None = None, *, refresh: bool = False, timeout: float = 30.0
 ) -> pd.DataFrame:
-    """Quarterly means of the US macro series that Lee's models use, from FRED.
+    """Download the US macro series that Lee's models use from FRED.
 
-    `debt_service` (TDSP) changed method and now starts in 2005: a model that uses it loses the
-    periods before, and says so.
+    `debt_service` (TDSP) starts in 2005. A model that uses it loses the periods before, and says
+    so.
+
+    Parameters
+    ----------
+    columns : sequence of str, optional
+        By default all.
+    refresh : bool
+        Download again. Otherwise a copy serves for a week.
+    timeout : float
+        Seconds for each series.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The quarterly means of each series, in its own unit.
     """
     return _fetch(_MACRO, columns, refresh, timeout)
 

@@ -1,6 +1,8 @@
 """The errors and warnings that creditrho raises."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 from numbers import Integral
 
@@ -39,6 +41,17 @@ class PriorDominatedWarning(CreditRhoWarning):
 
 class RunawayWarning(CreditRhoWarning):
     """The correlation recursion ran away towards 1 on some simulated paths."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn at the line from which the user called the package, however deep this call is."""
+    frame, depth, outermost = inspect.currentframe(), 0, 1
+    while frame is not None:
+        depth += 1
+        if frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+            outermost = depth
+        frame = frame.f_back
+    warnings.warn(message, category, stacklevel=outermost + 1)
 
 
 def list_names(names: Iterable[object], most: int = 8) -> str:

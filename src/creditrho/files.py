@@ -3,14 +3,13 @@
 import os
 import shutil
 import uuid
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
 
-from creditrho.errors import CreditRhoWarning, InputError
+from creditrho.errors import CreditRhoWarning, InputError, warn
 
 type PathLike = str | os.PathLike[str]
 
@@ -108,9 +107,8 @@ def keep_in_cache(path: Path, content: bytes, otherwise: str) -> None:
         with atomic_path(path) as temporary:
             temporary.write_bytes(content)
     except InputError:
-        warnings.warn(
+        warn(
             f"Cannot write the cache in {path.parent}, so {otherwise}. Set the environment "
             "variable CREDITRHO_CACHE to a folder that you can write to.",
             CreditRhoWarning,
-            stacklevel=2,
         )

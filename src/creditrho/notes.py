@@ -1,10 +1,9 @@
 """A reader's notes, which keep what was found apart from what to type about it."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any, Self
 
-from creditrho.errors import DataWarning
+from creditrho.errors import warn
 
 
 class Note(str):
@@ -37,7 +36,7 @@ def as_notes(texts: Iterable[str]) -> list[Note]:
     return [text if isinstance(text, Note) else Note(text) for text in texts]
 
 
-def warn_of_open_questions(source: str, notes: Iterable[str], stacklevel: int = 3) -> None:
+def warn_of_open_questions(source: str, notes: Iterable[str]) -> None:
     for note in as_notes(notes):
         if note.is_doubt:
-            warnings.warn(f"{source}: {note}", DataWarning, stacklevel=stacklevel)
+            warn(f"{source}: {note}")

@@ -1,6 +1,5 @@
 """Draws as rows of a table, and results that consist of several tables."""
 
-import html
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from creditrho.errors import InputError
 from creditrho.posterior.summary import IntervalKind, summarise
-from creditrho.printing import Printable
+from creditrho.printing import Printable, as_html, paragraph
 from creditrho.theory.vasicek import Array
 
 
@@ -32,11 +31,9 @@ class Tables(Printable, Mapping[str, pd.DataFrame]):
         return "\n\n".join(f".{name}\n{table!r}" for name, table in self.items())
 
     def _repr_html_(self) -> str:
-        parts = (
-            f"<p><code>.{html.escape(name)}</code></p>{table.to_html(max_rows=40, border=0)}"
-            for name, table in self.items()
+        return as_html(
+            *(paragraph(f".{name}") + str(table._repr_html_()) for name, table in self.items())
         )
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def interval_rows(

@@ -36,10 +36,26 @@ def maximum_likelihood(
     macro: MacroSource | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """Each sector's maximum-likelihood estimates under a `Model`, whose priors play no part.
+    """Estimate each sector's parameters under a model, by maximum likelihood.
 
-    Rates are those of a large pool, unless the model gives its size.
-    The recursion has many local maxima: this is the best smooth one from a fixed set of starts.
+    Rates are those of a large pool, unless the model gives its size. The recursion has many local
+    maxima: this is the best smooth one from a fixed set of starts.
+
+    Parameters
+    ----------
+    model : Model
+        Its priors play no part.
+    history : History, path or DataFrame
+        Default rates or counts, as `read` takes them.
+    macro : path or DataFrame, optional
+        The macro series, if the model has terms.
+    level : float
+        The probability that the intervals hold, as a fraction.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As for `estimate`, with delta-method intervals.
     """
     check_level(level)
     if not isinstance(model, Specification):

@@ -71,15 +71,47 @@ def estimate(
     rho: float | None = None,
     theta: float = 0.0,
 ) -> pd.DataFrame:
-    """PD and rho by the papers' methods, with bootstrap or delta-method intervals.
+    """Estimate PD and rho by the papers' methods, with bootstrap or delta-method intervals.
 
-    The likelihood methods also give `quantile`, the 99.9% point of the default rate. "mle-common"
-    puts counts of all sectors on one factor. `smooth_over` names the grades that Bluhm's log-linear
-    smoothing is fitted to. `note` says where an estimate is on the boundary or does not exist.
+    Parameters
+    ----------
+    history : History, path or DataFrame
+        Default rates or counts, as `read` takes them.
+    methods : sequence of str
+        Any of "moments", "joint-default", "beta", "mle", "mle-delta", "mle-fixed-pd", "mle-ar1",
+        "mle-common", "frei-wunsch" and "most-prudent". "mle-common" puts the counts of all sectors
+        on one factor. "most-prudent" bounds each PD from above, and takes the sectors as grades,
+        best first.
+    smooth_over : sequence of str, optional
+        The grades that Bluhm's log-linear smoothing is fitted to.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    replicates : int
+        The number of bootstrap samples.
+    floor : float or mapping of sector to float, optional
+        As for `Model`.
+    seed : int
+        For the bootstrap.
+    correction : {"bootstrap", "jackknife"}, optional
+        Adds rows such as "mle+jackknife", with the bias taken out.
+    lags : int, optional
+        The autocovariances that "frei-wunsch" takes.
+    rho, theta : float, optional
+        The asset correlation and the persistence that "most-prudent" assumes, as fractions.
 
-    `correction` adds rows such as "mle+jackknife", with the bias taken out. `lags` is for
-    "frei-wunsch". "most-prudent" bounds each PD from above, at `level`, given `rho` and `theta`; it
-    takes the sectors as grades, best first.
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector`, `method` and `parameter`, the `estimate` with `lower` and `upper`.
+        `quantile` is the 99.9% point of the default rate. `note` says where an estimate is on the
+        boundary or does not exist.
+
+    Examples
+    --------
+    >>> history = cr.read("example:moodys").select("Ba")
+    >>> table = cr.classical.estimate(history, methods=["moments"])
+    >>> table.query("parameter == 'rho'")["estimate"].round(2).item()
+    0.13
     """
     check_level(level)
     methods = [methods] if isinstance(methods, str) else methods

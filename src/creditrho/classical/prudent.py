@@ -1,6 +1,5 @@
 """Pluto and Tasche's most prudent bounds on the PDs of grades with few defaults."""
 
-import warnings
 from numbers import Real
 
 import numpy as np
@@ -11,7 +10,7 @@ from creditrho.classical.rows import Row
 from creditrho.data.grades import grade_order, is_agency_grade
 from creditrho.data.history import History
 from creditrho.data.time_basis import FREQUENCY_NAMES
-from creditrho.errors import DataWarning, InputError, list_names
+from creditrho.errors import InputError, list_names, warn
 from creditrho.remedies import remedy
 from creditrho.theory.default_count import period_tail
 from creditrho.theory.default_sum import MOST_THETA, DefaultSum
@@ -33,11 +32,9 @@ def prudent_rows(history: History, rho: float | None, theta: float, level: float
             raise InputError(f"{name} is {value!r}. Give a fraction from 0 to {MOST_THETA}.")
     basis = history.time_basis
     if basis.is_part_of_year:
-        warnings.warn(
+        warn(
             f"The counts are {FREQUENCY_NAMES[basis.frequency]}, so each bound is on the PD of one "
-            f"{basis.period_name}, not of a year. For a one-year PD, give yearly counts.",
-            DataWarning,
-            stacklevel=3,
+            f"{basis.period_name}, not of a year. For a one-year PD, give yearly counts."
         )
     kept = basis.disjoint(history.periods)
     defaults, obligors = (each.fillna(0)[kept] for each in (history.defaults, history.obligors))
@@ -84,19 +81,15 @@ def _check_order(grades: list[str], defaults: Array, obligors: Array) -> None:
     """Pooling with better grades would give a bound that is too low, so look for such."""
     in_order = sorted(grades, key=grade_order)
     if all(map(is_agency_grade, grades)) and in_order != grades:
-        warnings.warn(
+        warn(
             f"{PRUDENT} takes the grades from best to worst, and these run {list_names(grades)}. "
-            f"Select them in the order {list_names(in_order, 30)}.",
-            DataWarning,
-            stacklevel=4,
+            f"Select them in the order {list_names(in_order, 30)}."
         )
     later, pool = (each[::-1].cumsum()[::-1] for each in (defaults, obligors))
     with np.errstate(invalid="ignore"):
         chance = period_tail(defaults, obligors, np.nan_to_num(later / pool), 0.0)
     for index in np.flatnonzero(chance < 0.01)[:1]:
-        warnings.warn(
+        warn(
             f"{grades[index]} defaults more often than the sectors after it, so its most prudent "
-            "bound is too low. List the grades from best to worst, or select them in that order.",
-            DataWarning,
-            stacklevel=4,
+            "bound is too low. List the grades from best to worst, or select them in that order."
         )

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from creditrho.classical.newton import STEP, Objective, derivatives
+from creditrho.posterior.results import as_results
 from creditrho.theory.vasicek import Array
 
 BOUNDARY = "on the boundary"
@@ -29,7 +30,7 @@ class Row(NamedTuple):
 def to_table(rows: list[Row], level: float) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=Row._fields)
     table.insert(6, "level", np.where(table["kind"] == "", np.nan, level))
-    return table
+    return as_results(table)
 
 
 def bootstrap_row(head: tuple[str, str, str], values: Array, level: float, absent: str) -> Row:

@@ -25,7 +25,18 @@ def _moment_estimates(history: History) -> pd.DataFrame:
 
 
 def between_sectors(history: History | Source) -> pd.DataFrame:
-    """For each pair, the asset correlation (eq. 15) and that of their factors (eq. 20)."""
+    """Estimate the correlations between sectors, by Bluhm and Overbeck's eq. 15 and 20.
+
+    Parameters
+    ----------
+    history : History, path or DataFrame
+        Default rates or counts, as `read` takes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector` and `other`: `asset_correlation`, `factor_correlation` and a `note`.
+    """
     data = read(history)
     own, rows = _moment_estimates(data), []
     for first, second in itertools.combinations(data.sectors, 2):
@@ -44,7 +55,18 @@ def between_sectors(history: History | Source) -> pd.DataFrame:
 
 
 def factor_path(history: History | Source) -> pd.DataFrame:
-    """The one factor that fits all sectors' rates best by least squares, in each period."""
+    """Find the one factor that fits all sectors' rates best, by least squares.
+
+    Parameters
+    ----------
+    history : History, path or DataFrame
+        Default rates or counts, as `read` takes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `period`, the `factor` in standard deviations, and a `note`. Low is bad.
+    """
     data = without_totals(read(history))
     own = _moment_estimates(data).query("rho > 0")
     if own.empty:

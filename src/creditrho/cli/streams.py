@@ -61,7 +61,7 @@ def write_table(table: pd.DataFrame, out: Path | None) -> None:
     """Write it, and end with status 3 if any of its rows rests on a fit that failed."""
     if "cautions" in table.attrs:
         # A command that loads a fit has not shown its warnings yet. None is shown twice.
-        table.attrs["cautions"].without("failed").warn(stacklevel=1)
+        table.attrs["cautions"].without("failed").warn()
     if out is None:
         _print_csv(table)
     else:

@@ -1,7 +1,6 @@
 """A default history: rates or counts, by period and sector."""
 
 import hashlib
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,11 +10,18 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data import tidy
-from creditrho.data.periods import Spans, describe_periods, spans_mask, window_mask
+from creditrho.data.periods import (
+    Spans,
+    describe_periods,
+    shown_periods,
+    shown_span,
+    spans_mask,
+    window_mask,
+)
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency, Horizon, TimeBasis
 from creditrho.data.totals import is_named_total, total_sectors
-from creditrho.errors import DataWarning, InputError, list_names, unknown_name
-from creditrho.printing import Printable
+from creditrho.errors import InputError, list_names, unknown_name, warn
+from creditrho.printing import Printable, as_html, bullets, paragraph
 
 MIN_PERIODS = 3
 #: Stands in the sector column for a quantity that belongs to all of them.
@@ -27,14 +33,33 @@ FRAME = "The DataFrame"
 SIMULATED = "The source calls these data simulated."
 #: The columns of a history as a table.
 COLUMNS = ("period", "sector", "rate", "defaults", "obligors")
+#: What a notebook shows of a history.
+_MOST_ROWS, _MOST_COLUMNS = 14, 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class History(Printable):
-    """Default rates, and counts where known. `from_rates`, `from_counts` and `read` make one.
+    """Default rates, and counts where they are known.
 
-    The frames have one column per sector and a gapless, ascending PeriodIndex named "period";
-    a missing value is NaN. Rates are fractions.
+    `read`, `cohorts`, `from_rates` and `from_counts` return one.
+
+    Attributes
+    ----------
+    rates : pandas.DataFrame
+        Fractions, with a column for each sector and a gapless PeriodIndex. A missing value is NaN.
+    defaults, obligors : pandas.DataFrame or None
+        The counts, laid out as the rates are.
+    horizon : {"year", "period", "assumed"}
+        What a rate covers: a year, one shorter period, or a year for want of a word.
+    notes : tuple of str
+        What the reader decided or changed.
+    excluded : tuple of str
+        The periods that `select` has turned into gaps.
+    source, unit : str
+        Where the data came from, and the unit that they were read in.
+    is_scaled, is_annualised, is_simulated : bool
+        Whether the reader scaled the rates at all, whether it annualised them, and whether the
+        source calls them simulated.
     """
 
     rates: pd.DataFrame
@@ -75,6 +100,12 @@ class History(Printable):
         -------
         History
             Every column is a sector, whatever its name.
+
+        Examples
+        --------
+        >>> rates = pd.DataFrame({"retail": [0.012, 0.019, 0.015]}, index=[2021, 2022, 2023])
+        >>> cr.History.from_rates(rates).sectors
+        ['retail']
         """
         rates = tidy.by_period_and_sector(frame, "frame")
         tidy.check_rates(rates)
@@ -102,24 +133,35 @@ class History(Printable):
         -------
         History
             Every column is a sector, whatever its name.
+
+        Examples
+        --------
+        >>> defaults = pd.DataFrame({"retail": [12, 19, 15]}, index=[2021, 2022, 2023])
+        >>> history = cr.History.from_counts(defaults, 0 * defaults + 1000)
+        >>> history.rates["retail"].tolist()
+        [0.012, 0.019, 0.015]
         """
         bad, pool = tidy.checked_counts(defaults, obligors)
         return cls(bad / pool, bad, pool, "counts", tidy.checked_horizon(horizon, bad.index), FRAME)
 
     @property
     def sectors(self) -> list[str]:
+        """The names of the sectors, in their order."""
         return list(self.rates.columns)
 
     @property
     def periods(self) -> pd.PeriodIndex:
+        """All periods from the first to the last."""
         return self.rates.index
 
     @property
     def frequency(self) -> Frequency:
+        """The length of a period: "Y", "Q" or "M"."""
         return self.periods.freqstr[0]
 
     @property
     def has_counts(self) -> bool:
+        """Whether it has defaults and obligors, and not only rates."""
         return self.defaults is not None
 
     @property
@@ -153,6 +195,7 @@ class History(Printable):
         Parameters
         ----------
         sectors : str or sequence of str, optional
+            By default all.
         start, end : str, int or pandas.Period, optional
             The first and last period to keep. A year stands for all its quarters or months.
         exclude : sequence of periods or of (first, last) pairs, optional
@@ -162,6 +205,11 @@ class History(Printable):
         -------
         History
             Its `excluded` names those periods, and so do a fit of it and the report.
+
+        Examples
+        --------
+        >>> cr.read("example:moodys").select(["Ba", "B"], start=1990).rates.shape
+        (12, 2)
         """
         if sectors is None:
             sectors = self.sectors
@@ -191,9 +239,13 @@ class History(Printable):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per observation: period, sector, rate, defaults, obligors.
+        """Return a row for each observation.
 
-        Overlapping cohorts also get a `horizon` of "year", by which they are known again.
+        Returns
+        -------
+        pandas.DataFrame
+            `period`, `sector`, `rate` as a fraction, `defaults` and `obligors`. Overlapping cohorts
+            also get a `horizon` of "year", by which they are known again.
         """
         column, row = np.nonzero(self.rates.notna().to_numpy().T)
 
@@ -213,19 +265,42 @@ class History(Printable):
         )
 
     def digest(self) -> str:
-        """SHA-256 of the observations, whatever file they came from."""
+        """Identify the observations, whatever file they came from.
+
+        Returns
+        -------
+        str
+            Their SHA-256.
+        """
         text = self.to_frame()[list(COLUMNS)].to_csv(index=False, lineterminator="\n")
         return hashlib.sha256(text.encode()).hexdigest()
 
+    def _heading(self) -> str:
+        kind = f"{FREQUENCY_NAMES[self.frequency]} {'counts' if self.has_counts else 'rates'}"
+        return f"History of {kind}, {shown_span(self.periods)}"
+
     def __repr__(self) -> str:
-        lines = [
-            f"History of {FREQUENCY_NAMES[self.frequency]} "
-            f"{'counts' if self.has_counts else 'rates'}, {self.periods[0]} to {self.periods[-1]}",
-            f"Sectors ({len(self.sectors)}): {list_names(self.sectors)}",
-            *[f"Excluded: {describe_excluded(self)}"] * bool(self.excluded),
-            *self.notes,
-        ]
-        return "\n".join(lines)
+        sectors = f"Sectors ({len(self.sectors)}): {list_names(self.sectors)}"
+        return "\n".join([self._heading(), sectors, *remarks(self)])
+
+    def _repr_html_(self) -> str:
+        first = self.select(self.sectors[:_MOST_COLUMNS])
+        cells = first.rates.map(lambda rate: f"{100 * rate:.3g}%")
+        if first.defaults is not None and first.obligors is not None:
+            whole = "{:,.0f}".format
+            cells = first.defaults.map(whole) + " of " + first.obligors.map(whole)
+        cells = cells.where(first.rates.notna(), "").set_axis(shown_periods(self.periods))
+        cut = f". The first {_MOST_COLUMNS} of {len(self.sectors):,} sectors are shown."
+        return as_html(
+            paragraph(self._heading() + cut * (len(self.sectors) > _MOST_COLUMNS)),
+            cells.rename_axis(columns=None).to_html(max_rows=_MOST_ROWS, border=0),
+            bullets(remarks(self), "Notes"),
+        )
+
+
+def remarks(history: History) -> list[str]:
+    """Return what was excluded, and the reader's notes."""
+    return [f"Excluded: {describe_excluded(history)}"] * bool(history.excluded) + [*history.notes]
 
 
 def describe_excluded(history: History) -> str:
@@ -237,9 +312,7 @@ def without_totals(history: History) -> History:
     """The sectors that may be pooled. A warning names the totals that are left out."""
     if not history.totals:
         return history
-    warnings.warn(
-        f"Left out where sectors are pooled, as the total of others: {list_names(history.totals)}.",
-        DataWarning,
-        stacklevel=4,
+    warn(
+        f"Left out where sectors are pooled, as the total of others: {list_names(history.totals)}."
     )
     return history.select([name for name in history.sectors if name not in history.totals])

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.grades import grade_order, have_known_order
-from creditrho.data.history import History, describe_excluded
-from creditrho.data.periods import Spans
+from creditrho.data.history import History, remarks
+from creditrho.data.periods import Spans, shown_span
 from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.errors import list_names
-from creditrho.printing import Printable
+from creditrho.printing import Printable, as_html, bullets, paragraph
 
 DEFAULT, WITHDRAWN = "default", "withdrawn"
 MOST_GRADES = 100
@@ -94,13 +94,20 @@ class Migrations(Printable):
             table if self.history.frequency == "Y" else table.assign(horizon=self.history.horizon)
         )
 
+    def _heading(self) -> str:
+        frequency = FREQUENCY_NAMES[self.history.frequency].capitalize()
+        return f"{frequency} migrations, {shown_span(self.history.periods)}"
+
     def __repr__(self) -> str:
-        history, periods = self.history, self.history.periods
-        lines = [
-            f"{FREQUENCY_NAMES[history.frequency].capitalize()} migrations, {periods[0]} to "
-            f"{periods[-1]}",
-            f"Grades, best first ({len(self.grades)}): {list_names(self.grades, 25)}",
-            *[f"Excluded: {describe_excluded(history)}"] * bool(history.excluded),
-            *history.notes,
-        ]
-        return "\n".join(lines)
+        grades = f"Grades, best first ({len(self.grades)}): {list_names(self.grades, 25)}"
+        return "\n".join([self._heading(), grades, *remarks(self.history)])
+
+    def _repr_html_(self) -> str:
+        sums = pd.DataFrame(
+            self.counts.sum(axis=0), self.grades, [*self.grades, DEFAULT, WITHDRAWN]
+        )
+        return as_html(
+            paragraph(f"{self._heading()}: the moves of all periods, from each row's grade"),
+            sums.map("{:,}".format).to_html(border=0),
+            bullets(remarks(self.history), "Notes"),
+        )

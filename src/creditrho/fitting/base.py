@@ -32,7 +32,13 @@ def seed_or_new(given: int | None) -> int:
 
 class SavableModel(Specification):
     def save(self, path: PathLike) -> None:
-        """Write the model as a TOML file, which `load_model` reads."""
+        """Write the model as a TOML file, which `load_model` reads.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        """
         with atomic_path(path) as temporary:
             temporary.write_text(to_toml(self), encoding="utf-8")
 
@@ -64,10 +70,18 @@ class BaseModel(SavableModel):
         macro : path or DataFrame, optional
             The macro series, if the model has terms.
         seed : int, optional
+            By default a new one.
 
         Returns
         -------
         History
+            The simulated rates or counts.
+
+        Examples
+        --------
+        >>> history = cr.Model().simulate({"pd": 0.02, "rho": 0.1}, 20, obligors=500, seed=1)
+        >>> history.defaults.shape
+        (20, 1)
         """
         if not isinstance(periods, pd.PeriodIndex):
             count = checked_count("periods", periods, MIN_PERIODS)
@@ -94,7 +108,24 @@ class BaseModel(SavableModel):
         draws: int = 1000,
         seed: int | None = None,
     ) -> xr.DataTree:
-        """Groups `prior` and `prior_predictive`, for the periods and pool sizes of a history."""
+        """Draw parameters from the priors, and histories from those.
+
+        Parameters
+        ----------
+        history : History, path or DataFrame
+            It supplies the periods and the pool sizes.
+        macro : path or DataFrame, optional
+            The macro series, if the model has terms.
+        draws : int
+            The number of histories.
+        seed : int, optional
+            By default a new one.
+
+        Returns
+        -------
+        xarray.DataTree
+            ArviZ's groups `prior` and `prior_predictive`.
+        """
         data, count = read(history), checked_count("draws", draws)
         aligned = macro_for_terms(macro, self.terms, data.periods)
         return simulating.prior_predictive(self, data, aligned, count, seed_or_new(seed))

@@ -16,10 +16,38 @@ from creditrho.posterior.record import Record
 from creditrho.posterior.review import review, verdict_cautions
 from creditrho.posterior.summary import IntervalKind
 from creditrho.printing import Printable
+from creditrho.surface import Curated
 
 
-class Fit(Record, Printable):
-    """Posterior draws for every sector, with the data and the model that gave them."""
+class Fit(Record, Printable, Curated):
+    """Posterior draws for every sector, with the data and the model that gave them.
+
+    A model's `fit`, `from_pymc` and `load` return one.
+
+    Attributes
+    ----------
+    model : Model, JointModel or MigrationModel
+        What was fitted.
+    history : History
+        The defaults.
+    macro : pandas.DataFrame or None
+        The macro series that the model uses, at the history's frequency.
+    migrations : Migrations or None
+        The moves between grades, if the model describes them.
+    posterior : xarray.Dataset
+        The draws by chain, draw and sector. Paths are NaN outside a sector's own periods.
+    verdicts : pandas.DataFrame
+        For each `sector`, the `verdict` ("passed", "failed" or "left out") and its `reason`, with
+        `r_hat`, `ess_bulk`, `ess_tail` and `divergences`.
+    sample_stats, diagnostics : xarray.Dataset
+        The sampler's statistics, and each quantity's R-hat and ESS.
+    seed : int
+        It gives the same draws again.
+    options, versions : dict
+        The sampler's options that were not left at their defaults, and the libraries' versions.
+    """
+
+    _internal = ("findings",)
 
     @cached_property
     def cautions(self) -> Cautions:
@@ -28,7 +56,24 @@ class Fit(Record, Printable):
         return Cautions([*verdict_cautions(self.verdicts), *found])
 
     def draws(self, parameter: str) -> xr.DataArray:
-        """The draws of one parameter, named as in `intervals`."""
+        """Return the draws of one parameter.
+
+        Parameters
+        ----------
+        parameter : str
+            Its name, such as "rho" or "beta[gdp:growth:4]".
+
+        Returns
+        -------
+        xarray.DataArray
+            By chain, draw and sector, and by period if the parameter moves.
+
+        Examples
+        --------
+        >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+        >>> fit.draws("rho").shape
+        (4, 1000, 2)
+        """
         return intervals.select(self.posterior, parameter)
 
     def intervals(
@@ -38,7 +83,30 @@ class Fit(Record, Printable):
         level: float = 0.95,
         kind: IntervalKind = "equal-tailed",
     ) -> pd.DataFrame:
-        """Credible intervals by sector, parameter and period; for all parameters by default."""
+        """Return the credible intervals.
+
+        Parameters
+        ----------
+        parameter : str or sequence of str, optional
+            By default all.
+        level : float
+            The probability that the intervals hold, as a fraction.
+        kind : {"equal-tailed", "hdi"}
+            The kind of interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `sector`, `parameter` and `period`, with `mean`, `sd`, `lower`, `median`
+            and `upper`; `r_hat`, `ess_bulk` and `ess_tail`; and the `verdict`. PDs and correlations
+            are fractions.
+
+        Examples
+        --------
+        >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+        >>> fit.intervals("pd")["median"].round(2).tolist()
+        [0.01, 0.07]
+        """
         return intervals.intervals(self, parameter, level, kind)
 
     def matrix(
@@ -76,15 +144,39 @@ class Fit(Record, Printable):
         return arviz_tree(self)
 
     def posterior_predictive(self, *, seed: int | None = None) -> xr.Dataset:
-        """Replicated histories, each with a new factor path: `rate`, and `defaults` for counts."""
+        """Draw replicated histories, each with a new path of the factor.
+
+        Parameters
+        ----------
+        seed : int, optional
+            By default the fit's.
+
+        Returns
+        -------
+        xarray.Dataset
+            `rate`, and for counts `defaults`, by chain, draw, sector and period.
+        """
         return predictive.posterior_predictive(self, self.seed if seed is None else seed)
 
     def save(self, path: PathLike) -> None:
-        """Write one netCDF file that `load` reads back. A failure leaves an old file as it was."""
+        """Write one netCDF file, which `load` reads back.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. A failure leaves an old one as it was.
+
+        Examples
+        --------
+        >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+        >>> fit.save("fit.nc")
+        >>> cr.load("fit.nc").sectors
+        ['Ba', 'B']
+        """
         storage.save(self, self.cautions.without("failed", "left out"), path)
 
     def __repr__(self) -> str:
         return overview.as_text(self)
 
     def _repr_html_(self) -> str:
-        return overview.as_html(self)
+        return overview.for_notebooks(self)

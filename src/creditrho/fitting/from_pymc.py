@@ -1,6 +1,5 @@
 """A user's own PyMC model as a Fit."""
 
-import warnings
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from creditrho.data.history import History
-from creditrho.errors import DataWarning, InputError, checked_count, list_names
+from creditrho.errors import InputError, checked_count, list_names, warn
 from creditrho.fitting.completing_draws import as_model_reports
 from creditrho.fitting.fit import Fit
 from creditrho.model.custom_specification import Custom
@@ -33,11 +32,26 @@ def from_pymc(
     macro: MacroSource | None = None,
     seed: int = 0,
 ) -> Fit:
-    """What `pm.sample` returned for a model of this history, with intervals, verdicts and a report.
+    """Turn the draws of your own PyMC model into a fit.
 
-    The posterior needs `pd` and `rho`. A variable may run over the dims `sector` and `period`, or
-    be named as in `Ba::rho`. If the model has the equations of one of creditrho's, name that as
-    `model`, with its `macro` series: forecasts, checks and capital need them. `seed` is for those.
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        What `pm.sample` returned. Its posterior needs `pd` and `rho`. A variable may run over the
+        dims `sector` and `period`, or be named as in ``Ba::rho``.
+    history : History, path or DataFrame
+        The data that the model describes.
+    model : Model or JointModel, optional
+        The model of creditrho's that has the same equations. Forecasts, checks and capital need it.
+    macro : path or DataFrame, optional
+        The macro series, if the model has terms.
+    seed : int
+        For those analyses.
+
+    Returns
+    -------
+    Fit
+        It has intervals, verdicts and a report.
     """
     data = read(history)
     if "posterior" not in getattr(idata, "children", ()):
@@ -83,7 +97,7 @@ def from_pymc(
         diagnostics=diagnostics,
     )
     fit = reviewed(fit)
-    fit.cautions.warn(stacklevel=2)
+    fit.cautions.warn()
     return fit
 
 
@@ -108,7 +122,7 @@ def _labelled(raw: xr.Dataset, history: History) -> xr.Dataset:
         )
     if skipped := [name for name in skipped if not name.endswith(_INTERNAL)]:
         message = f"Left out, since their dims are not sector and period: {list_names(skipped)}."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
     found = {
         n: xr.concat(p, "sector", join="outer") if len(p) > 1 else p[0] for n, p in pieces.items()
     }

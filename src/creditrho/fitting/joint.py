@@ -43,6 +43,11 @@ class JointModel(BaseModel):
         The LKJ concentration of a free matrix: 1 is uniform, and more favours weak correlations.
     priors, obligors, floor
         As in `Model`.
+
+    Examples
+    --------
+    >>> cr.JointModel(factor=cr.AR1(), smooth_pd=True, pool_rho=True).name
+    'joint-global+ar1+pooled+smooth'
     """
 
     threshold: Macro | None = None
@@ -86,7 +91,27 @@ class JointModel(BaseModel):
     ) -> Fit:
         """Sample the joint posterior. All sectors share one verdict.
 
-        The arguments and the result are those of `Model.fit`.
+        Parameters
+        ----------
+        history : History, path or DataFrame
+            Default rates or counts, as `read` takes them.
+        macro : path or DataFrame, optional
+            The macro series, if the model has terms.
+        seed : int, optional
+            By default a new one, which the fit records.
+        draws, chains, tune, target_accept, sampler, time_limit, progress
+            As for `Model.fit`.
+
+        Returns
+        -------
+        Fit
+            The draws, with the verdict and the cautions.
+
+        Examples
+        --------
+        >>> history = cr.read("example:moodys").select(["Ba", "B"])
+        >>> cr.JointModel().fit(history, seed=1).sectors
+        ['Ba', 'B']
         """
         data = read(history)
         aligned = macro_for_terms(macro, self.terms, data.periods)
@@ -98,7 +123,23 @@ class JointModel(BaseModel):
     def to_pymc(
         self, history: HistorySource, *, macro: MacroSource | None = None, form: Form = "fast"
     ) -> Any:
-        """Return the pm.Model: "fast" as `fit` samples it, or "plain" in PyMC's own terms."""
+        """Return the PyMC model, to inspect, extend or pass to `pm.sample`.
+
+        Parameters
+        ----------
+        history : History, path or DataFrame
+            Default rates or counts, as `read` takes them.
+        macro : path or DataFrame, optional
+            The macro series, if the model has terms.
+        form : {"fast", "plain"}
+            The fast form has the density that `fit` samples. The plain one is the same posterior in
+            PyMC's own terms.
+
+        Returns
+        -------
+        pymc.Model
+            One model of all sectors.
+        """
         from creditrho.model.graph import named
         from creditrho.model.plain import joint as plain
 

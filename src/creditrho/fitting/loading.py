@@ -29,7 +29,18 @@ _JOINT_MODELS: dict[str, dict[str, Any]] = {
 
 
 def load(path: PathLike) -> Fit:
-    """Read a fit that `Fit.save` or `creditrho fit` wrote; a folder stands for its fit.nc."""
+    """Read a saved fit, of this release or of an earlier one.
+
+    Parameters
+    ----------
+    path : path
+        A file that `Fit.save` or ``creditrho fit`` wrote. A folder stands for its fit.nc.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved.
+    """
     fields = read_fields(path)
     text = fields.pop("model")
     return Fit(model=Custom() if text == to_toml(Custom()) else _from_toml(text), **fields)
@@ -52,12 +63,28 @@ def load_model(
     window: int | None = None,
     persistence: str | None = None,
 ) -> AnyModel:
-    """Return the model of a TOML file, or a named one.
+    """Return a named model, or that of a TOML file.
 
-    The names are static, ar1, macro, recursive and time-varying; stress, which has macro terms with
-    memory and an AR(1) factor; joint, which has a global AR(1) factor; grades, which adds
-    `smooth_pd` and `pool_rho` to that; and migration, which adds the moves between grades.
-    `covariates`, `window` and `persistence` complete a named model, or replace those of a file.
+    Parameters
+    ----------
+    source : str or path
+        A file, or a name: static, ar1, macro, recursive or time-varying; stress, which has macro
+        terms with memory and an AR(1) factor; joint, which has a global AR(1) factor; grades, which
+        adds `smooth_pd` and `pool_rho` to that; or migration, which adds the moves between grades.
+    covariates : sequence of str, optional
+        Macro terms, as in "gdp:growth:4". They replace those of a file.
+    window, persistence : optional
+        As for `Recursive`. They replace those of a file.
+
+    Returns
+    -------
+    Model, JointModel or MigrationModel
+        It is ready to fit.
+
+    Examples
+    --------
+    >>> cr.load_model("stress", covariates=["gdp:growth:0"]).terms
+    ('gdp:growth:0',)
     """
     if source in NAMED_MODELS:
         needs_terms = source in ("macro", "time-varying", "stress")

@@ -45,6 +45,19 @@ class MigrationModel(SavableModel):
     'migration+ar1'
     """
 
+    _internal = (
+        "entries",
+        "has_equations",
+        "is_free",
+        "is_joint",
+        "parts",
+        "priors_for",
+        "recover",
+        "report",
+        "size_of",
+        "dependence",
+        "eta",
+    )
     has_moves: ClassVar[bool] = True
 
     threshold: Macro | None = None
@@ -111,6 +124,7 @@ class MigrationModel(SavableModel):
         Returns
         -------
         pymc.Model
+            One model of all grades.
         """
         from creditrho.model.graph import named
         from creditrho.model.plain import joint

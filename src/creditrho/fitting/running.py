@@ -1,7 +1,5 @@
 """From a specification and a history to a Fit."""
 
-import sys
-import warnings
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import asdict, replace
 
@@ -9,7 +7,7 @@ import pandas as pd
 
 from creditrho.data.history import History
 from creditrho.data.migrations import Migrations
-from creditrho.errors import CreditRhoWarning, SamplingError
+from creditrho.errors import CreditRhoWarning, SamplingError, warn
 from creditrho.files import PathLike
 from creditrho.fitting.fit import Fit
 from creditrho.model.migration_problem import migration_problem
@@ -23,7 +21,7 @@ from creditrho.posterior.review import reviewed
 from creditrho.remedies import remedy
 from creditrho.sampler.attempts import Sampled, precompile
 from creditrho.sampler.checkpoint import Checkpoint
-from creditrho.sampler.progress import progress_bar
+from creditrho.sampler.progress import announcing, progress_bar
 from creditrho.sampler.scheduling import sample_all
 from creditrho.sampler.settings import Settings
 from creditrho.sampler.verdict import FAILED, LEFT_OUT, Verdict
@@ -78,7 +76,7 @@ class _Collector:
             diagnostics=self.diagnostics.dataset(),
         )
         fit = reviewed(fit)
-        fit.cautions.warn(stacklevel=4)
+        fit.cautions.warn()
         return fit
 
 
@@ -100,14 +98,10 @@ def fit_model(
     if migrations is not None:
         problems = [migration_problem(model, usable, migrations)]
     kept = None if checkpoint is None else Checkpoint(checkpoint, to_toml(model), settings)
-
-    def announce() -> None:
-        if progress is not False and sys.stderr is not None:
-            print(_COMPILING, file=sys.stderr, flush=True)
-
     is_here = executor is None or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
     if is_here and settings.sampler == "auto":
-        settings = after_fallback(precompile(announce, model.has_moves), settings)
+        with announcing(_COMPILING, progress) as announce:
+            settings = after_fallback(precompile(announce, model.has_moves), settings)
     with progress_bar(len(usable), "sector", progress) as bar:
         for problem, outcome in sample_all(problems, settings, executor, kept):
             collector.add(problem, outcome)
@@ -123,10 +117,9 @@ def after_fallback(fallback: str, settings: Settings) -> Settings:
     if not fallback or settings.sampler == "pymc":
         return settings
     choice = remedy('Give sampler="pymc"', "Give --sampler pymc", "Fit with PyMC's sampler")
-    warnings.warn(
+    warn(
         f"The fast sampler cannot be used here ({fallback}), so PyMC's own takes its place. It "
         f"gives the same posterior, more slowly. {choice} to choose it without this warning.",
         CreditRhoWarning,
-        stacklevel=4,
     )
     return replace(settings, sampler="pymc")

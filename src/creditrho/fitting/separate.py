@@ -16,17 +16,36 @@ from creditrho.sampler.settings import SamplerName, Settings
 
 
 class Model(BaseModel):
-    """A Vasicek model, fitted to each sector on its own.
+    """A Vasicek model, which is fitted to each sector on its own.
 
-    `Model()` is the static model. `threshold=Macro([...])` or `FixedPD(...)`,
-    `correlation=Recursive(...)` and `factor=AR1()` replace its parts, in any combination.
-    `priors` replaces default priors by name; printing the model lists them. "empirical" gives those
-    learnt from long histories, and {"base": "empirical", ...} replaces some of these.
+    Without arguments it is the static model. The three parts can be replaced in any combination.
 
-    `obligors` is the size of the pool behind rates: a number, "infer" or "large", for all sectors
-    or by name. By default it is inferred where rates of zero show a small pool. In a large pool,
-    rates of zero or less are censored below `floor`, by default the smallest positive rate.
+    Parameters
+    ----------
+    threshold : Macro or FixedPD, optional
+        Lets PD move with macro terms, or holds it at a known value.
+    correlation : Recursive, optional
+        Lets the correlation move over time.
+    factor : AR1, optional
+        Lets good and bad times persist.
+    priors : mapping of name to prior, or "empirical", optional
+        These replace the defaults, which showing the model lists. "empirical" gives those learnt
+        from long histories, and ``{"base": "empirical", ...}`` replaces some of these.
+    floor : float or mapping of sector to float, optional
+        In a large pool, rates of zero or less are censored below this fraction. By default it is
+        the smallest positive rate.
+    obligors : float, "infer", "large", or a mapping of sector to these, optional
+        The size of the pool behind rates. By default it is inferred where rates of zero show a
+        small pool.
+
+    Examples
+    --------
+    >>> model = cr.Model(factor=cr.AR1(), priors={"rho": "Beta(2, 20)"})
+    >>> model.effective_priors["rho"]
+    Beta(2, 20)
     """
+
+    _internal = ("dependence", "eta", "pool_rho", "smooth_pd", "theta")
 
     def fit(
         self,
@@ -79,6 +98,12 @@ class Model(BaseModel):
         -------
         Fit
             The draws, with each sector's verdict and cautions.
+
+        Examples
+        --------
+        >>> history = cr.read("example:moodys").select("Ba")
+        >>> cr.Model(factor=cr.AR1()).fit(history, seed=1).passed
+        True
         """
         data = read(history)
         aligned = macro_for_terms(macro, self.terms, data.periods)
@@ -97,11 +122,24 @@ class Model(BaseModel):
         sector: str | None = None,
         form: Form = "fast",
     ) -> Any:
-        """Return the pm.Model, to inspect, extend or pass to `pm.sample`.
+        """Return the PyMC model, to inspect, extend or pass to `pm.sample`.
 
-        The "fast" form has the density that `fit` samples; the "plain" one is
-        the same posterior in PyMC's own terms.
-        Several sectors get an independent sub-model each, named as in `Ba::rho`.
+        Parameters
+        ----------
+        history : History, path or DataFrame
+            Default rates or counts, as `read` takes them.
+        macro : path or DataFrame, optional
+            The macro series, if the model has terms.
+        sector : str, optional
+            The only sector to take.
+        form : {"fast", "plain"}
+            The fast form has the density that `fit` samples. The plain one is the same posterior in
+            PyMC's own terms.
+
+        Returns
+        -------
+        pymc.Model
+            Several sectors get an independent sub-model each, named as in ``Ba::rho``.
         """
         import pymc as pm
 

@@ -1,6 +1,5 @@
 """From a history to the Series that a model can use, with warnings of what is lost or assumed."""
 
-import warnings
 from collections import defaultdict
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ import pandas as pd
 from creditrho.data.history import MIN_PERIODS, History
 from creditrho.data.periods import describe_periods
 from creditrho.data.terms import Term, term_values
-from creditrho.errors import DataWarning, InputError, list_names
+from creditrho.errors import InputError, list_names, warn
 from creditrho.model.cells import MISSING
 from creditrho.model.observing.counts import Counts
 from creditrho.model.observing.pool import Pool, has_true_zeros
@@ -128,7 +127,7 @@ def prepare_all(
     # One model may serve several selections of a history, so this is no error.
     if to_sample and (unknown := [name for name in named if name not in history.rates]):
         message = f"Sizes or floors are given for {list_names(unknown)}, which the history lacks."
-        warnings.warn(f"{message} Check the names.", DataWarning, stacklevel=4)
+        warn(f"{message} Check the names.")
     usable, left_out, losses = [], {}, defaultdict(list)
     for sector in history.sectors:
         try:
@@ -150,11 +149,9 @@ def prepare_all(
     warn_of_left_out(left_out, len(usable))
     for periods, sectors in losses.items():
         if periods:
-            warnings.warn(
+            warn(
                 f"{list_names(sectors)}: periods {periods} are lost for want of macro values. "
-                "Supply macro series that cover them and their lags.",
-                DataWarning,
-                stacklevel=4,
+                "Supply macro series that cover them and their lags."
             )
     return usable, left_out
 
@@ -164,7 +161,7 @@ def warn_of_left_out(reasons: dict[str, str], remaining: int) -> None:
     if not remaining:
         raise InputError(f"No sector can be fitted. {first}")
     if reasons:
-        warnings.warn(f"Left out: {list_names(reasons)}. {first}", DataWarning, stacklevel=5)
+        warn(f"Left out: {list_names(reasons)}. {first}")
 
 
 def check_covariates(values: Array, terms: tuple[str, ...], periods: pd.PeriodIndex) -> None:

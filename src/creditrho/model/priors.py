@@ -123,9 +123,22 @@ _QUICK_CDFS: dict[str, Callable[..., Array]] = {
 
 @dataclass(frozen=True, init=False, repr=False)
 class Prior:
-    """A prior distribution, with PyMC's names: `Prior("Normal", mu=-2, sigma=1)`.
+    """A prior distribution.
 
-    Wherever a prior is expected, its text form, "Normal(-2, 1)", does as well.
+    Wherever a prior is expected, its text form, such as "Normal(-2, 1)", does as well.
+
+    Parameters
+    ----------
+    family : str
+        PyMC's name for it: Normal, TruncatedNormal, StudentT, Laplace, HalfNormal, Exponential,
+        LogNormal, Gamma, Beta or Uniform.
+    *values, **named : float
+        Its parameters, in PyMC's order or under PyMC's names.
+
+    Examples
+    --------
+    >>> cr.Prior("Normal", mu=-2, sigma=1)
+    Normal(-2, 1)
     """
 
     family: str

@@ -27,7 +27,9 @@ from creditrho.model.parts.pooling import Pooling
 from creditrho.model.parts.threshold import FixedPD, Macro, Threshold
 from creditrho.model.priors import Prior, checked_prior, root_of
 from creditrho.model.series import Series
+from creditrho.model.typesetting import typeset
 from creditrho.printing import printable
+from creditrho.surface import Curated
 
 type Size = float | Literal["infer", "large"]
 
@@ -93,9 +95,10 @@ class Parts(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Specification:
+class Specification(Curated):
     """One choice for each part, and the priors that replace the defaults."""
 
+    _internal: ClassVar[tuple[str, ...]] = ("has_moves", "own_cycles", "remembers")
     #: False for a model that creditrho knows only by its draws.
     has_equations: ClassVar[bool] = True
     #: Whether it also describes the moves between grades.
@@ -169,6 +172,7 @@ class Specification:
 
     @property
     def terms(self) -> tuple[str, ...]:
+        """The macro terms, as in "gdp:growth:4"."""
         return self.threshold.terms if isinstance(self.threshold, Macro) else ()
 
     @property
@@ -296,7 +300,20 @@ class Specification:
         text = re.sub(r"√(\w+)", r"√(\1)", self.describe())
         return printable(re.sub("|".join(_IN_ASCII), lambda sign: _IN_ASCII[sign[0]], text))
 
+    def _repr_latex_(self) -> str | None:
+        priors = [
+            (name, str(prior), self._gloss(name)) for name, prior in self._stated_priors().items()
+        ]
+        return typeset(self.name, self._equations(), priors) if self.has_equations else None
+
     def describe(self) -> str:
+        """Describe the model.
+
+        Returns
+        -------
+        str
+            Its name, its equations and its priors.
+        """
         lines = [f"Vasicek model: {self.name}", *(f"  {line}" for line in self._equations())]
         lines.append("Priors")
         for name, prior in self._stated_priors().items():

@@ -92,9 +92,34 @@ def forest(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each sector's median and interval, under one fit or several.
+    """Draw each sector's median and interval, under one fit or several.
 
-    `classical` is a table from `classical.estimate`; `basel` gives the sectors' exposure classes.
+    Parameters
+    ----------
+    fits : Fit, path, or a sequence or mapping of them
+        A mapping gives each fit its label.
+    parameter : str
+        Its name, as in `Fit.intervals`.
+    sectors : sequence of str, optional
+        By default all.
+    classical : pandas.DataFrame, optional
+        A table of `classical.estimate`, to draw beside it.
+    basel : str or mapping of sector to str, optional
+        Exposure classes, to mark Basel's correlation.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> ax = cr.plot.forest(fit, "rho", basel="corporate")
     """
     models = labelled(fits)
     every = list(dict.fromkeys(sector for fit in models.values() for sector in fit.sectors))
@@ -136,9 +161,11 @@ def contrasts(
     Parameters
     ----------
     fits : Fit, path, or a list or mapping of them
+        A mapping gives each fit its label.
     parameter, sectors, scale, groups, level
         As in `compare_sectors`.
     ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
 
     Returns
     -------
@@ -197,7 +224,30 @@ def ridge(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each sector's posterior density, darker within its interval. Options are as in `forest`."""
+    """Draw each sector's posterior density, darker within its interval.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    parameter : str
+        Its name, as in `Fit.intervals`.
+    sectors : sequence of str, optional
+        By default all.
+    classical : pandas.DataFrame, optional
+        A table of `classical.estimate`, to draw beside it.
+    basel : str or mapping of sector to str, optional
+        Exposure classes, to mark Basel's correlation.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     fit = as_fit(fit)
     names = style.chosen_sectors(fit.sectors, sectors)
     samples = [_draws(fit, parameter, name) for name in names]
@@ -224,7 +274,22 @@ def ridge(
 def heatmap(
     fit: FitSource, parameter: str = "factor_correlation", *, ax: Axes | None = None
 ) -> Axes:
-    """The median factor, asset or default correlation between the sectors of a joint fit."""
+    """Draw the median correlations between the sectors of a joint fit.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    parameter : {"factor_correlation", "asset_correlation", "default_correlation"}
+        Which correlation to draw.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     fit = as_fit(fit)
     if parameter not in PAIR_PARAMETERS or parameter not in fit.posterior:
         raise InputError(f"A heat map needs a JointModel fit, and {' or '.join(PAIR_PARAMETERS)}.")

@@ -12,7 +12,22 @@ from creditrho.posterior.record import Sector
 
 
 def pit(fit: FitSource, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The periods' sorted PIT values, which follow the diagonal if the model is right."""
+    """Draw the periods' sorted PIT values, which follow the diagonal if the model is right.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    sector : str, optional
+        It is needed if there are several.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     fit = as_fit(fit)
     sector = style.one_sector(fit.sectors, sector)
     ordered = np.sort(ndtr(checks.innovations(Sector(fit, sector))), axis=1)
@@ -30,7 +45,22 @@ def pit(fit: FitSource, sector: str | None = None, *, ax: Axes | None = None) ->
 
 
 def autocorrelation(fit: FitSource, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The autocorrelation left in the factor's innovations, by lag."""
+    """Draw the autocorrelation that is left in the factor's innovations, by lag.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    sector : str, optional
+        It is needed if there are several.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     fit = as_fit(fit)
     sector = style.one_sector(fit.sectors, sector)
     shocks, ax = checks.innovations(Sector(fit, sector)), style.styled(ax)

@@ -35,7 +35,31 @@ def density(draws: Array, limits: tuple[float, float] | None = None) -> tuple[Ar
 def prior_posterior(
     fit: FitSource, parameter: str = "rho", sector: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """What the data changed. A moving parameter is represented by its mean over time."""
+    """Draw a prior beside its posterior, to show what the data changed.
+
+    A moving parameter is represented by its mean over time.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    parameter : str
+        Its name, as in `Fit.intervals`.
+    sector : str, optional
+        It is needed if there are several.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> ax = cr.plot.prior_posterior(fit, "rho", "Ba")
+    """
     fit = as_fit(fit)
     check_equations(fit)
     sector = style.one_sector(fit.sectors, sector)
@@ -75,7 +99,22 @@ def _finish_density(ax: Axes, parameter: str, heading: str) -> None:
 
 
 def loss_density(fit: FitSource, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The observed rates, the fitted Vasicek density with its 95% band, and Martin's beta."""
+    """Draw the observed rates, the fitted Vasicek density with its 95% band, and Martin's beta.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    sector : str, optional
+        It is needed if there are several.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     fit = as_fit(fit)
     check_equations(fit)
     sector = style.one_sector(fit.sectors, sector)
@@ -116,7 +155,28 @@ def basel_curves(
     rules: basel.Rules = "current",
     ax: Axes | None = None,
 ) -> Axes:
-    """Basel's correlation or risk weight against PD, at maturity 2.5 and SME sales of €5m."""
+    """Draw Basel's correlation or risk weight against PD.
+
+    The maturity is 2.5 years, and an SME's sales are €5 million.
+
+    Parameters
+    ----------
+    quantity : {"correlation", "risk_weight"}
+        What to draw.
+    classes : sequence of str
+        The exposure classes.
+    lgd : float
+        As a fraction.
+    rules : {"current", "basel2"}
+        Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     if quantity not in ("correlation", "risk_weight"):
         raise unknown_name("quantity", quantity, ("correlation", "risk_weight"))
     pds, names = np.geomspace(1e-4, 0.2, 300), [classes] if isinstance(classes, str) else classes

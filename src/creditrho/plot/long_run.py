@@ -20,7 +20,26 @@ def long_run_average(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """The observed rates, the periods filled in with their band, and the average of the span."""
+    """Draw the observed rates, the periods that are filled in, and the average of the span.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    sector : str, optional
+        It is needed if there are several.
+    start, end : str, int or pandas.Period, optional
+        The first and last period, by default those of the data.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     fit = as_fit(fit)
     check_equations(fit)
     own, span = Sector(fit, style.one_sector(fit.sectors, sector)), span_of(fit, start, end)

@@ -40,6 +40,7 @@ def migration(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     table = source if isinstance(source, pd.DataFrame) else as_fit(source).matrix(period)
     rows = _one_matrix(table, period, scenario)

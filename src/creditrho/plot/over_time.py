@@ -82,7 +82,28 @@ def history(
     recessions: Recessions = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The observed rates. `recessions` is "nber", or pairs of first and last periods."""
+    """Draw the observed rates.
+
+    Parameters
+    ----------
+    history : History, path or DataFrame
+        Default rates or counts, as `read` takes them.
+    sectors : str or sequence of str, optional
+        By default all.
+    recessions : "nber", or sequence of (first, last) periods, optional
+        The spans to shade.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = cr.plot.history("example:moodys", ["Ba", "B"], recessions="nber")
+    """
     rates, ax = read(history).select(sectors).rates, style.styled(ax)
     entries = _lines(ax, rates, [style.text(name, 24) for name in rates])
     style.label(ax.yaxis, "rate")
@@ -99,7 +120,35 @@ def path(
     recessions: Recessions = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A parameter over time, with bands for up to four sectors. One sector's PD shows its rates."""
+    """Draw a parameter over time, with bands for up to four sectors.
+
+    One sector's PD is shown with its rates.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    parameter : str
+        Its name, as in `Fit.intervals`.
+    sectors : str or sequence of str, optional
+        By default all.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    recessions : "nber", or sequence of (first, last) periods, optional
+        The spans to shade.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> ax = cr.plot.path(fit, "factor", "B")
+    """
     fit = as_fit(fit)
     names, table = style.chosen_sectors(fit.sectors, sectors), fit.intervals(parameter, level=level)
     if table["parameter"].nunique() > 1 or "sector" not in fit.draws(parameter).dims:
@@ -129,7 +178,26 @@ def frailty(
     recessions: Recessions = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """What is left in the factor under each model (Lee's figure 6)."""
+    """Draw what is left in the factor under each model, as Lee's figure 6 does.
+
+    Parameters
+    ----------
+    fits : Fit, path, or a sequence or mapping of them
+        A mapping gives each fit its label.
+    sector : str, optional
+        It is needed if there are several.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    recessions : "nber", or sequence of (first, last) periods, optional
+        The spans to shade.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     models, entries = labelled(fits), []
     for fit in models.values():
         sector = style.one_sector(fit.sectors, sector)
@@ -147,7 +215,24 @@ def frailty(
 def factor_cycle(
     fit: FitSource, *, level: float = 0.95, recessions: Recessions = None, ax: Axes | None = None
 ) -> Axes:
-    """Bluhm's least-squares factor, beside a joint fit's global factor or each sector's own."""
+    """Draw Bluhm's least-squares factor, beside the global factor or each sector's own.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    recessions : "nber", or sequence of (first, last) periods, optional
+        The spans to shade.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     fit = as_fit(fit)
     points = classical.factor_path(fit.history.select(fit.sectors)).query("note == ''")
     ax = style.styled(ax)
@@ -172,7 +257,24 @@ def contributions(
     recessions: Recessions = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each source's effect on a sector's rate, from `analysis.contributions` (figures 3–5)."""
+    """Draw each source's effect on a sector's rate, as Lee's figures 3 to 5 do.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `analysis.contributions` returns.
+    sector : str, optional
+        It is needed if there are several.
+    recessions : "nber", or sequence of (first, last) periods, optional
+        The spans to shade.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     rows, entries = _rows_of(table, sector, "cause", "analysis.contributions"), []
     ax, by_source = style.styled(ax), dict(list(rows.groupby("source")))
     base, cause = by_source["base"], rows["cause"].iloc[0]
@@ -198,7 +300,31 @@ def fan(
     history: HistorySource | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each scenario's median and band, from `forecast`; `history` adds the last 40 rates."""
+    """Draw each scenario's median and band.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `forecast` returns.
+    sector : str, optional
+        It is needed if there are several.
+    parameter : str
+        One of that table's, such as "rate" or "cumulative_pd".
+    history : History or path, optional
+        Adds its last 40 rates.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> ax = cr.plot.fan(cr.forecast(fit, 5), "B", history=fit.history)
+    """
     rows = _rows_of(table, sector, "scenario", "forecast").query("period != ''")
     if parameter not in (known := list(rows["parameter"].unique())):
         raise InputError(f"A forecast has no path of {parameter!r}. Choose {', '.join(known)}.")
@@ -236,10 +362,12 @@ def replay(
     history : History or path, optional
         Adds the rates before and after the run.
     ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     rows = _rows_of(table, sector, "reproduced", "analysis.replay").query("parameter == 'rate'")
     ax, observed = style.styled(ax), rows.set_index("period")["realised"]

@@ -31,6 +31,7 @@ def validation(table: pd.DataFrame, sector: str | None = None, *, ax: Axes | Non
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     if not isinstance(table, pd.DataFrame) or "critical_red" not in table:
         raise InputError("This figure draws the table that validate returns. Pass that.")

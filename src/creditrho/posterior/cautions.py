@@ -1,7 +1,5 @@
 """What limits a result, as records that travel from a fit to its tables and its report."""
 
-import html
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Self
@@ -9,10 +7,10 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 
 from creditrho.data.history import TOTAL
-from creditrho.errors import in_words, list_names
+from creditrho.errors import in_words, list_names, warn
 from creditrho.model.parameters import parameter_label
 from creditrho.posterior.caution_kinds import KINDS
-from creditrho.printing import printable
+from creditrho.printing import as_html, bullets, printable
 
 
 class Caution(NamedTuple):
@@ -82,10 +80,10 @@ class Cautions(tuple[Caution, ...]):
         """One message for each kind, with its remedy."""
         return [_message(group) for group in self._groups()]
 
-    def warn(self, stacklevel: int) -> None:
+    def warn(self) -> None:
         for group in self._groups():
             if category := KINDS[group[0].kind].category:
-                warnings.warn(_message(group), category, stacklevel=stacklevel + 1)
+                warn(_message(group), category)
 
     def _groups(self) -> list[list[Caution]]:
         groups = defaultdict(list)
@@ -98,8 +96,7 @@ class Cautions(tuple[Caution, ...]):
         return printable("\n".join(self.for_programmers()) or "No cautions.")
 
     def _repr_html_(self) -> str:
-        items = "".join(f"<li>{html.escape(text)}</li>" for text in self.for_programmers())
-        return f'<div class="tex2jax_ignore mathjax_ignore"><ul>{items}</ul></div>' * bool(items)
+        return as_html(bullets(self.for_programmers())) * bool(self)
 
 
 def _listed(group: list[Caution], join: Callable[[list[str]], str]) -> str:
@@ -166,7 +163,8 @@ def cautions_of(table: pd.DataFrame) -> Cautions:
     """The records that a table carries, for the sectors that it still has."""
     carried = Cautions(table.attrs.get("cautions", ()))
     adds_up = "exposure" in table or "loans" in table
-    if "sector" not in table or (adds_up and (table["sector"] == TOTAL).any()):
+    if "sector" not in table or "other" in table or (adds_up and (table["sector"] == TOTAL).any()):
         # A portfolio's total rests on its sectors, also after their rows have been dropped.
+        # So do pairs, and groups.
         return carried
     return carried.of_sectors(table["sector"].unique())

@@ -81,4 +81,4 @@ def matrix_table(
     table["parameter"] = "migration[" + table["to"] + "]"
     table["period"] = "" if period is None else str(period)
     summary = summarise(drawn[..., : len(states)].reshape(len(drawn), -1), level, kind)
-    return flagged(table.join(summary), fit.verdicts)
+    return flagged(table.join(summary), fit)

@@ -1,13 +1,13 @@
 """A fit at a glance, as text and as HTML."""
 
-import html
-
 import pandas as pd
 import xarray as xr
 
+from creditrho.data.periods import shown_span
 from creditrho.model.parameters import HEADLINE
 from creditrho.posterior.record import Record, constants
 from creditrho.posterior.summary import compact, is_share, summarise
+from creditrho.printing import as_html, bullets, paragraph
 from creditrho.sampler.verdict import FAILED
 
 _SHOWN = 30
@@ -17,10 +17,13 @@ def as_text(fit: Record) -> str:
     return f"{_caption(fit)}\n{_table(fit).to_string(index=False)}\n{_moves(fit)}".rstrip()
 
 
-def as_html(fit: Record) -> str:
-    # The classes keep Jupyter from typesetting a name such as $a$.
-    table, caption = _table(fit).to_html(index=False, border=0), html.escape(_caption(fit))
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{caption}</p>{table}{_moves(fit)}</div>'
+def for_notebooks(fit: Record) -> str:
+    return as_html(
+        paragraph(_caption(fit)),
+        _table(fit).to_html(index=False, border=0),
+        paragraph(_moves(fit)),
+        bullets(fit.cautions.for_people(), "Cautions"),
+    )
 
 
 def _table(fit: Record) -> pd.DataFrame:
@@ -60,7 +63,7 @@ def _caption(fit: Record) -> str:
     samplers = " and ".join(sorted(set(fit.verdicts["sampler"]) - {""}))
     periods, count = fit.history.periods, len(fit.verdicts)
     return (
-        f"{fit.model.name} fit, {periods[0]} to {periods[-1]}, by {samplers} with seed "
+        f"{fit.model.name} fit, {shown_span(periods)}, by {samplers} with seed "
         f"{fit.seed}: medians and 95% equal-tailed intervals"
         + (f" ({_SHOWN} of {count} sectors, failures first)" if count > _SHOWN else "")
     )

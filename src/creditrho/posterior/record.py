@@ -60,6 +60,10 @@ class Record:
         return not (self.verdicts["verdict"] == FAILED).any()
 
     @cached_property
+    def cautions(self) -> Cautions:
+        return self.findings or Cautions()
+
+    @cached_property
     def _prepared(self) -> dict[str, Series]:
         return {}
 

@@ -6,10 +6,24 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.history import ALL_SECTORS
+from creditrho.posterior.record import Record
+from creditrho.posterior.results import as_results
 from creditrho.sampler.verdict import FAILED, PASSED
 
 
 def flagged(
+    table: pd.DataFrame,
+    fit: Record,
+    columns: Sequence[str] = ("sector",),
+    members: Mapping[str, Sequence[str]] | None = None,
+) -> pd.DataFrame:
+    """Return the table as `with_verdicts` does, with the fit's cautions among its attributes."""
+    table = with_verdicts(table, fit.verdicts, columns, members)
+    table.attrs["cautions"] = fit.cautions
+    return table
+
+
+def with_verdicts(
     table: pd.DataFrame,
     verdicts: pd.DataFrame,
     columns: Sequence[str] = ("sector",),
@@ -22,4 +36,5 @@ def flagged(
     failed = verdicts.loc[verdicts["verdict"] == FAILED, "sector"].tolist()
     failed += [name for name, own in (members or {}).items() if set(own) & set(failed)]
     suspect = table[list(columns)].isin([*failed, ALL_SECTORS] if failed else []).any(axis=1)
-    return table.assign(verdict=np.where(suspect, FAILED, PASSED)).reset_index(drop=True)
+    table = table.assign(verdict=np.where(suspect, FAILED, PASSED)).reset_index(drop=True)
+    return as_results(table)

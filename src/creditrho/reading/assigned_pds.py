@@ -1,7 +1,6 @@
 """The PDs that a bank has assigned, as a table by period and sector."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -12,7 +11,7 @@ import pandas as pd
 
 from creditrho.data.history import History
 from creditrho.data.periods import describe_periods
-from creditrho.errors import DataWarning, InputError, list_names
+from creditrho.errors import InputError, list_names, warn
 from creditrho.reading.grade_tables import GradeTable, find_grade_table
 from creditrho.reading.records.columns import candidates
 from creditrho.reading.tables.dates import parse_date
@@ -218,12 +217,10 @@ def _dated(grid: Grid) -> tuple[DatedTable, pd.PeriodIndex]:
     with command_line(()):
         table, periods = dated_tables(grid, {}, "sector", None, None)[0]
     if all(date.style in ("day", "either") and date.day > 27 for date in table.dates):
-        warnings.warn(
+        warn(
             f"{grid.name}: the PD of {table.date_text(0)} is tested on the period {periods[0]}, "
             "which ends then. If it was assigned on that day for the time ahead, label it "
-            f"{periods[0] + 1}.",
-            DataWarning,
-            stacklevel=7,
+            f"{periods[0] + 1}."
         )
     return table, periods
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.grades import grade_order
+from creditrho.data.periods import UNDATED
 from creditrho.data.tidy import UNNAMED
 from creditrho.errors import InputError, list_names
 from creditrho.notes import doubt
@@ -14,7 +15,7 @@ from creditrho.reading.default_flags import default_kind, in_default
 from creditrho.reading.records.columns import UNCLEAR_FLAG, candidates, is_maturity
 from creditrho.reading.records.labels import IN_DEFAULT, of_grades
 from creditrho.reading.tables.advice import name_columns
-from creditrho.reading.tables.dates import FIRST_YEAR, parse_date
+from creditrho.reading.tables.dates import parse_date
 from creditrho.reading.tables.grid import Grid, label, labels
 from creditrho.reading.tables.header import find_column
 from creditrho.reading.tables.labels import JOINT, NEVER, Descriptor, distinguishing
@@ -33,7 +34,6 @@ from creditrho.reading.tables.roles import (
 from creditrho.reading.tables.units import name_counts
 
 #: Numbered periods are dated from here too.
-UNDATED = FIRST_YEAR + 1
 
 _POOL = re.compile(
     r"\b(?:obligors?|borrowers|counterparties|issuers|customers|clients|accounts)\b"
@@ -73,7 +73,7 @@ class GradeTable:
         used = (*self.measures.values(), *self.naming)
         notes = self.grid.notes
         notes.append(f"Took {' and '.join(taken)}.")
-        notes.append(f"The table names no period, so it is one year, labelled {UNDATED}.")
+        notes.append("The table names no period, so it is taken as one year.")
         if unused := [name for column, name in self.names.items() if column not in used]:
             notes.append(f"Columns not used: {list_names(unused, 30)}.")
         if self.lists_obligors:

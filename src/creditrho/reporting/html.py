@@ -8,8 +8,8 @@ import jinja2
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from creditrho.posterior.display import NOT_XML
 from creditrho.reporting.blocks import TONES, Document
-from creditrho.reporting.display import NOT_XML
 
 
 def page(document: Document) -> str:

@@ -1,14 +1,13 @@
 """Tables as Markdown and as LaTeX, in which users' text stays text."""
 
 import re
-import warnings
 from collections.abc import Mapping
 
 import pandas as pd
 
-from creditrho.errors import DataWarning, list_names
+from creditrho.errors import list_names, warn
 from creditrho.latex import ROMANISED, from_latex, to_latex
-from creditrho.reporting.display import as_text, interval_caption, is_numeric
+from creditrho.posterior.display import as_text, interval_caption, is_numeric
 
 
 def markdown(tables: Mapping[str, pd.DataFrame]) -> str:
@@ -37,11 +36,9 @@ def latex(tables: Mapping[str, pd.DataFrame]) -> str:
     if ROMANISED not in text:
         return text
     found = dict.fromkeys(re.findall(re.escape(ROMANISED) + r"\{.*?\}", text))
-    warnings.warn(
+    warn(
         f"pdflatex has no glyphs for {list_names(from_latex(each + '{}') for each in found)}, "
-        "which the table shows in ASCII instead. Rename them, or export to xlsx or Markdown.",
-        DataWarning,
-        stacklevel=3,
+        "which the table shows in ASCII instead. Rename them, or export to xlsx or Markdown."
     )
     return f"\\providecommand{{{ROMANISED}}}[2]{{#2}}%\n{text}"
 

@@ -1,6 +1,5 @@
 """The report for a model committee: which sections it has, and its file."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -13,13 +12,14 @@ from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.regulatory import Classes
 from creditrho.analysis.forecasting.portfolio import has_total
 from creditrho.data.history import TOTAL
-from creditrho.errors import DataWarning, InputError, check_level, in_words, list_names
+from creditrho.errors import InputError, check_level, in_words, list_names, warn
 from creditrho.files import PathLike, atomic_path
 from creditrho.posterior.cautions import cautions_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.reading.books.read import read_book
 from creditrho.reading.tables.sources import Source
 from creditrho.reporting.blocks import Block, Document
+from creditrho.reporting.rewording import reworded
 from creditrho.reporting.sections import (
     agreement,
     backtest,
@@ -90,6 +90,7 @@ def report(
     Parameters
     ----------
     fit : Fit or path
+        A fit, or the file that it was saved in.
     path : path
         It is for Word if this ends in .docx, and otherwise one HTML file.
     classes : str or mapping of sector to str, optional
@@ -119,7 +120,7 @@ def report(
     target = Path(path).expanduser()
     if (suffix := target.suffix.lower()) in _OTHER_FORMATS:
         message = f"{target} will hold HTML. End its name in .html or .docx, and print that."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message)
     check_level(level)
     given = {"long_run": long_run, "validation": validation, "forecast": forecast}
     given["provision"] = provision
@@ -127,7 +128,9 @@ def report(
     tables = {name: _checked(subject, name, t) for name, t in given.items() if t is not None}
     carried = (each for table in tables.values() for each in cautions_of(table))
     subject = replace(subject, carried=tuple(carried))
+    labels = (t[c].unique() for t in tables.values() for c in ("sector", "scenario") if c in t)
     document = Document(title, _sections(subject, classes, book, tables))
+    document = reworded(document, subject.fit, (str(name) for own in labels for name in own))
     with atomic_path(target) as temporary:
         if suffix == ".docx":
             from creditrho.reporting.word import write_document

@@ -16,7 +16,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from creditrho.errors import InputError
-from creditrho.reporting.display import NOT_XML, in_percent, number
+from creditrho.posterior.display import NOT_XML, in_percent, number
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
 _MOST_DIGITS, _LONGEST_TITLE = 15, 31

@@ -4,6 +4,7 @@ import datetime
 import io
 from collections import Counter
 from collections.abc import Mapping
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,8 @@ from docx.oxml.ns import qn
 from docx.shared import Emu, Mm, Pt, RGBColor
 
 from creditrho.errors import InputError
+from creditrho.posterior.display import NOT_XML, as_text, interval_caption, is_numeric
 from creditrho.reporting.blocks import TONES, Block, Document, Picture, Table
-from creditrho.reporting.display import NOT_XML, as_text, interval_caption, is_numeric
 
 #: Word's own limit, and about what it still opens at ease.
 _MOST_COLUMNS, _MOST_ROWS = 63, 20_000
@@ -52,8 +53,8 @@ def write_document(document: Document, path: Path) -> None:
     file.paragraph(document.title, "Title")
     for index, (heading, blocks) in enumerate(document.sections.items()):
         file.paragraph(heading, "Heading 1").paragraph_format.page_break_before = index == 1 or None
-        for block in blocks:
-            file.add(block)
+        for block, following in zip_longest(blocks, blocks[1:]):
+            file.add(block, leads=isinstance(following, Table | Picture))
     file.save(path)
 
 
@@ -133,7 +134,8 @@ class _WordFile:
     def paragraph(self, text: str, style: str) -> Any:
         return self._file.add_paragraph(NOT_XML.sub("", text), style)
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Block, leads: bool = False) -> None:
+        """A text that `leads` to a table or a figure stays on its page."""
         if isinstance(block, Table):
             self._caption("Table", block.caption).paragraph_format.keep_with_next = True
             self._table(block)
@@ -141,7 +143,10 @@ class _WordFile:
             self._picture(block)
             self._caption("Figure", block.caption)
         else:
-            self.paragraph(block.text, _STYLES[block.kind])
+            paragraph = self.paragraph(block.text, _STYLES[block.kind])
+            paragraph.paragraph_format.keep_with_next = (
+                leads and block.kind == "paragraph"
+            ) or None
 
     def _field(self, paragraph: Any, instruction: str, shown: str) -> None:
         field, run = _element("fldSimple", instr=instruction), paragraph.add_run(shown)

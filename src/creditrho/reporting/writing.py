@@ -15,11 +15,28 @@ FORMATS = (".csv", ".xlsx", ".docx", ".md", ".tex")
 def export(
     table: pd.DataFrame | Mapping[str, pd.DataFrame], path: PathLike, *, compact: bool | None = None
 ) -> Path:
-    """Write a table as .csv, .xlsx, .docx, .md or .tex (booktabs), as the file's suffix says.
+    """Write a table of results for a spreadsheet or a document.
 
-    `compact` writes each estimate like `7.9% [6.2, 10.4]`; it is the default for Word, Markdown and
-    LaTeX. Several tables, as `compare_sectors` returns, go into one file under their names, in
-    any format but CSV.
+    Parameters
+    ----------
+    table : pandas.DataFrame, or mapping of name to DataFrame
+        Several tables, as `compare_sectors` returns, go into one file, in any format but CSV.
+    path : path
+        Its suffix chooses the format: .csv, .xlsx, .docx, .md, or .tex for booktabs.
+    compact : bool, optional
+        Write each estimate like ``7.9% [6.2, 10.4]``. That is the default for Word, Markdown and
+        LaTeX.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> cr.export(fit.intervals(["pd", "rho"]), "intervals.docx").name
+    'intervals.docx'
     """
     target = Path(path).expanduser()
     suffix = check_format(target)
@@ -32,7 +49,7 @@ def export(
             f"A CSV file holds one table. Choose from {', '.join(tables)}, or use xlsx."
         )
     if compact or (compact is None and suffix in (".docx", ".md", ".tex")):
-        from creditrho.reporting.display import compacted
+        from creditrho.posterior.display import compacted
 
         tables = {name: compacted(each) for name, each in tables.items()}
     with atomic_path(target) as temporary:

@@ -21,7 +21,29 @@ _SALES = Range(0, np.inf, "yearly sales in millions of euros, 0 or more")
 def basel_correlation(
     pd: ArrayLike, exposure_class: str, *, sales: ArrayLike = 50, rules: Rules = "current"
 ) -> Array:
-    """The regulatory asset correlation, after the PD floor. `sales`, in € million, is for SMEs."""
+    """Compute the regulatory asset correlation, after the PD floor.
+
+    Parameters
+    ----------
+    pd : array_like
+        The one-year PD, as a fraction.
+    exposure_class : str
+        A class such as "corporate", "sme", "mortgage" or "qrre".
+    sales : float or array_like
+        Yearly sales in € million, which matter for SMEs. At 50 there is no reduction.
+    rules : {"current", "basel2"}
+        Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.
+
+    Returns
+    -------
+    numpy.ndarray
+        Fractions. The arguments broadcast against each other.
+
+    Examples
+    --------
+    >>> float(cr.theory.basel_correlation(0.01, "corporate").round(4))
+    0.1928
+    """
     pd = _SHARE.checked("pd", pd)
     return basel.basel_correlation(
         pd, exposure_class, sales=_sales(sales, exposure_class), rules=rules
@@ -39,10 +61,36 @@ def risk_weight(
     correlation: ArrayLike | None = None,
     short_term: ArrayLike = False,
 ) -> Array:
-    """The risk weight of a performing exposure, as a fraction; `correlation` replaces Basel's.
+    """Compute the IRB risk weight of a performing exposure.
 
-    `maturity` is held to between one and five years. Where `short_term` is true, the exposure is
-    exempt from that floor, and has one of a day.
+    Parameters
+    ----------
+    pd : array_like
+        The one-year PD, as a fraction.
+    lgd : array_like
+        As a fraction.
+    exposure_class : str
+        A class such as "corporate", "sme", "mortgage" or "qrre".
+    maturity : array_like
+        In years. It is held to between one and five.
+    sales : float or array_like
+        Yearly sales in € million, which matter for SMEs. At 50 there is no reduction.
+    rules : {"current", "basel2"}
+        Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.
+    correlation : array_like, optional
+        Replaces Basel's.
+    short_term : array_like of bool
+        Where this is true, the floor on the maturity is a day.
+
+    Returns
+    -------
+    numpy.ndarray
+        Fractions, so that 1 is 100%. The arguments broadcast against each other.
+
+    Examples
+    --------
+    >>> float(cr.theory.risk_weight(0.01, 0.45, "corporate").round(4))
+    0.9232
     """
     return basel.risk_weight(
         _SHARE.checked("pd", pd),
@@ -59,7 +107,20 @@ def risk_weight(
 
 
 def default_correlation(pd_a: ArrayLike, pd_b: ArrayLike, asset_correlation: ArrayLike) -> Array:
-    """Correlation of two obligors' default indicators (Aas eq. B.1)."""
+    """Compute the correlation of two obligors' default indicators, by Aas's eq. B.1.
+
+    Parameters
+    ----------
+    pd_a, pd_b : array_like
+        Their PDs, as fractions.
+    asset_correlation : array_like
+        As a fraction.
+
+    Returns
+    -------
+    numpy.ndarray
+        Fractions. The arguments broadcast against each other.
+    """
     return _default_correlation(
         _UNCERTAIN_PD.checked("pd_a", pd_a),
         _UNCERTAIN_PD.checked("pd_b", pd_b),

@@ -21,7 +21,22 @@ def merton(
     systematic_volatility: ArrayLike,
     own_volatility: ArrayLike,
 ) -> tuple[Array, Array]:
-    """The one-year PD and rho of a firm whose assets follow a geometric Brownian motion."""
+    """Compute the one-year PD and rho of a firm whose assets follow a geometric Brownian motion.
+
+    Parameters
+    ----------
+    assets, liabilities : array_like
+        In one currency.
+    drift : array_like
+        The assets' yearly rate of growth, as a fraction.
+    systematic_volatility, own_volatility : array_like
+        The yearly volatilities, as fractions.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        The PD and the asset correlation, as fractions.
+    """
     assets = _AMOUNT.checked("assets", assets)
     liabilities = _AMOUNT.checked("liabilities", liabilities)
     drift = _DRIFT.checked("drift", drift)

@@ -24,6 +24,7 @@ from creditrho.model.process import Parameters
 from creditrho.model.series import Series
 from creditrho.posterior.cautions import with_cautions
 from creditrho.posterior.paths import paths_ahead
+from creditrho.posterior.results import as_results
 from creditrho.posterior.summary import IntervalKind
 from creditrho.randomness import stream
 from creditrho.sampler.progress import progress_bar
@@ -42,11 +43,33 @@ def backtest(
     kind: IntervalKind = "equal-tailed",
     progress: bool | None = None,
 ) -> Tables:
-    """Two tables: `forecasts` of each rate from `horizon` periods before, and their `coverage`.
+    """Forecast each past rate from the earlier ones, and count how often the intervals held.
 
-    Each forecast knows only the earlier rates, at least `min_periods` of them (by default a
-    third), and takes the macro series as they turned out. A censored rate is covered if the
-    interval reaches past its limit.
+    The macro series are taken as they turned out. A censored rate is held if the interval reaches
+    past its limit.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    horizon : int
+        The periods between the last known rate and the one that is forecast.
+    min_periods : int, optional
+        The periods before the first prediction. By default they are a third of all.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+    progress : bool, optional
+        Whether to show a bar. By default it shows in terminals and notebooks.
+
+    Returns
+    -------
+    mapping of name to pandas.DataFrame
+        `forecasts` has for each `sector` and `period` the `origin`, `mean`, `sd`, `lower`, `median`
+        and `upper`, the `realised` rate, its `pit` and the `outcome`. `coverage` has for each
+        sector the number of `forecasts`, their `coverage`, the misses `below` and `above`, and the
+        `mean_width`.
     """
     fit = as_fit(fit)
     together = fitted_together(fit, fit.sectors)
@@ -98,7 +121,7 @@ def backtest(
     groups = list(forecasts.groupby("sector", sort=False))
     groups += [(ALL_SECTORS, forecasts)] if len(groups) > 1 else []
     tables = {"coverage": pd.DataFrame([_coverage(*g) for g in groups]), "forecasts": forecasts}
-    return Tables(**{name: with_cautions(table, fit.cautions) for name, table in tables.items()})
+    return Tables(**{n: as_results(with_cautions(t, fit.cautions)) for n, t in tables.items()})
 
 
 def _forecast(

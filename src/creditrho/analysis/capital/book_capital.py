@@ -23,12 +23,35 @@ def capital(
     level: float = 0.95,
     kind: "IntervalKind" = "equal-tailed",
 ) -> pd.DataFrame:
-    """The book, with each row's IRB correlation, risk_weight, rwa and expected_loss.
+    """Compute each loan's IRB capital, and with a fit its economic capital.
 
-    `rules` is "current" or "basel2". With a `fit`, columns named economic_… follow: the 99.9% loss
-    less the expected loss, from the posterior PD and rho of the row's sector. `economic_capital`
-    is the median, with an interval; `economic_predictive` and `economic_shortfall` have parameter
-    uncertainty mixed in; `economic_add_on` is the predictive figure less `economic_plug_in`.
+    Parameters
+    ----------
+    book : path or DataFrame
+        A loan book, as `read_book` takes it.
+    fit : Fit or path, optional
+        Supplies the posterior PD and rho of each loan's sector.
+    rules : {"current", "basel2"}
+        Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The book, then `correlation`, `risk_weight` as a fraction, and `rwa` and `expected_loss` in
+        the currency of `ead`. A fit adds `regulatory_capital` and `economic_capital`: the median
+        99.9% loss less the expected loss, within `economic_lower` to `economic_upper`.
+        `economic_predictive` and `economic_shortfall` have the parameters' uncertainty mixed in,
+        and `economic_add_on` is the first of these less `economic_plug_in`.
+
+    Examples
+    --------
+    >>> loan = {"exposure_class": "corporate", "ead": 100, "lgd": 0.45, "pd": 0.01}
+    >>> cr.capital(pd.DataFrame([loan | {"maturity": 2.5}]))["rwa"].round(2).item()
+    92.32
     """
     return with_capital(checked_book(book), fit, rules, level, kind)
 

@@ -33,11 +33,31 @@ def economic_capital(
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
 ) -> pd.DataFrame:
-    """Regulatory and economic capital of the performing loans, by sector and in total, in money.
+    """Compute the regulatory and economic capital of the performing loans.
 
-    Rows named loss_… are losses; those named economic_… have the expected loss taken off.
-    `loss_quantile` has an interval, while `loss_predictive` and `loss_shortfall` have parameter
-    uncertainty mixed in. `regulatory_at_posterior_pd` puts each PD draw into Basel's formula.
+    Parameters
+    ----------
+    book : path or DataFrame
+        A loan book, as `read_book` takes it. Its `sector` names those of the fit.
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    confidence : float
+        The chance that the loss stays below its quantile, as a fraction.
+    rules : {"current", "basel2"}
+        Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector` and in total, `mean`, `sd`, `lower`, `median` and `upper` of each
+        `parameter`, in money. Those named loss_… are losses, and those named economic_… have the
+        expected loss taken off. `loss_quantile` has an interval, while `loss_predictive` and
+        `loss_shortfall` have the parameters' uncertainty mixed in. `regulatory_at_posterior_pd`
+        puts each draw of PD into Basel's formula.
     """
     fit = as_fit(fit)
     check_level(confidence, "confidence")
@@ -65,7 +85,7 @@ def economic_capital(
         points |= {"economic_add_on": predictive - plug_in, "regulatory_capital": regulatory}
         parts.append(interval_rows(draws, level, kind, sector=sector, parameter=names))
         parts.append(point_rows(points, sector=sector))
-    return flagged(pd.concat(parts).assign(confidence=confidence), fit.verdicts)
+    return flagged(pd.concat(parts).assign(confidence=confidence), fit)
 
 
 def _plug_in(pool: LoanPool, confidence: float) -> float:
@@ -88,4 +108,4 @@ def unit_capital(loans: pd.DataFrame, fit: Fit, level: float, kind: IntervalKind
         }
         row = {f"economic_{name}": value for name, value in figures.items()}
         rows.append({"sector": pool.sector} | row | {"level": level, "kind": kind})
-    return flagged(pd.DataFrame(rows), fit.verdicts).set_index("sector")
+    return flagged(pd.DataFrame(rows), fit).set_index("sector")

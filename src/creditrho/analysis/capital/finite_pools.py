@@ -26,11 +26,29 @@ def concentration(
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
 ) -> pd.DataFrame:
-    """What finite, unequal names add to each sector's own loss quantile, in money.
+    """Compute what finite, unequal names add to each sector's own loss quantile.
 
-    `granularity_adjustment` is the first-order figure, draw by draw. At the posterior medians,
-    `adjustment_at_medians` stands beside `exact_add_on`, which comes from the exact distribution
-    and is missing for more than 1,000 names of unequal size.
+    Parameters
+    ----------
+    book : path or DataFrame
+        A loan book, as `read_book` takes it. Its `sector` names those of the fit.
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    confidence : float
+        The chance that the loss stays below its quantile, as a fraction.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector` and `parameter`, `mean`, `sd`, `lower`, `median` and `upper` in money,
+        with `obligors` and `effective_obligors`. `granularity_adjustment` is the first-order
+        figure, draw by draw. At the posterior medians, `adjustment_at_medians` and
+        `large_pool_loss` stand beside `exact_add_on`, which is missing for more than 1,000 names of
+        unequal size.
     """
     fit = as_fit(fit)
     check_level(confidence, "confidence")
@@ -54,15 +72,32 @@ def concentration(
         ]
         sizes = {"obligors": int(pool.counts.sum()), "effective_obligors": 1 / pool.herfindahl}
         parts.append(pd.concat(rows).assign(**sizes))
-    return flagged(pd.concat(parts), fit.verdicts)
+    return flagged(pd.concat(parts), fit)
 
 
 def portfolio_variance(
     book: Source, fit: FitSource, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
 ) -> pd.DataFrame:
-    """Aas's default correlation, and the variance and sd of the loss, by sector and in total.
+    """Compute Aas's default correlation, and the variance of the loss.
 
-    Sectors share one factor, unless the fit is a joint one.
+    The sectors share one factor, unless the fit is a joint one.
+
+    Parameters
+    ----------
+    book : path or DataFrame
+        A loan book, as `read_book` takes it. Its `sector` names those of the fit.
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector` and in total, `mean`, `sd`, `lower`, `median` and `upper` of
+        `default_correlation`, `loss_variance` and `loss_sd`. The last is in money.
     """
     fit = as_fit(fit)
     check_capital(fit)
@@ -82,4 +117,4 @@ def portfolio_variance(
     if len(chosen) > 1:
         draws = np.column_stack([total, np.sqrt(total)])
         parts.append(interval_rows(draws, level, kind, sector=ALL_SECTORS, parameter=names[1:]))
-    return flagged(pd.concat(parts), fit.verdicts)
+    return flagged(pd.concat(parts), fit)

@@ -1,12 +1,11 @@
 """The IRB formulas applied to a book."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from creditrho.errors import DataWarning
+from creditrho.errors import warn
 from creditrho.reading.books.read import read_book
 from creditrho.reading.tables.sources import Source
 from creditrho.theory import basel
@@ -60,7 +59,7 @@ def checked_book(source: Source, **options: Any) -> pd.DataFrame:
     for text, rows in assumptions.items():
         if rows.any():
             message = f"{rows.sum()} of the book's rows (the first is loan {np.argmax(rows) + 1})"
-            warnings.warn(f"{message} {text}", DataWarning, stacklevel=3)
+            warn(f"{message} {text}")
     return book
 
 

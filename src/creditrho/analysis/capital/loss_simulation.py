@@ -43,12 +43,38 @@ def simulate_capital(
     scenarios: int = 1_000_000,
     seed: int | None = None,
 ) -> Tables:
-    """The predictive loss of the performing loans: `effects` of each option, and `contributions`.
+    """Simulate the predictive loss of the performing loans, with further sources of risk.
 
-    `finite_pools` counts the book's names. `diversified` takes a joint fit's factor correlations.
-    `lgd_correlation` makes LGD a beta variable, of variance `lgd_dispersion`·LGD·(1 − LGD), with
-    this share of its driver on the factor. `student_df` gives a Student-t copula. Contributions are
-    each sector's mean loss in the tail, with all options on. Every …_error is a Monte Carlo sd.
+    Parameters
+    ----------
+    book : path or DataFrame
+        A loan book, as `read_book` takes it. Its `sector` names those of the fit.
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    finite_pools : bool
+        Count the book's names.
+    diversified : bool
+        Take a joint fit's factor correlations.
+    lgd_correlation : float, optional
+        Makes LGD a beta variable, with this share of its driver on the factor.
+    lgd_dispersion : float
+        The variance of that variable, over LGD·(1 − LGD).
+    student_df : float, optional
+        The degrees of freedom of a Student-t copula.
+    confidence : float
+        The chance that the loss stays below its quantile, as a fraction.
+    scenarios : int
+        The number of simulated years.
+    seed : int, optional
+        By default the fit's.
+
+    Returns
+    -------
+    mapping of name to pandas.DataFrame
+        `effects` has for each `case` the `loss_expected`, `loss_predictive`, `loss_shortfall`,
+        `economic_capital` and its `change`, in money. `contributions` has each sector's mean loss
+        in the tail and its `share`, with all options on. Every …_error is a Monte Carlo standard
+        deviation.
     """
     fit = as_fit(fit)
     _check_options(confidence, lgd_correlation, lgd_dispersion, student_df)

@@ -1,13 +1,12 @@
 """A book's performing loans, by sector, beside that sector's posterior."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from creditrho.errors import DataWarning, InputError, list_names
+from creditrho.errors import InputError, list_names, warn
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.record import Sector, sectors_of
 from creditrho.theory.vasicek import Array
@@ -57,11 +56,9 @@ def pools(book: pd.DataFrame, fit: Fit) -> list[LoanPool]:
             f"the fit has {list_names(fit.sectors)}. Use the same names in both."
         )
     if absent:
-        warnings.warn(
+        warn(
             f"The fit lacks {list_names(absent)}, so figures from the posterior leave these loans "
-            "out, in totals too. Fit them, or rename them in the book.",
-            DataWarning,
-            stacklevel=3,
+            "out, in totals too. Fit them, or rename them in the book."
         )
     return [
         LoanPool(s, loans, *Sector(fit, s).one_year()) for s, loans in groups.items() if s in fitted

@@ -31,10 +31,37 @@ def against_basel(
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
 ) -> pd.DataFrame:
-    """The `probability` that rho, and rho_total, exceed the `regulatory` value, by period.
+    """Set the posterior correlation against Basel's.
 
-    `classes` is one exposure class, or maps sectors to theirs. Basel's value is taken at each draw
-    of the long-run PD, and for SMEs at `sales` (€ million; 50 means no reduction).
+    Basel's value is taken at each draw of the long-run PD.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    classes : str or mapping of sector to str
+        One exposure class, or that of each sector.
+    sales : float or array_like
+        Yearly sales in € million, which matter for SMEs. At 50 there is no reduction.
+    rules : {"current", "basel2"}
+        Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector`, and `period` if rho moves: `mean`, `sd`, `lower`, `median` and `upper` of
+        `rho` and of any `rho_total`, the `regulatory` value, and the `probability` that it is
+        exceeded.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> cr.analysis.against_basel(fit, "corporate")["regulatory"].round(1).tolist()
+    [0.2, 0.1]
     """
     fit = as_fit(fit)
     by_sector = dict.fromkeys(fit.sectors, classes) if isinstance(classes, str) else classes
@@ -58,7 +85,7 @@ def against_basel(
             rows = interval_rows(draws, level, kind, **labels, period=period)
             exceeds = (draws > basel[:, None]).mean(axis=0)
             parts.append(rows.assign(regulatory=np.median(basel), probability=exceeds))
-    return flagged(pd.concat(parts), fit.verdicts)
+    return flagged(pd.concat(parts), fit)
 
 
 def rwa_sensitivity(
@@ -70,10 +97,30 @@ def rwa_sensitivity(
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
 ) -> pd.DataFrame:
-    """Each sector's RWA at Basel's correlation, at each of `correlations`, and at the posterior's.
+    """Compute each sector's RWA at Basel's correlation, and at others.
 
-    PDs stay the book's, and defaulted loans are left out. `relative` is the ratio to Basel's RWA.
-    Without a `fit`, a book that has no sectors is taken as a whole.
+    PDs stay the book's, and defaulted loans are left out.
+
+    Parameters
+    ----------
+    book : path or DataFrame
+        A loan book, as `read_book` takes it. Its `sector` names those of the fit.
+    fit : Fit or path, optional
+        Adds the posterior correlation. Without it, a book that has no sectors is taken as a whole.
+    correlations : sequence of float
+        Further correlations, as fractions.
+    rules : {"current", "basel2"}
+        Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector` and `correlation`: the RWA in money as `mean`, `sd`, `lower`, `median` and
+        `upper`, and `relative`, its ratio to Basel's.
     """
     fit = None if fit is None else as_fit(fit)
     for value in correlations:
@@ -102,4 +149,4 @@ def rwa_sensitivity(
     if not parts:
         raise InputError("Every loan in the book is in default, so RWA does not depend on rho.")
     table = pd.concat(parts, ignore_index=True)
-    return table if fit is None else flagged(table, fit.verdicts)
+    return table if fit is None else flagged(table, fit)

@@ -1,14 +1,12 @@
 """What a sector's posterior implies for a bad year, per unit of exposure."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.time_basis import FREQUENCY_NAMES
-from creditrho.errors import DataWarning, InputError, check_level
+from creditrho.errors import InputError, check_level, warn
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Cautions
 from creditrho.posterior.record import Sector, check_equations, sectors_of
@@ -34,7 +32,7 @@ def check_one_year(fit: Fit) -> None:
             f"and this needs a one-year PD. {other}; or, if each covers a year already, {yearly}."
         )
     for message in Cautions(data_cautions(fit.history)).of_kind("assumed annual").for_programmers():
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message)
 
 
 def check_capital(fit: Fit) -> None:
@@ -48,7 +46,7 @@ def warn_unless_rho_is_yearly(fit: Fit) -> None:
     """Quarters that cancel within a year, or cohorts that overlap, can overstate a year's rho."""
     kinds = ("overlap", "leftover shocks") if fit.history.overlaps else ("short swings",)
     for message in fit.cautions.of_kind(*kinds).for_programmers():
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message)
 
 
 def plug_in_quantile(confidence: float, pds: Array, rhos: Array) -> float:
@@ -63,17 +61,39 @@ def tail_risk(
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
 ) -> pd.DataFrame:
-    """The tail of a large pool's one-year default rate, from its long-run PD and rho.
+    """Compute the tail of a large pool's one-year default rate, from its long-run PD and rho.
 
-    `quantile` is the rate exceeded with chance 1 − `confidence` given the true parameters, so it
-    has an interval. `predictive_quantile` and `predictive_shortfall` have their uncertainty mixed
-    in. `quantile_add_on` is the predictive quantile less that at the posterior medians.
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    confidence : float
+        The chance that the loss stays below its quantile, as a fraction.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector` and `parameter`, `mean`, `sd`, `lower`, `median` and `upper` as fractions.
+        `quantile` is that under the true parameters, so it has an interval. `predictive_quantile`
+        and `predictive_shortfall` have their uncertainty mixed in, and `quantile_add_on` is the
+        first of these less `plug_in_quantile`.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> table = cr.analysis.tail_risk(fit).query("parameter == 'quantile'")
+    >>> table["median"].is_monotonic_increasing
+    True
     """
     fit = as_fit(fit)
     check_level(confidence, "confidence")
     check_capital(fit)
     parts = [tail_rows(sector, confidence, level, kind) for sector in sectors_of(fit)]
-    return flagged(pd.concat(parts).assign(confidence=confidence), fit.verdicts)
+    return flagged(pd.concat(parts).assign(confidence=confidence), fit)
 
 
 def tail_rows(sector: Sector, confidence: float, level: float, kind: IntervalKind) -> pd.DataFrame:
@@ -90,9 +110,28 @@ def tail_rows(sector: Sector, confidence: float, level: float, kind: IntervalKin
 
 
 def margin_of_conservatism(fit: FitSource, quantile: float = 0.9) -> pd.DataFrame:
-    """The one-year PD that is not exceeded with this probability, and its margin on the median.
+    """Return the one-year PD that is unlikely to be exceeded.
 
     The PD of a quarter or a month is compounded over a year.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    quantile : float
+        The chance that the conservative PD is not exceeded, as a fraction.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector`: the median `pd`, the `conservative_pd`, and the `margin` between them, as
+        fractions; and the `relative_margin`.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> bool((cr.analysis.margin_of_conservatism(fit)["margin"] > 0).all())
+    True
     """
     fit = as_fit(fit)
     if fit.history.time_basis.is_assumed:
@@ -104,6 +143,4 @@ def margin_of_conservatism(fit: FitSource, quantile: float = 0.9) -> pd.DataFram
     ]
     table = pd.DataFrame(rows, columns=["sector", "pd", "conservative_pd"])
     table["margin"] = table["conservative_pd"] - table["pd"]
-    return flagged(
-        table.assign(relative_margin=table["margin"] / table["pd"], level=quantile), fit.verdicts
-    )
+    return flagged(table.assign(relative_margin=table["margin"] / table["pd"], level=quantile), fit)

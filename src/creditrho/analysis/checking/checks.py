@@ -73,11 +73,33 @@ def p_values(fit: Fit, draws: int | None) -> dict[str, Array]:
 def predictive_checks(
     fit: FitSource, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
 ) -> pd.DataFrame:
-    """Statistics of the model's surprises; `p_value` is the chance of a larger one in the model.
+    """Test the surprises that the model leaves in the data.
 
-    They are the PIT's Kolmogorov distance from uniform, the lag-1 autocorrelation left in the
-    surprises and in their squares, and the worst one. A p-value near 0 marks a misfit. In a large
-    pool the surprises are the factor's innovations; in a finite one, its standardised rates.
+    In a large pool the surprises are the factor's innovations. In a finite one they are its
+    standardised rates.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector`, `mean`, `sd`, `lower`, `median` and `upper` of four statistics: the PIT's
+        Kolmogorov distance from uniform, the lag-1 autocorrelation of the surprises and of their
+        squares, and the worst one. `p_value` is the chance of a larger one under the model, so one
+        near 0 marks a misfit.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> cr.analysis.predictive_checks(fit).groupby("sector").size().tolist()
+    [4, 4]
     """
     fit = as_fit(fit)
     check_equations(fit)
@@ -85,15 +107,30 @@ def predictive_checks(
     for name, found, expected in _statistics(fit):
         rows = interval_rows(found, level, kind, sector=name, parameter=list(_CHECKS))
         parts.append(rows.assign(p_value=(expected >= found).mean(axis=0)))
-    return flagged(pd.concat(parts), fit.verdicts)
+    return flagged(pd.concat(parts), fit)
 
 
 def pit(
     fit: FitSource, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
 ) -> pd.DataFrame:
-    """Where each period fell in its distribution given the earlier ones, from 0 to 1.
+    """Say where each period fell in its distribution, given the earlier ones.
 
-    The parameters have seen the whole history; `backtest` gives the out-of-sample form.
+    The parameters have seen the whole history. `backtest` gives the out-of-sample form.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector` and `period`, `mean`, `sd`, `lower`, `median` and `upper` of a share from
+        0 to 1.
     """
     fit = as_fit(fit)
     parts = []
@@ -103,4 +140,4 @@ def pit(
         periods = series.periods[series.observed].astype(str)
         labels = {"sector": sector.name, "parameter": "pit", "period": periods}
         parts.append(interval_rows(values, level, kind, **labels))
-    return flagged(pd.concat(parts), fit.verdicts)
+    return flagged(pd.concat(parts), fit)

@@ -25,10 +25,27 @@ def prior_sensitivity(
     kind: IntervalKind = "equal-tailed",
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """The main parameters refitted under other priors; `shift` is the median's move, in sds.
+    """Fit again under other priors, and say how far the main parameters move.
 
-    `alternatives` maps labels to priors. By default each prior in turn is made half and twice as
-    wide, and a uniform one loses the top tenth of its range.
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    alternatives : mapping of label to priors, optional
+        By default each prior in turn is made half and twice as wide, and a uniform one loses the
+        top tenth of its range.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+    progress : bool, optional
+        Whether to show a bar. By default it shows in terminals and notebooks.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector`, `parameter` and `prior`: `mean`, `sd`, `lower`, `median` and `upper`, and
+        the `shift` of the median in posterior standard deviations.
     """
     fit = as_fit(fit)
     check_equations(fit)

@@ -27,10 +27,31 @@ def beside_classical(
     rho: float | None = None,
     theta: float = 0.0,
 ) -> pd.DataFrame:
-    """One table of PD, rho, theta and the 99.9% quantile: the posterior median, then each method.
+    """Set the posterior beside the classical estimates.
 
     Where PD or rho moves, the posterior is of its long-run value, which the others estimate.
-    With "most-prudent", which takes `rho` and `theta`, the posterior's one-sided bound is added.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    methods : sequence of str
+        As for `classical.estimate`.
+    replicates : int
+        The number of bootstrap samples.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+    rho, theta : float, optional
+        The asset correlation and the persistence that "most-prudent" assumes, as fractions.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector`, `parameter` and `method`, the `estimate` with `lower`, `upper` and a
+        `note`. The parameters are PD, rho, theta and the 99.9% quantile. With "most-prudent", the
+        posterior's one-sided bound is added.
     """
     fit = as_fit(fit)
     parts = []
@@ -44,7 +65,7 @@ def beside_classical(
         if PRUDENT in methods:
             bound = {"lower": 0.0, "upper": np.quantile(pds, level), "kind": ONE_SIDED}
             parts.append(parts[-1].iloc[:1].assign(**bound))
-    own = flagged(pd.concat(parts), fit.verdicts).rename(columns={"median": "estimate"})
+    own = flagged(pd.concat(parts), fit).rename(columns={"median": "estimate"})
     own["method"] = f"posterior ({fit.model.name})"
     own["note"] = np.where(own["verdict"] == FAILED, "failed its diagnostics", "")
     others = classical.estimate(

@@ -22,7 +22,24 @@ _LEAST_PERIODS = 5
 
 
 def describe(history: HistorySource) -> pd.DataFrame:
-    """Each sector's rates in figures, as in Lee's Table 1. Kurtosis is excess kurtosis."""
+    """Describe each sector's rates, as Lee's Table 1 does.
+
+    Parameters
+    ----------
+    history : History, path or DataFrame
+        Default rates or counts, as `read` takes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector`: `periods`, `mean`, `sd`, `skewness`, excess `kurtosis`, `min`, `q1`,
+        `median`, `q3`, `max` and `relative_sd`. Rates are fractions.
+
+    Examples
+    --------
+    >>> cr.analysis.describe("example:moodys")["periods"].max().item()
+    32
+    """
     rates = read(history).rates
     columns = {"periods": rates.count(), "mean": rates.mean(), "sd": rates.std()}
     columns |= {"skewness": rates.skew(), "kurtosis": rates.kurt(), "min": rates.min()}
@@ -40,12 +57,36 @@ def screen_covariates(
     significance: float = 0.05,
     memory: bool = False,
 ) -> pd.DataFrame:
-    """Correlations of each sector's probit rate with lagged macro terms, strongest first.
+    """Correlate each sector's probit rate with lagged macro terms, as Lee's Table 2 does.
 
-    `signs` maps a column, or one transform of it such as "gdp:growth", to the sign that economics
-    expects: 1, -1, or 0 for either. A term is `kept` if it has that sign and `p_value` is below
-    `significance`, as in Lee's Table 2. `p_adjusted` allows for autocorrelation. With
-    `memory`, each term is a fading mean of its past, with a half-life of a year.
+    Parameters
+    ----------
+    history : History, path or DataFrame
+        Default rates or counts, as `read` takes them.
+    macro : path, DataFrame or sequence of them
+        The macro series, as `read_macro` takes them.
+    signs : mapping of str to int
+        Maps a column, or one transform of it such as "gdp:growth", to the sign that economics
+        expects: 1, -1, or 0 for either.
+    lags : sequence of int
+        The lags to try, in periods.
+    significance : float
+        A term is kept if it has its sign, and a `p_value` below this.
+    memory : bool
+        Take each term as a fading mean of its past, with a half-life of a year.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector` and `term`, the strongest first: `expected_sign`, `correlation`,
+        `p_value`, `periods` and whether it is `kept`. `p_adjusted` allows for autocorrelation.
+
+    Examples
+    --------
+    >>> signs = {"hpi:growth": -1}
+    >>> table = cr.analysis.screen_covariates("example:quarterly", "example:macro", signs)
+    >>> table["term"].nunique()
+    4
     """
     check_level(significance, "significance")
     data = read(history)
@@ -123,10 +164,25 @@ def _correlation(first: Array, second: Array) -> tuple[float, float, float, int]
 def collinearity(
     history: HistorySource, macro: MacroSource, terms: Sequence[str], *, memory: bool = False
 ) -> pd.DataFrame:
-    """Each term's variance inflation over the history's periods, and the term most like it.
+    """Measure how far each macro term repeats the others, over a history's periods.
 
-    Above about 10, the data cannot tell its coefficient from those of the others. `memory` is as
-    in `screen_covariates`.
+    Parameters
+    ----------
+    history : History, path or DataFrame
+        Default rates or counts, as `read` takes them.
+    macro : path, DataFrame or sequence of them
+        The macro series, as `read_macro` takes them.
+    terms : sequence of str
+        Macro terms, as in "gdp:growth:4".
+    memory : bool
+        Take each term as a fading mean of its past, with a half-life of a year.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `term`, its variance inflation `vif`, the `nearest` other term and their
+        `correlation`. Above a `vif` of about 10, the data cannot tell its slope from those of the
+        others.
     """
     names, periods = Macro(terms).terms, read(history).periods
     if len(names) < 2:

@@ -36,15 +36,37 @@ def compare_models(
     min_periods: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Each model's log predictive density (`elpd`), by sector and for all together, best first.
-
-    `fits` is a list, or maps labels to fits. "lfo" predicts each period from those before it,
-    after `min_periods` (by default a third). "loo" predicts it from all others, and is refused for
-    models in which periods depend on each other. `difference` is to the best model: within two
-    `difference_se` of 0, the data do not tell the two apart.
+    """Rank models by how well they predict the same history.
 
     A joint fit predicts each sector from the past of all. Its score for all together is that of
     their joint density, so it shows whether joining the sectors helped.
+
+    Parameters
+    ----------
+    fits : sequence of Fit or path, or mapping of label to these
+        Fits of one history.
+    method : {"lfo", "loo"}
+        "lfo" predicts each period from those before it. "loo" predicts it from all others, and is
+        refused for models in which periods depend on each other.
+    min_periods : int, optional
+        The periods before the first prediction. By default they are a third of all.
+    progress : bool, optional
+        Whether to show a bar. By default it shows in terminals and notebooks.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector` and for all together, each `model` with its `rank`, its log predictive
+        density `elpd`, and the `se` of that. `difference` is to the best: within two
+        `difference_se` of 0, the data do not tell the two apart. `periods`, `refits`, `pareto_k`
+        and `verdict` say what the score rests on.
+
+    Examples
+    --------
+    >>> history = cr.datasets.quarterly().select("business", start=2010)
+    >>> fits = [cr.load_model(name).fit(history, seed=1) for name in ("static", "ar1")]
+    >>> cr.compare_models(fits)["rank"].tolist()
+    [1, 2]
     """
     models = labelled(fits)
     if len(models) < 2:

@@ -14,9 +14,10 @@ from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.record import sectors_of
+from creditrho.posterior.results import as_results
 from creditrho.posterior.shocks import mean_shocks
 from creditrho.posterior.summary import IntervalKind
-from creditrho.posterior.verdicts import flagged
+from creditrho.posterior.verdicts import with_verdicts
 from creditrho.randomness import stream
 from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, PASSED
@@ -43,6 +44,7 @@ def compare_sectors(
     Parameters
     ----------
     fit : Fit or path
+        A fit, or the file that it was saved in.
     parameter : str
         One with a value for each sector, such as "rho", "pd" or "beta[TERM]".
     sectors : sequence of str, optional
@@ -65,6 +67,12 @@ def compare_sectors(
     Tables
         `pairs` has each contrast with its interval, and the `probability` that `sector` is above
         `other`. `ranks` has the probability of each rank, 1 being the highest.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> cr.compare_sectors(fit, "pd", sectors=["B", "Ba"]).pairs["probability"].round(2).item()
+    1.0
     """
     fit = as_fit(fit)
     if scale not in ("difference", "ratio"):
@@ -130,10 +138,10 @@ def compare_sectors(
     marked = pd.concat(ranks, ignore_index=True).assign(
         verdict=FAILED if failed & set(used) else PASSED
     )
-    table = flagged(pd.concat(pairs), verdicts, ("sector", "other")).assign(scale=scale)
-    (own := Cautions(_shared_cycle(fit, used, parameter))).warn(stacklevel=2)
+    table = with_verdicts(pd.concat(pairs), verdicts, ("sector", "other")).assign(scale=scale)
+    (own := Cautions(_shared_cycle(fit, used, parameter))).warn()
     table.attrs["cautions"] = Cautions([*own, *fit.cautions.of_sectors(used)])
-    return Tables(pairs=table, ranks=marked)
+    return Tables(pairs=table, ranks=as_results(marked))
 
 
 def _members(

@@ -31,11 +31,30 @@ def select_covariates(
     method: Method = "lfo",
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Forward selection: add the term that predicts best, while it gains over one standard error.
+    """Add the term that predicts best, for as long as it gains over one standard error.
 
-    Each row is a term tried at one `step`, with its `gain` in log predictive density. `model`
-    gives the other parts and the priors; the default is the static model. With `memory`, the terms
-    act as in `Macro(terms, memory=True)`.
+    Parameters
+    ----------
+    history : History, path or DataFrame
+        Default rates or counts, as `read` takes them.
+    macro : path, DataFrame or sequence of them
+        The macro series, as `read_macro` takes them.
+    terms : sequence of str
+        Macro terms, as in "gdp:growth:4".
+    model : Model, optional
+        Gives the other parts and the priors. By default it is the static model.
+    memory : bool
+        Let the terms act as in ``Macro(terms, memory=True)``.
+    method : {"lfo", "loo"}
+        As for `compare_models`.
+    seed : int
+        For the fits.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector`, a row for each `term` that was tried at one `step`: its `gain` in log
+        predictive density, `gain_se`, and whether it was `selected`.
     """
     base, data, candidates = model or Model(), read(history), Macro(terms, memory)
     if not isinstance(base, Model) or base.threshold is not None:

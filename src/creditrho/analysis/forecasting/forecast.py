@@ -48,6 +48,7 @@ def forecast(
     Parameters
     ----------
     fit : Fit or path
+        A fit, or the file that it was saved in.
     horizon : int, optional
         The periods after the data: by default to the scenario's end, or one year.
     scenario : macro source, or mapping of name to macro source, optional
@@ -82,6 +83,13 @@ def forecast(
         money. A migration fit gives `cumulative_pd` by starting grade, and each period's matrix as
         `migration[GRADE]`. `runaway` is the share of paths whose rho has passed 0.9. `cautions`
         names what limits a row, and ``attrs`` holds the records of the cautions and scenarios.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> table = cr.forecast(fit, 2).query("sector == 'B' and parameter == 'rate'")
+    >>> table["period"].tolist()
+    ['2002', '2003']
     """
     fit = as_fit(fit)
     portfolio = None if exposures is None else Portfolio(fit, exposures)
@@ -101,19 +109,19 @@ def forecast(
     of_total = [*portfolio.cautions(), *ties.cautions()] if portfolio else []
     of_total = [each._replace(sector=TOTAL) for each in of_total]
     cautions = Cautions([*outlook.cautions, *of_total, *summary.cautions()])
-    cautions.warn(stacklevel=2)
+    cautions.warn()
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for sector, by_scenario in _with_total(outlook, ties, portfolio):
         for name, rows in summary.of_sector(sector, by_scenario):
             parts[name].append(rows)
     members = {TOTAL: portfolio.members} if portfolio else {}
     table = pd.concat(rows for own in parts.values() for rows in own)
-    table = summary.with_columns(flagged(table, fit.verdicts, members=members))
+    table = summary.with_columns(flagged(table, fit, members=members))
     table = table if fit.model.correlation else table.assign(runaway=0.0)
     runaways = Cautions(
         _runaways(table[table["sector"].isin(fit.sectors)], len(ties.draws), fit.model.is_free)
     )
-    runaways.warn(stacklevel=2)
+    runaways.warn()
     table = with_cautions(table, [*fit.cautions, *cautions, *runaways], members)
     table.attrs["scenarios"] = {
         name: each.record(outlook.periods) for name, each in outlook.scenarios.items() if each.span

@@ -152,7 +152,7 @@ def forecast_paths(
     fit = as_fit(fit)
     outlook = Outlook(fit, horizon, scenario, withdrawn, obligors)
     ties = outlook.ties(paths, seed)
-    Cautions([*outlook.cautions, *ties.cautions()]).warn(stacklevel=2)
+    Cautions([*outlook.cautions, *ties.cautions()]).warn()
     coords: dict[str, list] = {
         "scenario": list(outlook.scenarios),
         "sector": fit.sectors,

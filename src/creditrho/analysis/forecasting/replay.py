@@ -72,6 +72,7 @@ def replay(
     Parameters
     ----------
     fit : Fit or path
+        A fit, or the file that it was saved in.
     periods : int, optional
         The length of the run: by default 9 quarters, 27 months or 3 years.
     level, kind
@@ -102,7 +103,7 @@ def replay(
         )
     if not parts:
         raise InputError("No sector's rates rose over so long a run. Give fewer periods.")
-    return with_cautions(flagged(pd.concat(parts), fit.verdicts), fit.cautions)
+    return with_cautions(flagged(pd.concat(parts), fit), fit.cautions)
 
 
 def around(rates: pd.Series, run: pd.DataFrame) -> pd.Series:

@@ -24,11 +24,37 @@ def long_run_average(
     kind: IntervalKind = "equal-tailed",
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """The posterior of the average one-year default rate from `start` to `end`, by sector.
+    """Estimate the average one-year default rate of a span of periods.
 
-    The span may reach before and after the data; its other periods are drawn given the data.
-    `observed_mean` is the plain mean of the span's `observed` rates. `conservative_pd` is the
-    average that is not exceeded with chance `quantile`, and `margin` what it adds to the median.
+    The span may reach before and after the data. Its other periods are drawn given the data.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    start, end : str, int or pandas.Period, optional
+        The first and last period, by default those of the data.
+    quantile : float
+        The chance that the conservative PD is not exceeded, as a fraction.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+    seed : int, optional
+        By default the fit's.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector`: `mean`, `sd`, `lower`, `median` and `upper` as fractions; the number of
+        `observed` periods and their `observed_mean`; the `conservative_pd`; and the `margin` that
+        this adds to the median.
+
+    Examples
+    --------
+    >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
+    >>> cr.analysis.long_run_average(fit, start=1960)["observed"].tolist()
+    [32, 32]
     """
     fit = as_fit(fit)
     check_level(quantile, "quantile")
@@ -43,4 +69,4 @@ def long_run_average(
         ends = {"start": str(span[0]), "end": str(span[-1]), "observed": seen.count()}
         margins = {"quantile": quantile, "conservative_pd": high, "margin": high - row["median"]}
         parts.append(row.assign(**ends, observed_mean=basis.one_year_pd(seen).mean(), **margins))
-    return with_cautions(flagged(pd.concat(parts), fit.verdicts), fit.cautions)
+    return with_cautions(flagged(pd.concat(parts), fit), fit.cautions)

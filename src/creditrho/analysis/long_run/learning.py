@@ -1,6 +1,5 @@
 """Priors for a short history, from fits of long related ones, by empirical Bayes."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy import optimize, stats
 from scipy.special import logsumexp
 
 from creditrho.analysis.arguments import Fits, labelled
-from creditrho.errors import DataWarning, InputError, list_names
+from creditrho.errors import InputError, list_names, warn
 from creditrho.model.parts.correlation import loading_of
 from creditrho.model.priors import Prior
 from creditrho.posterior.record import Sector, check_equations, evenly, sectors_of
@@ -28,10 +27,20 @@ class _Evidence(NamedTuple):
 
 
 def learn_priors(fits: Fits) -> dict[str, Prior]:
-    """Priors on `loading`, and on `yearly_theta` if the fits have an AR(1) factor, for `priors=`.
+    """Learn priors from the fits of long histories.
 
-    They are those under which the fitted sectors' data are most likely, so they take the new sector
+    They are those under which the fitted sectors' data are most likely, so they take a new sector
     for one more of these. The fits' own priors are divided out.
+
+    Parameters
+    ----------
+    fits : Fit, path, or a sequence or mapping of them
+        Fits of a `Model`.
+
+    Returns
+    -------
+    dict of str to Prior
+        For a model's `priors`: `loading`, and `yearly_theta` if the fits have an AR(1) factor.
     """
     sectors, failed = [], []
     for fit in labelled(fits).values():
@@ -41,14 +50,14 @@ def learn_priors(fits: Fits) -> dict[str, Prior]:
         if fit.history.time_basis.is_part_of_year:
             span = fit.history.time_basis.span
             message = f"A fit's rho is that of one {span}, so these priors suit only such data."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message)
         failed += [sector.name for sector in sectors_of(fit) if not sector.passed]
         sectors += [_evidence(sector) for sector in sectors_of(fit) if sector.passed]
     if not sectors:
         raise InputError("No sector passed its diagnostics. Give a fit that did.")
     if failed:
         message = f"Left out, since they failed their diagnostics: {list_names(failed)}."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message)
 
     def loss(values: Array) -> float:
         total = 0.0

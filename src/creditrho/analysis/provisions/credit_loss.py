@@ -120,13 +120,13 @@ def expected_credit_loss(
     shares = _shares(weights, list(outlook.scenarios))
     sectors = loans.loc[loans["stage"] < 3, "sector"].unique().tolist()
     cautions = outlook.cautions.of_sectors(sectors)
-    cautions.warn(stacklevel=2)
+    cautions.warn()
     pds = expected_pds(fit, outlook, sectors, fit.seed if seed is None else seed)
     means, drawn = ({s: _curves(c, shares) for s, c in each.items()} for each in pds)
     provision = _Provision(loans, basis.periods_per_year, shares, means, drawn, level, kind)
     table = provision.by_loan() if by == "loan" else provision.by_group(by, fit.sectors)
     members = {} if by == "loan" else {TOTAL: sectors}
-    table = flagged(table, fit.verdicts, members=members)
+    table = flagged(table, fit, members=members)
     table = with_cautions(table, [*fit.cautions.without("left out"), *cautions], members)
     table.attrs["notes"] = loans.attrs["notes"]
     return table

@@ -1,6 +1,5 @@
 """Lee's three sources of risk, and how much of each period's loss they account for."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
 from creditrho.analysis.tables import interval_rows
-from creditrho.errors import DataWarning, InputError, checked_count, list_names
+from creditrho.errors import InputError, checked_count, list_names, warn
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.record import Sector, evenly, sectors_of
 from creditrho.posterior.summary import IntervalKind
@@ -29,9 +28,22 @@ def source_paths(fit: Fit, sector: str) -> tuple[pd.PeriodIndex, dict[str, Array
 def risk_sources(
     fits: Fits, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
 ) -> pd.DataFrame:
-    """The paths of macro PD, correlation and pure frailty, for one fit or several side by side.
+    """Return the paths of macro PD, correlation and pure frailty.
 
-    Frailty is the factor, so a low value is a bad period.
+    Parameters
+    ----------
+    fits : Fit, path, or a sequence or mapping of them
+        A mapping gives each fit its label.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `model`, `sector`, `source` and `period`, `mean`, `sd`, `lower`, `median` and
+        `upper`. Frailty is the factor, so a low value is a bad period.
     """
     tables = []
     for label, fit in labelled(fits).items():
@@ -42,7 +54,7 @@ def risk_sources(
                 labels = {"model": label, "sector": sector, "source": source}
                 labels |= {"parameter": SOURCES[source], "period": periods.astype(str)}
                 parts.append(interval_rows(path, level, kind, **labels))
-        tables.append(flagged(pd.concat(parts), fit.verdicts))
+        tables.append(flagged(pd.concat(parts), fit))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -55,10 +67,30 @@ def contributions(
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
 ) -> pd.DataFrame:
-    """Each period's `realised` rate as base + macro + correlation + frailty + remainder.
+    """Split each period's rate into base, macro, correlation, frailty and remainder.
 
-    These are Hoeffding's main effects, E[loss | source] − E[loss]. They add up in each of the
-    `draws`, and so in the `mean` column. With `cause`, the sources are that sector's.
+    These are Hoeffding's main effects, E[loss | source] − E[loss].
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    sectors : sequence of str, optional
+        By default all.
+    cause : str, optional
+        The sector whose sources are taken. By default they are each sector's own.
+    draws : int
+        The number of posterior draws to use.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector`, `cause`, `source` and `period`: `mean`, `sd`, `lower`, `median` and
+        `upper` as fractions, and the `realised` rate, which the means add up to.
     """
     fit = as_fit(fit)
     wanted, parts = checked_count("draws", draws, 20), []
@@ -78,7 +110,7 @@ def contributions(
             labels |= {"parameter": "contribution", "period": loss.index.astype(str)}
             parts.append(interval_rows(effect, level, kind, **labels).assign(realised=loss.values))
     _check_coverage(names, {part.at[0, "sector"] for part in parts})
-    return flagged(pd.concat(parts), fit.verdicts, ("sector", "cause"))
+    return flagged(pd.concat(parts), fit, ("sector", "cause"))
 
 
 def _check_coverage(names: list[str], covered: set[str]) -> None:
@@ -86,6 +118,4 @@ def _check_coverage(names: list[str], covered: set[str]) -> None:
     if not covered:
         raise InputError(f"In every sector, {problem} Supply a longer history.")
     if skipped := [sector for sector in names if sector not in covered]:
-        warnings.warn(
-            f"Left out: {list_names(skipped)}, where {problem}", DataWarning, stacklevel=3
-        )
+        warn(f"Left out: {list_names(skipped)}, where {problem}")

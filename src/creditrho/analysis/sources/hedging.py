@@ -30,11 +30,30 @@ def hedge(
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
 ) -> pd.DataFrame:
-    """For the loss and each moving source: correlation, hedge ratio and share of variance removed.
+    """Measure how well a market series would hedge the loss, and each of its moving sources.
 
-    `term` picks and transforms a column of `market`, as in "hpi:growth:0". The ratio is the amount
-    of it to sell per unit of the source. `in_sample` is the figure for this history; the interval
-    adds what is unknown about the relation itself, given how autocorrelated both series are.
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or the file that it was saved in.
+    market : path or DataFrame
+        Series, as `read_macro` takes them.
+    term : str
+        Picks and transforms one of them, as in "hpi:growth:0".
+    start, end : str, int or pandas.Period, optional
+        The first and last period, by default those of the data.
+    level : float
+        The probability that the intervals hold, as a fraction.
+    kind : {"equal-tailed", "hdi"}
+        The kind of interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each `sector` and `source`, `mean`, `sd`, `lower`, `median` and `upper` of the
+        `correlation`, the `variance_removed` and the `hedge_ratio`, which is the amount to sell per
+        unit of the source. `in_sample` is the figure of these `periods`. The interval adds what is
+        unknown about the relation itself, given how autocorrelated both series are.
     """
     fit = as_fit(fit)
     everything, parsed, parts = fit.history.periods, Term.parse(term), []
@@ -58,7 +77,7 @@ def hedge(
             labels = {"sector": sector, "source": source, "parameter": _PARAMETERS}
             rows = interval_rows(drawn, level, kind, **labels)
             parts.append(rows.assign(in_sample=in_sample.mean(axis=0), periods=used.sum()))
-    return flagged(pd.concat(parts), fit.verdicts)
+    return flagged(pd.concat(parts), fit)
 
 
 def _regression(paths: Array, price: Array, rng: np.random.Generator) -> tuple[Array, Array]:

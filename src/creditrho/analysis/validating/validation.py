@@ -24,6 +24,7 @@ from creditrho.errors import InputError, check_level, list_names
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Caution, Cautions, with_cautions
 from creditrho.posterior.record import Sector
+from creditrho.posterior.results import as_results
 from creditrho.posterior.review import data_cautions
 from creditrho.reading.assigned_pds import PDs, PDTable, assigned_pds
 from creditrho.reading.histories.read import HistorySource, read, short_histories
@@ -136,7 +137,7 @@ def _validate(
         found += order_cautions(system.obligors, system.pds, system.defaults)
     table = pd.concat(parts, ignore_index=True).astype({"obligors": int, "defaults": int})
     cautions = Cautions([*_cautions(data, table), *found])
-    cautions.warn(stacklevel=3)
+    cautions.warn()
     carried = [*Cautions(data_cautions(data)).of_kind("reading"), *cautions]
     if fit is not None:
         of_fit = fit.cautions.without("left out", "reading", "part of a year")
@@ -144,7 +145,7 @@ def _validate(
             carried += [
                 e._replace(sector=e.sector and sector) for e in of_fit.of_sectors([supplier])
             ]
-    return with_cautions(table, carried, {"": grades})
+    return as_results(with_cautions(table, carried, {"": grades}))
 
 
 def _each_period(

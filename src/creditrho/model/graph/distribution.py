@@ -36,10 +36,17 @@ def _checked(result: Tensor, pd: Tensor, rho: Tensor) -> Tensor:
 
 
 class Vasicek(UnitContinuous):
-    """The default rate of a large pool with mean `pd` and asset correlation `rho`.
+    """The default rate of a large pool, as a PyMC distribution.
 
-    `Vasicek("rate", pd=..., rho=..., observed=...)` inside a model; `Vasicek.dist(pd, rho)` works
-    with `pm.logp`, `pm.logcdf`, `pm.icdf`, `pm.draw` and `pm.Censored`.
+    Inside a model, write ``Vasicek("rate", pd=..., rho=..., observed=...)``. ``Vasicek.dist(pd,
+    rho)`` works with `pm.logp`, `pm.logcdf`, `pm.icdf`, `pm.draw` and `pm.Censored`.
+
+    Parameters
+    ----------
+    pd : tensor_like
+        The mean rate, as a fraction.
+    rho : tensor_like
+        The asset correlation, as a fraction.
     """
 
     rv_op = _VasicekRV()

@@ -51,11 +51,21 @@ class Correlation(Part):
 
 @dataclass(frozen=True)
 class Recursive(Correlation):
-    """A correlation driven by its own past and by the squared factor of the last `window` periods.
+    """A correlation that is driven by its own past and by the squared factor.
 
-    "bounded" persistence keeps a1 at most 4, where the recursion is a contraction, and where data
-    seldom inform it. "stable" is linear in the logit, with a persistence `phi` that they do. "free"
-    is the paper's full range, in which the correlation can run away to 1; it is sampled by SMC.
+    Parameters
+    ----------
+    window : int
+        The number of past periods whose squared factors are averaged.
+    persistence : {"bounded", "stable", "free"}
+        "bounded" keeps a1 at most 4, where the recursion is a contraction, and where data seldom
+        inform it. "stable" is linear in the logit, with a persistence `phi` that they do. "free" is
+        the paper's full range, in which the correlation can run away to 1; it is sampled by SMC.
+
+    Examples
+    --------
+    >>> cr.Model(correlation=cr.Recursive(2, "stable")).name
+    'recursive'
     """
 
     window: int = 1

@@ -53,7 +53,16 @@ class Factor(Part):
 
 @dataclass(frozen=True)
 class AR1(Factor):
-    """A stationary factor whose correlation over k periods is theta to the power k."""
+    """A persistent factor, whose correlation over k periods is theta to the power k.
+
+    Give it as a model's `factor`. Without it, periods are independent, and intervals are too narrow
+    if bad ones come in runs.
+
+    Examples
+    --------
+    >>> cr.Model(factor=cr.AR1()).name
+    'ar1'
+    """
 
     has_memory = True
 

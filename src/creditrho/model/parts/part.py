@@ -18,6 +18,7 @@ from creditrho.model.memory import fading_mean
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 from creditrho.printing import Printable
+from creditrho.surface import Curated
 
 type BySector = float | Mapping[str, float]
 type Values = Mapping[str, Any]
@@ -25,7 +26,8 @@ type Values = Mapping[str, Any]
 NUMPY = SimpleNamespace(ndtr=ndtr, log=np.log, sqrt=np.sqrt, expit=expit, fading_mean=fading_mean)
 
 
-class Part(Printable):
+class Part(Printable, Curated):
+    _internal: ClassVar[tuple[str, ...]] = ("effect", "equations", "terms", "unused_by")
     #: Whether a period depends on the shocks of those before it. Macro terms never make it so.
     has_memory: ClassVar[bool] = False
 
@@ -71,7 +73,7 @@ def changed_priors(name: str, part: Part | None, kinds: tuple[type[Part], ...]) 
         raise InputError(f"{name} is {part!r}. Give {choices}, or leave it out.")
     own, usual = part.default_priors(), kind.default_priors(part)
     added = (each for each in type(part).__mro__ if each not in kind.__mro__)
-    changes = {n for each in added for n in vars(each) if not n.startswith("__")}
+    changes = {n for each in added for n in vars(each) if not n.startswith(("__", "_abc"))}
     changes = (changes | set(vars(part))) - {"default_priors", *getattr(kind, "__match_args__", ())}
     if changes := changes | set(own).symmetric_difference(usual):
         raise InputError(

@@ -46,7 +46,19 @@ class Threshold(Part):
 
 @dataclass(frozen=True)
 class FixedPD(Threshold):
-    """A threshold held at a known PD: one value, one per sector, or each sector's "mean" rate."""
+    """A threshold that is held at a known PD.
+
+    Parameters
+    ----------
+    pd : float, mapping of sector to float, or "mean"
+        A fraction for all sectors or for each, or each sector's mean rate.
+
+    Examples
+    --------
+    >>> model = cr.Model(threshold=cr.FixedPD(0.01))
+    >>> list(model.effective_priors)
+    ['loading']
+    """
 
     pd: BySector | Literal["mean"]
 
@@ -84,6 +96,12 @@ class Macro(Threshold):
     memory : bool
         Whether the terms act slowly, through a fading mean of their past, as stress tests need.
         Each sector then has the parameter `memory`, and a slope is per unit of a lasting change.
+
+    Examples
+    --------
+    >>> terms = cr.Macro(["gdp:growth:0", "unemployment:diff:0"], memory=True)
+    >>> cr.Model(threshold=terms, factor=cr.AR1()).name
+    'stress'
     """
 
     covariates: Sequence[str] | Mapping[str, Sequence[str]]

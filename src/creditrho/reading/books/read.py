@@ -43,16 +43,44 @@ def read_book(
     as_of: object = None,
     dayfirst: bool | None = None,
 ) -> pd.DataFrame:
-    """A book with exposure_class, ead, lgd and pd, from any source that `read` takes.
+    """Read and check a loan book for capital.
 
-    Sector, maturity (years), sales (€ million), obligors (equal names in a row), elbe (the best
-    estimate of a defaulted loan's loss) and short_term are optional; other columns are kept as
-    they are. A default flag or status sets pd to 1. `unit` is that of pd, and `columns` maps the
-    names above, default, and other (to be left out) to odd ones. Shares come back as fractions,
-    and `attrs["notes"]` says what was taken.
+    Parameters
+    ----------
+    source : path or DataFrame
+        A row for each loan or pool, with `exposure_class`, `ead`, `lgd` and `pd`. It may have
+        `sector`, `maturity` in years, `sales` in € million, `obligors` (the equal names in a row),
+        `short_term`, and `elbe` (the best estimate of a defaulted loan's loss). A default flag or
+        status sets the PD to 1.
+    unit : {"percent", "fraction", "bp"}, optional
+        That of the PDs, where the file leaves it open.
+    columns : mapping of role to column name, optional
+        The roles are the names above, default, and other (to be left out).
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    encoding : str, optional
+        That of a text file, such as "cp1250", where it is not detected.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it open.
+    exposure_class : str, optional
+        One class for every loan.
+    lgd : float, optional
+        One LGD for every loan, as a fraction.
+    as_of : date or str, optional
+        The day from which maturity dates count. By default it is the book's own reporting date.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is in February, where the file leaves it open.
 
-    `exposure_class` and `lgd` (a fraction) give one value to every loan. Maturity dates count from
-    the day `as_of`, or else from the book's own reporting date; `dayfirst` says how to read them.
+    Returns
+    -------
+    pandas.DataFrame
+        The book, with each role under its own name and its shares as fractions. Other columns are
+        kept, and ``attrs["notes"]`` says what was taken.
+
+    Examples
+    --------
+    >>> len(cr.read_book("example:book"))
+    6
     """
     check_unit(unit)
     with reading_with("read_book"):

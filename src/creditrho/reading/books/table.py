@@ -1,7 +1,6 @@
 """The rows and the numbers of a loan book, whatever it is read for."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from typing import ClassVar, Literal
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.totals import is_named_total
-from creditrho.errors import DataWarning, list_names
+from creditrho.errors import list_names, warn
 from creditrho.reading.books.columns import find_header, find_roles
 from creditrho.reading.default_flags import SET_ASIDE, judged
 from creditrho.reading.tables.advice import give, name_columns
@@ -153,7 +152,7 @@ class BookTable:
         """Warn of the grid's notes, tell of the others, and keep them all with the frame."""
         grid = self._grid
         for note in dict.fromkeys(grid.notes):
-            warnings.warn(f"{grid.name}: {note}", DataWarning, stacklevel=3)
+            warn(f"{grid.name}: {note}")
         if is_file:
             tell(f"{grid.name}: {note}" for note in self.notes)
         frame.attrs["notes"] = (*self.notes, *dict.fromkeys(grid.notes))

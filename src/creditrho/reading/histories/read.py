@@ -56,16 +56,46 @@ def read(
     annualise: bool = False,
     lgd: float | Mapping[str, float] | None = None,
 ) -> History:
-    """Read rates or counts from a CSV, Excel or Parquet file, a pandas object, or an example.
+    """Read a history of default rates or counts.
 
-    The layout, periods and unit are worked out from the table; where that would be a guess, an
-    InputError names the cell and the option that settles it. `history.notes` says what was taken.
+    The layout, the periods and the unit are worked out from the table. Where that would be a guess,
+    an `InputError` names the cell and the option that settles it.
 
-    `columns` maps period, sector, rate, defaults, obligors and other (to be left out) to a name or
-    a list of them; rate and the counts may also map sectors to names. `sheet` is a name, or a
-    number from 1. `frequency` is "Y", "Q" or "M", where the file leaves it open. `horizon` says
-    whether quarterly or monthly figures cover a "year" already, or one "period". `annualise`
-    multiplies rates by 4 or 12, and `lgd` divides charge-off rates to give default rates.
+    Parameters
+    ----------
+    source : path or pandas object
+        A CSV, Excel or Parquet file, a frame, or an example such as "example:moodys".
+    unit : {"percent", "fraction", "bp"}, optional
+        That of the rates, where the file leaves it open.
+    columns : mapping of role to column names, optional
+        The roles are period, sector, rate, defaults, obligors and other (to be left out). The rate
+        and the counts may also map sectors to names.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    encoding : str, optional
+        That of a text file, such as "cp1250", where it is not detected.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it open.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is in February, where the file leaves it open.
+    frequency : {"Y", "Q", "M"}, optional
+        The length of a period, where the file leaves it open.
+    horizon : {"year", "period"}, optional
+        Whether quarterly or monthly figures cover a year already, or only their own period.
+    annualise : bool
+        Multiply the rates by 4, or by 12.
+    lgd : float or mapping of sector to float, optional
+        Divide charge-off rates by this fraction, to give default rates.
+
+    Returns
+    -------
+    History
+        Its rates are fractions, and its `notes` say what was taken.
+
+    Examples
+    --------
+    >>> cr.read("example:moodys").rates.shape
+    (32, 7)
     """
     check_unit(unit)
     if horizon not in (None, "year", "period"):

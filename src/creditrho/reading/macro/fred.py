@@ -6,13 +6,12 @@ import tempfile
 import time
 import urllib.error
 import urllib.request
-import warnings
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from creditrho.errors import DataWarning, InputError
+from creditrho.errors import InputError, warn
 from creditrho.files import cache_folder, can_write, keep_in_cache
 from creditrho.reading.macro.read import read_macro
 
@@ -45,7 +44,7 @@ def quarterly_series(series_id: str, refresh: bool, timeout: float) -> pd.Series
                 f"elsewhere and save it as {place}, or work with example:quarterly."
             ) from error
     saved = date.fromtimestamp(path.stat().st_mtime)
-    warnings.warn(f"{problem} Using the copy of {saved}.", DataWarning, stacklevel=3)
+    warn(f"{problem} Using the copy of {saved}.")
     return cached
 
 

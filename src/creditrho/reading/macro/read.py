@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +11,7 @@ import pandas as pd
 from creditrho.data.history import FRAME, History
 from creditrho.data.terms import Term
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
-from creditrho.errors import DataWarning, InputError, list_names, unknown_name
+from creditrho.errors import InputError, list_names, unknown_name, warn
 from creditrho.reading.macro.averaging import FINE_TO_COARSE, average
 from creditrho.reading.macro.indicators import (
     Indicator,
@@ -46,12 +45,35 @@ def read_macro(
     decimal: str | None = None,
     dayfirst: bool | None = None,
 ) -> pd.DataFrame:
-    """Macro series from one or several sources, by period, averaged to `frequency`.
+    """Read macro series, and average them to one frequency.
 
-    That is "Y", "Q" or "M"; by default the coarsest among the sources, and "M" for daily series.
-    Values stay in their own units. A period that a series only starts or ends in is left missing.
-    `columns` maps period, series, value and other (to be left out) to odd names, and
-    `attrs["notes"]` of the result says what was taken.
+    Parameters
+    ----------
+    source : path, DataFrame or sequence of them
+        One or several tables of series.
+    frequency : {"Y", "Q", "M"}, optional
+        By default the coarsest among the sources, and "M" for daily series.
+    columns : mapping of role to column name, optional
+        The roles are period, series, value and other (to be left out).
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    encoding : str, optional
+        That of a text file, such as "cp1250", where it is not detected.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it open.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is in February, where the file leaves it open.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each series, in its own unit, by period. A period that a series only starts or
+        ends in is missing. ``attrs["notes"]`` says what was taken.
+
+    Examples
+    --------
+    >>> cr.read_macro("example:macro", frequency="Y").index.freqstr
+    'Y-DEC'
     """
     if frequency not in (None, *FREQUENCY_NAMES):
         raise unknown_name("frequency", frequency, FREQUENCY_NAMES)
@@ -86,11 +108,9 @@ def macro_for_terms(
     for term in (each for each in map(Term.parse, terms) if each.is_growth):
         used = macro[term.column].loc[periods[0] - term.reach(periods) : periods[-1] - term.lag]
         if used.min() < 0 < used.max():
-            warnings.warn(
+            warn(
                 f"{term.column!r} changes sign, so its growth in {term} means little. If it is a "
-                "growth rate already, use level.",
-                DataWarning,
-                stacklevel=3,
+                "growth rate already, use level."
             )
     return _from(source, macro)
 
@@ -176,7 +196,7 @@ def _warn_of_gaps(name: str, partial: pd.PeriodIndex) -> list[str]:
         f"{name!r} has gaps inside {list_names(partial)}: averaged what is there. To use another "
         "value, fill the gap."
     )
-    warnings.warn(message, DataWarning, stacklevel=3)
+    warn(message)
     return [message]
 
 

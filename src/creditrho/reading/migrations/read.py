@@ -10,11 +10,11 @@ import pandas as pd
 from creditrho.data.grades import NO_LABEL
 from creditrho.data.history import SIMULATED
 from creditrho.data.migrations import DEFAULT, MOST_GRADES, WITHDRAWN, Migrations
+from creditrho.data.periods import UNDATED
 from creditrho.data.time_basis import Frequency
 from creditrho.errors import InputError, list_names
 from creditrho.notes import warn_of_open_questions
 from creditrho.reading import migration_layouts as layouts
-from creditrho.reading.grade_tables import UNDATED
 from creditrho.reading.migrations.cells import Row
 from creditrho.reading.migrations.long_table import Options, Tabulated, long_table
 from creditrho.reading.migrations.matrices import matrices
@@ -206,7 +206,7 @@ def _of_grades(grids: list[Grid], tables: list[Tabulated]) -> dict[tuple[pd.Peri
             notes.append("Obligors who start in default or without a rating are left out.")
             continue
         if row.period is None:
-            notes.append(f"A matrix names no period, and is dated {UNDATED}.")
+            notes.append("A matrix names no period, so it is taken as one year's.")
         place = (row.period or pd.Period(UNDATED, "Y"), row.grade)
         if rows.setdefault(place, row) is not row:
             raise grid.error(

@@ -88,18 +88,49 @@ def cohorts(
     """Count obligors and their one-year defaults, from rating events, snapshots or loans.
 
     A cohort holds the obligors that are not in default on its first day. Each default counts once,
-    and leavers stay in the denominator. The cohort of 31 December 1999 is the period 2000; with
-    `frequency` "Q" or "M" cohorts overlap. `history.notes` accounts for every record.
+    and leavers stay in the denominator.
 
-    `columns` maps id, date, grade, segment, default (a flag), outcome (a flag for the year ahead),
-    status, arrears, loan, a loan's opened, defaulted, cured and closed, sector (one or several) and
-    other (to be left out). `past_due` makes arrears of so much or more a default, in the column's
-    own unit. `dates` says what plain numbers in date columns count: the days of "excel", "sas" or
-    "unix", or "years", "quarters" or "months".
+    Parameters
+    ----------
+    records : path or DataFrame
+        A row for each event, snapshot or loan.
+    columns : mapping of role to column name, optional
+        The roles are id, date, grade, segment, default (a flag), outcome (a flag for the year
+        ahead), status, arrears, loan, a loan's opened, defaulted, cured and closed, sector (one or
+        several) and other (to be left out).
+    by : {"grade", "segment", "both", "all"}, optional
+        What makes a sector: by default the grade, or else the segment.
+    default, withdrawn : str or sequence of str, optional
+        Labels in place of the usual ones, such as D and NR.
+    past_due : float, optional
+        Arrears of so much or more are a default, in the column's own unit.
+    dates : {"excel", "sas", "unix", "years", "quarters", "months"}, optional
+        What plain numbers in date columns count. The first three count days.
+    frequency : {"Y", "Q", "M"}
+        How often a cohort is formed. Each is followed for a year, so the last two overlap.
+    start, end : str, int or pandas.Period, optional
+        The first and last cohort.
+    as_of : date or str, optional
+        The day up to which the records are complete. By default it is that of the last.
+    layout : {"events", "snapshots"}, optional
+        Whether a row holds until the obligor's next, where the records leave it open.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    encoding : str, optional
+        That of a text file, such as "cp1250", where it is not detected.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is in February, where the file leaves it open.
 
-    `by` is "grade", "segment", "both" or "all". `default` and `withdrawn` replace the usual labels,
-    such as D and NR. `as_of` is the day up to which the records are complete, by default that of
-    the last. `layout` is "events" or "snapshots", where the records leave it open.
+    Returns
+    -------
+    History
+        The counts. The cohort of 31 December 1999 is the period 2000, and `notes` accounts for
+        every record.
+
+    Examples
+    --------
+    >>> cr.cohorts("example:records").sectors
+    ['A', 'BBB', 'BB', 'B', 'CCC']
     """
     rule = Rule(
         by, default, withdrawn, past_due, dates, frequency, start, end, as_of, layout, dayfirst

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from creditrho.data.periods import UNDATED
 from creditrho.errors import InputError
 from creditrho.reading.records.ledger import Ledger
 from creditrho.reading.tables.advice import give
 from creditrho.reading.tables.dates import (
-    FIRST_YEAR,
     LAST_YEAR,
     Date,
     parse_date,
@@ -80,7 +80,7 @@ def _numbered(number: float, numbering: str) -> Date | None:
         if (spelt := parse_date(number)) and (spelt.style == "Y") == (numbering == "years"):
             return spelt
         year, month = divmod(int(number) * _MONTHS_IN[numbering] - 1, 12)
-        date = Date("M", FIRST_YEAR + 1 + year, month + 1)
+        date = Date("M", UNDATED + year, month + 1)
         return date if number % 1 == 0 and date.year < 1900 and date.is_valid() else None
     days = number
     if numbering != "excel" and abs(number) > 1e5:
@@ -140,7 +140,7 @@ def _note_numbering(
     ledger: Ledger, cells: np.ndarray, days: np.ndarray, numbering: str | None
 ) -> None:
     if numbering in _MONTHS_IN and days.min(initial=0) < day_number("1900"):
-        ledger.note(f"The numbers count {numbering}, and number 1 is dated {FIRST_YEAR + 1}.")
+        ledger.note(f"The numbers count {numbering}.", f"Code and exports date number 1 {UNDATED}.")
     if numbering or not (serial := [i for i, cell in enumerate(cells) if parse_serial(cell)]):
         return
     first, last = days[serial].min(), days[serial].max()

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from creditrho.data.periods import UNDATED
+from creditrho.notes import Note
 from creditrho.reading.tables.advice import give
-from creditrho.reading.tables.dates import FIRST_YEAR, parse_date, parse_part
+from creditrho.reading.tables.dates import parse_date, parse_part
 from creditrho.reading.tables.grid import Grid, label
 from creditrho.reading.tables.names import key
 
@@ -120,9 +122,11 @@ def with_numbers_dated(grid: Grid, column: int, header: int, frequency: str | No
     cells = grid.cells.copy()
     for row, number in zip(rows, numbers, strict=True):
         year, part = divmod(number - min(numbers), _IN_A_YEAR[letter])
-        cells[row, column] = f"{FIRST_YEAR + 1 + year}" + (letter != "Y") * f"{letter}{part + 1}"
+        cells[row, column] = f"{UNDATED + year}" + (letter != "Y") * f"{letter}{part + 1}"
     grid.notes.append(
-        f"{held}, taken as {_UNITS[letter]} in order and dated from {FIRST_YEAR + 1}. For real "
-        f"dates, {as_dates}."
+        Note(
+            f"{held}, taken as {_UNITS[letter]} in order.",
+            f"Code and exports date them from {UNDATED}. For real dates, {as_dates}.",
+        )
     )
     return replace(grid, cells=cells)

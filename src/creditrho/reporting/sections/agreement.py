@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from creditrho.plot.style import VERMILION
+from creditrho.posterior.display import chance
 from creditrho.posterior.predictive import predictive_bands
 from creditrho.posterior.record import Sector
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
-from creditrho.reporting.display import chance
 from creditrho.reporting.panels import Legend, band, dots, small_multiples
 from creditrho.reporting.sections import words
 from creditrho.reporting.sections.subject import CHECKS, IN_FIGURES, IN_TABLES, RARE, Subject

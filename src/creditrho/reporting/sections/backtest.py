@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from creditrho.errors import in_words
 from creditrho.plot.zones import draw_zones
+from creditrho.posterior.display import chance, number
 from creditrho.posterior.summary import compact
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
-from creditrho.reporting.display import chance, number
 from creditrho.reporting.panels import Legend, small_multiples
 from creditrho.reporting.sections import words
 from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, Subject

@@ -4,9 +4,9 @@ import pandas as pd
 
 from creditrho.analysis.capital.tail import tail_rows
 from creditrho.errors import in_words
+from creditrho.posterior.display import chance, number
 from creditrho.posterior.record import sectors_of
 from creditrho.reporting.blocks import Block, Text, by_sector
-from creditrho.reporting.display import chance, number
 from creditrho.reporting.sections import words
 from creditrho.reporting.sections.subject import IN_TABLES, Subject
 from creditrho.sampler.verdict import FAILED

@@ -14,7 +14,15 @@ from creditrho.reporting.sections.summary import main_table
 
 _ON_FIRST_PAGE = ("pd", "pd_mean", "rho", "rho_total", "theta")
 _MOST_RATIOS = 10
-_NOT_SHOWN = ("beta0", "beta", "theta_spread", "pd_spread", "loading_spread", *PAIR_PARAMETERS)
+_NOT_SHOWN = (
+    "beta0",
+    "beta",
+    "theta_spread",
+    "pd_spread",
+    "loading_spread",
+    "move",
+    *PAIR_PARAMETERS,
+)
 _OTHERS = [name for name in PARAMETERS if name not in (*_ON_FIRST_PAGE, *_NOT_SHOWN)]
 
 
@@ -37,18 +45,32 @@ def estimates(subject: Subject) -> list[Block]:
             "The default threshold. A positive slope raises PD; each is per unit of its series."
         )
         groups = {slopes: ["beta0", "beta"], "Other parameters.": ["rho", *_OTHERS]}
+    shared = []
     for caption, wanted in groups.items():
         if not (present := constants(fit, wanted)):
             continue
         rows = fit.intervals(present, level=subject.level, kind=subject.kind)
-        rows = rows[rows["sector"].isin(names) | ~rows["sector"].isin(fit.sectors)]
+        is_shared = _is_shared(subject, rows)
+        shared.append(rows[is_shared].drop_duplicates("parameter"))
+        rows = rows[~is_shared & rows["sector"].isin(names)]
         parameters = rows["parameter"].unique().tolist()
         for group in np.array_split(parameters, -(-len(parameters) // 4)) if parameters else ():
             cells = words.side_by_side(rows[rows["parameter"].isin(group)])
             text = f"{caption}{selection} {subject.intervals}"
             cells = cells.rename(columns={"rho": "Remaining correlation"})
             blocks.append(by_sector(text, cells.rename(columns=words.heading), subject.failed))
+    if shared and len(rows := pd.concat(shared)):
+        cells = np.column_stack([rows["parameter"].map(words.heading), words.estimates(rows)])
+        caption = f"The parameters that all sectors share. {subject.intervals}"
+        blocks.append(Table(caption, ["Parameter", "Estimate"], cells.tolist(), [False, True]))
     return blocks
+
+
+def _is_shared(subject: Subject, rows: pd.DataFrame) -> pd.Series:
+    """Mark the rows of parameters that have one value for all sectors."""
+    means = rows.groupby("parameter")["mean"]
+    is_repeated = (means.transform("nunique") == 1) & (means.transform("size") > 1)
+    return (is_repeated & subject.fit.model.is_joint) | ~rows["sector"].isin(subject.fit.sectors)
 
 
 def comparison(subject: Subject) -> list[Block]:

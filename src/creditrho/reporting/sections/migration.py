@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from creditrho.analysis.forecasting.paths import Outlook
 from creditrho.plot import matrix, style
+from creditrho.posterior.display import number
 from creditrho.reporting.blocks import Block, Picture, Text, by_sector
-from creditrho.reporting.display import number
 from creditrho.reporting.sections import words
 from creditrho.reporting.sections.subject import Subject
 

@@ -8,8 +8,8 @@ from creditrho.analysis.forecasting.portfolio import has_total, observed_rates
 from creditrho.analysis.forecasting.weighting import WEIGHTED
 from creditrho.data.history import TOTAL
 from creditrho.errors import InputError
+from creditrho.posterior.display import interval_caption, number
 from creditrho.reporting.blocks import Block, Text, by_sector
-from creditrho.reporting.display import interval_caption, number
 from creditrho.reporting.panels import Legend, band, dots, ordinals, shortened, small_multiples
 from creditrho.reporting.sections import words
 from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, Subject

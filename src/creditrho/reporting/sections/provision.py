@@ -5,9 +5,9 @@ import pandas as pd
 from creditrho.analysis.forecasting.weighting import WEIGHTED
 from creditrho.data.history import TOTAL
 from creditrho.notes import as_notes
+from creditrho.posterior.display import number
 from creditrho.posterior.summary import compact
 from creditrho.reporting.blocks import Block, Table, Text
-from creditrho.reporting.display import number
 from creditrho.reporting.sections import words
 from creditrho.reporting.sections.subject import IN_TABLES, Subject
 from creditrho.sampler.verdict import FAILED

@@ -79,7 +79,9 @@ def _model(subject: Subject) -> str:
 
 
 def method(subject: Subject) -> list[Block]:
-    rows = subject.verdicts.loc[subject.shown(IN_TABLES)]
+    rows, selection = subject.verdicts.loc[subject.shown(IN_TABLES)], subject.selection(IN_TABLES)
+    if subject.fit.model.is_joint:
+        rows, selection = rows.head(1).set_axis(["all together"]), ""
     cells = {
         "R-hat": rows["r_hat"].map("{:.3f}".format),
         "Effective draws": rows["ess_bulk"].map("{:,.0f}".format),
@@ -89,7 +91,7 @@ def method(subject: Subject) -> list[Block]:
         ],
         "Verdict": rows["verdict"],
     }
-    caption = f"The worst value over all that is reported.{subject.selection(IN_TABLES)}"
+    caption = f"The worst value over all that is reported.{selection}"
     return [
         Text(_model(subject)),
         Text(

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.time_basis import FREQUENCY_NAMES
+from creditrho.posterior.display import number
 from creditrho.posterior.record import moves
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
-from creditrho.reporting.display import number
 from creditrho.reporting.sections import cautions, overview, words
 from creditrho.reporting.sections.subject import ON_FIRST_PAGE, Subject
 
@@ -92,9 +92,14 @@ def main_table(subject: Subject, sectors: list[str], selection: str = "") -> Tab
     rates = subject.fit.history.rates[sectors]
     cells = pd.DataFrame({"Periods": rates.count()})
     cells["Mean observed rate"] = [number(mean, True) for mean in rates.mean()]
+    caption = f"The estimates.{selection} {subject.intervals}"
     for name, rows in subject.main.items():
-        cells[words.heading(name)] = words.estimates(rows.loc[sectors])
-    return by_sector(f"The estimates.{selection} {subject.intervals}", cells, subject.failed)
+        estimates = words.estimates(rows.loc[sectors])
+        if name == "theta" and len(rows) > 1 and rows["mean"].nunique() == 1:
+            caption += f" All sectors share a persistence of {estimates.iloc[0]}."
+        else:
+            cells[words.heading(name)] = estimates
+    return by_sector(caption, cells, subject.failed)
 
 
 def _spread(subject: Subject) -> Table:

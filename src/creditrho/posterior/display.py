@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from creditrho.data.periods import shown_periods
 from creditrho.posterior.summary import compact, is_share
 
 #: The characters that no XML file may hold.
@@ -14,6 +15,7 @@ _SHARE_COLUMNS = {"pd", "lgd", "elbe", "rate", "realised", "regulatory", "risk_w
 _SHARE_COLUMNS |= {"conservative_pd", "margin", "relative_margin", "confidence", "coverage"}
 _SHARE_COLUMNS |= {"probability", "runaway", "share", "share_error", "mean_width"}
 _SHARE_COLUMNS |= {"asset_correlation", "observed_mean", "quantile", "weight", "before", "chance"}
+_PERIOD_COLUMNS = ("period", "origin", "start", "end")
 #: These are in the unit of their row's parameter.
 _VALUE_COLUMNS = {"mean", "sd", "lower", "median", "upper", "estimate", "in_sample"}
 
@@ -49,13 +51,17 @@ def interval_caption(table: pd.DataFrame) -> str:
     phrases = [f"{100 * level:g}% {names.get(kind, kind)}" for level, kind in kinds if kind]
     if not phrases:
         return ""
-    centre = "Posterior medians with" if all("credible" in p for p in phrases) else "Estimates with"
+    centre = (
+        f"Posterior {'means' if 'ecl' in table else 'medians'} with"
+        if all("credible" in p for p in phrases)
+        else "Estimates with"
+    )
     return f"{centre} {' or '.join(phrases)} intervals."
 
 
 def compacted(table: pd.DataFrame) -> pd.DataFrame:
     """With one `estimate` column, as in `7.9% [6.2, 10.4]`, in place of the summary columns."""
-    centre = "median" if "median" in table else "estimate"
+    centre = next((name for name in ("ecl", "median") if name in table), "estimate")
     if not {centre, "lower", "upper"} <= set(table):
         return table
     ends = table[[centre, "lower", "upper"]].to_numpy(dtype=float)
@@ -64,7 +70,8 @@ def compacted(table: pd.DataFrame) -> pd.DataFrame:
     dropped = ["sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
     # A lifetime PD is a mean, which can be several times the median.
     dropped += [] if "cumulative_pd" in set(table.get("parameter", ())) else ["mean"]
-    table = table.assign(**{centre: text}).rename(columns={centre: "estimate"})
+    table = table.assign(**{centre: text}).rename(columns={"median": "estimate"})
+    dropped += ["estimate"] * (centre == "ecl")
     return table.drop(columns=dropped, errors="ignore")
 
 
@@ -79,6 +86,8 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
             columns[name] = [number(np.round(value)).removesuffix(".0") for value in column]
         elif name in ("period", "year") and column.dtype.kind == "f":
             columns[name] = [f"{value:g}".replace("nan", "") for value in column]
+        elif name in _PERIOD_COLUMNS:
+            columns[name] = shown_periods(map(number, column))
         elif name == "r_hat":
             columns[name] = [f"{value:.3f}".replace("nan", "") for value in column]
         elif name == "probability" or str(name).startswith("rank_"):
@@ -95,4 +104,4 @@ def chance(value: float) -> str:
 
 
 def is_numeric(table: pd.DataFrame, column: str) -> bool:
-    return column == "estimate" or table[column].dtype.kind in "iuf"
+    return column in ("estimate", "ecl") or table[column].dtype.kind in "iuf"

@@ -1,0 +1,54 @@
+"""A table of results: a DataFrame that a notebook shows as people read it."""
+
+import pandas as pd
+
+from creditrho.posterior.cautions import cautions_of
+from creditrho.posterior.display import as_text, compacted, interval_caption
+from creditrho.printing import as_html, bullets, paragraph
+
+#: So many cautions stand under a table. More are folded away.
+_UNFOLDED = 3
+
+
+class Results(pd.DataFrame):
+    """A DataFrame that shows like `7.9% [6.2, 10.4]`, for as long as it has its intervals."""
+
+    @property
+    def _constructor(self) -> type["Results"]:
+        return Results
+
+    def _repr_html_(self) -> str | None:
+        if not pd.get_option("display.notebook_repr_html"):
+            return None
+        if not self.columns.is_unique or not all(isinstance(name, str) for name in self):
+            return super()._repr_html_()
+        said = cautions_of(self).for_people() if {"verdict", "cautions"} & set(self) else []
+        cautions = bullets(said, "Cautions" * (len(said) > _UNFOLDED))
+        ends = self.select_dtypes("number").columns
+        if self.empty or "kind" not in self or not {"lower", "upper", "level"} <= set(ends):
+            return as_html(super()._repr_html_(), cautions)
+        return as_html(paragraph(interval_caption(self)), self._with_compact_intervals(), cautions)
+
+    def _with_compact_intervals(self) -> str:
+        most, rows = pd.get_option("display.max_rows") or len(self), pd.DataFrame(self)
+        kept = (
+            len(rows) if len(rows) <= most else min(pd.get_option("display.min_rows") or most, most)
+        )
+        if kept < len(rows):
+            # The row in the middle is the one that pandas replaces by dots.
+            rows = pd.concat([rows.head(kept // 2 + 1), rows.tail(kept // 2)])
+        # The cautions stand below the table.
+        is_plain = {
+            "cautions": True,
+            "verdict": "verdict" in self and (self["verdict"] == "passed").all(),
+        }
+        shown = rows.drop(columns=[name for name in is_plain if is_plain[name]], errors="ignore")
+        text = as_text(compacted(shown)).set_axis(rows.index)
+        size = paragraph(f"{len(self):,} rows") * (kept < len(self))
+        return text.to_html(max_rows=max(kept, 1), border=0) + size
+
+
+def as_results(table: pd.DataFrame) -> pd.DataFrame:
+    results = Results(table)
+    results.attrs = table.attrs
+    return results
