@@ -1,18 +1,21 @@
-"""creditrho beside NumPyro and the plain PyMC files in models/, on the simulated quarterly panel.
+"""creditrho beside Stan, NumPyro and the plain PyMC files, on the simulated quarterly panel.
 
-Each side is run once to fill its caches, and then timed. Use an otherwise idle machine, and install
-the `benchmarks` extra.
+Each side is run once to fill its caches, and then timed three times, in turn with the others. Use
+an otherwise idle machine, and install the `benchmarks` extra. Stan is timed if CMDSTAN is set.
 
     python benchmarks/speed.py [time_varying] [static]
 """
 
+import os
 import runpy
+import shutil
 import statistics
 from pathlib import Path
 
 from processes import job, serve, timed
 
 TERMS, WINDOW = ["gdp:growth:4", "hpi:growth:4"], 2
+RUNS = 3
 MODELS = Path(__file__).parent.parent / "models"
 SCRATCH = Path(__file__).parent.parent / "build" / "speed"
 
@@ -71,14 +74,11 @@ def numpyro_fits(name: str, sectors: int, chain_method: str) -> dict:
     import jax
     import jax.numpy as jnp
     import numpyro.distributions as dist
-    import pandas as pd
     from jax.scipy.special import expit, logit, ndtri
 
     jax.config.update("jax_compilation_cache_dir", str(SCRATCH / "jax"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    rates, macro = (pd.read_parquet(SCRATCH / name) for name in ("rates", "macro"))
-    terms = macro[["gdp", "hpi"]].pct_change().shift(4).loc[rates.index]
-    standardised = ((terms - terms.mean()) / terms.std(ddof=0)).to_numpy()
+    rates, standardised = inputs()
 
     def model(probits):
         h = numpyro.sample("h", dist.Normal(-2, 1))
@@ -111,7 +111,39 @@ def numpyro_fits(name: str, sectors: int, chain_method: str) -> dict:
         draws = jax.device_get(sampler.get_samples(group_by_chain=True))
         return draws, int(sampler.get_extra_fields()["diverging"].sum())
 
-    runs = [timed(fit, rates[sector]) for sector in rates.columns[:sectors]]
+    return summary([timed(fit, rates[sector]) for sector in rates.columns[:sectors]])
+
+
+def stan_fits(name: str, sectors: int) -> dict:
+    import cmdstanpy
+    from scipy.special import ndtri
+
+    source = shutil.copy2(Path(__file__).with_name("time_varying.stan"), SCRATCH)
+    model = cmdstanpy.CmdStanModel(stan_file=source, stanc_options={"O1": True})
+    rates, standardised = inputs()
+    data = {"periods": len(rates), "terms": 2, "window": WINDOW, "standardised": standardised}
+    options = {"chains": 4, "iter_warmup": 800, "adapt_delta": 0.9, "show_progress": False}
+    # From Stan's own start, too, a chain can stick where rho has run away.
+    options["inits"] = {"h": -2, "beta": [0, 0], "loading": 0.3, "a1": 2, "a2": 0.01}
+
+    def fit(values):
+        result = model.sample(data | {"probit": ndtri(values.to_numpy())}, seed=1, **options)
+        draws = result.stan_variables()
+        by_chain = {name: each.reshape(4, -1, *each.shape[1:]) for name, each in draws.items()}
+        return by_chain, int(result.divergences.sum())
+
+    return summary([timed(fit, rates[sector]) for sector in rates.columns[:sectors]])
+
+
+def inputs() -> tuple:
+    import pandas as pd
+
+    rates, macro = (pd.read_parquet(SCRATCH / name) for name in ("rates", "macro"))
+    terms = macro[["gdp", "hpi"]].pct_change().shift(4).loc[rates.index]
+    return rates, ((terms - terms.mean()) / terms.std(ddof=0)).to_numpy()
+
+
+def summary(runs: list) -> dict:
     checks = [timed(least_ess, draws) for _, (draws, _) in runs]
     return {
         "each": [seconds for seconds, _ in runs],
@@ -129,7 +161,7 @@ def least_ess(draws: dict) -> float:
 
 
 def write_inputs() -> dict:
-    """So that NumPyro's process does not pay for importing creditrho."""
+    """So that a peer's process does not pay for importing creditrho."""
     import creditrho as cr
 
     SCRATCH.mkdir(parents=True, exist_ok=True)
@@ -139,27 +171,33 @@ def write_inputs() -> dict:
 
 
 def report(name: str, sectors: int, peers: dict, warm: bool = True) -> None:
-    own = None
-    for side, (function, *options) in ({"creditrho": [own_fits]} | peers).items():
-        if warm:
-            job(function, name, 1, *options)
-        found = job(function, name, sectors, *options)
-        # Computing a peer's ESS is the benchmark's work, and is not held against it.
-        seconds = found["seconds"] - found.get("unasked", 0)
+    sides = {"creditrho": [own_fits]} | peers
+    for function, *options in sides.values() if warm else ():
+        job(function, name, 1, *options)
+    runs = {side: [] for side in sides}
+    for _ in range(RUNS):
+        for side, (function, *options) in sides.items():
+            found = job(function, name, sectors, *options)
+            # Computing a peer's ESS is the benchmark's work, and is not held against it.
+            found["seconds"] -= found.get("unasked", 0)
+            runs[side].append(found | {"rate": sum(found["ess"]) / found["seconds"]})
+    for side, own in runs.items():
+        found = sorted(own, key=lambda run: run["seconds"])[RUNS // 2]
         further = statistics.mean(found["each"][1:] or [float("nan")])
-        rate = sum(found["ess"]) / seconds
-        own = own or rate
+        ratios = sorted(a["rate"] / b["rate"] for a, b in zip(runs["creditrho"], own, strict=True))
         print(
-            f"{name}, {sectors} sectors, {side}: {seconds:.1f} s in all, {further:.2f} s for each "
-            f"further sector, {found['GB']:.2f} GB, least bulk ESS {list(map(round, found['ess']))}"
-            f", {found['divergences']} divergences, first sector's mean rho {found['rho']:.4f}; "
-            f"{rate:.0f} effective draws a second, and creditrho {own / rate:.1f} times as many"
+            f"{name}, {sectors} sectors, {side}, median run: {found['seconds']:.1f} s in all, "
+            f"{further:.2f} s for each further sector, {found['GB']:.2f} GB, least bulk ESS "
+            f"{list(map(round, found['ess']))}, {found['divergences']} divergences, first sector's "
+            f"mean rho {found['rho']:.4f}; {found['rate']:.0f} effective draws a second. Run by "
+            f"run, creditrho has {[round(ratio, 1) for ratio in ratios]} times as many."
         )
 
 
 def time_varying() -> None:
     job(write_inputs)
-    peers = {f"NumPyro, {each}": [numpyro_fits, each] for each in ("parallel", "vectorized")}
+    peers = {"Stan": [stan_fits]} if "CMDSTAN" in os.environ else {}
+    peers |= {f"NumPyro, {each}": [numpyro_fits, each] for each in ("parallel", "vectorized")}
     report("time-varying", 5, peers | {"plain PyMC": [plain_fits]})
 
 

@@ -25,7 +25,7 @@ def test_a_history_shows_its_data_and_folds_its_notes():
 
 
 def test_users_names_stay_text(awkward_fit):
-    tables = awkward_fit.intervals(), cr.compare_sectors(awkward_fit)
+    tables = awkward_fit.intervals("rho"), cr.compare_sectors(awkward_fit)
     for shown in (awkward_fit, awkward_fit.history, *tables):
         markup = shown._repr_html_()
         assert "&lt;b&gt;x&lt;/b&gt;" in markup

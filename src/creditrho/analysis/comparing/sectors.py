@@ -61,6 +61,7 @@ def compare_sectors(
     level : float
         The probability of the intervals.
     kind : {"equal-tailed", "hdi"}
+        The kind of interval.
 
     Returns
     -------
