@@ -21,7 +21,9 @@ def tidy(cell: nbformat.NotebookNode) -> None:
         if output.get("name") == "stderr":
             output["text"] = "".join(re.findall(r"\w+Warning: .*\n", output["text"]))
     if "outputs" in cell:
-        cell["outputs"] = [each for each in cell["outputs"] if each.get("text") != ""]
+        cell["outputs"] = [
+            each for each in cell["outputs"] if each.get("text") != "" and each.get("data") != {}
+        ]
 
 
 def run(path: Path, save: bool) -> str:

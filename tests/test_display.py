@@ -78,6 +78,8 @@ def test_any_reshaped_table_still_shows(static_fit, failed_fit):
         table.pivot_table(["lower", "upper"], "sector", "parameter"),
     ):
         assert "<table" in reshaped._repr_html_()
+    for changed in (table.round(1), table.assign(lower=100 * table["lower"])):
+        assert "credible" not in changed._repr_html_()
 
 
 def test_numbered_periods_are_shown_as_numbers(file, tmp_path):

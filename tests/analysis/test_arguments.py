@@ -80,7 +80,9 @@ def content(result):
 def test_a_saved_fit_gives_what_the_fit_gives(name, call, static_fit, joint_fit, tmp_path):
     fit, path = joint_fit if name == "plot.heatmap" else static_fit, tmp_path / "fit.nc"
     fit.save(path)
-    expected = content(call(name, fit=fit, fits=[fit, fit]))
+    expected = content(result := call(name, fit=fit, fits=[fit, fit]))
+    if isinstance(result, pd.DataFrame) and "upper" in result:
+        assert " intervals.</p>" in result._repr_html_()
     assert content(call(name, fit=str(path), fits=[path, tmp_path])) == expected
 
 

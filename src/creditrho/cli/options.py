@@ -163,7 +163,9 @@ record_options = _together(
 )
 book_options = _together(
     click.option("--lgd", type=float, help="One LGD for every loan, as a fraction."),
-    click.option("--as-of", metavar="DATE", help="The day from which maturity dates count."),
+    click.option(
+        "--as-of", metavar="DATE", help="The reporting date, from which maturities count."
+    ),
 )
 withdrawn_option = click.option(
     "--withdrawn",

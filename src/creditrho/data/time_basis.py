@@ -97,6 +97,14 @@ class TimeBasis:
                 return np.log1p(-pds / self.periods_per_year)
             return np.log1p(-pds) / (1 if self.is_part_of_year else self.periods_per_year)
 
+    def periods_until(self, last: pd.Period, day: pd.Timestamp) -> int:
+        """The periods from the end of the data to the end of this day, to the nearest one.
+
+        `last` is the last period of the data. Overlapping cohorts run on for a year from its start.
+        """
+        end = (last + (self.periods_per_year if self.overlaps else 1)).start_time
+        return round(((day - end).days + 1) / 365.25 * self.periods_per_year)
+
     def disjoint(self, periods: pd.PeriodIndex) -> np.ndarray:
         """Mark the periods whose counts can be added up, so that no default counts twice."""
         spacing = self.periods_per_year if self.overlaps else 1

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 _SIGNS = {"ρ̄": r"\bar\rho", "ρ": r"\rho", "λ": r"\lambda", "Φ": r"\Phi", "⁻¹": "^{-1}", "²": "^2"}
 _SIGNS |= {"−": "-", "·": r"\cdot", "…": r"\dots", "≤": r"\le", "~": r"\sim", "<": r"\lt"}
-_SIGNS |= {",": r",\ ", ";": r";\ ", "^|s−t|": "^{|s-t|}"}
+_SIGNS |= {"(-": "(-", ",": r",\ ", ";": r";\ ", "^|s−t|": "^{|s-t|}"}
 _NAMES = {"theta": r"\theta", "own_theta_k": r"\theta_k", "beta0": r"\beta_0", "phi": r"\varphi"}
-_NAMES |= {"a1": "a_1", "a2": "a_2", "move_rho": r"\rho_m", "move_tie": r"\kappa"}
+_NAMES |= {"a1": "a_1", "a2": "a_2"}
 #: These mean the same to MathJax and to KaTeX, and leave no command in a user's name.
 _ESCAPES = {sign: "\\" + sign for sign in "_%&#${} "} | {"~": r"{\sim}", "^": r"\hat{}", "`": ""}
 _ESCAPES |= {"\\": r"{\backslash}", "<": r"{\lt}", ">": r"{\gt}", "'": r"\text{'}"}
@@ -27,7 +27,8 @@ _TOKENS = re.compile(
 
 def typeset(name: str, equations: Iterable[str], priors: Iterable[tuple[str, str, str]]) -> str:
     """Each prior is a parameter, its distribution and a gloss."""
-    lines = [rf"\textbf{{Vasicek model: {name}}}", *map(_latex, equations), r"\textbf{Priors}"]
+    broken = (each for line in equations for each in re.split("(?<=,) (?=or N)|(?<=;) ", line))
+    lines = [rf"\textbf{{Vasicek model: {name}}}", *map(_latex, broken), r"\textbf{Priors}"]
     for parameter, prior, gloss in priors:
         # A parameter keeps the name under which `priors` takes it.
         line = rf"\mathtt{{{_escaped(parameter)}}} \sim {_latex(prior)}"

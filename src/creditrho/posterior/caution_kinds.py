@@ -213,6 +213,7 @@ KINDS = {
         ),
     ),
     "scenario": Kind(DataWarning, "{about}"),
+    "provision": Kind(DataWarning, "{about}"),
     "portfolio": Kind(DataWarning, "{about}"),
     "runaway forecast": Kind(RunawayWarning, "{about}"),
     "back-test": Kind(DataWarning, "{about}"),

@@ -23,7 +23,8 @@ _VALUE_COLUMNS = {"mean", "sd", "lower", "median", "upper", "estimate", "in_samp
 def in_percent(table: pd.DataFrame, column: str) -> np.ndarray:
     """For each row, whether this column's number reads best in percent."""
     if column in _VALUE_COLUMNS and "parameter" in table:
-        return np.array([is_share(str(name)) for name in table["parameter"]], dtype=bool)
+        is_ratio = np.asarray(table.get("scale", "")) == "ratio"
+        return np.array([is_share(str(name)) for name in table["parameter"]], bool) & ~is_ratio
     is_weight = column == "correlation" and "risk_weight" in table
     return np.full(len(table), is_weight or column in _SHARE_COLUMNS or column.startswith("rank_"))
 

@@ -1,5 +1,8 @@
 """A table of results: a DataFrame that a notebook shows as people read it."""
 
+from typing import ClassVar
+
+import numpy as np
 import pandas as pd
 
 from creditrho.posterior.cautions import cautions_of
@@ -11,7 +14,11 @@ _UNFOLDED = 3
 
 
 class Results(pd.DataFrame):
-    """A DataFrame that shows like `7.9% [6.2, 10.4]`, for as long as it has its intervals."""
+    """A DataFrame that shows like `7.9% [6.2, 10.4]`, for as long as its intervals stand."""
+
+    _metadata: ClassVar[list[str]] = ["_ends"]
+    #: The ends of its intervals when it was made. pandas hands them on to any selection of rows.
+    _ends: np.ndarray = np.empty(0)
 
     @property
     def _constructor(self) -> type["Results"]:
@@ -24,8 +31,8 @@ class Results(pd.DataFrame):
             return super()._repr_html_()
         said = cautions_of(self).for_people() if {"verdict", "cautions"} & set(self) else []
         cautions = bullets(said, "Cautions" * (len(said) > _UNFOLDED))
-        ends = self.select_dtypes("number").columns
-        if self.empty or "kind" not in self or not {"lower", "upper", "level"} <= set(ends):
+        # Figures that were rounded, scaled or summed are no longer what the caption would say.
+        if not len(ends := _ends_of(self)) or not np.isin(ends, self._ends).all():
             return as_html(super()._repr_html_(), cautions)
         return as_html(paragraph(interval_caption(self)), self._with_compact_intervals(), cautions)
 
@@ -50,5 +57,13 @@ class Results(pd.DataFrame):
 
 def as_results(table: pd.DataFrame) -> pd.DataFrame:
     results = Results(table)
-    results.attrs = table.attrs
+    results.attrs, results._ends = table.attrs, _ends_of(table)
     return results
+
+
+def _ends_of(table: pd.DataFrame) -> np.ndarray:
+    numbers = table.select_dtypes("number")
+    if "kind" not in table or not {"lower", "upper", "level"} <= set(numbers):
+        return np.empty(0)
+    ends = numbers[["lower", "upper", "level"]].to_numpy(float).ravel()
+    return ends[~np.isnan(ends)]

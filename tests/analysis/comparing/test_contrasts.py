@@ -81,3 +81,9 @@ def test_the_command_the_figure_and_the_report_give_the_same_ratio(joint, tmp_pa
         f"{ratio:.1f} ["
         in (tmp_path / "report.html").read_text(encoding="utf-8").partition("How many times")[2]
     )
+
+
+def test_a_ratio_is_not_exported_in_percent(joint, tmp_path):
+    pairs = cr.compare_sectors(joint, scale="ratio", groups=GROUPS).pairs
+    text = cr.export(pairs, tmp_path / "pairs.md").read_text("utf-8")
+    assert f"{pairs['median'].item():.1f} " in text

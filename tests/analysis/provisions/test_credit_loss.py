@@ -89,6 +89,7 @@ def test_the_lifetime_pd_is_the_forecasts(migration_fit):
         np.testing.assert_allclose(found["ecl"], lifetime["mean"], rtol=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:The fit's rates look like losses")
 def test_scenarios_are_weighted_and_then_revert(stress_fit):
     loans, options = book(sector="business", maturity=[2, 6]), {"scenario": "example:scenarios"}
     with pytest.raises(cr.InputError, match="Give weights="):
@@ -139,3 +140,39 @@ def test_a_failed_fit_marks_the_provision(failed_fit, tmp_path):
     book(sector=["mortgages", "business"]).to_csv(path := tmp_path / "book.csv", index=False)
     result = run_command("ecl", path, "--fit", tmp_path, "--by", "stage", status=3)
     assert "failed" in result.stdout.splitlines()[-1]
+
+
+def test_time_counts_from_the_reporting_date(stress_fit):
+    loan = book(sector="business", stage=1, eir=0, lgd=1, ead=1)
+    options = {"scenario": "example:scenarios", "weights": {"baseline": 0, "severe": 1}}
+    paths = cr.analysis.forecast_paths(stress_fit, 8, scenario="example:scenarios")
+    alive = 1 - paths["cumulative_pd"].sel(scenario="severe", sector="business")
+    second_year = (1 - alive.sel(period="2021Q3") / alive.sel(period="2020Q3")).mean().item()
+    for dated in (
+        cr.expected_credit_loss(loan, stress_fit, as_of="2020-09-30", **options),
+        cr.expected_credit_loss(loan.assign(reporting_date="2020-09-30"), stress_fit, **options),
+    ):
+        assert dated["ecl"].item() == pytest.approx(second_year, rel=0.02)
+    with pytest.warns(cr.DataWarning, match="end in 2019Q3, and the book is of 2015-12-31"):
+        cr.expected_credit_loss(loan, stress_fit, as_of="2015-12-31", **options)
+    with pytest.warns(cr.DataWarning, match="LGD is applied twice"):
+        cr.expected_credit_loss(loan.assign(lgd=0.5), stress_fit, **options)
+
+
+@pytest.mark.parametrize(
+    ("changed", "warning"),
+    [
+        (book(days_past_due=200), "may be in default by 'days_past_due'"),
+        (book(pd=1.0), "may be in default by 'pd'"),
+        (book(maturity=12).rename(columns={"maturity": "Maturity (quarters)"}), "divided by 4"),
+        (book(maturity=24).rename(columns={"maturity": "maturity_m"}), "If it is months"),
+    ],
+)
+def test_what_could_change_the_provision_is_warned_of(fit, changed, warning):
+    with pytest.warns(cr.DataWarning, match=warning):
+        cr.expected_credit_loss(changed, fit)
+
+
+def test_a_monthly_interest_rate_is_refused(fit):
+    with pytest.raises(cr.InputError, match="Give the yearly one"):
+        cr.expected_credit_loss(book().rename(columns={"eir": "Monthly interest rate"}), fit)

@@ -54,8 +54,8 @@ def economic_capital(
     -------
     pandas.DataFrame
         For each `sector` and in total, `mean`, `sd`, `lower`, `median` and `upper` of each
-        `parameter`, in money. Those named `loss_…` are losses, and those named `economic_…` have the
-        expected loss taken off. `loss_quantile` has an interval, while `loss_predictive` and
+        `parameter`, in money. Those named `loss_…` are losses, and those named `economic_…` have
+        the expected loss taken off. `loss_quantile` has an interval, while `loss_predictive` and
         `loss_shortfall` have the parameters' uncertainty mixed in. `regulatory_at_posterior_pd`
         puts each draw of PD into Basel's formula.
     """

@@ -13,6 +13,7 @@ from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
 from creditrho.errors import InputError, check_level
 from creditrho.posterior.record import Sector, moves
+from creditrho.posterior.results import as_results
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.reading.tables.sources import Source
@@ -149,4 +150,4 @@ def rwa_sensitivity(
     if not parts:
         raise InputError("Every loan in the book is in default, so RWA does not depend on rho.")
     table = pd.concat(parts, ignore_index=True)
-    return table if fit is None else flagged(table, fit)
+    return as_results(table) if fit is None else flagged(table, fit)

@@ -13,6 +13,7 @@ from creditrho.fitting.fit import Fit
 from creditrho.model.parameters import ALTERNATIVES, HEADLINE
 from creditrho.model.priors import Prior
 from creditrho.posterior.record import check_equations, constants, sampling_options
+from creditrho.posterior.results import as_results
 from creditrho.posterior.summary import IntervalKind
 from creditrho.sampler.progress import progress_bar
 
@@ -71,7 +72,8 @@ def prior_sensitivity(
     table["shift"] = table["shift"].where(spread > 1e-12, 0.0)
     summary = ["mean", "sd", "lower", "median", "upper", "level", "kind", "shift", "verdict"]
     order = groups.ngroup().argsort(kind="stable")
-    return table.loc[order, ["sector", "parameter", "prior", *summary]].reset_index(drop=True)
+    table = table.loc[order, ["sector", "parameter", "prior", *summary]]
+    return as_results(table.reset_index(drop=True))
 
 
 def _with_priors(fit: Fit, priors: Mapping[str, Prior | str]) -> Any:

@@ -11,6 +11,7 @@ from creditrho.analysis.tables import interval_rows
 from creditrho.classical.estimates import DEFAULT_METHODS
 from creditrho.classical.prudent import ONE_SIDED, PRUDENT
 from creditrho.posterior.record import constants, sectors_of
+from creditrho.posterior.results import as_results
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.sampler.verdict import FAILED
@@ -82,4 +83,4 @@ def beside_classical(
     table = pd.concat([own[others.columns], others], ignore_index=True)
     order = table.groupby(["sector", "parameter"], sort=False).ngroup().argsort(kind="stable")
     columns = ["sector", "parameter", "method", *others.columns[3:]]
-    return table.loc[order, columns].reset_index(drop=True)
+    return as_results(table.loc[order, columns].reset_index(drop=True))

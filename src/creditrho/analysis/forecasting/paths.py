@@ -42,8 +42,12 @@ class Outlook:
         withdrawn: Withdrawn,
         obligors: Obligors = None,
         reverts: bool = False,
+        skipped: int = 0,
     ) -> None:
-        """With `reverts`, macro terms go on at their fitted means where a scenario has ended."""
+        """Take the `horizon` periods that follow the data and the `skipped` ones.
+
+        With `reverts`, macro terms go on at their fitted means where a scenario has ended.
+        """
         check_equations(fit)
         if fit.history.time_basis.is_assumed:
             check_one_year(fit)
@@ -58,7 +62,9 @@ class Outlook:
         last, year = fit.history.periods[-1], fit.history.time_basis.periods_per_year
         ends = [(each.span[1] - last).n for each in self.scenarios.values() if each.span]
         horizon = max(ends, default=year) if horizon is None else horizon
-        self.periods = pd.period_range(last + 1, periods=checked_count("horizon", horizon))
+        self.periods = pd.period_range(
+            last + 1 + skipped, periods=checked_count("horizon", horizon)
+        )
         self._fit, self._obligors, self._withdrawn = fit, obligors, withdrawn
         doubts = [c for each in self.scenarios.values() for c in each.cautions(self.periods)]
         if horizon > year and not fit.migrations and look_like_grades(fit.history.rates):

@@ -148,16 +148,18 @@ class Scenario:
         if self.span is None:
             return
         start, last = self.span[0], periods[-1]
+        # A provision has no horizon to choose, but it has a reporting date.
+        dated = "Give the book a column reporting_date, to count from that day." * self._reverts
         if last - min(Term.parse(term).lag for term in self._terms) < start:
             yield self._doubt(
                 f"starts in {start}, too late to affect a forecast that ends in {last}.",
-                "Lengthen the horizon.",
+                dated or "Lengthen the horizon.",
             )
         elif start > periods[0]:
             yield self._doubt(
                 f"starts in {start}. The forecast counts from {periods[0]}, and takes the fit's "
                 "macro series until then.",
-                "A history that ends later would shorten that stretch.",
+                dated or "A history that ends later would shorten that stretch.",
             )
         fitted, values = self._fitted_terms(), self._given_terms(periods)
         low, high = fitted.min().values, fitted.max().values

@@ -1,8 +1,10 @@
 """The expected credit loss of a book: by loan, stage or sector."""
 
+import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any, Literal
 
 import numpy as np
@@ -22,8 +24,9 @@ from creditrho.analysis.provisions.loan_losses import (
 from creditrho.analysis.tables import interval_rows, with_results
 from creditrho.data.history import TOTAL
 from creditrho.errors import InputError, check_level, list_names, unknown_name
+from creditrho.fitting.fit import Fit
 from creditrho.model.moves import Withdrawn
-from creditrho.posterior.cautions import with_cautions
+from creditrho.posterior.cautions import Caution, Cautions, with_cautions
 from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.posterior.verdicts import flagged
 from creditrho.reading.books.staged import read_staged_book
@@ -57,7 +60,8 @@ def expected_credit_loss(
 ) -> pd.DataFrame:
     """Compute the expected credit loss: over a year in stage 1, and to maturity in stage 2.
 
-    Time counts from the end of the fit's data. A loan in stage 3 loses its LGD times its EAD.
+    Time counts from the book's reporting date, or else from the end of the fit's data. A loan in
+    stage 3 loses its LGD times its EAD.
 
     Parameters
     ----------
@@ -77,7 +81,9 @@ def expected_credit_loss(
         By default the fit's.
     unit : {"percent", "fraction", "bp"}, optional
         That of `eir`, where the book leaves it open.
-    columns, lgd, as_of, sheet, encoding, decimal, dayfirst
+    as_of : date or str, optional
+        The reporting date, in place of the book's own column `reporting_date`.
+    columns, lgd, sheet, encoding, decimal, dayfirst
         As for `read_book`, with the roles above.
 
     Returns
@@ -101,7 +107,7 @@ def expected_credit_loss(
     if by not in ("loan", "stage", "sector", "both"):
         raise unknown_name("grouping", by, ("loan", "stage", "sector", "both"))
     fit = as_fit(fit)
-    loans = read_staged_book(
+    loans, day = read_staged_book(
         book,
         fit.sectors,
         unit=unit,
@@ -116,10 +122,11 @@ def expected_credit_loss(
     basis, years = fit.history.time_basis, years_covered(loans)
     # One of overlapping cohorts stands for a whole year.
     horizon = periods_needed(np.ceil(years) if basis.overlaps else years, basis.periods_per_year)
-    outlook = Outlook(fit, horizon, scenario, withdrawn, reverts=True)
+    lead = 0 if day is None else basis.periods_until(fit.history.periods[-1], day)
+    outlook = Outlook(fit, horizon, scenario, withdrawn, reverts=True, skipped=max(lead, 0))
     shares = _shares(weights, list(outlook.scenarios))
     sectors = loans.loc[loans["stage"] < 3, "sector"].unique().tolist()
-    cautions = outlook.cautions.of_sectors(sectors)
+    cautions = Cautions([*outlook.cautions.of_sectors(sectors), *_cautions(fit, loans, day, lead)])
     cautions.warn()
     pds = expected_pds(fit, outlook, sectors, fit.seed if seed is None else seed)
     means, drawn = ({s: _curves(c, shares) for s, c in each.items()} for each in pds)
@@ -128,8 +135,36 @@ def expected_credit_loss(
     members = {} if by == "loan" else {TOTAL: sectors}
     table = flagged(table, fit, members=members)
     table = with_cautions(table, [*fit.cautions.without("left out"), *cautions], members)
-    table.attrs["notes"] = loans.attrs["notes"]
+    end = fit.history.periods[-1]
+    since = (
+        f"the end of the fit's data, in {end}"
+        if lead <= 0
+        else f"the reporting date, {day:%Y-%m-%d}"
+    )
+    table.attrs["notes"] = (f"Time counts from {since}.", *loans.attrs["notes"])
     return table
+
+
+def _cautions(
+    fit: Fit, book: pd.DataFrame, day: pd.Timestamp | None, lead: int
+) -> Iterator[Caution]:
+    """`lead` counts the periods from the end of the fit's data to the reporting date."""
+    history = fit.history
+    dates = f"The fit's data end in {history.periods[-1]}, and the book is of {day and day.date()}."
+    if lead < 0:
+        about = f"{dates} The provision takes the PDs that follow the data."
+        yield Caution("provision", about=about, advice="Fit only the periods up to that day.")
+    elif lead > history.time_basis.periods_per_year:
+        about = f"{dates} The model fills in the cycle between them."
+        yield Caution("provision", about=about, advice="Fit a history that ends later.")
+    is_as_read = not history.has_counts and (history.is_annualised or not history.is_scaled)
+    is_named = re.search("charge.?off|write.?off|loss", PurePath(history.source).name.lower())
+    if is_as_read and (is_named or (history.rates < 0).any(axis=None)) and (book["lgd"] < 1).any():
+        yield Caution(
+            "provision",
+            about="The fit's rates look like losses. If they are, the book's LGD is applied twice.",
+            advice="Divide them by an LGD when reading the history, or give the book an LGD of 1.",
+        )
 
 
 def _shares(weights: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:

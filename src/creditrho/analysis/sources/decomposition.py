@@ -10,6 +10,7 @@ from creditrho.analysis.tables import interval_rows
 from creditrho.errors import InputError, checked_count, list_names, warn
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.record import Sector, evenly, sectors_of
+from creditrho.posterior.results import as_results
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.theory.copula import ConditionalLoss
@@ -55,7 +56,7 @@ def risk_sources(
                 labels |= {"parameter": SOURCES[source], "period": periods.astype(str)}
                 parts.append(interval_rows(path, level, kind, **labels))
         tables.append(flagged(pd.concat(parts), fit))
-    return pd.concat(tables, ignore_index=True)
+    return as_results(pd.concat(tables, ignore_index=True))
 
 
 def contributions(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 
 from creditrho.data.totals import is_named_total
 from creditrho.errors import InputError, list_names, unknown_name
@@ -30,8 +31,12 @@ def completed(
     lgd: float | None,
     as_of: object,
     dayfirst: bool | None,
+    needs_dates: bool = True,
 ) -> tuple[Grid, ColumnMapping]:
-    """Return the grid with a column for each of these, and the mapping that takes them."""
+    """Return the grid with a column for each of these, and the mapping that takes them.
+
+    Unless it `needs_dates`, `as_of` may be given for a book whose maturities are years.
+    """
     if exposure_class is not None and not class_named(str(exposure_class)):
         raise unknown_name("class", exposure_class, CLASSES)
     if lgd is not None and not (isinstance(lgd, Real) and 0 <= lgd <= 1):
@@ -40,6 +45,8 @@ def completed(
     added: dict[str, object] = {"exposure_class": exposure_class, "lgd": lgd}
     added = {role: value for role, value in added.items() if value is not None}
     dated = _maturity_dates(grid, header, names, mapping, as_of)
+    if as_of is not None and needs_dates and not dated:
+        raise grid.error("a day is given to count maturities from, but no column dates them.")
     if not added and not dated:
         return grid, mapping
     rows = _loan_rows(grid, header)
@@ -53,6 +60,27 @@ def completed(
         cells[header, own] = [names[column] + SET_ASIDE for column in own]
         cells[header, position], cells[rows, position] = role, values
     return replace(grid, cells=cells), {**mapping, **{role: role for role in added}}
+
+
+def reporting_day(
+    grid: Grid, mapping: ColumnMapping, as_of: object, dayfirst: bool | None
+) -> pd.Timestamp | None:
+    """Return the day that is given, or else the latest in the book's own column of it."""
+    header, names = find_header(grid, (n for role in mapping for n in mapped_names(mapping, role)))
+    aside = set(map(key, mapped_names(mapping, "other")))
+    own = [c for c, name in names.items() if key(name) in set(_REPORTING_DATES) - aside]
+    if as_of is not None:
+        return pd.Timestamp(day_number(as_of), unit="D")
+    if not own:
+        return None
+    ledger = grid_ledger(replace(grid, notes=[]), names, _loan_rows(grid, header))
+    days = np.setdiff1d(read_days(ledger, own[:1], DateOptions(dayfirst))[0], [NEVER])
+    if len(days) > 1:
+        grid.notes.append(
+            f"{names[own[0]]!r} has {len(days)} dates, and all loans count from the last. If they "
+            "are snapshots of one book, keep the rows of one date."
+        )
+    return pd.Timestamp(int(days[-1]), unit="D") if len(days) else None
 
 
 def _loan_rows(grid: Grid, header: int) -> np.ndarray:
@@ -86,8 +114,6 @@ def _maturity_dates(
         raise grid.error(
             f"any of {rivals} could be the maturity. To choose, {name_columns(maturity='NAME')}."
         )
-    if as_of is not None and not dated:
-        raise grid.error("a day is given to count maturities from, but no column dates them.")
     reported = [column for column, name in names.items() if key(name) in _REPORTING_DATES]
     if as_of is not None:
         return dated[:1]

@@ -10,7 +10,7 @@ import pandas as pd
 from creditrho.errors import list_names
 from creditrho.notes import Note
 from creditrho.reading.books.columns import PROVISION_ROLES
-from creditrho.reading.books.completion import completed
+from creditrho.reading.books.completion import completed, reporting_day
 from creditrho.reading.books.table import BookTable
 from creditrho.reading.default_flags import default_kind, in_default, yes_or_no
 from creditrho.reading.tables.advice import give, name_columns, reading_with
@@ -40,17 +40,18 @@ def read_staged_book(
     dayfirst: bool | None,
     decimal: str | None,
     **opening: Any,
-) -> pd.DataFrame:
-    """Return the book with sector, stage, ead, lgd, maturity and eir. `sectors` are a fit's."""
+) -> tuple[pd.DataFrame, pd.Timestamp | None]:
+    """Return the book with each role under its name, and its day. `sectors` are a fit's."""
     check_unit(unit)
     with reading_with("expected_credit_loss"):
         grid = open_table(source, **opening)
         mapping = checked_mapping(columns, (*PROVISION_ROLES, "other"))
-        grid, mapping = completed(grid, mapping, None, lgd, as_of, dayfirst)
+        day = reporting_day(grid, mapping, as_of, dayfirst)
+        grid, mapping = completed(grid, mapping, None, lgd, as_of, dayfirst, needs_dates=False)
         book = _StagedBook(grid, mapping, decimal, sectors)
         frame = book.frame(unit)
     book.say_how_it_was_read(frame, not isinstance(source, pd.DataFrame))
-    return frame
+    return frame, day
 
 
 class _StagedBook(BookTable):
@@ -99,6 +100,8 @@ class _StagedBook(BookTable):
             f", which has no estimate in the fit. Give one of {list_names(self._sectors)}, or fit "
             "that sector too.",
         )
+        if found := re.search(r"month|quarter", words(name := self._names[self._roles["eir"]])):
+            raise self._grid.error(f"{name!r} is a rate by {found[0]}. Give the yearly one.")
         lgd = self._share("lgd", self._rows, None, ("fraction", ""), "")
         implied = ("fraction", "") if lgd.unit == "fraction" else None
         eir = self._share("eir", self._rows, unit, implied, "")
@@ -127,15 +130,23 @@ class _StagedBook(BookTable):
                 values["maturity"] > 50
             ),
         }
+        if "m" in words(name := self._names[self._roles["maturity"]]).split():
+            text = f"have {name!r} taken as years. If it is months, head it 'maturity (months)'."
+            doubts[text] = values["maturity"] > 5
         if unit is None and is_live.any() and np.median(values["eir"][is_live]) > _HIGH_RATE:
             advice = give("unit", "percent", otherwise="head the column 'eir (%)'")
             text = f"are discounted at over {_HIGH_RATE:.0%} a year. If that is wrong, {advice}."
             doubts[text] = values["eir"] > _HIGH_RATE
         for column in self._names.keys() - {*self._roles.values(), *self._aside}:
             name, cells = self._names[column], self._cells(column)
-            if (kind := default_kind(name, cells)) in ("flag", "inverse", "status"):
-                text = f"are in default by {name!r}, but not in stage 3. Their stage is kept."
-                doubts[text] = in_default(str(kind), cells) == 1
+            text = f"may be in default by {name!r}, but are not in stage 3. Their stage is kept."
+            if (kind := default_kind(name, cells)) not in (None, "hint", "stage"):
+                # Arrears and ratings only suggest a default, which `in_default` leaves open.
+                answers = in_default(str(kind), cells)
+                doubts[text] = np.isnan(answers) if kind in ("arrears", "rating") else answers == 1
+            elif key(name) == "pd":
+                pds = pd.to_numeric(pd.Series(cells), errors="coerce")
+                doubts[text] = (pds == (1 if pds.max() <= 1 else 100)).to_numpy()
         for text, where in doubts.items():
             if len(rows := self._rows[where & is_live]):
                 first = self._grid.place(int(rows[0]), 0)

@@ -35,7 +35,8 @@ _RANGES = {
 }
 # The words for another unit than a role's own, and how many of it make one.
 _OTHER_UNITS: dict[str, dict[str, float]] = {
-    "maturity": {"months?|mos?|mths?|monate|mois|meses": 12, "days?": 365},
+    "maturity": {"months?|mos?|mths?|monate|mois|meses": 12, "days?": 365}
+    | {"quarters?|qtrs?": 4, "weeks?|wks?": 365.25 / 7},
     "sales": {
         "thousands?|000s?|[kt]eur|k": 1e3,
         "billions?|bn": 1e-3,

@@ -49,10 +49,10 @@ def provision(subject: Subject, table: pd.DataFrame) -> list[Block]:
         Text(
             "The expected credit loss covers the next year in stage 1 and the remaining life in "
             "stage 2, discounted at each loan's own rate. In stage 3 it is the loss given default. "
-            f"Time counts from the end of {subject.fit.history.periods[-1]}. The ranges come from "
+            "The ranges come from "
             "not knowing the model's parameters; the losses that occur will vary far more."
         ),
-        *(Text(f"In reading the book: {note.finding}") for note in notes),
+        *(Text(note.finding, "bullet") for note in notes),
     ]
     weighted = whole["scenario"] + whole["weight"].map(" ({:.0%})".format).where(
         whole["scenario"] != WEIGHTED, ""
