@@ -11,6 +11,8 @@ import creditrho as cr
 # Compiled models are shared between workers and runs, but stay out of the user's own cache.
 os.environ.setdefault("CREDITRHO_CACHE", str(ROOT / ".pytest_cache" / "creditrho"))
 os.environ["MPLBACKEND"] = "Agg"
+# The workers inherit this. Idle BLAS threads of one would spin on the core of another.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 #: The files and folders whose tests are marked quick.
 QUICK = (

@@ -231,7 +231,7 @@ def test_the_report_has_the_matrix_the_system_and_the_provision(migration_fit, t
     migration_fit.save(tmp_path / "fit.nc")
     run_command("report", tmp_path, "--pd", "example:pds", "--rho", 0.1, "--ecl", "example:loans")
     text = (tmp_path / "report.html").read_text("utf-8")
-    for words in ("The migration matrix", "by starting grade", "All sectors together", "by stage"):
+    for words in ("The migration matrix", "by starting grade", "All grades together", "by stage"):
         assert words in text
 
 

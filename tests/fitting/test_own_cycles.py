@@ -255,6 +255,7 @@ def test_a_negative_theta_is_spread_only_where_its_prior_allows():
     assert signed.simulate(truth, seed=0).rates.notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_a_grade_without_data_and_one_that_starts_late_do_not_stop_the_scores():
     rates = (
         simulated_panel("alike", "rates", 0).select(["A", "B", "C"], start=2010).rates.assign(B=0.0)

@@ -10,6 +10,7 @@ from creditrho.posterior import assembly, storage
 
 
 @pytest.mark.parametrize("name", ["moodys_fit", "moving_fit", "joint_fit", "awkward_fit"])
+@pytest.mark.filterwarnings("ignore:The sectors look like rating grades")
 def test_round_trip(request, tmp_path, name):
     fit = request.getfixturevalue(name)
     fit.save(tmp_path / "fit.nc")

@@ -91,6 +91,7 @@ def test_the_key_follows_the_configuration(tmp_path):
     assert key() == keys[2]
 
 
+@pytest.mark.slow
 def test_a_first_fit_needs_neither_a_writable_home_nor_a_cxx_compiler(tmp_path, file):
     unset = ["CREDITRHO_CACHE", "XDG_CACHE_HOME", "PYTENSOR_FLAGS", "PYTENSORRC"]
     (temporary := tmp_path / "temporary").mkdir()
@@ -144,6 +145,7 @@ def test_other_priors_and_parts_need_no_compiler(moodys_fit):
     )
 
 
+@pytest.mark.slow
 def test_compiling_and_fitting_leave_pymc_as_it_was():
     code = """
 import creditrho as cr

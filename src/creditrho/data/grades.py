@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 NO_LABEL = "(none)"
+_LONGEST_SCALE = 30
 _SCALE = ["aaa", "aa", "a", "bbb baa", "bb ba", "b", "ccc caa", "cc ca", "c"]
 _RANKS = {letters: rank for rank, alike in enumerate(_SCALE) for letters in alike.split()}
 
@@ -44,7 +45,7 @@ def look_like_grades(rates: pd.DataFrame) -> bool:
     if all(re.match(r"(?:grade|rating|notch)(?![a-z])", name.casefold()) for name in names):
         return True
     ranks = rates[names].mean().rank().fillna(0)
-    if len(names) < 3 or not have_known_order(names) or ranks.nunique() < 3:
+    if not 3 <= len(names) <= _LONGEST_SCALE or not have_known_order(names) or ranks.nunique() < 3:
         return False
     is_short = max(map(len, names)) <= 4
     return is_short and bool(np.corrcoef(ranks, np.arange(len(names)))[0, 1] > 0.85)

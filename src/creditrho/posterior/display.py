@@ -87,7 +87,8 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
             columns[name] = [number(np.round(value)).removesuffix(".0") for value in column]
         elif name in ("period", "year") and column.dtype.kind == "f":
             columns[name] = [f"{value:g}".replace("nan", "") for value in column]
-        elif name in _PERIOD_COLUMNS:
+        elif name in _PERIOD_COLUMNS and {"parameter", "test"} & set(table):
+            # A history keeps its dates, by which it is read back.
             columns[name] = shown_periods(map(number, column))
         elif name == "r_hat":
             columns[name] = [f"{value:.3f}".replace("nan", "") for value in column]

@@ -16,6 +16,7 @@ def scenario(macro, growth, quarters=8):
     return pd.DataFrame(np.outer(steps, macro.iloc[-1]), periods, macro.columns)
 
 
+@pytest.mark.filterwarnings("ignore:The sectors look like rating grades")
 def test_an_ar1_forecast_has_the_closed_form_mean(moodys_fit):
     draws = moodys_fit.posterior.sel(sector="B", period="2001")
     table = cr.forecast(moodys_fit, 3, paths=100_000).query("sector == 'B' and parameter == 'rate'")
@@ -135,6 +136,7 @@ def test_a_censored_rate_is_judged_by_its_limit():
     assert set(zeros["outcome"]) == {"covered"}
 
 
+@pytest.mark.filterwarnings("ignore:The sectors look like rating grades")
 def test_cumulative_pd_is_compounded_within_each_path(moodys_fit):
     known = {"pd": 0.02, "rho": 0.15, "theta": 0.7, "factor": -2.0}
     posterior = moodys_fit.posterior[list(known)].sel(sector=["Ba"])
