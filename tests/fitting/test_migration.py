@@ -243,3 +243,12 @@ def test_excluded_and_thin_periods_are_fitted(moves):
         "2019",
         "2020",
     ]
+
+
+def test_a_migration_fit_of_format_3_opens():
+    fit = cr.load(ROOT / "tests" / "fixtures" / "format_3" / "migration.nc")
+    assert fit.model == MODEL
+    expected = cr.migrations("example:records").select(start=2020).counts
+    np.testing.assert_array_equal(fit.migrations.counts, expected)
+    cell = fit.matrix().query("sector == 'B' and to == 'CCC'")
+    assert cell["mean"].item() == pytest.approx(0.0540749, rel=1e-5)
