@@ -45,11 +45,11 @@ def migration(
     table = source if isinstance(source, pd.DataFrame) else as_fit(source).matrix(period)
     rows = _one_matrix(table, period, scenario)
     grades, states = (rows[name].unique() for name in ("sector", "to"))
+    wide = rows.pivot(index="sector", columns="to")
     means, lows, highs = (
-        100 * rows.pivot(index="sector", columns="to")[name].loc[grades, states].to_numpy(float)
-        for name in ("mean", "lower", "upper")
+        100 * wide[name].loc[grades, states].to_numpy(float) for name in ("mean", "lower", "upper")
     )
-    ax = style.styled(ax, min(7.0, 1.4 + 0.48 * len(grades)), grid="")
+    ax = style.styled(ax, height_for(len(grades)), grid="")
     ax.imshow(means.clip(0.01), "Blues", LogNorm(0.01, 100), aspect="auto")
     turned: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     is_tight = len(states) * max(map(len, states)) > 85
@@ -73,6 +73,11 @@ def migration(
     what = "mean in percent" + f", and {100 * first['level']:g}% interval" * has_room
     style.title(ax, style.flagged(f"{when}: {what}", (rows["verdict"] == FAILED).any(), 80))
     return ax
+
+
+def height_for(grades: int) -> float:
+    """Return the inches that a matrix of so many grades needs."""
+    return min(7.0, 1.4 + 0.48 * grades)
 
 
 def _percent(value: float) -> str:

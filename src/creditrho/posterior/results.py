@@ -8,6 +8,7 @@ import pandas as pd
 from creditrho.posterior.cautions import cautions_of
 from creditrho.posterior.display import as_text, compacted, interval_caption
 from creditrho.printing import as_html, bullets, paragraph
+from creditrho.sampler.verdict import PASSED
 
 #: So many cautions stand under a table. More are folded away.
 _UNFOLDED = 3
@@ -45,11 +46,9 @@ class Results(pd.DataFrame):
             # The row in the middle is the one that pandas replaces by dots.
             rows = pd.concat([rows.head(kept // 2 + 1), rows.tail(kept // 2)])
         # The cautions stand below the table.
-        is_plain = {
-            "cautions": True,
-            "verdict": "verdict" in self and (self["verdict"] == "passed").all(),
-        }
-        shown = rows.drop(columns=[name for name in is_plain if is_plain[name]], errors="ignore")
+        shown = rows.drop(columns="cautions", errors="ignore")
+        if "verdict" in self and (self["verdict"] == PASSED).all():
+            shown = shown.drop(columns="verdict")
         text = as_text(compacted(shown)).set_axis(rows.index)
         size = paragraph(f"{len(self):,} rows") * (kept < len(self))
         return text.to_html(max_rows=max(kept, 1), border=0) + size

@@ -233,9 +233,11 @@ class _Provision:
                 sizes[group] += sums
         for loans in live_loans(book, self.per_year):
             whole = loans._replace(weights=loans.weights.sum(axis=0, keepdims=True))
+            mean = whole.losses(self.means[loans.sector])[..., 0]
+            by_draw = whole.losses(self.drawn[loans.sector])[..., 0]
             for group in groups_of(loans.sector, loans.stage):
-                means[group] += whole.losses(self.means[loans.sector])[..., 0]
-                drawn[group] += whole.losses(self.drawn[loans.sector])[..., 0]
+                means[group] += mean
+                drawn[group] += by_draw
         ranks = {name: place for place, name in enumerate(order)} | {TOTAL: np.inf}
         parts = []
         for group in sorted(sizes, key=lambda g: (ranks.get(g[0], len(order)), *g)):

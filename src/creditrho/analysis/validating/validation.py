@@ -178,12 +178,13 @@ def _all(
     whole = summed(size, pds, defaults)
     rhos, thetas, weights = dependence = dependence._replace(rhos=dependence.rhos[:, kept])
 
-    def tail(count: Array) -> Array:
+    def of_one_period(count: Array) -> Array:
         return period_tail(count, size, pds, rhos.T) @ weights[:, None]
 
+    tail: Tail = of_one_period
     if len(size) > 1:
-        together = tail_of_sum(size, pds, times[kept], dependence, defaults.sum(), chances)
-    rows = [tested(whole, "vasicek", together if len(size) > 1 else tail, chances)]
+        tail = tail_of_sum(size, pds, times[kept], dependence, defaults.sum(), chances)
+    rows = [tested(whole, "vasicek", tail, chances)]
     rows[0][["rho", "theta"]] = weights @ rhos @ size / size.sum(), weights @ thetas
     tails = _independent(whole["obligors"].to_numpy(), whole["pd"].to_numpy())
     rows += [tested(whole, name, tail, chances) for name, tail in tails.items()]

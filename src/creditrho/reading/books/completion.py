@@ -41,7 +41,7 @@ def completed(
         raise unknown_name("class", exposure_class, CLASSES)
     if lgd is not None and not (isinstance(lgd, Real) and 0 <= lgd <= 1):
         raise InputError(f"The LGD is {lgd!r}. Give a fraction: 45% is 0.45.")
-    header, names = find_header(grid, (n for role in mapping for n in mapped_names(mapping, role)))
+    header, names = _header(grid, mapping)
     added: dict[str, object] = {"exposure_class": exposure_class, "lgd": lgd}
     added = {role: value for role, value in added.items() if value is not None}
     dated = _maturity_dates(grid, header, names, mapping, as_of)
@@ -66,11 +66,10 @@ def reporting_day(
     grid: Grid, mapping: ColumnMapping, as_of: object, dayfirst: bool | None
 ) -> pd.Timestamp | None:
     """Return the day that is given, or else the latest in the book's own column of it."""
-    header, names = find_header(grid, (n for role in mapping for n in mapped_names(mapping, role)))
-    aside = set(map(key, mapped_names(mapping, "other")))
-    own = [c for c, name in names.items() if key(name) in set(_REPORTING_DATES) - aside]
     if as_of is not None:
         return pd.Timestamp(day_number(as_of), unit="D")
+    header, names = _header(grid, mapping)
+    own = [c for c, name in _in_use(names, mapping).items() if key(name) in _REPORTING_DATES]
     if not own:
         return None
     ledger = grid_ledger(replace(grid, notes=[]), names, _loan_rows(grid, header))
@@ -81,6 +80,16 @@ def reporting_day(
             "are snapshots of one book, keep the rows of one date."
         )
     return pd.Timestamp(int(days[-1]), unit="D") if len(days) else None
+
+
+def _header(grid: Grid, mapping: ColumnMapping) -> tuple[int, dict[int, str]]:
+    return find_header(grid, (name for role in mapping for name in mapped_names(mapping, role)))
+
+
+def _in_use(names: dict[int, str], mapping: ColumnMapping) -> dict[int, str]:
+    """Return the columns that the user has not set aside."""
+    aside = set(map(key, mapped_names(mapping, "other")))
+    return {column: name for column, name in names.items() if key(name) not in aside}
 
 
 def _loan_rows(grid: Grid, header: int) -> np.ndarray:
@@ -97,8 +106,7 @@ def _maturity_dates(
     grid: Grid, header: int, names: dict[int, str], mapping: ColumnMapping, as_of: object
 ) -> list[int]:
     """Return the column of maturity dates and any of reporting dates, if they are to be used."""
-    aside = set(map(key, mapped_names(mapping, "other")))
-    names = {column: name for column, name in names.items() if key(name) not in aside}
+    names = _in_use(names, mapping)
     first = grid_ledger(grid, names, np.arange(header + 1, min(header + 200, len(grid.cells))))
     given = [find_column(names, name) for name in mapped_names(mapping, "maturity")]
     found = given or [c for c, name in names.items() if is_maturity(name)]

@@ -21,7 +21,7 @@ def migration(subject: Subject) -> list[Block]:
         return []
     options: dict[str, Any] = {"level": subject.level, "kind": subject.kind}
     rho, tie = words.estimates(fit.intervals(["move_rho", "move_tie"], **options))
-    figure = Figure((style.WIDTH, min(7.0, 1.4 + 0.48 * len(fit.sectors))), layout="constrained")
+    figure = Figure((style.WIDTH, matrix.height_for(len(fit.sectors))), layout="constrained")
     matrix.migration(fit.matrix(**options), ax=figure.subplots())
     return [
         Text(
