@@ -1,6 +1,7 @@
 """Fits that many tests share."""
 
 import os
+import sys
 from dataclasses import replace
 
 import pytest
@@ -83,6 +84,14 @@ def failed_fit(static_fit):
     verdicts = static_fit.verdicts.copy()
     verdicts.loc[1, ["verdict", "reason"]] = "failed", "R-hat 1.200 is above 1.01"
     return replace(static_fit, verdicts=verdicts)
+
+
+@pytest.fixture(autouse=True)
+def no_figures_left_open():
+    """The tests of figures count the open ones, whichever test ran before them."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture
