@@ -94,7 +94,8 @@ def us_charge_offs(
         Quarterly, annualised and seasonally adjusted, as the Federal Reserve Board publishes them.
     """
     history = read(_fetch(_CHARGE_OFFS, sectors, refresh, timeout), unit="percent", horizon="year")
-    return replace(history, source="Federal Reserve Board charge-off rates, from FRED")
+    source = "Federal Reserve Board charge-off rates, from FRED"
+    return replace(history, source=source, measure="losses")
 
 
 def us_macro(

@@ -2,9 +2,25 @@
 
 import difflib
 import inspect
+import math
 import warnings
 from collections.abc import Iterable
 from numbers import Integral
+
+#: The most that each argument may be. docs/results.md lists them for users.
+LIMITS = {
+    **dict.fromkeys(("horizon", "window", "lag", "lags", "min_periods"), 2400),
+    **dict.fromkeys(("chains", "workers"), 1000),
+    **dict.fromkeys(("draws", "tune", "replicates"), 10**6),
+    "periods": 100_000,
+    "paths": 10**7,
+    "scenarios": 10**8,
+    "obligors": 10**12,
+}
+#: The most values in one simulated array, of which an analysis holds about ten at once.
+MOST_SIMULATED = 2 * 10**8
+#: The most values in the draws of a fit's factor, which are kept in single precision.
+MOST_SAMPLED = 4 * 10**9
 
 
 class InputError(ValueError):
@@ -83,8 +99,19 @@ def check_level(level: float, name: str = "level") -> None:
         raise InputError(f"{name} is {level}, but must lie between 0 and 1: write 95% as 0.95.")
 
 
-def checked_count(name: str, value: object, least: int = 1) -> int:
-    """A whole number of at least `least`, as a plain int."""
+def checked_count(name: str, value: object, least: int = 1, whose: str = "") -> int:
+    """Return a whole number from `least` to the limit for this name, as a plain int."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number of {least} or more.")
+        raise InputError(f"{name}{whose} is {value!r}. Give a whole number of {least} or more.")
+    if name != "seed" and int(value) > LIMITS[name]:
+        raise InputError(
+            f"{name}{whose} is {value:,}, which is over the limit of {LIMITS[name]:,}. Give less."
+        )
     return int(value)
+
+
+def check_size(most: int = MOST_SIMULATED, **sizes: int) -> None:
+    """Refuse an array of these dimensions before memory is asked for, if it is too large."""
+    if math.prod(sizes.values()) > most:
+        product = " times ".join(f"{size:,} {name}" for name, size in sizes.items() if size > 1)
+        raise InputError(f"{product} is over the limit of {most:,} values. Give fewer of one.")

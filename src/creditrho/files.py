@@ -1,11 +1,14 @@
 """Writing files so that a failure never damages what was there."""
 
+import errno
+import io
 import os
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -14,14 +17,49 @@ from creditrho.errors import CreditRhoWarning, InputError, warn
 type PathLike = str | os.PathLike[str]
 
 
+class _DeferringFile(io.FileIO):
+    """A file that keeps the first error in writing to itself, and then discards all data.
+
+    HDF5 crashes the process when a write fails, and the writers of zip files fail once more in
+    their destructors. So they are allowed to finish, and the error is raised afterwards.
+    """
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = whole = memoryview(data).cast("B")
+        try:
+            while left and not self.error:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.error = error
+        self.seek(len(left), os.SEEK_CUR)
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+
 @contextmanager
-def atomic_path(target: PathLike) -> Iterator[Path]:
-    """Yield a temporary path that replaces `target` once the block has succeeded."""
+def atomic_file(target: PathLike) -> Iterator[io.FileIO]:
+    """Yield a new file, which replaces `target` once the block has written all of it."""
     path = Path(target).expanduser()
     temporary = _beside(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        yield temporary
+        with _DeferringFile(temporary, "w+") as file:
+            try:
+                yield file
+            finally:
+                # Whatever a library raised after a lost write is only a consequence of that.
+                if file.error:
+                    raise file.error
+            # Some file systems report a full disk only now.
+            os.fsync(file.fileno())
         temporary.replace(path)
     except OSError as error:
         raise _cannot_write(path, error) from error
@@ -74,6 +112,8 @@ def _remove(path: Path) -> None:
 
 def _cannot_write(path: Path, error: OSError) -> InputError:
     remedy = "Choose a file in a writable folder."
+    if error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None)):
+        remedy = "Free some space, or choose another disk. Any old file of that name is unchanged."
     # Windows reports a file that is open elsewhere as a lack of permission.
     if isinstance(error, PermissionError) and can_write(path.parent):
         remedy = "Close it if it is open in another program, such as Excel."
@@ -104,8 +144,8 @@ def cache_folder(name: str) -> Path:
 def keep_in_cache(path: Path, content: bytes, otherwise: str) -> None:
     """A cache that cannot be written costs time, not results. `otherwise` says what time."""
     try:
-        with atomic_path(path) as temporary:
-            temporary.write_bytes(content)
+        with atomic_file(path) as file:
+            file.write(content)
     except InputError:
         warn(
             f"Cannot write the cache in {path.parent}, so {otherwise}. Set the environment "

@@ -1,7 +1,6 @@
 """Every sector's classical estimates, in one table."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from typing import Literal
 
 import numpy as np
@@ -29,7 +28,7 @@ from creditrho.model.preparation import prepare
 from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
 from creditrho.randomness import stream
-from creditrho.reading.histories.read import read, short_histories
+from creditrho.reading.histories.read import read_history
 from creditrho.reading.tables.sources import Source
 from creditrho.theory import vasicek
 from creditrho.theory.vasicek import Array
@@ -53,8 +52,8 @@ _ACROSS_SECTORS = ("mle-common", PRUDENT)
 METHODS = (*DEFAULT_METHODS, "mode", "frei-wunsch", *_ACROSS_SECTORS)
 
 
-def periods_needed_by(methods: Sequence[str]) -> AbstractContextManager[None]:
-    return short_histories() if PRUDENT in methods else nullcontext()
+def periods_needed_by(methods: Sequence[str]) -> int:
+    return 1 if PRUDENT in methods else MIN_PERIODS
 
 
 def estimate(
@@ -115,8 +114,7 @@ def estimate(
     """
     check_level(level)
     methods = [methods] if isinstance(methods, str) else methods
-    with periods_needed_by(methods):
-        data = read(history)
+    data = read_history(history, least_periods=periods_needed_by(methods))
     if correction not in (None, "bootstrap", "jackknife"):
         raise unknown_name("correction", correction, ("bootstrap", "jackknife"))
     if PRUDENT not in methods and (rho is not None or theta):

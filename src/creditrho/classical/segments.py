@@ -11,6 +11,7 @@ from creditrho.classical.estimates import estimate
 from creditrho.classical.moments import matching_correlation
 from creditrho.classical.rows import BOUNDARY, NO_ROOT
 from creditrho.data.history import MIN_PERIODS, History, without_totals
+from creditrho.data.periods import period_label
 from creditrho.errors import InputError
 from creditrho.reading.histories.read import read
 from creditrho.reading.tables.sources import Source
@@ -80,10 +81,14 @@ def factor_path(history: History | Source) -> pd.DataFrame:
     for period, rates in data.rates[own.index].dropna(how="all").iterrows():
         best = int(misfit(_FACTOR_GRID, rates.to_numpy()).argmin())
         if best in (0, len(_FACTOR_GRID) - 1):
-            rows.append((str(period), _FACTOR_GRID[best], BOUNDARY))
+            rows.append((period_label(period), _FACTOR_GRID[best], BOUNDARY))
             continue
         bounds = _FACTOR_GRID[[best - 1, best + 1]]
         rows.append(
-            (str(period), minimize_scalar(misfit, bounds=bounds, args=rates.to_numpy()).x, "")
+            (
+                period_label(period),
+                minimize_scalar(misfit, bounds=bounds, args=rates.to_numpy()).x,
+                "",
+            )
         )
     return pd.DataFrame(rows, columns=["period", "factor", "note"])

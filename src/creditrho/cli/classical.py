@@ -46,6 +46,5 @@ def command(methods: tuple[str, ...], out: Path | None, **options: Any) -> None:
 
     check_not_input(out, options["data"])
     own = {name: options.pop(name) for name in _OWN}
-    with periods_needed_by(methods):
-        history = read_history(**options)
+    history = read_history(**options, least_periods=periods_needed_by(methods))
     write_table(estimate(history, methods=methods or DEFAULT_METHODS, **own), out)

@@ -12,7 +12,7 @@ import click
 from creditrho.cli.app import FAILED_DIAGNOSTICS
 from creditrho.cli.options import check_not_input, floor_option, history_options, interval_options
 from creditrho.cli.values import by_sector
-from creditrho.errors import InputError
+from creditrho.errors import LIMITS, InputError
 
 _CHECKPOINT = ".unfinished"
 _SAMPLING = (
@@ -80,7 +80,11 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
     help="By default compiled code under nutpie; pymc is PyMC's own, and slower.",
 )
 @click.option("--time-limit", default=600.0, show_default=True, help="Seconds for one attempt.")
-@click.option("--workers", type=click.IntRange(1), help="Fit sectors in this many processes.")
+@click.option(
+    "--workers",
+    type=click.IntRange(1, LIMITS["workers"]),
+    help="Fit sectors in this many processes.",
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Fit sectors on this Dask scheduler.")
 @click.option("--progress/--no-progress", default=None, help="By default shown in a terminal.")
 def command(

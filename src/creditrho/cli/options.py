@@ -20,6 +20,7 @@ READER_FLAGS = {
     "--decimal",
     "--dayfirst",
     "--frequency",
+    "--measure",
 }
 
 
@@ -81,6 +82,11 @@ history_options = _together(
     ),
     click.option("--annualise", is_flag=True, help="Multiply rates by 4, or by 12."),
     click.option("--lgd", type=float, help="Divide charge-off rates by this fraction."),
+    click.option(
+        "--measure",
+        type=click.Choice(["defaults", "losses", "arrears"]),
+        help="What the rates are shares of. Charge-offs are losses.",
+    ),
 )
 level_option = click.option(
     "--level",

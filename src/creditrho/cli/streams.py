@@ -11,9 +11,9 @@ import pandas as pd
 
 from creditrho.cli.app import FAILED_DIAGNOSTICS
 from creditrho.cli.options import column_mapping, reading_main_file
-from creditrho.data.history import History
+from creditrho.data.history import MIN_PERIODS, History
 from creditrho.errors import InputError, list_names
-from creditrho.reading.histories.read import read
+from creditrho.reading.histories import read as histories
 from creditrho.reporting.delimited import csv_chunks, is_ascii
 from creditrho.reporting.writing import export
 
@@ -25,11 +25,13 @@ def read_history(
     end: str | None,
     exclude: Sequence[str],
     columns: Sequence[str],
+    least_periods: int = MIN_PERIODS,
     **options: Any,
 ) -> History:
     """The history that `history_options` describe. Standard error says how it was read."""
     with reading_main_file():
-        history = read(data, columns=column_mapping(columns), **options)
+        said = histories.ReadOptions(columns=column_mapping(columns), **options)
+        history = histories.read_history(data, said, least_periods)
     history = history.select(sectors or None, start=start, end=end, exclude=list(exclude))
     click.echo(repr(history), err=True)
     return history
@@ -47,7 +49,7 @@ def read_migrations(
     """Return the migrations that `history_options` describe."""
     from creditrho.reading.migrations.read import migrations
 
-    for name in ("sectors", "unit", "annualise", "lgd"):
+    for name in ("sectors", "unit", "annualise", "lgd", "measure"):
         if options.pop(name):
             raise InputError(f"Migrations take no --{name.removesuffix('s')}. Leave it out.")
     options |= {"frequency": frequency or "Y", "columns": column_mapping(columns)}

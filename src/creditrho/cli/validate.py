@@ -57,13 +57,11 @@ def command(
     from creditrho.notes import as_notes
     from creditrho.reading.assigned_pds import PDTable
     from creditrho.reading.histories.observations import IMPLIED_COUNTS
-    from creditrho.reading.histories.read import short_histories
 
     check_not_input(out, reading["data"], *pds)
     of_pds = [each for each in reading["columns"] if each.startswith("pd=")]
     reading["columns"] = [each for each in reading["columns"] if each not in of_pds]
-    with short_histories():
-        history = read_history(**reading)
+    history = read_history(**reading, least_periods=1)
     rho, theta = (
         by_sector("--rho", rhos, history.sectors),
         by_sector("--theta", thetas, history.sectors),

@@ -8,6 +8,7 @@ import pandas as pd
 
 NO_LABEL = "(none)"
 _LONGEST_SCALE = 30
+_MOST_GRADES_JUDGED = 1000
 _SCALE = ["aaa", "aa", "a", "bbb baa", "bb ba", "b", "ccc caa", "cc ca", "c"]
 _RANKS = {letters: rank for rank, alike in enumerate(_SCALE) for letters in alike.split()}
 
@@ -38,6 +39,8 @@ def have_known_order(names: Sequence[str]) -> bool:
 
 def look_like_grades(rates: pd.DataFrame) -> bool:
     """Say whether these sectors are rating grades. Bare letters or numbers may be anything."""
+    if rates.shape[1] > _MOST_GRADES_JUDGED:
+        return False
     names = sorted(map(str, rates.columns), key=grade_order)
     rated = [name for name in names if is_agency_grade(name) and name[:1].isupper()]
     if 2 * len(rated) > len(names) and any(len(name.rstrip("0123456789")) > 1 for name in rated):

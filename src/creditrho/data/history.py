@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data import tidy
+from creditrho.data.grades import look_like_grades
 from creditrho.data.periods import (
     Spans,
     describe_periods,
-    shown_periods,
-    shown_span,
+    describe_span,
+    is_numbered,
+    period_labels,
     spans_mask,
     window_mask,
 )
@@ -23,6 +25,10 @@ from creditrho.data.totals import is_named_total, total_sectors
 from creditrho.errors import InputError, list_names, unknown_name, warn
 from creditrho.printing import Printable, as_html, bullets, paragraph
 
+type Measure = Literal["defaults", "losses", "arrears"]
+
+#: What people call the rate of each measure.
+RATE_NAMES = {"defaults": "default rate", "losses": "loss rate", "arrears": "delinquency rate"}
 MIN_PERIODS = 3
 #: Stands in the sector column for a quantity that belongs to all of them.
 ALL_SECTORS = "(all)"
@@ -51,6 +57,10 @@ class History(Printable):
         The counts, laid out as the rates are.
     horizon : {"year", "period", "assumed"}
         What a rate covers: a year, one shorter period, or a year for want of a word.
+    measure : {"defaults", "losses", "arrears"}
+        What the rates are shares of. Losses, such as charge-offs, have an LGD in them already.
+    has_grades : bool
+        Whether the sectors are rating grades.
     notes : tuple of str
         What the reader decided or changed.
     excluded : tuple of str
@@ -80,10 +90,24 @@ class History(Printable):
     is_simulated: bool = False
     #: The periods that `select` has turned into gaps, such as "2020Q2".
     excluded: tuple[str, ...] = ()
+    #: What the rates are shares of. Losses, such as charge-offs, have an LGD in them already.
+    measure: Measure = "defaults"
+    #: Whether the sectors are rating grades. Unless a reader knows so, their names decide.
+    has_grades: bool = False
+
+    def __post_init__(self) -> None:
+        check_measure(self.measure)
+        if self.measure == "losses" and self.has_counts:
+            raise InputError("Counts of obligors are no losses. Give loss rates, or no measure.")
+        object.__setattr__(self, "has_grades", self.has_grades or look_like_grades(self.rates))
 
     @classmethod
     def from_rates(
-        cls, frame: tidy.Frame, *, horizon: Literal["year", "period"] | None = None
+        cls,
+        frame: tidy.Frame,
+        *,
+        horizon: Literal["year", "period"] | None = None,
+        measure: Measure | None = None,
     ) -> Self:
         """Make a history of default rates from a tidy frame, without any guessing.
 
@@ -95,6 +119,8 @@ class History(Printable):
         horizon : {"year", "period"}, optional
             Whether each rate covers a year, or only its own quarter or month. It is required
             unless the periods are years.
+        measure : {"defaults", "losses", "arrears"}, optional
+            What the rates are shares of: by default losses if some are negative, else defaults.
 
         Returns
         -------
@@ -109,7 +135,12 @@ class History(Printable):
         """
         rates = tidy.by_period_and_sector(frame, "frame")
         tidy.check_rates(rates)
-        return cls(rates, horizon=tidy.checked_horizon(horizon, rates.index), source=FRAME)
+        return cls(
+            rates,
+            horizon=tidy.checked_horizon(horizon, rates.index),
+            source=FRAME,
+            measure=measure or ("losses" if (rates < 0).any(axis=None) else "defaults"),
+        )
 
     @classmethod
     def from_counts(
@@ -163,6 +194,11 @@ class History(Printable):
     def has_counts(self) -> bool:
         """Whether it has defaults and obligors, and not only rates."""
         return self.defaults is not None
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the periods have only numbers, and no dates."""
+        return is_numbered(self.periods[0])
 
     @property
     def overlaps(self) -> bool:
@@ -229,7 +265,7 @@ class History(Printable):
             kept = frame.loc[rows, names]
             return kept.mask(pd.Series(gaps[rows], kept.index), axis=0) if gaps.any() else kept
 
-        labels = self.periods.astype(str)
+        labels = period_labels(self.periods)
         return replace(
             self,
             rates=cut(self.rates),
@@ -245,7 +281,8 @@ class History(Printable):
         -------
         pandas.DataFrame
             `period`, `sector`, `rate` as a fraction, `defaults` and `obligors`. Overlapping cohorts
-            also get a `horizon` of "year", by which they are known again.
+            also get a `horizon` of "year", and numbered periods their `frequency`, so that they
+            are read back the same.
         """
         column, row = np.nonzero(self.rates.notna().to_numpy().T)
 
@@ -255,13 +292,14 @@ class History(Printable):
 
         return pd.DataFrame(
             {
-                "period": self.periods.astype(str)[row],
+                "period": period_labels(self.periods)[row],
                 "sector": self.rates.columns[column],
                 "rate": self.rates.to_numpy()[row, column],
                 "defaults": counts(self.defaults),
                 "obligors": counts(self.obligors),
             }
             | ({"horizon": "year"} if self.overlaps else {})
+            | ({"frequency": self.frequency} if self.is_numbered else {})
         )
 
     def digest(self) -> str:
@@ -277,7 +315,8 @@ class History(Printable):
 
     def _heading(self) -> str:
         kind = f"{FREQUENCY_NAMES[self.frequency]} {'counts' if self.has_counts else 'rates'}"
-        return f"History of {kind}, {shown_span(self.periods)}"
+        kind += f" of {self.measure}" * (self.measure != "defaults")
+        return f"History of {kind}, {describe_span(self.periods)}"
 
     def __repr__(self) -> str:
         sectors = f"Sectors ({len(self.sectors)}): {list_names(self.sectors)}"
@@ -289,13 +328,18 @@ class History(Printable):
         if first.defaults is not None and first.obligors is not None:
             whole = "{:,.0f}".format
             cells = first.defaults.map(whole) + " of " + first.obligors.map(whole)
-        cells = cells.where(first.rates.notna(), "").set_axis(shown_periods(self.periods))
+        cells = cells.where(first.rates.notna(), "").set_axis(period_labels(self.periods))
         cut = f". The first {_MOST_COLUMNS} of {len(self.sectors):,} sectors are shown."
         return as_html(
             paragraph(self._heading() + cut * (len(self.sectors) > _MOST_COLUMNS)),
             cells.rename_axis(columns=None).to_html(max_rows=_MOST_ROWS, border=0),
             bullets(remarks(self), "Notes"),
         )
+
+
+def check_measure(measure: object) -> None:
+    if measure not in RATE_NAMES:
+        raise unknown_name("measure", measure, RATE_NAMES)
 
 
 def remarks(history: History) -> list[str]:
@@ -305,7 +349,7 @@ def remarks(history: History) -> list[str]:
 
 def describe_excluded(history: History) -> str:
     """Return the excluded periods as runs, or an empty text."""
-    return describe_periods(pd.PeriodIndex(history.excluded, freq=history.periods.freq))
+    return describe_periods(history.periods[period_labels(history.periods).isin(history.excluded)])
 
 
 def without_totals(history: History) -> History:

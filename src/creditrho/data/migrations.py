@@ -8,7 +8,7 @@ import pandas as pd
 
 from creditrho.data.grades import grade_order, have_known_order
 from creditrho.data.history import History, remarks
-from creditrho.data.periods import Spans, shown_span
+from creditrho.data.periods import Spans, describe_span, period_labels
 from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.errors import list_names
 from creditrho.printing import Printable, as_html, bullets, paragraph
@@ -75,14 +75,14 @@ class Migrations(Printable):
         -------
         pandas.DataFrame
             `period`, `from`, `to` and `obligors`; `to` may be "default" or "withdrawn". So that it
-            is read back the same, it also has the `rank` of `from` if the names do not give it, and
-            the `horizon` of quarters or months.
+            is read back the same, it also has the `rank` of `from` if the names do not give it,
+            the `horizon` of quarters or months, and the `frequency` of numbered periods.
         """
         counts, states = self.counts, np.array([*self.grades, DEFAULT, WITHDRAWN], dtype=object)
         period, start, end = np.nonzero(counts)
         table = pd.DataFrame(
             {
-                "period": self.history.periods.astype(str)[period],
+                "period": period_labels(self.history.periods)[period],
                 "from": states[start],
                 "to": states[end],
                 "obligors": counts[period, start, end],
@@ -90,13 +90,15 @@ class Migrations(Printable):
         )
         if not have_known_order(self.grades) or self.grades != sorted(self.grades, key=grade_order):
             table["rank"] = start + 1
-        return (
-            table if self.history.frequency == "Y" else table.assign(horizon=self.history.horizon)
-        )
+        if self.history.frequency != "Y":
+            table["horizon"] = self.history.horizon
+        if self.history.is_numbered:
+            table["frequency"] = self.history.frequency
+        return table
 
     def _heading(self) -> str:
         frequency = FREQUENCY_NAMES[self.history.frequency].capitalize()
-        return f"{frequency} migrations, {shown_span(self.history.periods)}"
+        return f"{frequency} migrations, {describe_span(self.history.periods)}"
 
     def __repr__(self) -> str:
         grades = f"Grades, best first ({len(self.grades)}): {list_names(self.grades, 25)}"

@@ -1,4 +1,8 @@
-"""Choosing among periods, and naming them."""
+"""Choosing among periods, and naming them.
+
+Periods that have only numbers are held as periods of the years around 1, which no data can have.
+They become text through `period_label`, and come back from text through `period_at`.
+"""
 
 import re
 from collections.abc import Iterable
@@ -6,25 +10,92 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from creditrho.data.time_basis import PERIOD_NAMES, PERIODS_PER_YEAR
+from creditrho.data.dates import numbered_date, parse_date
+from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import InputError, warn
 
 type PeriodLike = str | int | pd.Period
 type Spans = PeriodLike | Iterable[PeriodLike | tuple[PeriodLike, PeriodLike]]
 
-#: Periods that have only numbers are held as dates from this year on.
-UNDATED = 1801
-#: No record of defaults starts before this year, so periods that do are numbered ones.
-_FIRST_REAL_YEAR = 1850
+#: Earlier releases wrote numbered periods as dates that were this many years later.
+_OLD_OFFSET = 1800
+
+
+def is_numbered(period: pd.Period) -> bool:
+    return period.year < 1000
+
+
+def first_numbered(frequency: str) -> pd.Period:
+    """Return the period with the number 1."""
+    return pd.Period(year=1, month=1, day=1, freq=frequency)
+
+
+def period_label(period: pd.Period) -> str:
+    """Return a period as users see it: 2020Q1, or 7 if it is the one with that number."""
+    if not is_numbered(period):
+        return str(period)
+    return str(period.ordinal - first_numbered(period.freqstr).ordinal + 1)
+
+
+def period_labels(periods: pd.PeriodIndex) -> pd.Index:
+    if len(periods) and is_numbered(periods[0]):
+        return pd.Index(list(map(period_label, periods)), dtype="str", name=periods.name)
+    return periods.astype(str)
+
+
+def period_in_words(period: pd.Period) -> str:
+    """Return a period for a sentence, in which a bare number would be unclear."""
+    return f"period {period_label(period)}" if is_numbered(period) else str(period)
+
+
+def describe_span(periods: pd.PeriodIndex) -> str:
+    """Return the first and the last period, as in "1991 to 2015" or "periods 1 to 20"."""
+    ends = dict.fromkeys(period_labels(periods[[0, -1]]))
+    noun = f"period{'s' * (len(ends) > 1)} " * is_numbered(periods[0])
+    return noun + " to ".join(ends)
+
+
+def describe_periods(periods: pd.PeriodIndex) -> str:
+    """Periods as runs: "1991Q1–1991Q4, 1995Q2"."""
+    breaks = np.flatnonzero(np.diff(periods.asi8) > 1) + 1
+    runs = [periods[rows] for rows in np.split(np.arange(len(periods)), breaks) if len(rows)]
+    return ", ".join("–".join(dict.fromkeys(period_labels(run[[0, -1]]))) for run in runs)
+
+
+def without_old_stand_ins(periods: pd.PeriodIndex) -> pd.PeriodIndex:
+    """Turn the dates that earlier releases wrote for numbered periods back into those periods."""
+    if periods.freqstr == "D" or not _OLD_OFFSET <= periods.min().year < _OLD_OFFSET + 50:
+        return periods
+    # A macro series may really start so early, but then it reaches modern times.
+    is_real = periods.max().year > _OLD_OFFSET + 180
+    return periods if is_real else periods - _OLD_OFFSET * PERIODS_PER_YEAR[periods.freqstr[0]]
+
+
+def period_at(periods: pd.PeriodIndex, value: object, how: str) -> pd.Period:
+    """Return the period, of the kind of `periods`, at the "start" or the "end" of `value`."""
+    frequency, has_numbers = periods.freqstr[0], is_numbered(periods[0])
+    date = value if isinstance(value, pd.Period) else parse_date(value)
+    if isinstance(date, pd.Period):
+        readings = [date]
+    elif date is None and has_numbers and re.fullmatch(r"-?\d+", str(value)):
+        number = numbered_date(int(str(value)), frequency)
+        readings = [number.as_period()] if number else []
+    elif date is not None and date.style == "index" and frequency == "Q":
+        readings = [pd.Period(year=date.year, quarter=date.month, freq="Q")] * (date.month <= 4)
+    else:
+        readings = [e.as_period() for e in (date, date.swapped()) if e.is_valid()] if date else []
+    found = {each.asfreq(periods.freq, how=how) for each in readings}
+    if len(found) != 1:
+        problem = "could have the day or the month first" if found else "is no period"
+        like = period_label(periods[0])
+        raise InputError(f"{how} is {value!r}, which {problem}. Write it like {like}.")
+    return without_old_stand_ins(pd.PeriodIndex([*found]))[0] if has_numbers else found.pop()
 
 
 def window_mask(
-    periods: pd.PeriodIndex,
-    start: str | int | pd.Period | None,
-    end: str | int | pd.Period | None,
+    periods: pd.PeriodIndex, start: PeriodLike | None, end: PeriodLike | None
 ) -> np.ndarray:
     """Which periods lie from `start` to `end`. A year stands for all its quarters or months."""
-
     mask = np.ones(len(periods), dtype=bool)
     if start is not None:
         mask &= periods >= period_at(periods, start, "start")
@@ -33,7 +104,7 @@ def window_mask(
     if not mask.any():
         raise InputError(
             f"No period lies between the start, {start}, and the end, {end}. "
-            f"Choose a window within {periods[0]} to {periods[-1]}."
+            f"Choose a window within {describe_span(periods)}."
         )
     return mask
 
@@ -46,66 +117,18 @@ def spans_mask(periods: pd.PeriodIndex, spans: Spans) -> np.ndarray:
     is_one = is_pair or isinstance(spans, str) or not isinstance(spans, Iterable)
     mask = np.zeros(len(periods), dtype=bool)
     for span in [] if spans is None else [spans] if is_one else spans:  # type: ignore[union-attr]
-        ends = list(span) if isinstance(span, tuple | list) else str(span).split(":")
+        ends = span.split(":") if isinstance(span, str) else span
+        ends = ends if isinstance(ends, tuple | list) else [ends]
         if len(ends) not in (1, 2):
             raise InputError(f"The exclusion {span!r} is no span. Give its first and last period.")
         first, last = period_at(periods, ends[0], "start"), period_at(periods, ends[-1], "end")
+        between = f"from {period_in_words(first)} to {period_in_words(last)}"
         if first > last:
-            raise InputError(f"The exclusion from {first} to {last} runs backwards. Swap its ends.")
+            raise InputError(f"The exclusion {between} runs backwards. Swap its ends.")
         if not (inside := (periods >= first) & (periods <= last)).any():
             warn(
-                f"Nothing is excluded from {first} to {last}, since the history runs from "
-                f"{periods[0]} to {periods[-1]}. Check those periods."
+                f"Nothing is excluded {between}, since the history covers "
+                f"{describe_span(periods)}. Check those periods."
             )
         mask |= inside
     return mask
-
-
-def period_at(periods: pd.PeriodIndex, value: object, how: str) -> pd.Period:
-    """The period of this frequency at the "start" or the "end" of `value`."""
-    try:
-        return pd.Period(str(value)).asfreq(periods.freq, how=how)
-    # An empty text is parsed as NaT, which has no frequency to change.
-    except (ValueError, AttributeError) as error:
-        problem = f"{how} is {value!r}, which is no period. Write it like {periods[0]}."
-        raise InputError(problem) from error
-
-
-def describe_periods(periods: pd.PeriodIndex) -> str:
-    """Periods as runs: "1991Q1–1991Q4, 1995Q2"."""
-    breaks = np.flatnonzero(np.diff(periods.asi8) > 1) + 1
-    runs = [periods[rows] for rows in np.split(np.arange(len(periods)), breaks) if len(rows)]
-    return ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs)
-
-
-def are_numbered(periods: Iterable[object]) -> bool:
-    """Say whether these periods, or their labels, only stand in for numbers."""
-    years = [int(label[:4]) for label in map(str, periods) if label[:4].isdecimal()]
-    return bool(years) and UNDATED - 1 <= min(years) < _FIRST_REAL_YEAR
-
-
-def number_of(period: pd.Period) -> int:
-    """Return the number that a numbered period stands in for."""
-    return period.ordinal - (UNDATED - 1970) * PERIODS_PER_YEAR[period.freqstr[0]] + 1
-
-
-def with_numbers(text: str) -> str:
-    """Write the numbered periods in a text as people know them: 1801Q3 is "quarter 3"."""
-
-    def numbered(found: re.Match[str]) -> str:
-        period = pd.Period(found[0])
-        return f"{PERIOD_NAMES[period.freqstr[0]]} {number_of(period)}"
-
-    return re.sub(
-        r"(?<![\w.,])1[89]\d\d(?:Q[1-4]|-(?:0[1-9]|1[0-2]))?(?![\w]|[.,]\d)", numbered, text
-    )
-
-
-def shown_periods(periods: Iterable[object]) -> list[str]:
-    """Return the labels that people see: dates, or the numbers of numbered periods."""
-    labels = list(map(str, periods))
-    return list(map(with_numbers, labels)) if are_numbered(labels) else labels
-
-
-def shown_span(periods: pd.PeriodIndex) -> str:
-    return " to ".join(dict.fromkeys(shown_periods(periods[[0, -1]])))

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from creditrho.data.periods import period_in_words
 from creditrho.data.time_basis import PERIODS_PER_YEAR
-from creditrho.errors import InputError, unknown_name
+from creditrho.errors import InputError, checked_count, unknown_name
 
 #: Each transform, with its wording for people.
 TRANSFORMS = {
@@ -41,7 +42,7 @@ class Term:
             )
         if pieces[1] not in TRANSFORMS:
             raise unknown_name(f"transform in {text!r}:", pieces[1], TRANSFORMS)
-        return cls(pieces[0], pieces[1], int(pieces[2]))
+        return cls(pieces[0], pieces[1], checked_count("lag", int(pieces[2]), 0, f" in {text!r}"))
 
     def __str__(self) -> str:
         return f"{self.column}:{self.transform}:{self.lag}"
@@ -82,7 +83,8 @@ class Term:
         if self.is_reference:
             if strict and (edge := (current <= 0) | (current >= 1)).any():
                 raise InputError(
-                    f"Covariate {self} has no probit in {(periods - self.lag)[edge][0]}, where "
+                    f"Covariate {self} has no probit in "
+                    f"{period_in_words((periods - self.lag)[edge][0])}, where "
                     f"the rate is {current[edge][0]:g}. A reference needs rates between 0 and "
                     "100%: take a wider pool, or leave that period out."
                 )
@@ -94,7 +96,7 @@ class Term:
         if strict and (previous == 0).any():
             raise InputError(
                 f"Covariate {self} divides by zero: {self.column!r} is 0 in "
-                f"{earlier[previous == 0][0]}. Use diff or level instead."
+                f"{period_in_words(earlier[previous == 0][0])}. Use diff or level instead."
             )
         return current / np.where(previous == 0, np.nan, previous) - 1
 

@@ -1,12 +1,18 @@
 """Checking frames that are tidy already. Nothing here reads a name or guesses a unit."""
 
 import datetime
-import re
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
+from creditrho.data.dates import FIRST_YEAR, LAST_YEAR, are_fiscal_years, parse_date
+from creditrho.data.periods import (
+    is_numbered,
+    period_in_words,
+    period_labels,
+    without_old_stand_ins,
+)
 from creditrho.data.time_basis import FREQUENCY_NAMES, PERIODS_PER_YEAR, Horizon
 from creditrho.errors import InputError, list_names, unknown_name
 
@@ -14,7 +20,7 @@ type Frame = pd.DataFrame | pd.Series
 
 #: The name of a lone sector that has none of its own.
 UNNAMED = "portfolio"
-_YEARS = range(1800, 2201)
+_YEARS = range(FIRST_YEAR, LAST_YEAR + 1)
 
 
 def by_period_and_sector(given: Frame, name: str) -> pd.DataFrame:
@@ -47,24 +53,26 @@ def _periods(index: pd.Index, name: str) -> pd.PeriodIndex:
         raise InputError(
             f"{name} is indexed by dates, which leave a period's length open. {advice}"
         )
-    periods = []
-    for each in index:
-        is_text = isinstance(each, str | Integral) and re.fullmatch(
-            r"\d{4}(?:-?Q\d|-\d\d)?", str(each)
+    dates = [parse_date(each) if isinstance(each, str | Integral) else None for each in index]
+    if are_fiscal_years([date for date in dates if date]):
+        raise InputError(
+            f"{name} has {index[0]!r} in its index, which runs like fiscal years. Index each by the "
+            "year in which it ends, like 2010."
         )
-        try:
-            period = pd.Period(str(each)) if is_text else each
-        except ValueError:
-            period = None
-        if not isinstance(period, pd.Period) or period.year not in _YEARS:
+    periods = [
+        date.as_period() if date and date.style != "index" else each
+        for date, each in zip(dates, index, strict=True)
+    ]
+    for each in periods:
+        if not isinstance(each, pd.Period) or not (is_numbered(each) or each.year in _YEARS):
             raise InputError(f"{name} has {each!r} in its index, which is no period. {advice}")
-        periods.append(period)
     letters = {period.freqstr.partition("-")[0] for period in periods}
     if len(letters) > 1 or not letters <= set(PERIODS_PER_YEAR):
         raise InputError(f"{name} needs years, quarters or months, all of one kind. {advice}")
     letter = letters.pop()
     # A fiscal period is named for the calendar period in which it ends.
-    return pd.PeriodIndex([each.asfreq("M").asfreq(letter) for each in periods], name="period")
+    ends = [each.asfreq("M").asfreq(letter) for each in periods]
+    return without_old_stand_ins(pd.PeriodIndex(ends, name="period"))
 
 
 def checked_horizon(horizon: str | None, periods: pd.PeriodIndex) -> Horizon:
@@ -99,7 +107,7 @@ def checked_counts(defaults: Frame, obligors: Frame) -> tuple[pd.DataFrame, pd.D
     )
     for kind, ours, theirs in (
         ("sectors", bad.columns, pool.columns),
-        ("periods", bad.index.astype(str), pool.index.astype(str)),
+        ("periods", period_labels(bad.index), period_labels(pool.index)),
     ):
         if len(unmatched := ours.symmetric_difference(theirs)):
             raise InputError(
@@ -122,8 +130,8 @@ def _refuse(values: pd.DataFrame, where: pd.DataFrame, what: str, advice: str) -
     for row, column in np.argwhere(where.to_numpy())[:1]:
         value = values.iat[row, column]
         raise InputError(
-            f"The {what} of {values.columns[column]!r} in {values.index[row]} is "
-            f"{'missing' if np.isnan(value) else f'{value:g}'}. {advice}"
+            f"The {what} of {values.columns[column]!r} in {period_in_words(values.index[row])} "
+            f"is {'missing' if np.isnan(value) else f'{value:g}'}. {advice}"
         )
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from creditrho.data.history import MIN_PERIODS, History
-from creditrho.errors import InputError, checked_count, unknown_name
-from creditrho.files import PathLike, atomic_path
+from creditrho.errors import InputError, check_size, checked_count, unknown_name
+from creditrho.files import PathLike, atomic_file
 from creditrho.fitting import simulating
 from creditrho.model.specification import Specification
 from creditrho.model.toml import to_toml
@@ -39,8 +39,8 @@ class SavableModel(Specification):
         path : path
             The file to write.
         """
-        with atomic_path(path) as temporary:
-            temporary.write_text(to_toml(self), encoding="utf-8")
+        with atomic_file(path) as file:
+            file.write(to_toml(self).encode())
 
 
 class BaseModel(SavableModel):
@@ -127,5 +127,6 @@ class BaseModel(SavableModel):
             ArviZ's groups `prior` and `prior_predictive`.
         """
         data, count = read(history), checked_count("draws", draws)
+        check_size(draws=count, periods=len(data.periods), sectors=len(data.sectors))
         aligned = macro_for_terms(macro, self.terms, data.periods)
         return simulating.prior_predictive(self, data, aligned, count, seed_or_new(seed))

@@ -7,7 +7,14 @@ import pandas as pd
 
 from creditrho.data.history import History
 from creditrho.data.migrations import Migrations
-from creditrho.errors import CreditRhoWarning, SamplingError, warn
+from creditrho.errors import (
+    MOST_SAMPLED,
+    MOST_SIMULATED,
+    CreditRhoWarning,
+    SamplingError,
+    check_size,
+    warn,
+)
 from creditrho.files import PathLike
 from creditrho.fitting.fit import Fit
 from creditrho.model.migration_problem import migration_problem
@@ -93,6 +100,9 @@ def fit_model(
     # A Dask client has no `concurrent.futures` interface itself, but offers one.
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
+    sizes = {"chains": settings.chains, "draws": settings.draws, "periods": len(history.periods)}
+    check_size(MOST_SIMULATED, **sizes)
+    check_size(MOST_SAMPLED, **sizes, sectors=len(history.sectors))
     usable, left_out = prepare_all(model, history, macro, to_sample=True)
     problems, collector = problems_of(model, usable), _Collector(model, history, usable, left_out)
     if migrations is not None:

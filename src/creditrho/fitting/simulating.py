@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from creditrho.data.history import History
+from creditrho.data.periods import describe_span
 from creditrho.errors import InputError
 from creditrho.model import simulation
 from creditrho.model.joint_simulation import draws_from_prior, joint_given_parameters
@@ -36,8 +37,8 @@ def simulate(
     for series in sectors:
         if len(series.periods) < len(periods):
             raise InputError(
-                f"The macro series, with their lags, cover only {series.periods[0]} to "
-                f"{series.periods[-1]}. Simulate periods within those."
+                f"The macro series, with their lags, cover only {describe_span(series.periods)}. "
+                "Simulate periods within those."
             )
     streams = [stream(seed, "simulate", sector) for sector in parameters]
     if specification.is_joint:

@@ -6,10 +6,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, num2date
-from matplotlib.ticker import MaxNLocator
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from creditrho.data.periods import UNDATED, are_numbered
 from creditrho.errors import InputError
 from creditrho.plot.style import LIGHT
 
@@ -38,26 +36,15 @@ def finish_time_axis(ax: Axes, recessions: Recessions = None) -> list[tuple[Any,
     """Call it after drawing. It returns the legend's entry for recessions, if any show."""
     ax.margins(x=0.01)
     limits, entries = ax.get_xlim(), []
-    if are_numbered([num2date(limits[0]).year]):
-        _number_the_years(ax)
-    else:
-        locator = AutoDateLocator(minticks=4, maxticks=10)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    locator = AutoDateLocator(minticks=4, maxticks=10)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
     for start, end in _spans(recessions):
         left, right = ax.xaxis.convert_units(np.array([start, end], dtype="datetime64[s]"))
         if right > limits[0] and left < limits[1]:
             entries = [(ax.axvspan(left, right, color=LIGHT, linewidth=0, zorder=0), "recession")]
     ax.set_xlim(limits)
     return entries
-
-
-def _number_the_years(ax: Axes) -> None:
-    """Tick the middle of years that have only numbers."""
-    first, last = (num2date(end).year - UNDATED + 1 for end in ax.get_xlim())
-    numbers = np.array(MaxNLocator(8, integer=True).tick_values(first, last + 1), dtype=int)
-    ax.set_xticks(dates(pd.Series(numbers + UNDATED - 1).astype(str)), numbers.astype(str))
-    ax.set_xlabel("Year number", fontsize=10)
 
 
 def _spans(recessions: Recessions) -> list[tuple[pd.Timestamp, pd.Timestamp]]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from creditrho.data.periods import period_labels
 from creditrho.model.parameters import parameter
 from creditrho.model.series import Series
 from creditrho.sampler.convergence import STATISTICS
@@ -29,7 +30,7 @@ class Assembly:
     ) -> None:
         self._position = {sector: index for index, sector in enumerate(sectors)}
         self._periods, self._leading = periods, leading
-        self._coords = {"period": periods.astype(str), "term": terms, "other": sectors}
+        self._coords = {"period": period_labels(periods), "term": terms, "other": sectors}
         self._variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
         self._filled: set[str] = set()
 

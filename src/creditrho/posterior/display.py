@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pandas as pd
 
-from creditrho.data.periods import shown_periods
 from creditrho.posterior.summary import compact, is_share
 
 #: The characters that no XML file may hold.
@@ -15,7 +14,6 @@ _SHARE_COLUMNS = {"pd", "lgd", "elbe", "rate", "realised", "regulatory", "risk_w
 _SHARE_COLUMNS |= {"conservative_pd", "margin", "relative_margin", "confidence", "coverage"}
 _SHARE_COLUMNS |= {"probability", "runaway", "share", "share_error", "mean_width"}
 _SHARE_COLUMNS |= {"asset_correlation", "observed_mean", "quantile", "weight", "before", "chance"}
-_PERIOD_COLUMNS = ("period", "origin", "start", "end")
 #: These are in the unit of their row's parameter.
 _VALUE_COLUMNS = {"mean", "sd", "lower", "median", "upper", "estimate", "in_sample"}
 
@@ -87,9 +85,6 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
             columns[name] = [number(np.round(value)).removesuffix(".0") for value in column]
         elif name in ("period", "year") and column.dtype.kind == "f":
             columns[name] = [f"{value:g}".replace("nan", "") for value in column]
-        elif name in _PERIOD_COLUMNS and {"parameter", "test"} & set(table):
-            # A history keeps its dates, by which it is read back.
-            columns[name] = shown_periods(map(number, column))
         elif name == "r_hat":
             columns[name] = [f"{value:.3f}".replace("nan", "") for value in column]
         elif name == "probability" or str(name).startswith("rank_"):

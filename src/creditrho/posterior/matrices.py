@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from creditrho.data.migrations import DEFAULT, WITHDRAWN, Migrations
-from creditrho.data.periods import PeriodLike
+from creditrho.data.periods import PeriodLike, period_label, period_labels
 from creditrho.errors import InputError
 from creditrho.model import moves
 from creditrho.posterior.record import Record, Sector, flattened, sectors_of
@@ -26,9 +26,13 @@ def migrations_of(fit: Record) -> Migrations:
 def move_draws(fit: Record) -> dict[str, Array]:
     """Return the draws of the moves, with their `cuts`, over the fitted periods."""
     names = [name for name in fit.posterior if str(name).startswith(("move", "global_", "concent"))]
-    periods = Sector(fit, fit.sectors[0]).periods.astype(str)
+    periods = period_labels(Sector(fit, fit.sectors[0]).periods)
     draws = flattened(fit.posterior[names].sel(period=list(periods)))
     return draws | {"cuts": moves.cuts_of(draws["move"])}
+
+
+def _label(period: PeriodLike) -> str:
+    return period_label(period) if isinstance(period, pd.Period) else str(period)
 
 
 def matrix_draws(fit: Record, period: PeriodLike | None, withdrawn: moves.Withdrawn) -> Array:
@@ -45,12 +49,13 @@ def matrix_draws(fit: Record, period: PeriodLike | None, withdrawn: moves.Withdr
             shares += moves.shares_of(draws["cuts"] + effect[:, None, None])
         pds = np.column_stack([sector.long_run()[0] for sector in sectors])
         return moves.whole_matrix(shares / len(distinct), pds, withdrawals)
-    if str(period) not in (labels := series.periods.astype(str)):
+    labels = period_labels(series.periods)
+    if _label(period) not in labels:
         raise InputError(
             f"The fitted periods are {labels[0]} to {labels[-1]}, and {period} is none of them. A "
             "forecast has the matrices of later ones."
         )
-    t = labels.get_loc(str(period))
+    t = labels.get_loc(_label(period))
     probits = [
         conditional_probit(ndtri(s.path("pd")[:, t]), s.draws["rho"], s.draws["factor"][:, t])
         for s in sectors
@@ -79,6 +84,6 @@ def matrix_table(
         False
     )
     table["parameter"] = "migration[" + table["to"] + "]"
-    table["period"] = "" if period is None else str(period)
+    table["period"] = "" if period is None else _label(period)
     summary = summarise(drawn[..., : len(states)].reshape(len(drawn), -1), level, kind)
     return flagged(table.join(summary), fit)

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from creditrho.data.periods import shown_span
+from creditrho.data.periods import describe_span
 from creditrho.model.parameters import HEADLINE
 from creditrho.posterior.record import Record, constants
 from creditrho.posterior.summary import compact, is_share, summarise
@@ -63,7 +63,7 @@ def _caption(fit: Record) -> str:
     samplers = " and ".join(sorted(set(fit.verdicts["sampler"]) - {""}))
     periods, count = fit.history.periods, len(fit.verdicts)
     return (
-        f"{fit.model.name} fit, {shown_span(periods)}, by {samplers} with seed "
+        f"{fit.model.name} fit, {describe_span(periods)}, by {samplers} with seed "
         f"{fit.seed}: medians and 95% equal-tailed intervals"
         + (f" ({_SHOWN} of {count} sectors, failures first)" if count > _SHOWN else "")
     )

@@ -4,7 +4,8 @@ import hashlib
 import json
 import re
 import tomllib
-from pathlib import Path
+from collections.abc import Iterable
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import h5netcdf
@@ -16,8 +17,9 @@ from xarray.backends import H5NetCDFStore
 
 from creditrho.data.history import History
 from creditrho.data.migrations import Migrations
+from creditrho.data.periods import first_numbered, period_at, period_labels, without_old_stand_ins
 from creditrho.errors import InputError
-from creditrho.files import PathLike, atomic_path
+from creditrho.files import PathLike, atomic_file
 from creditrho.model.toml import to_toml
 from creditrho.notes import Note, as_notes
 from creditrho.posterior.cautions import Cautions
@@ -25,11 +27,12 @@ from creditrho.posterior.pairs import stored
 from creditrho.posterior.record import Record
 
 #: Raise this with any change of layout, and keep reading every earlier one.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _BLOCK = 2**20
 _HISTORY_FRAMES = ("rates", "defaults", "obligors")
 _HISTORY_FACTS = ("unit", "horizon", "source", "is_scaled", "is_annualised", "is_simulated")
+_HISTORY_FACTS += ("measure", "has_grades")
 
 
 def save(fit: Record, findings: Cautions, path: PathLike) -> None:
@@ -54,13 +57,15 @@ def save(fit: Record, findings: Cautions, path: PathLike) -> None:
         "seed": str(fit.seed),
         "versions": json.dumps(fit.versions),
         "verdicts": json.dumps(fit.verdicts.to_dict("list")),
-        "reading": json.dumps(about | {"frequency": history.frequency}),
+        "reading": json.dumps(
+            about | {"frequency": history.frequency, "is_numbered": history.is_numbered}
+        ),
         "options": json.dumps(fit.options),
         "cautions": json.dumps(findings),
         "macro_sources": json.dumps({} if fit.macro is None else fit.macro.attrs),
     }
     identity = {"format_version": FORMAT_VERSION, "checksum": _checksum(attributes, groups)}
-    with atomic_path(path) as temporary, h5netcdf.File(temporary, "w") as file:
+    with atomic_file(path) as stream, h5netcdf.File(stream, "w") as file:
         file.attrs.update(attributes | identity)
         # Without the lock of `to_netcdf`, for which it would import Dask.
         for name, dataset in groups.items():
@@ -77,12 +82,16 @@ def read_fields(path: PathLike) -> dict[str, Any]:
         _migrate_from_1(attributes, reading)
     if attributes["format_version"] <= 2:
         _migrate_from_2(reading)
+    if attributes["format_version"] <= 3:
+        _migrate_from_3(attributes, reading, groups, frequency)
+    like = pd.PeriodIndex([first_numbered(frequency)])
+    like = like if reading.pop("is_numbered") else pd.PeriodIndex(["2000"], freq=frequency)
     attributes["specification"] = _with_theta_stated(attributes["specification"])
     reading["excluded"] = tuple(reading.get("excluded", ()))
     reading["notes"] = tuple(Note(*parts) for parts in reading["notes"])
-    frames = {str(n): _to_frame(array, frequency) for n, array in groups["history"].items()}
+    frames = {str(n): _to_frame(array, like) for n, array in groups["history"].items()}
     if (macro := groups.get("macro")) is not None:
-        macro = _to_frame(macro["values"], frequency)
+        macro = _to_frame(macro["values"], like)
         macro.attrs = json.loads(attributes.get("macro_sources", "{}"))
     history, moves = History(**frames, **reading), groups.get("migrations")
     return {
@@ -146,6 +155,39 @@ def _migrate_from_2(reading: dict[str, Any]) -> None:
         reading["notes"].append((" ".join(sentences[:first]), " ".join(sentences[first:])))
 
 
+def _migrate_from_3(
+    attributes: dict[str, Any],
+    reading: dict[str, Any],
+    groups: dict[str, xr.Dataset],
+    frequency: str,
+) -> None:
+    """Losses were then known by the file's name, and numbered periods were dates from 1801 on."""
+    history, name = groups["history"], PureWindowsPath(reading["source"]).name.lower()
+    is_named = re.search(r"(?<![a-z])(?:charge.?off|write.?off|loss)", name)
+    is_as_read = "defaults" not in history and (
+        reading["is_annualised"] or not reading["is_scaled"]
+    )
+    if is_as_read and (is_named or (history["rates"] < 0).any()):
+        reading["measure"] = "losses"
+    reading["has_grades"] = "migrations" in groups
+
+    def relabelled(labels: Iterable[str]) -> np.ndarray:
+        periods = without_old_stand_ins(pd.PeriodIndex(list(labels), freq=frequency))
+        return period_labels(periods).to_numpy(dtype=object)
+
+    old, new = history["period"].values, relabelled(history["period"].values)
+    reading["is_numbered"] = old[0] != new[0]
+    if not reading["is_numbered"]:
+        return
+    for group, dataset in groups.items():
+        if "period" in dataset.coords:
+            groups[group] = dataset.assign_coords(period=relabelled(dataset["period"].values))
+    reading["excluded"] = new[np.isin(old, reading.get("excluded", ()))].tolist()
+    reading["notes"] = [(f, "" if "1801" in r else r, *rest) for f, r, *rest in reading["notes"]]
+    # The cautions name periods by their old labels, so the review is made again.
+    attributes.pop("cautions", None)
+
+
 def _with_theta_stated(specification: str) -> str:
     """Where a saved joint model does not name the option, its sectors shared one theta."""
     entries = tomllib.loads(specification)
@@ -180,15 +222,14 @@ def _checksum(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> str:
 
 def _to_dataset(frames: dict[str, pd.DataFrame], across: str) -> xr.Dataset:
     first = next(iter(frames.values()))
-    labels = {"period": first.index.astype(str), across: first.columns}
+    labels = {"period": period_labels(first.index), across: first.columns}
     return xr.Dataset(
         {name: (("period", across), frame.to_numpy(dtype=float)) for name, frame in frames.items()},
         {name: index.to_numpy(dtype=object) for name, index in labels.items()},
     )
 
 
-def _to_frame(array: xr.DataArray, frequency: str) -> pd.DataFrame:
-    periods = pd.period_range(
-        array["period"].values[0], periods=array.sizes["period"], freq=frequency, name="period"
-    )
+def _to_frame(array: xr.DataArray, like: pd.PeriodIndex) -> pd.DataFrame:
+    first = period_at(like, array["period"].values[0], "start")
+    periods = pd.period_range(first, periods=array.sizes["period"], name="period")
     return pd.DataFrame(array.values, index=periods, columns=array[array.dims[1]].values.tolist())

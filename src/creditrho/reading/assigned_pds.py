@@ -9,12 +9,12 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
+from creditrho.data.dates import parse_date
 from creditrho.data.history import History
 from creditrho.data.periods import describe_periods
 from creditrho.errors import InputError, list_names, warn
 from creditrho.reading.grade_tables import GradeTable, find_grade_table
 from creditrho.reading.records.columns import candidates
-from creditrho.reading.tables.dates import parse_date
 from creditrho.reading.tables.grid import Grid, label
 from creditrho.reading.tables.labels import JOINT
 from creditrho.reading.tables.names import key, split_unit, words

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from creditrho.data.dates import parse_date
 from creditrho.data.grades import grade_order
-from creditrho.data.periods import UNDATED
 from creditrho.data.tidy import UNNAMED
 from creditrho.errors import InputError, list_names
 from creditrho.notes import doubt
@@ -15,7 +15,6 @@ from creditrho.reading.default_flags import default_kind, in_default
 from creditrho.reading.records.columns import UNCLEAR_FLAG, candidates, is_maturity
 from creditrho.reading.records.labels import IN_DEFAULT, of_grades
 from creditrho.reading.tables.advice import name_columns
-from creditrho.reading.tables.dates import parse_date
 from creditrho.reading.tables.grid import Grid, label, labels
 from creditrho.reading.tables.header import find_column
 from creditrho.reading.tables.labels import JOINT, NEVER, Descriptor, distinguishing
@@ -32,8 +31,6 @@ from creditrho.reading.tables.roles import (
     sample,
 )
 from creditrho.reading.tables.units import name_counts
-
-#: Numbered periods are dated from here too.
 
 _POOL = re.compile(
     r"\b(?:obligors?|borrowers|counterparties|issuers|customers|clients|accounts)\b"
@@ -84,10 +81,10 @@ class GradeTable:
             finding = f"Left out, for want of their defaults: {lacking}."
             notes.append(doubt(finding, "Write 0 where there was none."))
         # Each number keeps its place, so that an error can name it.
-        cells = np.full((len(self.grid.cells), self.grid.cells.shape[1] + 2), "", dtype=object)
+        cells = np.full((len(self.grid.cells), self.grid.cells.shape[1] + 3), "", dtype=object)
         cells[: self.header, 0] = self.grid.words(range(self.header)).split("\n")[: self.header]
-        cells[self.header, -2:] = "year", "sector"
-        cells[self.rows, -2], cells[self.rows, -1] = UNDATED, self.sectors
+        cells[self.header, -3:] = "year", "frequency", "sector"
+        cells[self.rows, -3:-1], cells[self.rows, -1] = (1, "Y"), self.sectors
         for role, column in self.measures.items():
             name = self.names[column]
             is_in_percent = role == "rate" and "%" in name
@@ -128,9 +125,9 @@ class GradeTable:
                 "grade that they had before. To name the one from the start of the year, "
                 f"{name_columns(sector='NAME')}."
             )
-        rows = [[UNDATED, s, *counts.loc[s]] for s in sorted(counts.index, key=grade_order)]
+        rows = [[1, "Y", s, *counts.loc[s]] for s in sorted(counts.index, key=grade_order)]
         self.grid.notes.append(f"The rows were added up to {counts['size'].sum():,.0f} obligors.")
-        header = ["year", "sector", "defaults", "obligors"]
+        header = ["year", "frequency", "sector", "defaults", "obligors"]
         return replace(self.grid, cells=np.array([header, *rows], dtype=object))
 
 

@@ -16,7 +16,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
-from creditrho.data.periods import are_numbered, number_of
+from creditrho.data.periods import is_numbered, period_labels
 from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.plot import style
 from creditrho.reporting.blocks import Picture
@@ -90,8 +90,8 @@ def dots(ax: Axes, rates: pd.Series, colour: str = "black") -> Any:
 
 
 def _time_ticks(span: pd.PeriodIndex, most: int) -> tuple[list[int], list[str]]:
-    if are_numbered(span[:1]):
-        numbers = np.array(list(map(number_of, span)))
+    if is_numbered(span[0]):
+        numbers = period_labels(span).to_numpy(dtype=int)
         is_ticked = np.isin(numbers, MaxNLocator(most, integer=True).tick_values(0, numbers[-1]))
         return span.asi8[is_ticked].tolist(), numbers[is_ticked].astype(str).tolist()
     starts = span[span.asi8 % PERIODS_PER_YEAR[span.freqstr[0]] == 0]

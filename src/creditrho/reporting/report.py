@@ -13,7 +13,7 @@ from creditrho.analysis.capital.regulatory import Classes
 from creditrho.analysis.forecasting.portfolio import has_total
 from creditrho.data.history import TOTAL
 from creditrho.errors import InputError, check_level, in_words, list_names, warn
-from creditrho.files import PathLike, atomic_path
+from creditrho.files import PathLike, atomic_file
 from creditrho.posterior.cautions import cautions_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.reading.books.read import read_book
@@ -131,15 +131,15 @@ def report(
     labels = (t[c].unique() for t in tables.values() for c in ("sector", "scenario") if c in t)
     document = Document(title, _sections(subject, classes, book, tables))
     document = reworded(document, subject.fit, (str(name) for own in labels for name in own))
-    with atomic_path(target) as temporary:
+    with atomic_file(target) as file:
         if suffix == ".docx":
             from creditrho.reporting.word import write_document
 
-            write_document(document, temporary)
+            write_document(document, file)
         else:
             from creditrho.reporting.html import page
 
-            temporary.write_text(page(document), encoding="utf-8", errors="replace")
+            file.write(page(document).encode(errors="replace"))
     return target
 
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from matplotlib.text import Text as Label
 
 from creditrho.data.grades import look_like_grades
-from creditrho.data.periods import are_numbered, with_numbers
 from creditrho.fitting.fit import Fit
 from creditrho.reporting.blocks import Block, Document, Table, Text
 from creditrho.reporting.sections.words import file_name
@@ -16,8 +15,7 @@ from creditrho.reporting.sections.words import file_name
 def reworded(document: Document, fit: Fit, names: Iterable[str]) -> Document:
     """Return the document in the fit's own terms. These `names` are the user's, and stay."""
     has_grades = fit.model.smooth_pd or fit.migrations or look_like_grades(fit.history.rates)
-    is_numbered = are_numbered(fit.history.periods[:1])
-    if not has_grades and not is_numbered:
+    if not has_grades:
         return document
     own = {*names, *fit.history.sectors, *fit.model.terms, file_name(fit.history.source)}
     at_risk = sorted((name for name in own if re.search("[Ss]ector|1[89]", name)), key=len)
@@ -28,8 +26,7 @@ def reworded(document: Document, fit: Fit, names: Iterable[str]) -> Document:
     def reword(text: str) -> str:
         pieces = kept.split(text)
         for place in range(0, len(pieces), 2):
-            piece = _of_grades(pieces[place]) if has_grades else pieces[place]
-            pieces[place] = with_numbers(piece) if is_numbered else piece
+            pieces[place] = _of_grades(pieces[place])
         return "".join(pieces)
 
     sections = document.sections.items()

@@ -1,16 +1,19 @@
 """Tables as an Excel workbook: real numbers and dates, and text that is never a formula."""
 
 import datetime
+import errno
 import math
 import re
+import tempfile
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Integral
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import openpyxl
 import pandas as pd
+from lxml.etree import SerialisationError
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
@@ -22,13 +25,25 @@ _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
 _MOST_DIGITS, _LONGEST_TITLE = 15, 31
 
 
-def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+def write_workbook(tables: Mapping[str, pd.DataFrame], target: IO[bytes]) -> None:
     for name, table in tables.items():
         if len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS:
             raise InputError(
                 f"Table {name or 'results'!r} is larger than a worksheet. Export it as CSV."
             )
     book = openpyxl.Workbook(write_only=True)
+    try:
+        _fill(book, tables)
+        book.save(target)
+    # openpyxl streams each sheet through a temporary file, and lxml has its own error for that.
+    except SerialisationError as error:
+        for sheet in book.worksheets:
+            with suppress(Exception):
+                sheet.close()
+        raise OSError(errno.ENOSPC, f"No room in {tempfile.gettempdir()} for its sheets") from error
+
+
+def _fill(book: Any, tables: Mapping[str, pd.DataFrame]) -> None:
     for name, table in tables.items():
         sheet = book.create_sheet(_title(name, book.sheetnames))
         sheet.freeze_panes = "A2"
@@ -42,7 +57,6 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
         columns = [_cells(sheet, table, column) for column in table.columns]
         for row in zip(*columns, strict=True):
             sheet.append(row)
-    book.save(path)
 
 
 def _title(name: str, taken: list[str]) -> str:

@@ -5,8 +5,7 @@ import io
 from collections import Counter
 from collections.abc import Mapping
 from itertools import zip_longest
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import docx
 import numpy as np
@@ -48,17 +47,17 @@ _LOOKS = {
 }
 
 
-def write_document(document: Document, path: Path) -> None:
+def write_document(document: Document, target: IO[bytes]) -> None:
     file = _WordFile(document.title)
     file.paragraph(document.title, "Title")
     for index, (heading, blocks) in enumerate(document.sections.items()):
         file.paragraph(heading, "Heading 1").paragraph_format.page_break_before = index == 1 or None
         for block, following in zip_longest(blocks, blocks[1:]):
             file.add(block, leads=isinstance(following, Table | Picture))
-    file.save(path)
+    file.save(target)
 
 
-def write_tables(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+def write_tables(tables: Mapping[str, pd.DataFrame], target: IO[bytes]) -> None:
     """Each with its name in its caption, on landscape pages if one needs them."""
     blocks = []
     for name, table in tables.items():
@@ -74,7 +73,7 @@ def write_tables(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     file = _WordFile("", landscape=any(_widths(block).sum() > 105 for block in blocks))
     for block in blocks:
         file.add(block)
-    file.save(path)
+    file.save(target)
 
 
 def _element(tag: str, **attributes: object) -> Any:
@@ -128,8 +127,8 @@ class _WordFile:
         styles["Caption"].font.color.rgb = RGBColor(0x55, 0x55, 0x55)
         styles["Table Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
 
-    def save(self, path: Path) -> None:
-        self._file.save(str(path))
+    def save(self, target: IO[bytes]) -> None:
+        self._file.save(target)
 
     def paragraph(self, text: str, style: str) -> Any:
         return self._file.add_paragraph(NOT_XML.sub("", text), style)

@@ -1,12 +1,13 @@
 """Exporting any table of results."""
 
+import codecs
 from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from creditrho.errors import InputError
-from creditrho.files import PathLike, atomic_path
+from creditrho.files import PathLike, atomic_file
 from creditrho.reporting.delimited import csv_chunks, is_ascii
 
 FORMATS = (".csv", ".xlsx", ".docx", ".md", ".tex")
@@ -52,25 +53,24 @@ def export(
         from creditrho.posterior.display import compacted
 
         tables = {name: compacted(each) for name, each in tables.items()}
-    with atomic_path(target) as temporary:
+    with atomic_file(target) as file:
         if suffix == ".csv":
             (only,) = tables.values()
-            encoding = "utf-8" if is_ascii(only) else "utf-8-sig"
-            with temporary.open("w", encoding=encoding, newline="") as file:
-                file.writelines(csv_chunks(only))
+            file.write(b"" if is_ascii(only) else codecs.BOM_UTF8)
+            file.writelines(chunk.encode() for chunk in csv_chunks(only))
         elif suffix == ".xlsx":
             from creditrho.reporting.spreadsheet import write_workbook
 
-            write_workbook(tables, temporary)
+            write_workbook(tables, file)
         elif suffix == ".docx":
             from creditrho.reporting.word import write_tables
 
-            write_tables(tables, temporary)
+            write_tables(tables, file)
         else:
             from creditrho.reporting.markup import latex, markdown
 
             text = markdown(tables) if suffix == ".md" else latex(tables)
-            temporary.write_text(text, encoding="utf-8")
+            file.write(text.encode())
     return target
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from creditrho.files import PathLike, atomic_path
+from creditrho.files import PathLike, atomic_file
 from creditrho.model.problem import Problem
 from creditrho.sampler.attempts import Sampled
 from creditrho.sampler.settings import Settings
@@ -41,8 +41,8 @@ class Checkpoint:
 
     def __init__(self, folder: PathLike, model: str, settings: Settings) -> None:
         self._folder = Path(folder)
-        with atomic_path(self._folder / _SEED_FILE) as temporary:
-            temporary.write_text(str(settings.seed))
+        with atomic_file(self._folder / _SEED_FILE) as file:
+            file.write(str(settings.seed).encode())
         self._run = repr(
             (
                 model,
@@ -62,8 +62,8 @@ class Checkpoint:
 
     def keep(self, problem: Problem, sampled: Sampled) -> None:
         arrays = {f"{g}.{name}": v for g in _GROUPS for name, v in getattr(sampled, g).items()}
-        with atomic_path(self._path(problem)) as temporary:
-            np.savez(temporary, verdict=json.dumps(asdict(sampled.verdict)), **arrays)
+        with atomic_file(self._path(problem)) as file:
+            np.savez(file, verdict=json.dumps(asdict(sampled.verdict)), **arrays)
 
     def recall(self, problem: Problem) -> Sampled | None:
         """The kept draws, or None if there are none or they are damaged."""

@@ -43,7 +43,7 @@ def counted(path, *options):
         ("january_snapshots", [], "2015 0/3, 2016 1/3, 2017 0/2"),
         ("sas_day_numbers", ["--dates", "sas"], "2006 0/3, 2007 0/4, 2008 1/4, 2009 1/3"),
         ("before_1970", [], "1951 0/2, 1952 1/3, 1953 0/2"),
-        ("numbered_records", ["--dates", "years"], "1802 1/3, 1803 1/2"),
+        ("numbered_records", ["--dates", "years"], "2 1/3, 3 1/2"),
     ],
 )
 def test_cases(name, options, expected):

@@ -16,6 +16,7 @@ from creditrho.analysis.backtesting.leave_future_out import (
 )
 from creditrho.analysis.tables import Tables, interval_rows
 from creditrho.data.history import ALL_SECTORS, MIN_PERIODS
+from creditrho.data.periods import period_label
 from creditrho.errors import InputError, checked_count
 from creditrho.fitting.fit import Fit
 from creditrho.model.cells import ABOVE, BELOW
@@ -140,8 +141,8 @@ def _forecast(
     own = {name: values[chosen] for name, values in draws.items() if values.ndim == 1}
     rates = series.take(np.array([target])).draw(probit, own, rng)["rate"][:, 0]
     period, origin = series.periods[target], series.periods[held.t - 1]
-    labels = {"sector": series.sector, "parameter": "rate", "period": str(period)}
-    row = interval_rows(rates, level, kind, **labels, origin=str(origin))
+    labels = {"sector": series.sector, "parameter": "rate", "period": period_label(period)}
+    row = interval_rows(rates, level, kind, **labels, origin=period_label(origin))
     realised = seen = fit.history.rates.at[period, series.sector]
     if series.kind[target] in (BELOW, ABOVE):
         seen = ndtr(series.value[target])

@@ -11,6 +11,7 @@ from creditrho.analysis.capital.pools import pools
 from creditrho.analysis.capital.tail import check_one_year, warn_unless_rho_is_yearly
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
+from creditrho.data.periods import period_labels
 from creditrho.errors import InputError, check_level
 from creditrho.posterior.record import Sector, moves
 from creditrho.posterior.results import as_results
@@ -77,7 +78,7 @@ def against_basel(
     parts = []
     for sector, name in by_sector.items():
         own = Sector(fit, sector)
-        parameters, periods = own.draws, own.periods.astype(str)
+        parameters, periods = own.draws, period_labels(own.periods)
         basel = basel_correlation(own.one_year()[0], name, sales=sales, rules=rules)
         for parameter in ("rho", "rho_total") if "rho_total" in parameters else ("rho",):
             draws = parameters[parameter].reshape(len(basel), -1)

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import interval_rows
+from creditrho.data.periods import period_labels
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.predictive import replicated_histories
 from creditrho.posterior.record import Sector, check_equations, evenly, sectors_of
@@ -137,7 +138,7 @@ def pit(
     for sector in sectors_of(fit):
         series = sector.series
         values = ndtr(innovations(sector)[:, series.observed])
-        periods = series.periods[series.observed].astype(str)
+        periods = period_labels(series.periods[series.observed])
         labels = {"sector": sector.name, "parameter": "pit", "period": periods}
         parts.append(interval_rows(values, level, kind, **labels))
     return flagged(pd.concat(parts), fit)

@@ -17,6 +17,7 @@ from creditrho.analysis.backtesting.leave_future_out import (
     training_periods,
 )
 from creditrho.data.history import ALL_SECTORS, MIN_PERIODS
+from creditrho.data.periods import period_in_words
 from creditrho.errors import InputError, checked_count, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.model.series import Series
@@ -132,7 +133,8 @@ def _scored_periods(
         if not same.all():
             raise InputError(
                 f"{first_label} and {label} differ in the data of {sector!r} for "
-                f"{shared[~same][0]}. Fit both to the same history, with the same floor and pools."
+                f"{period_in_words(shared[~same][0])}. Fit both to the same history, with the same "
+                "floor and pools."
             )
     start = training_periods(min_periods, len(shared), sector)
     return shared if method == "loo" else shared[start:]

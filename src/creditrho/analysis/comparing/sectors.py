@@ -9,7 +9,7 @@ import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import Tables, interval_rows
-from creditrho.data.periods import window_mask
+from creditrho.data.periods import period_label, period_labels, window_mask
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Caution, Cautions
@@ -183,8 +183,9 @@ def _over_time(
     if not len(shared):
         raise InputError("The sectors share no period in this window. Choose others, or widen it.")
     if per_period or len(shared) == 1:
-        return {str(periods[t]): values[..., t] for t in shared}
-    return {f"{periods[shared[0]]}–{periods[shared[-1]]}": values[..., shared].mean(axis=-1)}
+        return {period_label(periods[t]): values[..., t] for t in shared}
+    span = "–".join(period_labels(periods[shared[[0, -1]]]))
+    return {span: values[..., shared].mean(axis=-1)}
 
 
 def _rank_probabilities(values: Array, rng: np.random.Generator) -> pd.DataFrame:

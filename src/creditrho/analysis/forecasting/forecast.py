@@ -15,7 +15,7 @@ from creditrho.analysis.forecasting.ties import Ties
 from creditrho.analysis.forecasting.weighting import WEIGHTED, checked_weights, mixture
 from creditrho.analysis.tables import interval_rows
 from creditrho.data.history import TOTAL
-from creditrho.data.periods import describe_periods
+from creditrho.data.periods import describe_periods, period_labels
 from creditrho.data.time_basis import TimeBasis
 from creditrho.errors import list_names
 from creditrho.model.moves import Withdrawn
@@ -175,7 +175,7 @@ class _Summary:
     def _rows(
         self, scenario: str, sector: str, drawn: Paths, first: int, base: Paths | None
     ) -> pd.DataFrame:
-        runaway, labels = drawn["has_run_away"].mean(axis=0), self.periods.astype(str)
+        runaway, labels = drawn["has_run_away"].mean(axis=0), period_labels(self.periods)
 
         def rows(parameter: str, values: Array, period: str | None = None) -> pd.DataFrame:
             last = slice(-values.shape[-1], None)

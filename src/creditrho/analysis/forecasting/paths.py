@@ -13,8 +13,8 @@ from creditrho.analysis.forecasting.moves_ahead import MovesAhead
 from creditrho.analysis.forecasting.replay import replay_cautions
 from creditrho.analysis.forecasting.scenario import Scenario, Scenarios, named_paths
 from creditrho.analysis.forecasting.ties import Chance, Ties
-from creditrho.data.grades import look_like_grades
-from creditrho.errors import InputError, checked_count
+from creditrho.data.periods import period_labels
+from creditrho.errors import InputError, check_size, checked_count
 from creditrho.fitting.fit import Fit
 from creditrho.model.moves import Withdrawn
 from creditrho.model.observing.pool import Pool
@@ -67,7 +67,7 @@ class Outlook:
         )
         self._fit, self._obligors, self._withdrawn = fit, obligors, withdrawn
         doubts = [c for each in self.scenarios.values() for c in each.cautions(self.periods)]
-        if horizon > year and not fit.migrations and look_like_grades(fit.history.rates):
+        if horizon > year and not fit.migrations and fit.history.has_grades:
             doubts.append(Caution("no migration"))
         self.cautions = Cautions([*doubts, *(replay_cautions(fit) if ends else ())])
         #: The most periods that any sector is carried on.
@@ -75,7 +75,8 @@ class Outlook:
 
     def ties(self, paths: int, seed: int | None) -> Ties:
         seed = self._fit.seed if seed is None else seed
-        return Ties(self._fit, checked_count("paths", paths, 100), self.longest, seed)
+        check_size(paths=checked_count("paths", paths, 100), periods=self.longest)
+        return Ties(self._fit, int(paths), self.longest, seed)
 
     def by_sector(
         self, chance: Chance, names: Sequence[str] | None = None
@@ -120,7 +121,7 @@ class Outlook:
         rate = conditional = ndtr(probit)
         if (given := self._obligors) is not None:
             size = given.get(sector.name) if isinstance(given, Mapping) else given
-            size = checked_count(f"obligors of {sector.name!r}", size)
+            size = checked_count("obligors", size, whose=f" of {sector.name!r}")
             rate = rng.binomial(size, conditional) / size
         elif isinstance(series, Pool):
             rate = series.draw(probit, {"obligors": draws["obligors"][chosen]}, rng)["rate"]
@@ -159,11 +160,17 @@ def forecast_paths(
     outlook = Outlook(fit, horizon, scenario, withdrawn, obligors)
     ties = outlook.ties(paths, seed)
     Cautions([*outlook.cautions, *ties.cautions()]).warn()
+    check_size(
+        scenarios=len(outlook.scenarios),
+        sectors=len(fit.sectors),
+        paths=paths,
+        periods=len(outlook.periods),
+    )
     coords: dict[str, list] = {
         "scenario": list(outlook.scenarios),
         "sector": fit.sectors,
         "path": list(range(len(ties.draws))),
-        "period": list(outlook.periods.astype(str)),
+        "period": list(period_labels(outlook.periods)),
     }
     arrays: dict[str, Array] = {}
     for place, (_, by_scenario) in enumerate(outlook.by_sector(ties)):

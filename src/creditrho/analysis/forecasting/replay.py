@@ -9,7 +9,7 @@ import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import interval_rows
-from creditrho.data.periods import describe_periods
+from creditrho.data.periods import describe_periods, period_at, period_labels
 from creditrho.errors import InputError, checked_count
 from creditrho.fitting.fit import Fit
 from creditrho.model.parts.threshold import thresholds
@@ -91,7 +91,7 @@ def replay(
     length, parts = None if periods is None else checked_count("periods", periods), []
     for name, run in _runs(fit, length):
         labels = {"parameter": ["rate"] * len(run.periods) + ["mean_rate"]}
-        labels["period"] = [*run.periods.astype(str), describe_periods(run.periods)]
+        labels["period"] = [*period_labels(run.periods), describe_periods(run.periods)]
         draws = np.column_stack([run.replayed, run.replayed_means])
         parts.append(
             interval_rows(draws, level, kind, sector=name, **labels).assign(
@@ -108,7 +108,7 @@ def replay(
 
 def around(rates: pd.Series, run: pd.DataFrame) -> pd.Series:
     """Return the rates of a replayed run, and of as many periods before and after it."""
-    first, last = (pd.Period(run["period"].iloc[end]) for end in (0, -1))
+    first, last = (period_at(rates.index, run["period"].iloc[end], "end") for end in (0, -1))
     return rates.loc[first - len(run) : last + len(run)]
 
 

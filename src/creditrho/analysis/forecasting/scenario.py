@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditrho.data.periods import period_labels
 from creditrho.data.terms import Term, term_values
 from creditrho.errors import InputError, unknown_name
 from creditrho.fitting.fit import Fit
@@ -99,7 +100,7 @@ class Scenario:
 
     def _fitted_terms(self) -> pd.DataFrame:
         history = self._fit.history
-        periods = history.periods[~history.periods.astype(str).isin(history.excluded)]
+        periods = history.periods[~period_labels(history.periods).isin(history.excluded)]
         return term_values(self._terms, self._fit.macro, periods)
 
     def _last_covered(self, periods: pd.PeriodIndex) -> pd.Period:
@@ -134,7 +135,9 @@ class Scenario:
     def record(self, periods: pd.PeriodIndex) -> dict[str, Any]:
         """Return as plain data its sources, and each series until the forecast ends."""
         path = self._future[self._future.index <= periods[-1]]
-        series = {name: dict(zip(path.index.astype(str), path[name], strict=True)) for name in path}
+        series = {
+            name: dict(zip(period_labels(path.index), path[name], strict=True)) for name in path
+        }
         return self._future.attrs | {"series": series}
 
     def cautions(self, periods: pd.PeriodIndex) -> Iterator[Caution]:

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from creditrho.errors import MOST_SIMULATED, check_size
 from creditrho.fitting.fit import Fit
 from creditrho.model.parts.dependence import correlation_root
 from creditrho.posterior.cautions import Caution
@@ -55,6 +56,9 @@ class Ties:
         else:
             between = fit.posterior["factor_correlation"].values
             self._weights = correlation_root(between.reshape(total, count, count))
+        check_size(
+            5 * MOST_SIMULATED, paths=paths, periods=periods, sectors=self._weights.shape[-1]
+        )
         self._shared = rng.standard_normal((paths, periods, self._weights.shape[-1]))
 
     def stream(self, *names: str) -> np.random.Generator:

@@ -7,6 +7,7 @@ from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.tail import check_one_year
 from creditrho.analysis.long_run.span import Edge, rates_over, span_of
 from creditrho.analysis.tables import interval_rows
+from creditrho.data.periods import period_label
 from creditrho.errors import check_level
 from creditrho.posterior.cautions import with_cautions
 from creditrho.posterior.record import check_equations, sectors_of
@@ -66,7 +67,11 @@ def long_run_average(
         average = basis.one_year_pd(rates).mean(axis=1)
         row = interval_rows(average, level, kind, sector=sector.name, parameter="long_run_average")
         seen, high = fit.history.rates[sector.name].reindex(span), np.quantile(average, quantile)
-        ends = {"start": str(span[0]), "end": str(span[-1]), "observed": seen.count()}
+        ends = {
+            "start": period_label(span[0]),
+            "end": period_label(span[-1]),
+            "observed": seen.count(),
+        }
         margins = {"quantile": quantile, "conservative_pd": high, "margin": high - row["median"]}
         parts.append(row.assign(**ends, observed_mean=basis.one_year_pd(seen).mean(), **margins))
     return with_cautions(flagged(pd.concat(parts), fit), fit.cautions)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from creditrho.data.periods import describe_periods, period_at
+from creditrho.data.periods import describe_periods, period_at, period_in_words
 from creditrho.data.terms import term_values
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
@@ -27,8 +27,8 @@ def span_of(fit: Fit, start: Edge, end: Edge) -> pd.PeriodIndex:
     last = own[-1] if end is None else period_at(own, end, "end")
     if first > last or (max(last, own[-1]) - min(first, own[0])).n > _MOST_PERIODS:
         raise InputError(
-            f"The span from {first} to {last} is empty, or lies over {_MOST_PERIODS} periods from "
-            "the data. Correct its ends."
+            f"The span from {period_in_words(first)} to {period_in_words(last)} is empty, or lies "
+            f"over {_MOST_PERIODS} periods from the data. Correct its ends."
         )
     return pd.period_range(first, last)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
 from creditrho.analysis.tables import interval_rows
+from creditrho.data.periods import period_labels
 from creditrho.errors import InputError, checked_count, list_names, warn
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.record import Sector, evenly, sectors_of
@@ -53,7 +54,7 @@ def risk_sources(
             periods, paths = source_paths(fit, sector)
             for source, path in paths.items():
                 labels = {"model": label, "sector": sector, "source": source}
-                labels |= {"parameter": SOURCES[source], "period": periods.astype(str)}
+                labels |= {"parameter": SOURCES[source], "period": period_labels(periods)}
                 parts.append(interval_rows(path, level, kind, **labels))
         tables.append(flagged(pd.concat(parts), fit))
     return as_results(pd.concat(tables, ignore_index=True))
@@ -108,7 +109,7 @@ def contributions(
         effects["remainder"] = loss.to_numpy() - sum(effects.values())
         for source, effect in effects.items():
             labels = {"sector": sector, "cause": cause or sector, "source": source}
-            labels |= {"parameter": "contribution", "period": loss.index.astype(str)}
+            labels |= {"parameter": "contribution", "period": period_labels(loss.index)}
             parts.append(interval_rows(effect, level, kind, **labels).assign(realised=loss.values))
     _check_coverage(names, {part.at[0, "sector"] for part in parts})
     return flagged(pd.concat(parts), fit, ("sector", "cause"))

@@ -19,6 +19,7 @@ from creditrho.analysis.validating.lights import Tail, summed, tail_of_sum, test
 from creditrho.analysis.validating.ranking import order_cautions
 from creditrho.analysis.validating.system import System
 from creditrho.data.history import History
+from creditrho.data.periods import period_labels
 from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.errors import InputError, check_level, list_names
 from creditrho.fitting.fit import Fit
@@ -27,7 +28,7 @@ from creditrho.posterior.record import Sector
 from creditrho.posterior.results import as_results
 from creditrho.posterior.review import data_cautions
 from creditrho.reading.assigned_pds import PDs, PDTable, assigned_pds
-from creditrho.reading.histories.read import HistorySource, read, short_histories
+from creditrho.reading.histories.read import HistorySource, read_history
 from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, PASSED
 from creditrho.theory.default_count import independent_tail, jeffreys, period_tail
@@ -83,8 +84,7 @@ def validate(
     if (rho is None) == (fit is None) or (fit is not None and theta is not None):
         how = remedy("rho= (and theta=), or fit=", "--rho (and --theta), or --fit", "rho, or a fit")
         raise InputError(f"A back-test needs the asset correlation from one place. Give {how}.")
-    with short_histories():
-        data = read(history)
+    data = read_history(history, least_periods=1)
     return _validate(data, pd, rho, theta, fit, np.array([[1 - level], [min(1 - level, RED)]]))
 
 
@@ -157,7 +157,7 @@ def _each_period(
     def mixed(count: Array) -> Array:
         return weights @ period_tail(count[..., None, :], size, pds, rhos)
 
-    labelled = counts.set_axis(counts.index.astype(str))
+    labelled = counts.set_axis(period_labels(counts.index))
     tails = {"vasicek": mixed} | _independent(size, pds)
     rows = [tested(labelled, name, tail, chances) for name, tail in tails.items()]
     rows[0]["rho"] = weights @ rhos

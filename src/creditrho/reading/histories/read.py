@@ -1,17 +1,24 @@
 """Reading a default history."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
-from dataclasses import replace
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
 
-from creditrho.data.history import MIN_PERIODS, SIMULATED, History
+from creditrho.data.history import (
+    MIN_PERIODS,
+    RATE_NAMES,
+    SIMULATED,
+    History,
+    Measure,
+    check_measure,
+)
 from creditrho.data.migrations import Migrations
+from creditrho.data.periods import period_in_words
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.notes import Note, warn_of_open_questions
@@ -19,11 +26,13 @@ from creditrho.reading.grade_tables import find_grade_table
 from creditrho.reading.histories.observations import observe
 from creditrho.reading.histories.repeats import without_repeats
 from creditrho.reading.histories.sectors import OBSERVED, find_sectors
+from creditrho.reading.histories.vintages import check_not_vintages
 from creditrho.reading.migration_layouts import is_tabulated
 from creditrho.reading.records.columns import are_records, candidates
 from creditrho.reading.records.ledger import header_row, is_typed, open_ledger
 from creditrho.reading.tables.advice import give
 from creditrho.reading.tables.grid import Grid, label
+from creditrho.reading.tables.names import words
 from creditrho.reading.tables.panel import (
     ColumnMapping,
     checked_mapping,
@@ -31,6 +40,7 @@ from creditrho.reading.tables.panel import (
     find_panel,
     mapped_names,
 )
+from creditrho.reading.tables.roles import names_grades
 from creditrho.reading.tables.sources import Source, open_table
 from creditrho.reading.tables.table import DatedTable
 from creditrho.reading.tables.units import check_unit
@@ -39,7 +49,11 @@ from creditrho.remedies import remedy
 type HistorySource = Source | History | Migrations
 
 _ROLES = ("period", "sector", "rate", "defaults", "obligors", "other")
-_least_periods = ContextVar("least_periods", default=MIN_PERIODS)
+#: What a title or a column's name may call each measure other than defaults.
+_MEASURE_WORDS: dict[Measure, str] = {
+    "losses": r"\b(?:(?:charge|write) ?offs?|loss(?:es)?(?! given)|verlust\w*)\b",
+    "arrears": r"\b(?:delinquen\w+|arrears|past due|overdue|npls?|non ?performing)\b",
+}
 
 
 def read(
@@ -55,6 +69,7 @@ def read(
     horizon: Literal["year", "period"] | None = None,
     annualise: bool = False,
     lgd: float | Mapping[str, float] | None = None,
+    measure: Measure | None = None,
 ) -> History:
     """Read a history of default rates or counts.
 
@@ -86,6 +101,9 @@ def read(
         Multiply the rates by 4, or by 12.
     lgd : float or mapping of sector to float, optional
         Divide charge-off rates by this fraction, to give default rates.
+    measure : {"defaults", "losses", "arrears"}, optional
+        What the rates are shares of. By default the table's title and names say, and negative
+        rates are losses.
 
     Returns
     -------
@@ -97,67 +115,131 @@ def read(
     >>> cr.read("example:moodys").rates.shape
     (32, 7)
     """
-    check_unit(unit)
-    if horizon not in (None, "year", "period"):
-        raise unknown_name("horizon", horizon, ("year", "period"))
-    if frequency not in (None, *FREQUENCY_NAMES):
-        raise unknown_name("frequency", frequency, FREQUENCY_NAMES)
-    mapping = checked_mapping(columns, _ROLES)
+    options = ReadOptions(
+        unit,
+        columns,
+        sheet,
+        encoding,
+        decimal,
+        dayfirst,
+        frequency,
+        horizon,
+        annualise,
+        lgd,
+        measure,
+    )
+    return read_history(source, options)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user has said of a history. `read` explains each field."""
+
+    unit: str | None = None
+    columns: ColumnMapping | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    frequency: Frequency | None = None
+    horizon: Literal["year", "period"] | None = None
+    annualise: bool = False
+    lgd: float | Mapping[str, float] | None = None
+    measure: Measure | None = None
+
+    def __post_init__(self) -> None:
+        check_unit(self.unit)
+        check_measure(self.measure or "defaults")
+        if self.horizon not in (None, "year", "period"):
+            raise unknown_name("horizon", self.horizon, ("year", "period"))
+        if self.frequency not in (None, *FREQUENCY_NAMES):
+            raise unknown_name("frequency", self.frequency, FREQUENCY_NAMES)
+        checked_mapping(self.columns, _ROLES)
+
+
+def read_history(
+    source: HistorySource, options: ReadOptions | None = None, least_periods: int = MIN_PERIODS
+) -> History:
+    """Read as `read` does. With `least_periods` of 1, a table without any date will do too."""
+    options = options or ReadOptions()
     if isinstance(source, Migrations):
         history = source.history
     elif isinstance(source, History):
         history = source
     else:
-        grid, mapping = _open(source, sheet, encoding, mapping)
-        measured = [name for role in OBSERVED for name in mapped_names(mapping, role)]
-        if not measured and is_tabulated(grid, {}):
-            advice = remedy("use migrations(...)", "run creditrho migrations")
-            raise grid.error(
-                f"this looks like a transition matrix, not a history. To read its moves, {advice}."
-            )
-        found = dated_tables(grid, mapping, "sector", frequency, dayfirst)
-        table, periods = _one_frequency(found, frequency)
-        panel = find_panel(table, periods, mapping, "sector", measured)
-        sectors = find_sectors(panel, mapping, has_unit=unit is not None)
-        is_trusted = bool(unit or measured)
-        history = observe(panel, sectors, unit, decimal, is_trusted, annualise or lgd is not None)
-        history = _described(without_repeats(history, frequency, table.grid), table)
+        history = _from_table(source, options, least_periods)
         warn_of_open_questions(history.source, history.notes)
-    if frequency not in (None, history.frequency):
+    if options.frequency not in (None, history.frequency):
         raise InputError(
             f"{history.source} is {FREQUENCY_NAMES[history.frequency]}, and default rates cannot "
             "be brought to another frequency without guessing. Leave the frequency out."
         )
-    if horizon == "period" and history.is_annualised:
+    if options.horizon == "period" and history.is_annualised:
         raise InputError(f"{history.source}: the rates were annualised. Read the source again.")
-    if horizon and history.frequency != "Y":
-        history = replace(history, horizon=horizon)
-    if annualise:
+    if options.horizon and history.frequency != "Y":
+        history = replace(history, horizon=options.horizon)
+    if options.measure:
+        history = replace(history, measure=options.measure)
+    if options.annualise:
         history = _annualised(history)
-    return history if lgd is None else _per_default(history, lgd)
+    return history if options.lgd is None else _per_default(history, options.lgd)
 
 
-@contextmanager
-def short_histories() -> Iterator[None]:
-    """Within this, one period is enough, as it is for a back-test."""
-    token = _least_periods.set(1)
-    try:
-        yield
-    finally:
-        _least_periods.reset(token)
+def _from_table(source: Source, options: ReadOptions, least_periods: int) -> History:
+    grid, mapping = _open(source, options, may_be_undated=least_periods == 1)
+    measured = [name for role in OBSERVED for name in mapped_names(mapping, role)]
+    if not measured and is_tabulated(grid, {}):
+        advice = remedy("use migrations(...)", "run creditrho migrations")
+        raise grid.error(
+            f"this looks like a transition matrix, not a history. To read its moves, {advice}."
+        )
+    found = dated_tables(grid, mapping, "sector", options.frequency, options.dayfirst)
+    table, periods = _one_frequency(found, options.frequency)
+    panel = find_panel(table, periods, mapping, "sector", measured)
+    sectors = find_sectors(panel, mapping, has_unit=options.unit is not None)
+    is_trusted = bool(options.unit or measured)
+    keep_rates = options.annualise or options.lgd is not None or options.measure == "losses"
+    history = observe(panel, sectors, options.unit, options.decimal, is_trusted, keep_rates)
+    if not measured and not mapped_names(mapping, "sector"):
+        check_not_vintages(history.rates, panel)
+    history = without_repeats(history, options.frequency, table.grid)
+    if options.measure is None:
+        used = {series.column for own in sectors.values() for series in own if series}
+        history = _with_measure(history, table, used)
+    has_grades = len(panel.label_names) == 1 and names_grades(panel.label_names[0])
+    return _described(replace(history, has_grades=has_grades), table, least_periods)
 
 
-def _open(
-    source: Source, sheet: str | int | None, encoding: str | None, mapping: ColumnMapping
-) -> tuple[Grid, ColumnMapping]:
+def _with_measure(history: History, table: DatedTable, used: set[int]) -> History:
+    """Take what the rates measure from their names, or else from the text around them."""
+    names = {" ".join(table.headings[c].parts + table.headings[c].aliases) for c in used}
+    for text in (" ".join(list(names)[:100]), table.surroundings, " ".join(history.sectors[:100])):
+        plain = " ".join(map(words, text.split()))
+        said = [name for name, pattern in _MEASURE_WORDS.items() if re.search(pattern, plain)]
+        if said or re.search(r"\bdefault", plain):
+            break
+    if (history.rates < 0).any(axis=None):
+        measure, reason = "losses", "some are negative"
+    elif len(said) == 1 and not history.has_counts and "default" not in plain:
+        measure, reason = said[0], "the table says so"
+    else:
+        return history
+    advice = give("measure", *RATE_NAMES, otherwise="correct the table")
+    finding = f"The rates are taken as {measure}, since {reason}."
+    table.grid.notes.append(Note(finding, f"To say what they are, {advice}."))
+    return replace(history, measure=cast(Measure, measure))
+
+
+def _open(source: Source, options: ReadOptions, may_be_undated: bool) -> tuple[Grid, ColumnMapping]:
     """Return the grid, and the mapping to read it by."""
+    mapping = options.columns or {}
     is_vouched_for = any(mapped_names(mapping, role) for role in OBSERVED)
 
     def check(name: str, header: Iterable[object]) -> None:
         names = [each for each in map(label, header) if each not in mapped_names(mapping, "other")]
         # For a back-test, rows without any date but that of their opening are one period's.
         dated = (candidates(dict(enumerate(names)), role) for role in ("date", "defaulted"))
-        is_one_period = _least_periods.get() == 1 and not any(dated)
+        is_one_period = may_be_undated and not any(dated)
         if not is_vouched_for and not is_one_period and are_records(names):
             advice = remedy("use cohorts(...)", "run creditrho cohorts")
             raise InputError(
@@ -168,9 +250,9 @@ def _open(
     if is_typed(source):
         ledger = open_ledger(source, None, None, ())
         check(ledger.grid.name, ledger.names.values())
-    grid = open_table(source, sheet, encoding)
+    grid = open_table(source, options.sheet, options.encoding)
     check(grid.name, grid.cells[header_row(grid), :500] if len(grid.cells) else ())
-    undated = find_grade_table(grid, mapping) if _least_periods.get() == 1 else None
+    undated = find_grade_table(grid, mapping) if may_be_undated else None
     return undated.as_dated() if undated else (grid, mapping)
 
 
@@ -199,10 +281,10 @@ def _one_frequency(
     return table, periods
 
 
-def _described(history: History, table: DatedTable) -> History:
+def _described(history: History, table: DatedTable, least: int) -> History:
     """With its source, its horizon and the notes."""
     grid, observed = table.grid, history.rates.notna().to_numpy()
-    if (longest := observed.sum(axis=0).max()) < (least := _least_periods.get()):
+    if (longest := observed.sum(axis=0).max()) < least:
         raise grid.error(
             f"{longest} periods are too few. Give at least {least}."
             + " A back-test or a most prudent bound needs just one: give it the table itself."
@@ -247,7 +329,8 @@ def _per_default(history: History, lgd: float | Mapping[str, float]) -> History:
         if not isinstance(value, Real) or not 0 < value <= 1:
             raise InputError(f"The LGD of {sector!r} is {value}. Give a fraction: 45% is 0.45.")
     rates = history.rates / [by_sector[sector] for sector in history.sectors]
-    return _scaled(history, rates, f"Rates were divided by an LGD of {lgd}.")
+    scaled = _scaled(history, rates, f"Rates were divided by an LGD of {lgd}.")
+    return replace(scaled, measure="defaults")
 
 
 def _scaled(history: History, rates: pd.DataFrame, note: str) -> History:
@@ -255,6 +338,7 @@ def _scaled(history: History, rates: pd.DataFrame, note: str) -> History:
         row, column = np.argwhere(rates.to_numpy() > 1)[0]
         raise InputError(
             f"{history.source}: {note} That takes {rates.columns[column]!r} to "
-            f"{rates.iat[row, column]:.0%} in {rates.index[row]}. Check the unit and the options."
+            f"{rates.iat[row, column]:.0%} in {period_in_words(rates.index[row])}. "
+            "Check the unit and the options."
         )
     return replace(history, rates=rates, notes=(*history.notes, note), is_scaled=True)

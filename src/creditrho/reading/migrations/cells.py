@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from creditrho.data.dates import parse_date
 from creditrho.data.migrations import DEFAULT, WITHDRAWN
 from creditrho.data.totals import is_named_total
 from creditrho.reading.records.labels import GONE, IN_DEFAULT, of_grades
 from creditrho.reading.tables.advice import give, name_columns
-from creditrho.reading.tables.dates import parse_date
 from creditrho.reading.tables.grid import Grid, label
 from creditrho.reading.tables.names import words
 from creditrho.theory.vasicek import Array

@@ -10,7 +10,7 @@ import pandas as pd
 from creditrho.data.grades import NO_LABEL
 from creditrho.data.history import SIMULATED
 from creditrho.data.migrations import DEFAULT, MOST_GRADES, WITHDRAWN, Migrations
-from creditrho.data.periods import UNDATED
+from creditrho.data.periods import first_numbered
 from creditrho.data.time_basis import Frequency
 from creditrho.errors import InputError, list_names
 from creditrho.notes import warn_of_open_questions
@@ -132,7 +132,7 @@ def _from_records(
     ledger: Ledger, mapping: ColumnMapping, rule: Rule, given: list[str]
 ) -> Migrations:
     try:
-        counts, periods, names = counted(ledger, mapping, rule, with_moves=True)
+        counts, periods, names, _ = counted(ledger, mapping, rule, with_moves=True)
     except InputError as error:
         if "from" not in layouts.roles_of(ledger.names, {}):
             raise
@@ -207,7 +207,7 @@ def _of_grades(grids: list[Grid], tables: list[Tabulated]) -> dict[tuple[pd.Peri
             continue
         if row.period is None:
             notes.append("A matrix names no period, so it is taken as one year's.")
-        place = (row.period or pd.Period(UNDATED, "Y"), row.grade)
+        place = (row.period or first_numbered("Y"), row.grade)
         if rows.setdefault(place, row) is not row:
             raise grid.error(
                 f"{row.grade} has a second row for {row.period or 'one period'}. Give each matrix "
@@ -231,6 +231,6 @@ def _assembled(
         raise grid.error(f"the only grade is {list_names(grades)}, so nobody can move. Add others.")
     if unrated := [name for name, size in zip(grades, obligors.sum(0), strict=True) if not size]:
         grid.notes.append(f"Obligors move to {list_names(unrated)}, but none starts there.")
-    history = history_of(grid, obligors, defaults, periods, grades)
+    history = replace(history_of(grid, obligors, defaults, periods, grades), has_grades=True)
     found = periods.get_indexer(history.periods)
     return Migrations(history, moves[found] * (found >= 0)[:, None, None])

@@ -11,7 +11,7 @@ import pandas as pd
 from creditrho.data.grades import NO_LABEL
 from creditrho.data.history import SIMULATED, History
 from creditrho.data.migrations import MOST_GRADES
-from creditrho.data.periods import describe_periods
+from creditrho.data.periods import describe_periods, period_label
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.notes import warn_of_open_questions
@@ -139,8 +139,9 @@ def cohorts(
     with reading_with("cohorts"):
         named = [name for role in mapping for name in mapped_names(mapping, role)]
         ledger = open_ledger(records, sheet, encoding, named)
-        counts, periods, names = counted(ledger, mapping, rule)
+        counts, periods, names, has_grades = counted(ledger, mapping, rule)
         history = history_of(ledger.grid, counts.obligors, counts.defaults, periods, names)
+        history = replace(history, has_grades=has_grades)
         history = history.select(list(history.rates.dropna(axis=1, how="all")))
     warn_of_open_questions(history.source, history.notes)
     return history
@@ -148,8 +149,8 @@ def cohorts(
 
 def counted(
     ledger: Ledger, mapping: ColumnMapping, rule: Rule, with_moves: bool = False
-) -> tuple[CohortCounts, pd.PeriodIndex, list[str]]:
-    """Return the counts of these records, with their periods and sectors."""
+) -> tuple[CohortCounts, pd.PeriodIndex, list[str], bool]:
+    """Return the counts of these records, their periods and sectors, and if those are grades."""
     options = DateOptions(
         rule.dayfirst, rule.dates, None if rule.as_of is None else day_number(rule.as_of)
     )
@@ -183,7 +184,7 @@ def counted(
         raise ledger.grid.error("no obligor performs on a day that a cohort is formed.")
     _note_counts(ledger, spells, counts, formed, periods)
     _note_cohorts(ledger, periods, list(np.array(names)[counts.obligors.any(axis=0)]))
-    return counts, periods, names
+    return counts, periods, names, positions == [roles.get("grade")] and not roles.sectors
 
 
 def as_texts(labels: Labels) -> list[str]:
@@ -214,7 +215,8 @@ def _note_counts(
     by_fate = counts.fates | {"are short-term ratings": len(ledger.rows) - len(spells.records)}
     fates = "; ".join(f"{number:,} {fate}" for fate, number in by_fate.items() if number)
     notes.append(
-        f"The cohort of {written(last_day(formed[first]))} is the period {periods[first]}. In all, "
+        f"The cohort of {written(last_day(formed[first]))} is the period "
+        f"{period_label(periods[first])}. In all, "
         f"{sizes.sum():,} obligors were followed for a year, and {defaults.sum():,} defaulted."
         + f" {counts.leavers.sum():,} left within their year, and stay in the denominator."
         * (spells.pending is None)
@@ -235,7 +237,9 @@ def _note_counts(
     before = slice(first, int(((defaults > 0) | (counts.leavers > 0)).argmax()))
     usual = defaults.sum() / max(sizes[before.stop :].sum(), 1)
     if usual * sizes[before].sum() > 10 and not len(spells.snapshots):
-        advice = give("start", str(periods[before.stop]), otherwise="leave those periods out")
+        advice = give(
+            "start", period_label(periods[before.stop]), otherwise="leave those periods out"
+        )
         ledger.warn(
             f"Nobody defaults or leaves in {describe_periods(periods[before])}. If the records "
             f"hold only survivors of that time, the PD comes out too low.",

@@ -8,17 +8,18 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from creditrho.data.periods import UNDATED
-from creditrho.errors import InputError
-from creditrho.reading.records.ledger import Ledger
-from creditrho.reading.tables.advice import give
-from creditrho.reading.tables.dates import (
+from creditrho.data.dates import (
+    FIRST_YEAR,
     LAST_YEAR,
     Date,
+    numbered_date,
     parse_date,
     parse_part,
     parse_serial,
 )
+from creditrho.errors import InputError
+from creditrho.reading.records.ledger import Ledger
+from creditrho.reading.tables.advice import give
 from creditrho.reading.tables.grid import label
 from creditrho.reading.tables.numbers import is_missing
 from creditrho.reading.tables.periods import in_one_order
@@ -79,9 +80,7 @@ def _numbered(number: float, numbering: str) -> Date | None:
         # A number that spells a period, such as the year 2019 or the month 201903, is that period.
         if (spelt := parse_date(number)) and (spelt.style == "Y") == (numbering == "years"):
             return spelt
-        year, month = divmod(int(number) * _MONTHS_IN[numbering] - 1, 12)
-        date = Date("M", UNDATED + year, month + 1)
-        return date if number % 1 == 0 and date.year < 1900 and date.is_valid() else None
+        return None if number % 1 else numbered_date(int(number), numbering[0].upper())
     days = number
     if numbering != "excel" and abs(number) > 1e5:
         # No date is so many days away, so these are seconds, or a thousandth part of those.
@@ -91,7 +90,7 @@ def _numbered(number: float, numbering: str) -> Date | None:
     day = (
         parse_date(_EPOCHS[numbering] + datetime.timedelta(days // 1)) if abs(days) < 2e5 else None
     )
-    return day if day and day.is_valid() else None
+    return day if day and FIRST_YEAR <= day.year <= LAST_YEAR else None
 
 
 def read_days(ledger: Ledger, positions: list[int], options: DateOptions) -> list[np.ndarray]:
@@ -140,7 +139,9 @@ def _note_numbering(
     ledger: Ledger, cells: np.ndarray, days: np.ndarray, numbering: str | None
 ) -> None:
     if numbering in _MONTHS_IN and days.min(initial=0) < day_number("1900"):
-        ledger.note(f"The numbers count {numbering}.", f"Code and exports date number 1 {UNDATED}.")
+        ledger.note(
+            f"The numbers count {numbering}.",
+        )
     if numbering or not (serial := [i for i, cell in enumerate(cells) if parse_serial(cell)]):
         return
     first, last = days[serial].min(), days[serial].max()

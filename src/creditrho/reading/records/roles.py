@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from creditrho.data.dates import parse_date
 from creditrho.errors import list_names
 from creditrho.reading.records import columns
 from creditrho.reading.records.columns import ROLES, all_candidates, candidates, is_vague
 from creditrho.reading.records.days import DateOptions
 from creditrho.reading.records.ledger import Ledger
 from creditrho.reading.tables.advice import give, name_columns
-from creditrho.reading.tables.dates import parse_date
 from creditrho.reading.tables.grid import label
 from creditrho.reading.tables.header import find_column
 from creditrho.reading.tables.names import words

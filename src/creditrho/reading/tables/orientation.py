@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from creditrho.reading.tables.dates import Date, parse_date, parse_serial
+from creditrho.data.dates import Date, parse_date, parse_serial
 from creditrho.reading.tables.grid import Grid, label
 from creditrho.reading.tables.names import key
 from creditrho.reading.tables.numbers import is_missing, looks_numeric
 from creditrho.reading.tables.roles import names_periods
-from creditrho.reading.tables.years import with_numbers_dated, with_years_joined
+from creditrho.reading.tables.years import numbered_periods, with_years_joined
 
 type DateParser = Callable[[object], Date | None]
 
@@ -47,8 +47,8 @@ def locate_periods(
         if any(map(parse_serial, below)):
             grid.notes.append("The dates were read as Excel's day numbers.")
             return grid, column, parse_serial
-        if numbered := with_numbers_dated(grid, column, named[column], frequency):
-            return numbered, column, parse_date
+        if parse_number := numbered_periods(grid, column, named[column], frequency):
+            return grid, column, parse_number
     if not down.any():
         raise grid.error(
             "no column or row of periods was found, so this is not a history. Give a table with "

@@ -8,10 +8,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from creditrho.data.dates import parse_date
+from creditrho.data.periods import period_label
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.notes import Note, doubt
 from creditrho.reading.tables.advice import name_columns
-from creditrho.reading.tables.dates import parse_date
 from creditrho.reading.tables.grid import MAX_SECTORS, Grid, check_cells, labels
 from creditrho.reading.tables.labels import (
     NEVER,
@@ -67,6 +68,8 @@ class Panel:
     groups: list[Heading]
     #: By period and group: the grid's row, or -1.
     rows: np.ndarray
+    #: The names of the label columns that tell the groups apart.
+    label_names: tuple[str, ...]
 
     @property
     def is_long(self) -> bool:
@@ -178,6 +181,7 @@ def find_panel(
         },
         groups,
         rows,
+        tuple(each.name for each in chosen),
     )
 
 
@@ -292,8 +296,8 @@ def _duplicate_error(
     whose = f" of {group.name!r}" if group.parts else ""
     advice = name_columns(**{label_role: "NAME"}, otherwise="add a column that names them")
     return table.grid.error(
-        f"period {periods[second]}{whose} is a duplicate of {first}. Keep one of the two; or, if "
-        f"they belong to different series, {advice}.",
+        f"period {period_label(periods[second])}{whose} is a duplicate of {first}. Keep one of the "
+        f"two; or, if they belong to different series, {advice}.",
         table.rows[second],
         table.date_column,
     )

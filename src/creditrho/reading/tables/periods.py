@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from creditrho.data.dates import MONTHS_IN, Date, are_fiscal_years
+from creditrho.data.periods import without_old_stand_ins
 from creditrho.errors import InputError
 from creditrho.notes import Note
 from creditrho.reading.tables.advice import give
-from creditrho.reading.tables.dates import Date
 from creditrho.reading.tables.table import DatedTable
-
-_MONTHS_IN = {"Y": 12, "Q": 3, "M": 1}
 
 
 def by_frequency(
@@ -50,10 +49,10 @@ def _kind(date: Date) -> str:
 def _in_one_spelling(dates: list[Date]) -> list[Date]:
     """Among named quarters, 2021-12-31 and 2022:1 are quarters too; likewise months and years."""
     style = next((s for s in "MQY" if any(date.style == s for date in dates)), None)
-    loose = [date for date in dates if date.style not in _MONTHS_IN]
+    loose = [date for date in dates if date.style not in MONTHS_IN]
     if style is None or not loose:
         return dates
-    length = _MONTHS_IN[style]
+    length = MONTHS_IN[style]
 
     def respelt(date: Date) -> Date | None:
         if date.style == "index":
@@ -77,7 +76,7 @@ def _periods(table: DatedTable) -> pd.PeriodIndex:
     _check_months(table, dates)
     if frequency == "index":
         frequency = "Q" if max(date.month for date in dates) <= 4 else "M"
-        dates = [date._replace(month=date.month * _MONTHS_IN[frequency]) for date in dates]
+        dates = [date._replace(month=date.month * MONTHS_IN[frequency]) for date in dates]
     months = np.array([12 * (date.year - 1970) + date.month - 1 for date in dates])
     if frequency == "day":
         frequency = _spacing(table, dates, months)
@@ -85,15 +84,16 @@ def _periods(table: DatedTable) -> pd.PeriodIndex:
         first_days = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
         ordinals = first_days + [date.day - 1 for date in dates]
     else:
-        ordinals = months // _MONTHS_IN[frequency]
-    return pd.PeriodIndex.from_ordinals(ordinals[codes], freq=frequency, name="period")
+        ordinals = months // MONTHS_IN[frequency]
+    periods = pd.PeriodIndex.from_ordinals(ordinals[codes], freq=frequency, name="period")
+    return without_old_stand_ins(periods)
 
 
 def _check_months(table: DatedTable, dates: list[Date]) -> None:
     """Refuse what is spelt like months, but runs like fiscal years or like quarters."""
     if any(date.style != "month" for date in dates) or len({date.year for date in dates}) < 2:
         return
-    if all(date.month == (date.year + 1) % 100 for date in dates):
+    if are_fiscal_years(dates):
         raise table.date_error(0, "looks like a fiscal year. Write each as one year, like 2009.")
     if {date.month for date in dates} == {1, 2, 3, 4}:
         raise table.date_error(0, "starts months that never pass 4. Write quarters like 2018Q1.")
@@ -136,16 +136,16 @@ def _spacing(table: DatedTable, dates: list[Date], months: np.ndarray) -> str:
         return "D"
     steps, counts = np.unique(np.diff(distinct), return_counts=True)
     usual = int(steps[counts.argmax()]) if len(steps) else 1
-    if len(distinct) < 12 or usual not in _MONTHS_IN.values():
+    if len(distinct) < 12 or usual not in MONTHS_IN.values():
         # Too few steps to tell gaps from slips: take the longest period that fits them all.
         common = int(np.gcd.reduce(steps, initial=0)) or 1
         usual = usual if usual == 12 and common not in steps else common
-    frequency = next(name for name, length in _MONTHS_IN.items() if usual % length == 0)
+    frequency = next(name for name, length in MONTHS_IN.items() if usual % length == 0)
     if usual in (2, 4, 6) and len(steps) == 1:
         raise table.date_error(
             0, f"starts dates that are {usual} months apart. Give years, quarters or months."
         )
-    phases = months % _MONTHS_IN[frequency]
+    phases = months % MONTHS_IN[frequency]
     if (off := np.flatnonzero(phases != np.bincount(phases).argmax())).size:
         raise table.date_error(
             off[0], f"is out of step with the other dates, {usual} months apart. Correct it."

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from creditrho.reading.tables.dates import parse_date, parse_part
+from creditrho.data.dates import parse_date, parse_part
 from creditrho.reading.tables.grid import label
 from creditrho.reading.tables.names import amount_named, is_scaled, is_unit, key, split_unit, words
 from creditrho.reading.tables.numbers import could_be_whole, is_missing, looks_numeric
@@ -187,6 +187,10 @@ def names_periods(name: str) -> bool:
 
 def names_sectors(name: str) -> bool:
     return _MEANING_OF.get(key(split_unit(name)[0])) == Meaning(Role.LABEL)
+
+
+def names_grades(name: str) -> bool:
+    return bool(re.search(r"\b(?:grades?|ratings?)\b", words(name)))
 
 
 def is_generic(name: str) -> bool:

@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from creditrho.data.dates import MARKED, Date
 from creditrho.errors import InputError, list_names
-from creditrho.reading.tables.dates import MARKED, Date
 from creditrho.reading.tables.grid import Grid, label
 from creditrho.reading.tables.header import column_headings, find_column
 from creditrho.reading.tables.labels import Heading

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from creditrho.data.dates import parse_date
 from creditrho.errors import InputError
 from creditrho.notes import Note
 from creditrho.reading.tables.advice import give
-from creditrho.reading.tables.dates import parse_date
 from creditrho.reading.tables.grid import BLANKS, Grid, check_cells, from_rows
 from creditrho.reading.tables.markup import marked_up_rows
 from creditrho.reading.tables.numbers import looks_numeric

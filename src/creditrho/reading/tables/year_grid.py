@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from creditrho.data.dates import parse_part
 from creditrho.errors import list_names
 from creditrho.notes import Note
 from creditrho.reading.tables.advice import give
-from creditrho.reading.tables.dates import parse_part
 from creditrho.reading.tables.grid import Grid
 from creditrho.reading.tables.numbers import looks_numeric
 from creditrho.reading.tables.table import DatedTable

@@ -1,14 +1,14 @@
 """Periods that are not written in one cell: a year beside its quarters, or plain numbers."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from creditrho.data.periods import UNDATED
+from creditrho.data.dates import Date, numbered_date, parse_date, parse_part
 from creditrho.notes import Note
 from creditrho.reading.tables.advice import give
-from creditrho.reading.tables.dates import parse_date, parse_part
 from creditrho.reading.tables.grid import Grid, label
 from creditrho.reading.tables.names import key
 
@@ -23,6 +23,7 @@ _LETTERS = {
 }
 _IN_A_YEAR = {"Y": 1, "Q": 4, "M": 12}
 _UNITS = {"Y": "years", "Q": "quarters", "M": "months"}
+_WHOLE = re.compile(r"-?\d{1,6}")
 # The lines are looked for in this corner of the grid.
 _SCAN_LINES, _SCAN_CELLS = 30, 120
 
@@ -104,29 +105,34 @@ def _join(
         lines[target, at] = text
 
 
-def with_numbers_dated(grid: Grid, column: int, header: int, frequency: str | None) -> Grid | None:
-    """The grid with periods 1, 2, 3 given dates that nobody would take for real ones."""
-    name, texts = label(grid.cells[header, column]), [label(c) for c in grid.cells[:, column]]
-    rows = [row for row in range(header + 1, len(texts)) if texts[row].isdecimal()]
-    if len(rows) < 2:
+def numbered_periods(
+    grid: Grid, column: int, header: int, frequency: str | None
+) -> Callable[[object], Date | None] | None:
+    """Return the parser for a column of periods 1, 2, 3, or None if it holds no such numbers."""
+    name, cells = label(grid.cells[header, column]), grid.cells[header + 1 :, column]
+    numbers = [int(text) for text in map(label, cells) if _WHOLE.fullmatch(text)]
+    stated = stated_frequency(grid, header)
+    if len(numbers) < 2 - bool(stated):
         return None
-    numbers = [int(texts[row]) for row in rows]
     held = f"{name!r} holds the numbers {min(numbers)} to {max(numbers)}"
-    letter = _LETTERS.get(key(name), frequency)
+    letter = stated or _LETTERS.get(key(name), frequency)
     as_dates = "write them like 1991, 1991Q1 or 1991-03"
-    if min(numbers) > 1 or max(numbers) > 399 * _IN_A_YEAR[letter or "M"]:
+    # Numbers that start higher are as likely years of two digits.
+    if (min(numbers) > 1 and not stated) or not numbered_date(max(numbers), letter or "M"):
         raise grid.error(f"{held}, which are no dates. To date them, {as_dates}.", header, column)
     if letter is None:
         advice = give("frequency", *_UNITS, otherwise=as_dates)
         raise grid.error(f"{held}. To say how long a period is, {advice}.", header, column)
-    cells = grid.cells.copy()
-    for row, number in zip(rows, numbers, strict=True):
-        year, part = divmod(number - min(numbers), _IN_A_YEAR[letter])
-        cells[row, column] = f"{UNDATED + year}" + (letter != "Y") * f"{letter}{part + 1}"
-    grid.notes.append(
-        Note(
-            f"{held}, taken as {_UNITS[letter]} in order.",
-            f"Code and exports date them from {UNDATED}. For real dates, {as_dates}.",
-        )
-    )
-    return replace(grid, cells=cells)
+    grid.notes.append(Note(f"{held}, taken as {_UNITS[letter]}.", f"To date them, {as_dates}."))
+
+    def parse(cell: object) -> Date | None:
+        return numbered_date(int(text), letter) if _WHOLE.fullmatch(text := label(cell)) else None
+
+    return parse
+
+
+def stated_frequency(grid: Grid, header: int) -> str | None:
+    """Return the letter in a column "frequency", which creditrho writes beside numbered periods."""
+    columns = np.flatnonzero(grid.cells[header] == "frequency")
+    letters = set(grid.cells[header + 1 :, columns].ravel()) - {""}
+    return letters.pop() if len(letters) == 1 and letters <= set(_UNITS) else None

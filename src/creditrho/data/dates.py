@@ -1,8 +1,9 @@
-"""One cell as a date, a month, a quarter or a year."""
+"""One cell or option as a date, a month, a quarter or a year. All dates are parsed here."""
 
 import calendar
 import datetime
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from numbers import Real
 from typing import NamedTuple
@@ -11,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 FIRST_YEAR, LAST_YEAR = 1800, 2200
+#: The length of a period of each frequency.
+MONTHS_IN = {"Y": 12, "Q": 3, "M": 1}
 
 _IN_FULL = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -34,11 +37,22 @@ class Date(NamedTuple):
     day: int = 1
 
     def is_valid(self) -> bool:
-        known = FIRST_YEAR <= self.year <= LAST_YEAR and 1 <= self.month <= 12
-        return known and 1 <= self.day <= calendar.monthrange(self.year, self.month)[1]
+        return (
+            1 <= self.month <= 12 and 1 <= self.day <= calendar.monthrange(self.year, self.month)[1]
+        )
 
     def swapped(self) -> "Date":
         return self._replace(month=self.day, day=self.month) if self.style == "either" else self
+
+    @property
+    def is_day(self) -> bool:
+        return self.style in ("day", "either")
+
+    def as_period(self) -> pd.Period:
+        """Return the year, quarter, month or day that this names."""
+        frequency = "D" if self.is_day else self.style if self.style in MONTHS_IN else "M"
+        month = pd.Period(ordinal=12 * (self.year - 1970) + self.month - 1, freq="M")
+        return month.asfreq(frequency, how="start") + (self.day - 1)
 
 
 _YEAR, _ANY_YEAR, _GAP = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)", r"[\s:/._,-]*"
@@ -71,6 +85,13 @@ _SPELLINGS = [
 ]
 #: A mark for an estimate, a forecast or a footnote, as in 2024e.
 MARKED = re.compile(r"(?<=\d) ?(?:\*+|[aefpr]|\((?:[aefpr]|est\.?|forecast)\))$", re.IGNORECASE)
+_ANY_MONTH = "|".join(sorted(_MONTHS, key=len, reverse=True))
+_DATE_IN_TEXT = re.compile(
+    r"(?<!\d)(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|(?:19|20)\d{4}(?:\d\d)?"
+    rf"|(?:(?:\d\d?[ .-]*)?(?<![a-z])(?:{_ANY_MONTH})(?: \d\d?,)?[ ._-]*|q[1-4][ _-]?|\d\d/)?"
+    r"(?:19|20)\d\d(?:[ _-]?q[1-4]|[m_-](?:0[1-9]|1[012]))?)(?!\d)",
+    flags=re.IGNORECASE,
+)
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
 
@@ -88,6 +109,30 @@ def parse_date(cell: object) -> Date | None:
     if isinstance(cell, Real) and float(cell).is_integer():
         return _parse_text(str(int(float(cell))))
     return None
+
+
+def numbered_date(number: int, frequency: str) -> Date | None:
+    """Return the date that stands in for a numbered period. Number 1 starts the year 1."""
+    year, month = divmod(number * MONTHS_IN[frequency] - 1, 12)
+    return Date(frequency, year + 1, month + 1) if abs(year) < 400 else None
+
+
+def dates_in(text: str) -> list[Date]:
+    """Return the dates within a title or a name, such as "Cohort 2019" or "2018 to 2019"."""
+    if whole := parse_date(text):
+        return [whole]
+    if fiscal := re.search(r"(?<![\d/.-])((?:19|20)\d\d)[/–-](\d\d)(?![\d/.-])", text):
+        year = int(fiscal[1])
+        if int(fiscal[2]) == (year + 1) % 100:
+            return [Date("Y", year), Date("Y", year + 1)]
+    found = map(parse_date, _DATE_IN_TEXT.findall(text[:300]))
+    return [date for date in found if date]
+
+
+def are_fiscal_years(dates: Sequence[Date]) -> bool:
+    """Say whether these are spelt like months but run like 2009-10, 2010-11, 2011-12."""
+    is_next_year = (each.style == "month" and each.month == (each.year + 1) % 100 for each in dates)
+    return len(set(dates)) > 1 and all(is_next_year)
 
 
 def parse_serial(cell: object) -> Date | None:
@@ -129,6 +174,6 @@ def _parse_text(text: str) -> Date | None:
         elif "name" in parts:
             month = _MONTHS.get(parts["name"], 0)
         date = Date(style, year, month, int(parts.get("day", 1)))
-        if date.is_valid() or date.swapped().is_valid():
+        if FIRST_YEAR <= year <= LAST_YEAR and (date.is_valid() or date.swapped().is_valid()):
             return date
     return None
