@@ -12,7 +12,7 @@ import pytest
 
 import creditrho as cr
 from creditrho.reading.macro.indicators import Options
-from creditrho.reading.macro.read import read_scenarios
+from creditrho.reading.macro.scenarios import read_scenarios
 
 FILES = 300
 SPELLINGS = {

@@ -38,6 +38,7 @@ LAYOUTS = {
     "with remarks": STACKED.assign(remark="checked").to_csv(),
     "headings in lower case": STACKED.rename(columns=str.lower).to_csv(),
     "one label in lower case": LONG.to_csv(index=False).replace(",BBB,", ",bbb,", 1),
+    "columns reversed": STACKED.reset_index().iloc[:, ::-1].to_csv(index=False),
     "worst first": STACKED.iloc[::-1, ::-1].to_csv(),
 }
 
@@ -69,7 +70,6 @@ def test_a_sheet_for_each_year(tmp_path):
         (pd.concat([LONG, LONG.head(1)]).to_csv(index=False), "has a row already"),
         (STACKED.to_csv().replace("170", ""), "Give those who stayed"),
         (STACKED.to_csv().replace("170", "#DIV/0!"), "row 2, column C"),
-        (STACKED.reset_index().iloc[:, ::-1].to_csv(index=False), "starting grades to the left"),
         (STACKED.drop(columns="D").to_csv(), "no obligor ends in a default state"),
     ],
 )

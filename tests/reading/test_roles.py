@@ -6,7 +6,8 @@ import pytest
 
 import creditrho as cr
 from creditrho.reading.macro.indicators import Options
-from creditrho.reading.macro.read import macro_for_terms, read_scenarios
+from creditrho.reading.macro.read import macro_for_terms
+from creditrho.reading.macro.scenarios import read_scenarios
 
 VALUES = {
     "y": [2018, 2019, 2020, 2021, 2022],

@@ -18,7 +18,7 @@ from creditrho.cli.options import (
     unit_option,
     withdrawn_option,
 )
-from creditrho.cli.values import scenarios_and_weights
+from creditrho.cli.values import scenario_arguments
 
 
 @click.command("ecl")
@@ -52,7 +52,7 @@ def command(
     """Compute the expected credit loss of each loan, stage or sector.
 
     BOOK has sector, stage, ead, lgd, maturity in years and the interest rate eir, and optionally
-    amortisation (linear or bullet). Several scenarios need their weights.
+    amortisation (linear, annuity or bullet). Several scenarios need their weights.
     """
     from creditrho.analysis.provisions.credit_loss import expected_credit_loss
     from creditrho.cli.streams import write_table
@@ -60,7 +60,7 @@ def command(
 
     check_not_input(out, book, *scenarios)
     fit = load(path)
-    options |= scenarios_and_weights(fit, scenarios, weights)
+    options |= scenario_arguments(fit, scenarios, weights)
     with reading_main_file():
         table = expected_credit_loss(book, fit, columns=column_mapping(columns), **options)
     write_table(table, out)

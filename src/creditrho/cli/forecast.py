@@ -16,7 +16,7 @@ from creditrho.cli.options import (
     stress_options,
     withdrawn_option,
 )
-from creditrho.cli.values import by_sector, scenarios_and_weights
+from creditrho.cli.values import by_sector, scenario_arguments
 
 _READING = ("frequency", "sheet", "encoding", "decimal", "dayfirst")
 
@@ -50,6 +50,6 @@ def command(
     reading = {name: options.pop(name) for name in _READING} | {"columns": column_mapping(columns)}
     fit = load(path)
     with reading_main_file():
-        options |= scenarios_and_weights(fit, scenarios, weights, **reading)
+        options |= scenario_arguments(fit, scenarios, weights, options["baseline"], **reading)
     options["exposures"] = by_sector("--exposure", exposures, fit.sectors)
     write_table(forecast(fit, **options), out)

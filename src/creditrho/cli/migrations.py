@@ -37,7 +37,8 @@ def command(records: str, columns: tuple[str, ...], out: Path | None, **options:
     """Count the moves between grades, with defaults and withdrawals.
 
     RECORDS holds what cohorts takes, or counts: a row for each period and move, or a matrix for
-    each period. For counts, the roles for --column are period, from, to, obligors, share and other.
+    each period. For counts, the roles for --column are from, to, obligors, share, id, period,
+    start, end, horizon and other.
     """
     from creditrho.cli.streams import write_table
     from creditrho.reading.migrations.read import migrations

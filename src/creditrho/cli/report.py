@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from creditrho.cli.options import check_not_input, interval_options, pd_option, stress_options
-from creditrho.cli.values import by_sector, given_pds, scenarios_and_weights
+from creditrho.cli.values import by_sector, given_pds, scenario_arguments
 from creditrho.errors import InputError
 
 
@@ -109,7 +109,8 @@ def _tables(
         )
     elif rhos or thetas:
         raise InputError("--rho and --theta are for a back-test. Give the PDs to test with --pd.")
-    ahead = scenarios_and_weights(fit, scenarios, weights) | intervals
+    ahead = scenario_arguments(fit, scenarios, weights, baseline) | intervals
+    baseline = ahead.pop("baseline", None)
     if horizon is not None or scenarios or weights or baseline or exposures:
         amounts = by_sector("--exposure", exposures, fit.sectors)
         tables["forecast"] = forecast(fit, horizon, baseline=baseline, exposures=amounts, **ahead)

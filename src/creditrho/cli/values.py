@@ -43,14 +43,27 @@ def given_pds(texts: Sequence[str], sectors: Sequence[str]) -> Any:
     return by_sector("--pd", texts, sectors)
 
 
-def scenarios_and_weights(
-    fit: Any, files: Sequence[str], weights: Sequence[str], **reading: Any
+def scenario_arguments(
+    fit: Any,
+    files: Sequence[str],
+    weights: Sequence[str],
+    baseline: str | None = None,
+    **reading: Any,
 ) -> dict[str, Any]:
-    """Return those two arguments. A scenario has its file's name, or its path if two are alike."""
+    """Return the arguments `scenario` and `weights`, and any `baseline`.
+
+    A scenario has the name that its file labels it with, or else that of the file; or its path if
+    two are alike. A weight or the baseline may name it by either.
+    """
     from creditrho.analysis.forecasting.scenario import named_paths
     from creditrho.reading.macro.indicators import Options
 
     named = {Path(each).stem: each for each in files}
     named = named if len(named) == len(files) else {each: each for each in files}
-    paths = named_paths(fit, named, Options(**reading))
-    return {"scenario": paths or None, "weights": by_sector("--weight", weights, list(paths))}
+    by_file = named_paths(fit, named, Options(**reading))
+    paths = named_paths(fit, by_file, Options(), are_chosen=False)
+    labels = dict(zip(by_file, paths, strict=True))
+    pairs = (text.rpartition("=") for text in weights)
+    weights = [f"{labels.get(name, name)}{sign}{value}" for name, sign, value in pairs]
+    arguments = {"scenario": paths or None, "weights": by_sector("--weight", weights, list(paths))}
+    return arguments | ({"baseline": labels.get(baseline, baseline)} if baseline else {})

@@ -1,4 +1,4 @@
-"""Covariate terms, written `column:level|diff|growth|yoy|probit:lag`."""
+"""Covariate terms, written `column:level|diff|growth|yoy|probit|compound:lag`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,9 +19,12 @@ TRANSFORMS = {
     "growth": "growth of {}",
     "yoy": "year-on-year growth of {}",
     "probit": "{}",
+    "compound": "{}",
 }
 #: Ends the name under which a macro frame holds a reference rate, once its unit is settled.
 AS_FRACTIONS = " (fraction)"
+#: Ends the name under which it holds growth rates that were compounded to its own frequency.
+COMPOUNDED = " (compounded)"
 
 
 @dataclass(frozen=True)
@@ -64,8 +67,8 @@ class Term:
     @property
     def held_as(self) -> str:
         """Its column in the frame of `macro_for_terms`."""
-        name = self.column.removesuffix(AS_FRACTIONS) + AS_FRACTIONS
-        return name if self.is_reference else self.column
+        ending = {"probit": AS_FRACTIONS, "compound": COMPOUNDED}.get(self.transform, "")
+        return self.column.removesuffix(ending) + ending
 
     def values(
         self, macro: pd.DataFrame, periods: pd.PeriodIndex, strict: bool = True
@@ -78,7 +81,7 @@ class Term:
             raise unknown_name(f"macro column in {str(self)!r}:", self.column, macro.columns)
         series = macro[self.held_as]
         current = series.reindex(periods - self.lag).to_numpy(dtype=float)
-        if self.transform == "level":
+        if self.transform in ("level", "compound"):
             return current
         if self.is_reference:
             if strict and (edge := (current <= 0) | (current >= 1)).any():

@@ -56,8 +56,8 @@ def _periods(index: pd.Index, name: str) -> pd.PeriodIndex:
     dates = [parse_date(each) if isinstance(each, str | Integral) else None for each in index]
     if are_fiscal_years([date for date in dates if date]):
         raise InputError(
-            f"{name} has {index[0]!r} in its index, which runs like fiscal years. Index each by the "
-            "year in which it ends, like 2010."
+            f"{name} has {index[0]!r} in its index, which runs like fiscal years. Index each by "
+            "the year in which it ends, like 2010."
         )
     periods = [
         date.as_period() if date and date.style != "index" else each

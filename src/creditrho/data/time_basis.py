@@ -66,12 +66,20 @@ class TimeBasis:
             return pds
         return -np.expm1(self.periods_per_year * self._log_survival(pds))
 
-    def cumulative_pd(self, pds: Array) -> Array:
+    def cumulative_pd(self, pds: Array, elapsed: float = 0.0) -> Array:
         """The chance of a default from the end of the data up to each coming period.
 
-        `pds` has the figures of the coming periods along its last axis.
+        `pds` has the figures of the coming periods along its last axis. If a share of the first has
+        `elapsed` already, time counts from then, in steps as long as a period. Each step straddles
+        two periods, and the result has two entries for it: one for its part of each.
         """
-        return -np.expm1(self._log_survival(self._in_force(pds)).cumsum(axis=-1))
+        if not elapsed:
+            return -np.expm1(self._log_survival(self._in_force(pds)).cumsum(axis=-1))
+        earlier, later = (
+            self._log_survival(self._in_force(p)) for p in (pds[..., :-1], pds[..., 1:])
+        )
+        parts = np.stack([(1 - elapsed) * earlier, elapsed * later], axis=-1)
+        return -np.expm1(parts.reshape(*pds.shape[:-1], -1).cumsum(axis=-1))
 
     def cumulative_rate(self, rates: Array, first: int = 0) -> Array:
         """The rates of the coming periods, summed from the one at position `first` on.
@@ -97,13 +105,18 @@ class TimeBasis:
                 return np.log1p(-pds / self.periods_per_year)
             return np.log1p(-pds) / (1 if self.is_part_of_year else self.periods_per_year)
 
-    def periods_until(self, last: pd.Period, day: pd.Timestamp) -> int:
-        """The periods from the end of the data to the end of this day, to the nearest one.
+    def periods_until(self, last: pd.Period, day: pd.Timestamp) -> float:
+        """The periods from the end of the data to the end of this day, the last one pro rata.
 
         `last` is the last period of the data. Overlapping cohorts run on for a year from its start.
         """
-        end = (last + (self.periods_per_year if self.overlaps else 1)).start_time
-        return round(((day - end).days + 1) / 365.25 * self.periods_per_year)
+        first, tomorrow = (
+            last + (self.periods_per_year if self.overlaps else 1),
+            day.to_period("D") + 1,
+        )
+        current = tomorrow.asfreq(self.frequency)
+        start, end = (each.asfreq("D", how="start").ordinal for each in (current, current + 1))
+        return (current - first).n + (tomorrow.ordinal - start) / (end - start)
 
     def disjoint(self, periods: pd.PeriodIndex) -> np.ndarray:
         """Mark the periods whose counts can be added up, so that no default counts twice."""

@@ -31,8 +31,8 @@ FORMAT_VERSION = 4
 
 _BLOCK = 2**20
 _HISTORY_FRAMES = ("rates", "defaults", "obligors")
-_HISTORY_FACTS = ("unit", "horizon", "source", "is_scaled", "is_annualised", "is_simulated")
-_HISTORY_FACTS += ("measure", "has_grades")
+_HISTORY_FACTS = ["unit", "horizon", "measure", "source"]
+_HISTORY_FACTS += ["is_scaled", "is_annualised", "is_simulated", "has_grades"]
 
 
 def save(fit: Record, findings: Cautions, path: PathLike) -> None:

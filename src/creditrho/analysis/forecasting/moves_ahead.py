@@ -49,11 +49,27 @@ class MovesAhead:
             shares = moves.scattered(shares, self._draws["concentration"][:, [grade]], 0, rng)
         return moves.whole_matrix(shares, pds[:, None], self._withdrawals[[grade]])[:, 0]
 
-    def cumulative_pd(self, pds: Array) -> Array:
-        """Multiply each path's matrices. The PDs and the result are by path, period and grade."""
+    def cumulative_pd(self, pds: Array, elapsed: float) -> Array:
+        """Multiply each path's matrices. The PDs and the result are by path, period and grade.
+
+        `elapsed` is as in `TimeBasis.cumulative_pd`. A step that straddles two periods has their
+        hazards of default one after the other, and the mean of their moves.
+        """
         grades = pds.shape[-1]
-        where, defaulted = np.eye(grades), np.empty(pds.shape)
-        for t in range(pds.shape[1]):
-            reached = where @ np.stack([self.row(k, t, pds[:, t, k]) for k in range(grades)], 1)
-            where, defaulted[:, t] = reached[..., :grades], reached[..., grades]
-        return defaulted.cumsum(axis=1)
+        where, defaulted = np.eye(grades), []
+
+        def matrix(t: int, own: Array) -> Array:
+            return np.stack([self.row(k, t, own[:, k]) for k in range(grades)], axis=1)
+
+        for t in range(pds.shape[1] - bool(elapsed)):
+            if elapsed:
+                survival = (1 - pds[:, t]) ** (1 - elapsed)
+                whole = 1 - survival * (1 - pds[:, t + 1]) ** elapsed
+                step = (1 - elapsed) * matrix(t, whole) + elapsed * matrix(t + 1, whole)
+                parts = np.dstack([1 - survival, whole - 1 + survival])
+            else:
+                step = matrix(t, pds[:, t])
+                parts = step[..., [grades]]
+            defaulted.append((where @ parts).swapaxes(1, 2))
+            where = where @ step[..., :grades]
+        return np.concatenate(defaulted, axis=1).cumsum(axis=1)

@@ -42,9 +42,9 @@ class Outlook:
         withdrawn: Withdrawn,
         obligors: Obligors = None,
         reverts: bool = False,
-        skipped: int = 0,
+        lead: float = 0.0,
     ) -> None:
-        """Take the `horizon` periods that follow the data and the `skipped` ones.
+        """Take `horizon` periods' time, which starts `lead` periods after the data have ended.
 
         With `reverts`, macro terms go on at their fitted means where a scenario has ended.
         """
@@ -53,18 +53,21 @@ class Outlook:
             check_one_year(fit)
         if withdrawn != "adjust":
             migrations_of(fit)
-        if not isinstance(scenario, Mapping):
-            scenario = {"" if scenario is None else "scenario": scenario}
-        given = named_paths(fit, scenario, Options())
+        if isinstance(scenario, Mapping):
+            given = named_paths(fit, scenario, Options())
+        else:
+            sources = {"" if scenario is None else "scenario": scenario}
+            given = named_paths(fit, sources, Options(), are_chosen=False)
         self.scenarios = {n: Scenario(fit, n, frame, reverts) for n, frame in given.items()}
         if not self.scenarios:
             raise InputError("The mapping of scenarios is empty. Give one, or leave it out.")
         last, year = fit.history.periods[-1], fit.history.time_basis.periods_per_year
         ends = [(each.span[1] - last).n for each in self.scenarios.values() if each.span]
         horizon = max(ends, default=year) if horizon is None else horizon
-        self.periods = pd.period_range(
-            last + 1 + skipped, periods=checked_count("horizon", horizon)
-        )
+        #: The share of the first period that is over when time starts to count.
+        self.elapsed = lead % 1
+        count = checked_count("horizon", horizon) + bool(self.elapsed)
+        self.periods = pd.period_range(last + 1 + int(lead), periods=count)
         self._fit, self._obligors, self._withdrawn = fit, obligors, withdrawn
         doubts = [c for each in self.scenarios.values() for c in each.cautions(self.periods)]
         if horizon > year and not fit.migrations and fit.history.has_grades:
@@ -102,7 +105,7 @@ class Outlook:
         ahead = *self._covariates(grades[0], scenario), len(self.periods)
         moves = MovesAhead(self._fit, *ahead, chance, self._withdrawn)
         pds = [self._paths(grade, scenario, chance)["conditional_pd"] for grade in grades]
-        return moves, moves.cumulative_pd(np.dstack(pds))
+        return moves, moves.cumulative_pd(np.dstack(pds), self.elapsed)
 
     def _covariates(self, sector: Sector, scenario: Scenario) -> tuple[Array, int]:
         """Return the known and the coming covariates, and the number of the latter."""
@@ -127,7 +130,8 @@ class Outlook:
             rate = series.draw(probit, {"obligors": draws["obligors"][chosen]}, rng)["rate"]
         drawn = {"rate": rate, "pd": ndtr(threshold)} | drawn | {"conditional_pd": conditional}
         drawn = {name: values[:, -len(self.periods) :] for name, values in drawn.items()}
-        return drawn | {"cumulative_pd": sector.time_basis.cumulative_pd(drawn["conditional_pd"])}
+        cumulative = sector.time_basis.cumulative_pd(drawn["conditional_pd"], self.elapsed)
+        return drawn | {"cumulative_pd": cumulative}
 
 
 def forecast_paths(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.theory.vasicek import Array
@@ -15,7 +16,7 @@ def checked_weights(weights: Mapping[str, float], scenarios: list[str]) -> Array
     """In the scenarios' order. They may be fractions or percent."""
     if scenarios == [""]:
         raise InputError("Weights are given, but no scenario. Give several, or leave them out.")
-    if not isinstance(weights, Mapping):
+    if not isinstance(weights, Mapping | pd.Series):
         raise InputError(f"Give each weight with its scenario's name: {list_names(scenarios)}.")
     if WEIGHTED in scenarios:
         raise InputError(f"A scenario is named {WEIGHTED!r}, as their mixture will be. Rename it.")
@@ -23,7 +24,7 @@ def checked_weights(weights: Mapping[str, float], scenarios: list[str]) -> Array
     for name, weight in given.items():
         if name not in scenarios:
             raise unknown_name("scenario among the weights:", name, scenarios)
-        if not isinstance(weight, Real) or not 0 <= weight < np.inf:
+        if not isinstance(weight, Real) or not 0 <= float(weight) < np.inf:
             raise InputError(f"The weight of {name!r} is {weight!r}. Give a number of 0 or more.")
     if absent := [name for name in scenarios if name not in given]:
         raise InputError(f"No weight is given for {list_names(absent)}. Give one, which may be 0.")

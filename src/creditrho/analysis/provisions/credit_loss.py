@@ -1,10 +1,8 @@
 """The expected credit loss of a book: by loan, stage or sector."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import PurePath
 from typing import Any, Literal
 
 import numpy as np
@@ -22,14 +20,15 @@ from creditrho.analysis.provisions.loan_losses import (
     years_covered,
 )
 from creditrho.analysis.tables import interval_rows, with_results
-from creditrho.data.history import TOTAL
+from creditrho.data.history import TOTAL, History
+from creditrho.data.periods import period_in_words
 from creditrho.errors import InputError, check_level, list_names, unknown_name
-from creditrho.fitting.fit import Fit
 from creditrho.model.moves import Withdrawn
 from creditrho.posterior.cautions import Caution, Cautions, with_cautions
 from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.posterior.verdicts import flagged
 from creditrho.reading.books.staged import read_staged_book
+from creditrho.reading.books.table import BookOptions
 from creditrho.reading.tables.panel import ColumnMapping
 from creditrho.reading.tables.sources import Source
 from creditrho.remedies import remedy
@@ -60,14 +59,15 @@ def expected_credit_loss(
 ) -> pd.DataFrame:
     """Compute the expected credit loss: over a year in stage 1, and to maturity in stage 2.
 
-    Time counts from the book's reporting date, or else from the end of the fit's data. A loan in
-    stage 3 loses its LGD times its EAD.
+    Time counts from the book's reporting date, or else from the end of the fit's data. The period in
+    progress counts pro rata. A loan in stage 3 loses its LGD times its EAD.
 
     Parameters
     ----------
     book : path or DataFrame
         A row for each loan, with `sector` (or grade), `stage`, `ead`, `lgd`, `maturity` in years
-        and the yearly interest rate `eir`. An optional `amortisation` is "linear" or "bullet".
+        and the yearly interest rate `eir`. An optional `amortisation` is "linear", "annuity" or
+        "bullet".
     fit : Fit or path
         Any fit that `forecast` takes. For rating grades, use that of a `MigrationModel`.
     scenario, weights, withdrawn
@@ -107,63 +107,60 @@ def expected_credit_loss(
     if by not in ("loan", "stage", "sector", "both"):
         raise unknown_name("grouping", by, ("loan", "stage", "sector", "both"))
     fit = as_fit(fit)
-    loans, day = read_staged_book(
-        book,
-        fit.sectors,
-        unit=unit,
-        columns=columns,
-        lgd=lgd,
-        as_of=as_of,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        dayfirst=dayfirst,
-    )
+    said = BookOptions(unit, columns, sheet, encoding, decimal, None, lgd, as_of, dayfirst)
+    loans, day, source = read_staged_book(book, fit.sectors, said)
     basis, years = fit.history.time_basis, years_covered(loans)
     # One of overlapping cohorts stands for a whole year.
     horizon = periods_needed(np.ceil(years) if basis.overlaps else years, basis.periods_per_year)
-    lead = 0 if day is None else basis.periods_until(fit.history.periods[-1], day)
-    outlook = Outlook(fit, horizon, scenario, withdrawn, reverts=True, skipped=max(lead, 0))
+    is_dated = day is not None and not fit.history.is_numbered
+    lead = basis.periods_until(fit.history.periods[-1], day) if is_dated else 0.0
+    outlook = Outlook(fit, horizon, scenario, withdrawn, reverts=True, lead=max(lead, 0))
     shares = _shares(weights, list(outlook.scenarios))
     sectors = loans.loc[loans["stage"] < 3, "sector"].unique().tolist()
-    cautions = Cautions([*outlook.cautions.of_sectors(sectors), *_cautions(fit, loans, day, lead)])
+    cautions = Cautions(
+        [*outlook.cautions.of_sectors(sectors), *_cautions(fit.history, loans, day, lead)]
+    )
     cautions.warn()
     pds = expected_pds(fit, outlook, sectors, fit.seed if seed is None else seed)
     means, drawn = ({s: _curves(c, shares) for s, c in each.items()} for each in pds)
-    provision = _Provision(loans, basis.periods_per_year, shares, means, drawn, level, kind)
+    provision = _Provision(
+        loans, basis.periods_per_year, outlook.elapsed, shares, means, drawn, level, kind
+    )
     table = provision.by_loan() if by == "loan" else provision.by_group(by, fit.sectors)
     members = {} if by == "loan" else {TOTAL: sectors}
     table = flagged(table, fit, members=members)
     table = with_cautions(table, [*fit.cautions.without("left out"), *cautions], members)
-    end = fit.history.periods[-1]
-    since = (
-        f"the end of the fit's data, in {end}"
-        if lead <= 0
-        else f"the reporting date, {day:%Y-%m-%d}"
-    )
+    since = f"the end of the fit's data, in {period_in_words(fit.history.periods[-1])}"
+    since = f"the reporting date, {day:%Y-%m-%d}" if lead > 0 else since
     table.attrs["notes"] = (f"Time counts from {since}.", *loans.attrs["notes"])
+    table.attrs |= {"book": source, "reporting_date": None if day is None else f"{day:%Y-%m-%d}"}
     return table
 
 
 def _cautions(
-    fit: Fit, book: pd.DataFrame, day: pd.Timestamp | None, lead: int
+    history: History, book: pd.DataFrame, day: pd.Timestamp | None, lead: float
 ) -> Iterator[Caution]:
     """`lead` counts the periods from the end of the fit's data to the reporting date."""
-    history = fit.history
-    dates = f"The fit's data end in {history.periods[-1]}, and the book is of {day and day.date()}."
-    if lead < 0:
+    end, years = period_in_words(history.periods[-1]), lead / history.time_basis.periods_per_year
+    dates = f"The fit's data end in {end}, and the book is of {day and day.date()}."
+    # The last working day of a year may be a few days before its end.
+    if years < -7 / 365 or (day is not None and history.is_numbered):
         about = f"{dates} The provision takes the PDs that follow the data."
-        yield Caution("provision", about=about, advice="Fit only the periods up to that day.")
-    elif lead > history.time_basis.periods_per_year:
+        yield Caution("provision", about=about, advice="Fit the dated periods up to that day.")
+    elif years > 1:
         about = f"{dates} The model fills in the cycle between them."
         yield Caution("provision", about=about, advice="Fit a history that ends later.")
-    is_as_read = not history.has_counts and (history.is_annualised or not history.is_scaled)
-    is_named = re.search("charge.?off|write.?off|loss", PurePath(history.source).name.lower())
-    if is_as_read and (is_named or (history.rates < 0).any(axis=None)) and (book["lgd"] < 1).any():
+    if history.measure == "losses" and (book["lgd"] < 1).any():
         yield Caution(
             "provision",
             about="The fit's rates look like losses. If they are, the book's LGD is applied twice.",
             advice="Divide them by an LGD when reading the history, or give the book an LGD of 1.",
+        )
+    elif history.measure == "arrears":
+        yield Caution(
+            "provision",
+            about="The fit's rates are shares in arrears, and are used as if they were new defaults.",
+            advice="Fit default rates.",
         )
 
 
@@ -186,6 +183,8 @@ def _curves(cumulative: Array, shares: Mapping[str, float]) -> Array:
 class _Provision:
     book: pd.DataFrame
     per_year: int
+    #: The share of the first period that is over at the reporting date.
+    elapsed: float
     shares: dict[str, float]
     #: Each sector's curves, by scenario; those of `drawn` are then by draw.
     means: dict[str, Array]
@@ -208,7 +207,7 @@ class _Provision:
         if len(set(names)) < len(names):
             raise InputError("A scenario is named lower or upper, as an interval's end. Rename it.")
         found = np.tile(self.lost.to_numpy(), (len(names), 1))
-        for loans in live_loans(self.book, self.per_year):
+        for loans in live_loans(self.book, self.per_year, self.elapsed):
             found[:-2, loans.rows] = loans.losses(self.means[loans.sector])
             ends = summarise(loans.losses(self.drawn[loans.sector][-1]), self.level, self.kind)
             found[-2:, loans.rows] = ends[["lower", "upper"]].to_numpy().T
@@ -231,7 +230,7 @@ class _Provision:
         for cell, sums in zip(cells.index, cells.to_numpy(), strict=True):
             for group in groups_of(*cell):
                 sizes[group] += sums
-        for loans in live_loans(book, self.per_year):
+        for loans in live_loans(book, self.per_year, self.elapsed):
             whole = loans._replace(weights=loans.weights.sum(axis=0, keepdims=True))
             mean = whole.losses(self.means[loans.sector])[..., 0]
             by_draw = whole.losses(self.drawn[loans.sector])[..., 0]

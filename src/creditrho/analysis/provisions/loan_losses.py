@@ -49,21 +49,42 @@ def increments(cumulative: Array) -> Array:
     return np.stack([first - last, bend], axis=-1).reshape(*cumulative.shape[:-1], -1)
 
 
-def live_loans(book: pd.DataFrame, per_year: int) -> Iterator[Loans]:
-    """Yield the loans of stages 1 and 2, a few thousand at a time."""
+def outstanding(kinds: np.ndarray, maturity: Array, eir: Array, years: Array) -> Array:
+    """Return the share of today's balance that is left after some years, by loan and time."""
+    left = np.ones(years.shape)
+    if not (repaid := np.flatnonzero(kinds != "bullet")).size:
+        return left
+    term = np.maximum(maturity[repaid, None], 1e-9)
+    to_run, rate = (term - years[repaid]).clip(0), np.log1p(eir[repaid, None])
+    left[repaid] = to_run / term
+    # An annuity's balance is the present value of its remaining instalments.
+    level = np.flatnonzero((kinds[repaid] == "annuity") & (rate[:, 0] != 0))
+    left[repaid[level]] = np.expm1(-rate[level] * to_run[level]) / np.expm1(
+        -rate[level] * term[level]
+    )
+    return left
+
+
+def live_loans(book: pd.DataFrame, per_year: int, elapsed: float = 0.0) -> Iterator[Loans]:
+    """Yield the loans of stages 1 and 2, a few thousand at a time.
+
+    `elapsed` is as in `TimeBasis.cumulative_pd`, and says into which parts a period is cut.
+    """
     years, maturity, eir = years_covered(book), book["maturity"].values, book["eir"].values
     at_risk = (book["ead"] * book["lgd"]).to_numpy()
-    is_linear = np.asarray(book.get("amortisation", "")) == "linear"
-    repaid = is_linear / np.maximum(maturity, 1e-9)
+    kinds = np.asarray(book.get("amortisation", np.full(len(book), "bullet")), dtype=object)
+    edges = np.array([0, 1 - elapsed, 1] if elapsed else [0, 1])
     for (sector, stage), own in book.groupby(["sector", "stage"]).indices.items():
         own = own[np.argsort(years[own])]
         for start in range(0, len(own) if stage < 3 else 0, _LOANS_AT_ONCE):
             rows = own[start : start + _LOANS_AT_ONCE]
             starts = np.arange(periods_needed(years[rows], per_year)) / per_year
             lengths = (years[rows, None] - starts).clip(0, 1 / per_year)
-            # Defaults fall anywhere in a period, so they meet the balance of its middle.
-            balance = at_risk[rows, None] * (1 - repaid[rows, None] * (starts + lengths / 2))
-            part = lengths * per_year
-            whole = part * balance * np.exp(-np.log1p(eir[rows, None]) * (starts + lengths))
-            weights = np.stack([whole, whole * (1 - part)], axis=-1).reshape(len(rows), -1)
+            # The exposure at default is the balance at the middle of the period.
+            left = outstanding(kinds[rows], maturity[rows], eir[rows], starts + lengths / 2)
+            discount = np.exp(-np.log1p(eir[rows, None]) * (starts + lengths))
+            # This is the share of each part of each period for which the loan runs.
+            runs = ((lengths[..., None] * per_year - edges[:-1]) / np.diff(edges)).clip(0, 1)
+            whole = runs * (at_risk[rows, None] * left * discount)[..., None]
+            weights = np.stack([whole, whole * (1 - runs)], axis=-1).reshape(len(rows), -1)
             yield Loans(sector, stage, rows, weights)

@@ -1,16 +1,16 @@
 """Which column of a loan book holds what."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from creditrho.errors import list_names
 from creditrho.notes import Note
-from creditrho.reading.default_flags import SET_ASIDE
-from creditrho.reading.tables.advice import name_columns
-from creditrho.reading.tables.grid import Grid, label
-from creditrho.reading.tables.header import find_column
+from creditrho.reading.default_flags import SET_ASIDE, yes_or_no
+from creditrho.reading.records.columns import VOCABULARY as OF_RECORDS
+from creditrho.reading.records.columns import dated
+from creditrho.reading.tables.columns import Columns, Naming, how_to_name, named_like
+from creditrho.reading.tables.grid import label
 from creditrho.reading.tables.names import key, split_unit, words
 from creditrho.reading.tables.numbers import looks_numeric
 from creditrho.reading.tables.roles import sample
@@ -44,7 +44,8 @@ _NAMES = {
     ),
     "amortisation": (
         "amortisation amortization amortising amortizing amortises amortizes",
-        r"\bamorti[sz]\w+ (?:type|profile|method|flag)$|^repayment(?: type| profile| method)?$",
+        r"\bamorti[sz]\w+ (?:type|profile|method|flag|schedule)$|"
+        r"^repayment(?: type| profile| method)?$",
     ),
 }
 _OF_PROVISIONS = ("stage", "eir", "amortisation")
@@ -69,89 +70,76 @@ _CLASS_OF = {key(name): name for name in CLASSES} | {
     }.items()
     for synonym in synonyms.split()
 }
+_REPAYMENTS = {
+    "linear": r"linear\w*|straight ?line|amorti[sz]ing|(?:equal|constant|fixed|level) principal",
+    "annuity": r"annuit\w+(?: loan)?|french|emi|(?:equal|constant|fixed|level) (?:instal+|pay)ments?",
+    "bullet": r"bullet(?: loan)?|interest only|at maturity|in fine|endfallig|non amorti[sz]ing",
+}
 
 
 def class_named(name: str) -> str | None:
     return _CLASS_OF.get(key(name))
 
 
-def find_header(grid: Grid, given: Iterable[str]) -> tuple[int, dict[int, str]]:
-    """Return the row whose names suggest the most roles, or are among those `given`; and those."""
-    top, wanted = (
-        [dict(enumerate(map(label, row))) for row in grid.cells[:60]],
-        set(map(key, given)),
-    )
-
-    def score(names: dict[int, str]) -> int:
-        suggested = sum(bool(named_for(names, role)) for role in _NAMES)
-        return suggested + len(wanted & set(map(key, names.values())))
-
-    header = int(np.argmax(list(map(score, top)) or [0]))
-    return header, top[header] if top else {}
+def repayment_named(text: str) -> str | None:
+    """Return "linear", "annuity" or "bullet", if a cell says so."""
+    named = (name for name, pattern in _REPAYMENTS.items() if re.fullmatch(pattern, words(text)))
+    return next(named, None)
 
 
-def named_for(names: Mapping[int, str], role: str) -> list[int]:
-    """The columns whose names suit a role."""
-    return _usual(names, role) or _longer(names, role)
+def repayment_of(text: str) -> str | None:
+    """Return what a cell of a column of amortisation means, which may be a yes or a no."""
+    answer = yes_or_no(text) if words(text) != "constant" else False
+    return repayment_named(text) or {True: "linear", False: "bullet", None: None}[answer]
 
 
-def find_roles(
-    grid: Grid,
-    names: dict[int, str],
-    body: np.ndarray,
-    mapping: Mapping[str, str],
-    wanted: Sequence[str],
-) -> tuple[dict[str, int], list[str]]:
-    """The column of each role, and notes on those that took judgement. A label may have two."""
-    roles = {role: find_column(names, name) for role, name in mapping.items()}
+def _namings(usual: str, within: str) -> list[Naming]:
+    def is_named(alias: str) -> Naming:
+        return lambda name: key(split_unit(name)[0]) == alias
+
+    def has_the_words(name: str) -> bool:
+        before_brackets = words(re.sub(r"[(\[].*", "", name))
+        return bool(re.search(within, before_brackets)) and not _ANOTHER.search(words(name))
+
+    return [*map(is_named, usual.split()), has_the_words]
+
+
+VOCABULARY = {role: _namings(*names) for role, names in _NAMES.items()} | {
+    "loan": [*OF_RECORDS["loan"], "id|identifier|(?:exposure|instrument|position) (?:id|no|ref)"],
+    "reporting_date": [
+        "report(?:ing)? ?date|as ?of ?(?:date)?|reference ?date|stichtag",
+        dated("snapshot|report(?:ing)?|ref|as of|cob|cut ?off|balance|extract|month end|period end")
+        + "|snapshot|cut ?off|month end|period end|date|period",
+    ],
+    "default": [],
+}
+
+
+def find_roles(columns: Columns, body: np.ndarray, wanted: Sequence[str]) -> list[str]:
+    """Give each role a column if one suits it, and return notes on those that took judgement."""
     for role in wanted:
-        free = {c: name for c, name in names.items() if c not in roles.values()}
-        if role not in roles and (found := _usual(free, role)):
-            roles[role] = found[0]
+        columns.take(role, named_like(VOCABULARY[role][:-1], columns.free)[:1])
     notes: list[str] = []
     for role in sorted(wanted, key=lambda role: role != "exposure_class"):
-        if role in roles:
-            continue
-        found = _by_words_and_values(names, body, roles, role)
-        advice = name_columns(**{role: "NAME"}, otherwise=f"head that column {role!r}")
-        if len(found) > 1 and role != "sector":
-            rivals = list_names(repr(names[column]) for column in found)
-            raise grid.error(f"any of {rivals} could be the {role}. To choose, {advice}.")
-        if found:
-            roles[role] = found[0]
-            notes.append(
-                Note(f"{role} is taken from {names[found[0]]!r}.", f"For another, {advice}.")
-            )
-    return roles, notes
+        if role not in columns and (found := _by_words_and_values(columns, body, role)):
+            columns.take(role, found[:1] if role == "sector" else found)
+            taken = f"{role} is taken from {columns.name(role)!r}."
+            notes.append(Note(taken, f"For another, {how_to_name(role)}."))
+    return notes
 
 
-def _by_words_and_values(
-    names: dict[int, str], body: np.ndarray, roles: dict[str, int], role: str
-) -> list[int]:
-    shared = [column for other, column in roles.items() if role in LABELS and other in LABELS]
-    free = {c: name for c, name in names.items() if c not in roles.values() or c in shared}
-    found = named_for(free, role)
-    if role == "exposure_class":
-        texts = {c: sample(body[:, c]) for c in free if not free[c].endswith(SET_ASIDE)}
-        fitting = [c for c, t in texts.items() if t and all(class_named(label(x)) for x in t)]
+def _by_words_and_values(columns: Columns, body: np.ndarray, role: str) -> list[int]:
+    # One column of labels may be both the sector and the exposure class.
+    shared = [column for other, column in columns.items() if role in LABELS and other in LABELS]
+    free = sorted([*columns.free, *shared])
+    found = columns.named(role, free)
+    if judge := {"exposure_class": class_named, "amortisation": repayment_named}.get(role):
+        texts = {c: sample(body[:, c]) for c in free if not columns.names[c].endswith(SET_ASIDE)}
+        fitting = [c for c, own in texts.items() if own and all(judge(label(t)) for t in own)]
         return [column for column in found if column in fitting] or found or fitting
     if role == "ead":
         # A plain exposure is the amount drawn, where an EAD stands beside it.
-        found = [c for c in found if re.search("ead|default", key(names[c]))] or found
-    if role in ("sector", "short_term", "stage", "amortisation"):
+        found = [c for c in found if re.search("ead|default", key(columns.names[c]))] or found
+    if role in ("sector", "short_term", "stage"):
         return found
     return [column for column in found if any(map(looks_numeric, sample(body[:, column])))]
-
-
-def _usual(names: Mapping[int, str], role: str) -> list[int]:
-    keys = {key(split_unit(name)[0]): column for column, name in reversed(list(names.items()))}
-    return [keys[alias] for alias in _NAMES[role][0].split() if alias in keys]
-
-
-def _longer(names: Mapping[int, str], role: str) -> list[int]:
-    return [
-        column
-        for column, name in names.items()
-        if re.search(_NAMES[role][1], words(re.sub(r"[(\[].*", "", name)))
-        and not _ANOTHER.search(words(name))
-    ]

@@ -9,8 +9,7 @@ import pandas as pd
 from creditrho.errors import unknown_name
 from creditrho.notes import Note
 from creditrho.reading.books.columns import CAPITAL_ROLES, class_named
-from creditrho.reading.books.completion import completed
-from creditrho.reading.books.table import BookTable
+from creditrho.reading.books.table import BookOptions, BookTable
 from creditrho.reading.default_flags import (
     SET_ASIDE,
     default_kind,
@@ -20,13 +19,10 @@ from creditrho.reading.default_flags import (
     yes_or_no,
 )
 from creditrho.reading.tables.advice import give, name_columns, reading_with
-from creditrho.reading.tables.grid import Grid, label, labels
+from creditrho.reading.tables.grid import label, labels
 from creditrho.reading.tables.names import key, units_named
-from creditrho.reading.tables.panel import ColumnMapping, checked_mapping
-from creditrho.reading.tables.sources import Source, open_table
-from creditrho.reading.tables.units import (
-    check_unit,
-)
+from creditrho.reading.tables.panel import ColumnMapping
+from creditrho.reading.tables.sources import Source
 from creditrho.theory.basel import CLASSES, DEFAULT_MATURITY
 
 
@@ -55,7 +51,8 @@ def read_book(
     unit : {"percent", "fraction", "bp"}, optional
         That of the PDs, where the file leaves it open.
     columns : mapping of role to column name, optional
-        The roles are the names above, default, and other (to be left out).
+        The roles are the names above, default, loan (its id), reporting_date, and other
+        (to be left out).
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1.
     encoding : str, optional
@@ -82,32 +79,25 @@ def read_book(
     >>> len(cr.read_book("example:book"))
     6
     """
-    check_unit(unit)
+    said = BookOptions(
+        unit, columns, sheet, encoding, decimal, exposure_class, lgd, as_of, dayfirst
+    )
     with reading_with("read_book"):
-        grid = open_table(source, sheet, encoding)
-        mapping = checked_mapping(columns, (*CAPITAL_ROLES, "default", "other"))
-        grid, mapping = completed(grid, mapping, exposure_class, lgd, as_of, dayfirst)
-        book = _Book(grid, mapping, decimal)
-        frame = book.frame(unit)
-    book.say_how_it_was_read(frame, not isinstance(source, pd.DataFrame))
-    return frame
+        return _Book(source, said).frame(unit)
 
 
 class _Book(BookTable):
-    roles = CAPITAL_ROLES
+    roles = (*CAPITAL_ROLES, "default")
     required = ("exposure_class", "ead", "lgd", "pd")
     label_role = "exposure_class"
 
-    def __init__(self, grid: Grid, mapping: ColumnMapping, decimal: str | None) -> None:
-        super().__init__(grid, mapping, decimal)
+    def _note_unused_maturity(self) -> None:
+        names = self._roles.free.values()
         unused = [
-            n
-            for c, n in self._names.items()
-            if re.search("matur|tenor|^m$", key(n))
-            and not (n.endswith(SET_ASIDE) or c in self._aside)
+            n for n in names if re.search("matur|tenor|^m$", key(n)) and not n.endswith(SET_ASIDE)
         ]
-        if unused and "maturity" not in self._roles:
-            grid.notes.append(
+        if unused and "maturity" not in {*self._roles, *self._supplied}:
+            self._grid.notes.append(
                 Note(
                     f"{unused[0]!r} is not used, so every maturity is {DEFAULT_MATURITY} years.",
                     "Give years in a column named maturity; or, to count dates from a day, "
@@ -119,6 +109,7 @@ class _Book(BookTable):
         return bool(class_named(label(cell)))
 
     def frame(self, unit: str | None) -> pd.DataFrame:
+        self._note_unused_maturity()
         roles, (flagged, doubts) = self._roles, self._defaults()
         values = {"exposure_class": self._classes()} | self._shares(unit, flagged)
         for doubted, column, kind in doubts:
@@ -143,19 +134,14 @@ class _Book(BookTable):
                 )
             values["short_term"] = answers == 1
         for role in ("ead", "maturity", "sales", "obligors"):
-            if role in roles:
+            if role in roles or role in self._supplied:
                 values[role] = self._amounts(role)
         self._check_ranges(values, dict.fromkeys(self.required, True))
         return self._with_other_columns(values)
 
     def _defaults(self) -> tuple[np.ndarray, list[tuple[np.ndarray, int, str]]]:
         """The loans that are marked as in default; and by column, those that may be."""
-        taken = [*self._roles.values(), *self._aside]
-        kinds = {
-            c: default_kind(name, self._cells(c))
-            for c, name in self._names.items()
-            if c not in taken
-        }
+        kinds = {c: default_kind(name, self._cells(c)) for c, name in self._roles.free.items()}
         if (given := self._roles.get("default")) is not None:
             is_stage = default_kind(self._names[given], self._cells(given)) == "stage"
             kinds = {given: "stage" if is_stage else "flag"}
@@ -178,6 +164,8 @@ class _Book(BookTable):
         return flagged, doubts
 
     def _classes(self) -> np.ndarray:
+        if (given := self._supplied.get("exposure_class")) is not None:
+            return np.full(len(self._rows), class_named(str(given)), dtype=object)
         column = self._roles["exposure_class"]
         codes, names = pd.factorize(labels(self._cells(column)))
         for code, name in enumerate(names):

@@ -2,93 +2,91 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from creditrho.errors import list_names
 from creditrho.notes import Note
-from creditrho.reading.books.columns import PROVISION_ROLES
-from creditrho.reading.books.completion import completed, reporting_day
-from creditrho.reading.books.table import BookTable
+from creditrho.reading.books.columns import PROVISION_ROLES, repayment_named, repayment_of
+from creditrho.reading.books.cross_checks import unused_labels
+from creditrho.reading.books.table import BookOptions, BookTable
 from creditrho.reading.default_flags import default_kind, in_default, yes_or_no
-from creditrho.reading.tables.advice import give, name_columns, reading_with
-from creditrho.reading.tables.grid import Grid, label, labels
+from creditrho.reading.tables.advice import give, reading_with
+from creditrho.reading.tables.columns import how_to_leave_out, how_to_name
+from creditrho.reading.tables.grid import label, labels
 from creditrho.reading.tables.names import key, words
-from creditrho.reading.tables.panel import ColumnMapping, checked_mapping
+from creditrho.reading.tables.numbers import is_missing
 from creditrho.reading.tables.roles import sample
-from creditrho.reading.tables.sources import Source, open_table
-from creditrho.reading.tables.units import check_unit
+from creditrho.reading.tables.sources import Source
 
 _STAGE = re.compile(r"(?:s|stage ?|stufe ?)?([123])(?:\.0+)?", flags=re.IGNORECASE)
 _OF_SECTORS = re.compile("sector|segment|portfolio|industry|grade|rating|class|pool|product")
 _OF_THE_PAST = re.compile(r"\b(?:orig\w*|initial|prior|prev\w*|old|inception)\b")
-_REPAYMENTS = {"linear": r"linear|straight line|amorti[sz]ing", "bullet": "bullet|constant|none"}
+_OF_REPAYMENT = re.compile(r"\b(?:schedule|(?:re)?payment (?:plan|structure)|tilgungsart)$")
+_POCI = re.compile(
+    r"\b(?:poci|pcd|pci)\b|(?=.*\b(?:purchas|acqui|originat|bought|initial|inception))"
+    r"(?=.*\b(?:impair|distress|deteriorat))"
+)
+_POCI_ADVICE = (
+    "A loan that was credit-impaired when it was bought or made (POCI) always has lifetime losses "
+    "(IFRS 9, 5.5.13). Give it stage 2, or 3 if it is in default"
+)
 #: A typical interest rate above this is more likely one in percent.
 _HIGH_RATE = 0.35
 
 
-def read_staged_book(
-    source: Source,
-    sectors: Sequence[str],
-    *,
-    unit: str | None,
-    columns: ColumnMapping | None,
-    lgd: float | None,
-    as_of: object,
-    dayfirst: bool | None,
-    decimal: str | None,
-    **opening: Any,
-) -> tuple[pd.DataFrame, pd.Timestamp | None]:
-    """Return the book with each role under its name, and its day. `sectors` are a fit's."""
-    check_unit(unit)
+class StagedBook(NamedTuple):
+    #: With each role under its own name.
+    loans: pd.DataFrame
+    reporting_date: pd.Timestamp | None
+    source: str
+
+
+def read_staged_book(source: Source, sectors: Sequence[str], said: BookOptions) -> StagedBook:
+    """`sectors` are those of the fit."""
     with reading_with("expected_credit_loss"):
-        grid = open_table(source, **opening)
-        mapping = checked_mapping(columns, (*PROVISION_ROLES, "other"))
-        day = reporting_day(grid, mapping, as_of, dayfirst)
-        grid, mapping = completed(grid, mapping, None, lgd, as_of, dayfirst, needs_dates=False)
-        book = _StagedBook(grid, mapping, decimal, sectors)
-        frame = book.frame(unit)
-    book.say_how_it_was_read(frame, not isinstance(source, pd.DataFrame))
-    return frame, day
+        book = _StagedTable(source, said, sectors)
+        loans = book.frame(said.unit)
+    day = None if book.day is None else pd.Timestamp(book.day, unit="D")
+    return StagedBook(loans, day, book.source)
 
 
-class _StagedBook(BookTable):
+class _StagedTable(BookTable):
     roles = PROVISION_ROLES
     required = ("sector", "stage", "ead", "lgd", "maturity", "eir")
     label_role = "stage"
+    needs_day = True
 
-    def __init__(
-        self, grid: Grid, mapping: ColumnMapping, decimal: str | None, sectors: Sequence[str]
-    ) -> None:
+    def __init__(self, source: Source, said: BookOptions, sectors: Sequence[str]) -> None:
         self._sectors = sectors
-        super().__init__(grid, mapping, decimal)
+        super().__init__(source, said)
+        self.source = self._grid.name
 
     def _is_loan(self, cell: object) -> bool:
         return bool(_STAGE.fullmatch(label(cell)))
 
-    def _find_roles(
-        self, names: dict[int, str], body: np.ndarray, given: Mapping[str, str]
-    ) -> tuple[dict[str, int], list[str]]:
+    def _find_roles(self, body: np.ndarray) -> list[str]:
         """A book may have a segment and a grade. The fit's sectors say which of them is meant."""
-        holding = [
-            name
-            for column, name in names.items()
+        holding = {
+            column: name
+            for column, name in self._roles.free.items()
             if _OF_SECTORS.search(key(name))
             and not _OF_THE_PAST.search(words(name))
             and set(map(label, sample(body[:, column]))) & set(self._sectors)
-        ]
-        if "sector" in given or not holding or "sector" in map(key, holding):
-            return super()._find_roles(names, body, given)
-        advice = name_columns(sector="NAME", otherwise="head that column 'sector'")
-        if len(holding) > 1:
-            rivals = list_names(map(repr, holding))
-            raise self._grid.error(f"any of {rivals} could be the sector. To choose, {advice}.")
-        roles, notes = super()._find_roles(names, body, {**given, "sector": holding[0]})
-        return roles, [*notes, Note(f"sector is taken from {holding[0]!r}.", f"Or {advice}.")]
+        }
+        if "sector" in self._roles or not holding or "sector" in map(key, holding.values()):
+            return super()._find_roles(body)
+        self._roles.take("sector", list(holding))
+        taken = f"sector is taken from {self._roles.name('sector')!r}."
+        return [*super()._find_roles(body), Note(taken, f"Or {how_to_name('sector')}.")]
 
     def frame(self, unit: str | None) -> pd.DataFrame:
+        unused, stage = unused_labels(self._roles, self._loans), self._roles["stage"]
+        self._refuse(
+            stage, "stage", self._loans.column(stage).judged(_says_poci), f". {_POCI_ADVICE}."
+        )
         advice = "Give 1, 2 or 3."
         stages = self._choices("stage", lambda t: (m := _STAGE.fullmatch(t)) and m[1], advice)
         values = {"stage": stages.astype(int), "sector": labels(self._cells(self._roles["sector"]))}
@@ -108,10 +106,11 @@ class _StagedBook(BookTable):
         values |= {"lgd": lgd.fractions[:, 0], "eir": eir.fractions[:, 0]}
         values |= {role: self._amounts(role) for role in ("ead", "maturity")}
         if "amortisation" in self._roles:
-            advice = "Give linear or bullet. An annuity lies between the two."
-            values["amortisation"] = self._choices("amortisation", _repayment, advice)
+            advice = "Give linear, annuity or bullet."
+            values["amortisation"] = self._choices("amortisation", repayment_of, advice)
+        self._check_poci(values["stage"] == 1, unused)
         self._check_ranges(values, {"ead": True, "lgd": True, "maturity": is_live, "eir": is_live})
-        self._note_doubts(values, is_live, unit)
+        self._note_doubts(values, is_live, unit, unused)
         return self._with_other_columns(values)
 
     def _choices(self, role: str, choose: Any, advice: str) -> np.ndarray:
@@ -120,8 +119,42 @@ class _StagedBook(BookTable):
         self._refuse(self._roles[role], role, chosen == "", f". {advice}")
         return chosen
 
+    def _check_poci(self, is_first_stage: np.ndarray, unused: dict[int, list[str]]) -> None:
+        for column, texts in unused.items():
+            name, cells = self._names[column], self._loans.column(column)
+            if _says_poci(name) or any(map(_says_poci, texts)):
+                is_poci = cells.judged(_says_poci) | (_says_poci(name) & cells.judged(yes_or_no))
+                problem = f", but the loan is in stage 1. {_POCI_ADVICE}; or, to leave the column "
+                problem += f"out, {how_to_leave_out(name)}."
+                self._refuse(column, name, is_poci & is_first_stage, problem)
+
+    def _doubts_about_repayment(self, unused: dict[int, list[str]]) -> dict[str, np.ndarray]:
+        if "amortisation" in self._roles:
+            own = self._loans.column(self._roles["amortisation"])
+            # Beside a yes or an x, an empty cell means no.
+            is_flag = {yes_or_no(cell) for cell in own.cells if cell != ""} == {True}
+            text = (
+                "have no amortisation, and count as bullet loans. Give linear, annuity or bullet."
+            )
+            return (
+                {}
+                if is_flag
+                else {text: own.judged(lambda cell: is_missing(cell) and words(cell) != "none")}
+            )
+        return {
+            f"count as bullet loans, since {self._names[column]!r} is not used. If it is their "
+            f"amortisation, write linear, annuity or bullet in it; if not, "
+            f"{how_to_leave_out(self._names[column])}.": np.ones(len(self._rows), dtype=bool)
+            for column, texts in unused.items()
+            if any(map(repayment_named, texts)) or _OF_REPAYMENT.search(words(self._names[column]))
+        }
+
     def _note_doubts(
-        self, values: Mapping[str, np.ndarray], is_live: np.ndarray, unit: str | None
+        self,
+        values: Mapping[str, np.ndarray],
+        is_live: np.ndarray,
+        unit: str | None,
+        unused: dict[int, list[str]],
     ) -> None:
         doubts = {
             "have a maturity of 0, and so no expected loss. Give the time that they are still "
@@ -129,16 +162,16 @@ class _StagedBook(BookTable):
             "have a maturity above 50 years. Check that it is not in months.": (
                 values["maturity"] > 50
             ),
-        }
-        if "m" in words(name := self._names[self._roles["maturity"]]).split():
+        } | self._doubts_about_repayment(unused)
+        if "maturity" in self._roles and "m" in words(name := self._roles.name("maturity")).split():
             text = f"have {name!r} taken as years. If it is months, head it 'maturity (months)'."
             doubts[text] = values["maturity"] > 5
         if unit is None and is_live.any() and np.median(values["eir"][is_live]) > _HIGH_RATE:
             advice = give("unit", "percent", otherwise="head the column 'eir (%)'")
             text = f"are discounted at over {_HIGH_RATE:.0%} a year. If that is wrong, {advice}."
             doubts[text] = values["eir"] > _HIGH_RATE
-        for column in self._names.keys() - {*self._roles.values(), *self._aside}:
-            name, cells = self._names[column], self._cells(column)
+        for column, name in self._roles.free.items():
+            cells = self._cells(column)
             text = f"may be in default by {name!r}, but are not in stage 3. Their stage is kept."
             if (kind := default_kind(name, cells)) not in (None, "hint", "stage"):
                 # Arrears and ratings only suggest a default, which `in_default` leaves open.
@@ -153,6 +186,6 @@ class _StagedBook(BookTable):
                 self._grid.notes.append(f"{len(rows):,} of the loans, from {first} on, {text}")
 
 
-def _repayment(text: str) -> str | None:
-    named = (name for name, pattern in _REPAYMENTS.items() if re.fullmatch(pattern, words(text)))
-    return next(named, None) or {True: "linear", False: "bullet", None: None}[yes_or_no(text)]
+def _says_poci(cell: object) -> bool:
+    text = words(label(cell))
+    return bool(_POCI.search(text)) and not re.match(r"no[nt]?\b", text)

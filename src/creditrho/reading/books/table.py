@@ -2,24 +2,40 @@
 
 import re
 from collections.abc import Mapping
-from typing import ClassVar, Literal
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
 from creditrho.data.totals import is_named_total
-from creditrho.errors import list_names, warn
-from creditrho.reading.books.columns import find_header, find_roles
+from creditrho.errors import InputError, list_names, unknown_name, warn
+from creditrho.reading.books.columns import VOCABULARY, class_named, find_roles
+from creditrho.reading.books.cross_checks import cross_check
+from creditrho.reading.books.dates import find_dates, read_dates
 from creditrho.reading.default_flags import SET_ASIDE, judged
+from creditrho.reading.records.ledger import grid_ledger
 from creditrho.reading.tables.advice import give, name_columns
-from creditrho.reading.tables.grid import Grid, label
-from creditrho.reading.tables.header import column_headings, find_column
+from creditrho.reading.tables.columns import Columns, header_row, names_in
+from creditrho.reading.tables.dates import DateOptions
+from creditrho.reading.tables.grid import label
+from creditrho.reading.tables.header import column_headings
 from creditrho.reading.tables.names import split_unit, unit_in_cell, words
 from creditrho.reading.tables.numbers import BARE, Numbers, looks_numeric, read_numbers
-from creditrho.reading.tables.panel import ColumnMapping, mapped_names
+from creditrho.reading.tables.panel import ColumnMapping, checked_mapping
 from creditrho.reading.tables.roles import is_summary
-from creditrho.reading.tables.units import ABOVE_ONE, DIVISORS, Clues, Settled, settle_unit
+from creditrho.reading.tables.sources import Source, open_table
+from creditrho.reading.tables.units import (
+    ABOVE_ONE,
+    DIVISORS,
+    Clues,
+    Settled,
+    check_unit,
+    settle_unit,
+)
 from creditrho.remedies import tell
+from creditrho.theory.basel import CLASSES
 
 _TOTAL = re.compile(r"(?:sub-? ?|grand )?total", flags=re.IGNORECASE)
 # The range of each number, and how to say it.
@@ -50,6 +66,28 @@ _OTHER_UNITS: dict[str, dict[str, float]] = {
 _FOR_ALL_LOANS = {"exposure_class": "corporate", "lgd": 0.45}
 
 
+@dataclass(frozen=True)
+class BookOptions:
+    """What the user has said of a book. `read_book` explains each field."""
+
+    unit: str | None = None
+    columns: ColumnMapping | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    exposure_class: str | None = None
+    lgd: float | None = None
+    as_of: object = None
+    dayfirst: bool | None = None
+
+    def __post_init__(self) -> None:
+        check_unit(self.unit)
+        if self.exposure_class is not None and not class_named(str(self.exposure_class)):
+            raise unknown_name("class", self.exposure_class, CLASSES)
+        if self.lgd is not None and not (isinstance(self.lgd, Real) and 0 <= self.lgd <= 1):
+            raise InputError(f"The LGD is {self.lgd!r}. Give a fraction: 45% is 0.45.")
+
+
 class BookTable:
     """The grid's notes become warnings. `notes` are of what any reader would have taken."""
 
@@ -57,30 +95,53 @@ class BookTable:
     required: ClassVar[tuple[str, ...]]
     #: The role whose cells tell a loan from a total or a note.
     label_role: ClassVar[str]
+    #: Whether the reporting date matters beyond the maturities that count from it.
+    needs_day: ClassVar[bool] = False
 
-    def __init__(self, grid: Grid, mapping: ColumnMapping, decimal: str | None) -> None:
-        self._grid, self._decimal = grid, decimal
-        given = {role: own[0] for role in mapping if (own := mapped_names(mapping, role))}
-        header, names = find_header(grid, given.values())
-        self._aside = [find_column(names, name) for name in mapped_names(mapping, "other")]
-        names = {c: name for c, name in names.items() if c not in self._aside}
-        given.pop("other", None)
-        body = grid.cells[header + 1 :]
+    def __init__(self, source: Source, said: BookOptions) -> None:
+        self._grid = grid = open_table(source, said.sheet, said.encoding)
+        self._decimal, self._is_file = said.decimal, not isinstance(source, pd.DataFrame)
+        mapping = checked_mapping(said.columns, (*self.roles, "loan", "reporting_date", "other"))
+        dates = DateOptions(said.dayfirst)
+        dates = dates if said.as_of is None else replace(dates, as_of=dates.day(said.as_of))
+        header = header_row(grid, VOCABULARY, mapping)
+        names = names_in(grid, header) if len(grid.cells) else {}
+        self._roles = roles = Columns(grid, names, mapping, VOCABULARY)
         # Notes and totals leave most cells empty.
-        body = body[(body != "").sum(axis=1) >= 4]
-        self._roles, self.notes = self._find_roles(names, body, given)
-        if absent := [role for role in self.required if role not in self._roles]:
+        is_full = (grid.cells[header + 1 :] != "").sum(axis=1) >= min(4, len(names))
+        full = header + 1 + np.flatnonzero(is_full)
+        #: The values that come from no column as it stands: the user's, and years from dates.
+        self._supplied: dict[str, Any] = {
+            role: getattr(said, role) for role in _FOR_ALL_LOANS if getattr(said, role) is not None
+        }
+        for role in self._supplied:
+            self._set_aside(role, roles.named(role))
+        self.notes = self._find_roles(grid.cells[full[:: len(full) // 50_000 + 1]])
+        find_dates(roles, grid_ledger(grid, names, full[:200]), dates)
+        if said.as_of is not None and not self.needs_day and "maturity_date" not in roles:
+            raise grid.error("a day is given to count maturities from, but no column dates them.")
+        if "maturity_date" in roles:
+            self._set_aside("maturity", [])
+            self._supplied["maturity"] = None
+        if absent := [role for role in self.required if role not in {*roles, *self._supplied}]:
             raise grid.error(f"a book needs the column {list_names(absent)}. {self._add(absent)}")
         self._rows = self._loan_rows(header)
         headings = column_headings(grid, [header], self._rows, numbering=("",))
-        self._names = {column: heading.name for column, heading in headings.items()}
+        self._names = roles.names = {column: each.name for column, each in headings.items()}
         self._title = f"{grid.title}\n{grid.words(range(header))}"
         self._units = grid.cells[header + 1 if self._rows[0] > header + 1 else header]
+        self._loans = grid_ledger(grid, self._names, self._rows)
+        cross_check(roles, self._loans, dates, self.needs_day)
+        self.day, years = read_dates(roles, self._loans, dates, self.needs_day)
+        self._supplied |= {} if years is None else {"maturity": years}
 
-    def _find_roles(
-        self, names: dict[int, str], body: np.ndarray, given: Mapping[str, str]
-    ) -> tuple[dict[str, int], list[str]]:
-        return find_roles(self._grid, names, body, given, self.roles)
+    def _set_aside(self, role: str, otherwise: list[int]) -> None:
+        """What the user has said wins over a column of the book, which is kept under another name."""
+        self._roles.aside += [self._roles.pop(role)] if role in self._roles else otherwise
+
+    def _find_roles(self, body: np.ndarray) -> list[str]:
+        wanted = [role for role in self.roles if role not in self._supplied]
+        return find_roles(self._roles, body, wanted)
 
     def _add(self, absent: list[str]) -> str:
         roles = dict.fromkeys(absent, "NAME")
@@ -97,10 +158,16 @@ class BookTable:
     def _loan_rows(self, header: int) -> np.ndarray:
         """The rows below the header, less empty ones, notes, totals and repeated headers."""
         cells, roles = self._grid.cells, self._roles
-        kept = np.arange(len(cells)) > header
-        kinds, totals = cells[:, roles[self.label_role]], []
-        is_loan = judged(kinds, self._is_loan) == 1
-        names = cells[:, roles.get("sector", roles[self.label_role])]
+        kept, totals = np.arange(len(cells)) > header, []
+        if self.label_role in roles:
+            kinds = cells[:, roles[self.label_role]]
+            is_loan = judged(kinds, self._is_loan) == 1
+        else:
+            # Without a column of labels, only its first cell can show a row to be a total.
+            kinds = cells[np.arange(len(cells)), (cells != "").argmax(axis=1)]
+            is_loan = judged(cells[:, roles["ead"]], looks_numeric) == 1
+            is_loan &= judged(kinds, lambda cell: is_named_total(label(cell))) == 0
+        names = cells[:, roles["sector"]] if "sector" in roles else kinds
         is_sum = judged(names, lambda cell: bool(_TOTAL.fullmatch(label(cell)))) == 1
         numeric = [roles[role] for role in ("ead", "lgd", "pd") if role in roles]
         for row in np.flatnonzero(kept & (is_sum | ~is_loan)):
@@ -137,24 +204,33 @@ class BookTable:
                 wrong = (values[role] < least) | (values[role] > most)
                 wrong |= np.isnan(values[role]) & needed.get(role, False)
                 wrong |= values[role] % 1 > 0 if role == "obligors" else False
-                self._refuse(self._roles[role], role, wrong, f". Give {wanted}.")
+                column = self._roles.get(role, self._roles.get("maturity_date", 0))
+                self._refuse(column, role, wrong, f". Give {wanted}.")
 
     def _with_other_columns(self, values: Mapping[str, np.ndarray]) -> pd.DataFrame:
         """Return the book's columns in their order, with each role under its own name."""
         columns: dict[str, object] = {}
         for column, name in self._names.items():
-            held = {r: values[r] for r in self.roles if r in values and self._roles[r] == column}
-            is_aside = column in self._aside or name in values
+            held = {
+                r: values[r] for r in self.roles if r in values and self._roles.get(r) == column
+            }
+            is_aside = column in self._roles.aside or name in values
             kept = name + SET_ASIDE if is_aside else name
             columns |= held or {kept: pd.Series(self._cells(column)).infer_objects()}
-        return pd.DataFrame(columns)
+        frame = pd.DataFrame(columns | {role: values[role] for role in self._supplied})
+        self._say_how_it_was_read(frame)
+        return frame
 
-    def say_how_it_was_read(self, frame: pd.DataFrame, is_file: bool) -> None:
+    def _say_how_it_was_read(self, frame: pd.DataFrame) -> None:
         """Warn of the grid's notes, tell of the others, and keep them all with the frame."""
         grid = self._grid
+        if unused := self._roles.free:
+            self.notes.append(
+                f"Columns that are kept, and not used: {list_names(unused.values(), 30)}."
+            )
         for note in dict.fromkeys(grid.notes):
             warn(f"{grid.name}: {note}")
-        if is_file:
+        if self._is_file:
             tell(f"{grid.name}: {note}" for note in self.notes)
         frame.attrs["notes"] = (*self.notes, *dict.fromkeys(grid.notes))
 
@@ -167,6 +243,8 @@ class BookTable:
         return found
 
     def _amounts(self, role: str) -> np.ndarray:
+        if role in self._supplied:
+            return self._supplied[role]
         numbers, column = self._numbers(role, self._rows), self._roles[role]
         numbers.refuse(numbers.marks != BARE, f". Give {_RANGES[role][2]}.", role)
         name = self._names[column]
@@ -188,6 +266,8 @@ class BookTable:
         implied: tuple[str, str] | None,
         title: str,
     ) -> Settled:
+        if role in self._supplied:
+            return Settled(np.full((len(rows), 1), float(self._supplied[role])), "fraction", "", "")
         column = self._roles[role]
         headed = split_unit(self._names[column])[1] or unit_in_cell(label(self._units[column]))
         clues = Clues(given, [headed if headed in DIVISORS else None], title, implied, role)

@@ -27,10 +27,11 @@ from creditrho.reading.histories.observations import observe
 from creditrho.reading.histories.repeats import without_repeats
 from creditrho.reading.histories.sectors import OBSERVED, find_sectors
 from creditrho.reading.histories.vintages import check_not_vintages
-from creditrho.reading.migration_layouts import is_tabulated
-from creditrho.reading.records.columns import are_records, candidates
-from creditrho.reading.records.ledger import header_row, is_typed, open_ledger
+from creditrho.reading.migrations.layouts import is_tabulated
+from creditrho.reading.records.columns import VOCABULARY, are_records, candidates
+from creditrho.reading.records.ledger import is_typed, open_ledger
 from creditrho.reading.tables.advice import give
+from creditrho.reading.tables.columns import header_row
 from creditrho.reading.tables.grid import Grid, label
 from creditrho.reading.tables.names import words
 from creditrho.reading.tables.panel import (
@@ -188,7 +189,7 @@ def read_history(
 def _from_table(source: Source, options: ReadOptions, least_periods: int) -> History:
     grid, mapping = _open(source, options, may_be_undated=least_periods == 1)
     measured = [name for role in OBSERVED for name in mapped_names(mapping, role)]
-    if not measured and is_tabulated(grid, {}):
+    if not measured and is_tabulated(grid):
         advice = remedy("use migrations(...)", "run creditrho migrations")
         raise grid.error(
             f"this looks like a transition matrix, not a history. To read its moves, {advice}."
@@ -248,10 +249,10 @@ def _open(source: Source, options: ReadOptions, may_be_undated: bool) -> tuple[G
 
     # Millions of records are not loaded only to be refused.
     if is_typed(source):
-        ledger = open_ledger(source, None, None, ())
+        ledger = open_ledger(source, None, None, {})
         check(ledger.grid.name, ledger.names.values())
     grid = open_table(source, options.sheet, options.encoding)
-    check(grid.name, grid.cells[header_row(grid), :500] if len(grid.cells) else ())
+    check(grid.name, grid.cells[header_row(grid, VOCABULARY, {}), :500] if len(grid.cells) else ())
     undated = find_grade_table(grid, mapping) if may_be_undated else None
     return undated.as_dated() if undated else (grid, mapping)
 

@@ -1,5 +1,6 @@
 """The macro series in some sources, each with all that the source calls it."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -8,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from creditrho.data.dates import parse_date
 from creditrho.data.history import History
 from creditrho.data.terms import AS_FRACTIONS
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.reading.tables.advice import name_columns, reading_with
-from creditrho.reading.tables.grid import Grid
+from creditrho.reading.tables.grid import Grid, labels
 from creditrho.reading.tables.labels import JOINT, Heading
 from creditrho.reading.tables.names import key, split_unit
+from creditrho.reading.tables.numbers import looks_numeric
 from creditrho.reading.tables.panel import (
     ColumnMapping,
     Panel,
@@ -24,14 +27,13 @@ from creditrho.reading.tables.panel import (
     find_panel,
     mapped_names,
 )
-from creditrho.reading.tables.roles import is_generic
+from creditrho.reading.tables.roles import is_generic, sample
 from creditrho.reading.tables.sources import Source, open_tables
+from creditrho.reading.tables.table import DatedTable
 from creditrho.reading.tables.units import DIVISORS, Clues, settle_unit
 from creditrho.remedies import tell
 
 type MacroSource = Source | History | Sequence[Source | History]
-
-type _Found = dict[tuple[Heading, str], tuple[list[pd.Series], list[Callable[[], pd.Series]]]]
 
 _ROLES = ("period", "series", "value", "other")
 
@@ -48,6 +50,21 @@ class Options:
     columns: ColumnMapping = field(default_factory=dict)
 
 
+class Context(NamedTuple):
+    """What a table says of all its series."""
+
+    #: Its source's position among several.
+    source: int
+    #: The text around it.
+    title: str
+    #: The names of the label columns that tell its series apart.
+    label_names: tuple[str, ...]
+    #: The name of a column that labels stretches of time, such as "actual" and then "adverse".
+    stretch_name: str
+    #: The label of each stretch, with its periods.
+    stretches: dict[str, pd.PeriodIndex]
+
+
 class Indicator(NamedTuple):
     heading: Heading
     #: The column that it is in, if that is no part of its name.
@@ -58,6 +75,7 @@ class Indicator(NamedTuple):
     versions: list[pd.Series]
     #: For each version, what gives it as fractions, should it be wanted as a default rate.
     as_rates: list[Callable[[], pd.Series]]
+    context: Context
 
 
 def find_indicators(source: MacroSource, options: Options) -> tuple[list[Indicator], list[str]]:
@@ -68,14 +86,12 @@ def find_indicators(source: MacroSource, options: Options) -> tuple[list[Indicat
         raise InputError("The list of macro sources is empty. Give at least one.")
     found, notes = [], []
     with reading_with("read_macro"):
-        for each in sources:
+        for place, each in enumerate(sources):
             given = each.rates.add_suffix(AS_FRACTIONS) if isinstance(each, History) else each
             grids = open_tables(given, options.sheet, options.encoding)
             for grid in grids:
                 sheet = grid.sheet if len(grids) > 1 else ""
-                found += [
-                    Indicator(*named, sheet, *v) for named, v in _in_grid(grid, options).items()
-                ]
+                found += _in_grid(grid, options, sheet, place)
                 notes += [f"{grid.name}: {note}" for note in dict.fromkeys(grid.notes)]
     return found, notes
 
@@ -111,13 +127,37 @@ def matching(indicators: Sequence[Indicator], name: str, hint: str) -> list[tupl
     raise InputError(f"{unknown_name('macro column', name, known)}{hint}")
 
 
-def _in_grid(grid: Grid, options: Options) -> _Found:
-    mapping = options.columns
-    found: _Found = {}
+def _stretches(
+    table: DatedTable, periods: pd.PeriodIndex, mapping: ColumnMapping
+) -> tuple[str, dict[str, pd.PeriodIndex]]:
+    """Return the name of a column whose labels each mark one stretch of time, and those."""
+    mapped = {key(name) for role in mapping for name in mapped_names(mapping, role)}
+    # Beside one column of values, labels with periods of their own are different series.
+    if periods.is_unique and any(map(is_generic, table.columns.values())):
+        return "", {}
+    for column, name in table.columns.items():
+        cells = table.cells(column)
+        if key(name) in mapped or any(map(looks_numeric, sample(cells))) or (cells == "").any():
+            continue
+        marks = pd.Series(labels(cells), periods).sort_index(kind="stable")
+        runs = (marks != marks.shift()).sum()
+        is_one_a_period = (marks.groupby(level=0).nunique() == 1).all()
+        is_telling = 1 < runs <= 4 or re.search("s[cz]enari", key(name))
+        if is_one_a_period and runs == marks.nunique() and is_telling and not parse_date(cells[0]):
+            return name, {text: marks.index[marks == text] for text in marks.unique()}
+    return "", {}
+
+
+def _in_grid(grid: Grid, options: Options, sheet: str, source: int) -> list[Indicator]:
+    found: dict[tuple[Heading, str], Indicator] = {}
     for table, periods in dated_tables(
-        grid, mapping, "series", options.frequency, options.dayfirst
+        grid, options.columns, "series", options.frequency, options.dayfirst
     ):
+        stretch_name, stretches = _stretches(table, periods, options.columns)
+        aside = [*mapped_names(options.columns, "other"), *filter(None, [stretch_name])]
+        mapping = {**options.columns, "other": aside}
         panel = find_panel(table, periods, mapping, "series", mapped_names(mapping, "value"))
+        context = Context(source, table.surroundings, panel.label_names, stretch_name, stretches)
         columns = _value_columns(panel, mapping)
         is_stacked = len(columns) == 1 and is_generic(table.columns[columns[0]])
         if (
@@ -126,18 +166,19 @@ def _in_grid(grid: Grid, options: Options) -> _Found:
             and not (is_stacked and len(panel.groups) > 1)
         ):
             # Labels such as "actual" and "forecast" mark stretches of the same series.
-            names = (*panel.groups[0].parts, *panel.groups[0].aliases) if is_stacked else ()
+            aliases = (*panel.groups[0].parts, *panel.groups[0].aliases) if is_stacked else ()
             panel = replace(
-                panel, groups=[Heading((), names)], rows=panel.rows.max(1, keepdims=True)
+                panel, groups=[Heading((), aliases)], rows=panel.rows.max(1, keepdims=True)
             )
         series = [PanelSeries(c, group) for group in range(len(panel.groups)) for c in columns]
         values = panel.numbers(series, options.decimal, "any").values
         for each, column in zip(series, values.T, strict=True):
-            versions, as_rates = found.setdefault(_heading(panel, each, len(columns)), ([], []))
-            if not versions or not np.isnan(column).all():
-                versions.append(pd.Series(column, panel.periods))
-                as_rates.append(partial(_as_rates, panel, each, options.decimal))
-    return found
+            names = _heading(panel, each, len(columns))
+            own = found.setdefault(names, Indicator(*names, sheet, [], [], context))
+            if not own.versions or not np.isnan(column).all():
+                own.versions.append(pd.Series(column, panel.periods))
+                own.as_rates.append(partial(_as_rates, panel, each, options.decimal))
+    return list(found.values())
 
 
 def _as_rates(panel: Panel, series: PanelSeries, decimal: str | None) -> pd.Series:
@@ -154,7 +195,8 @@ def _value_columns(panel: Panel, mapping: ColumnMapping) -> list[int]:
     columns = table.find(wanted) or panel.measures
     if not columns:
         raise table.grid.error("no column holds numbers. Add the macro series as columns.")
-    if ignored := [table.columns[column] for column in panel.roles if column not in columns]:
+    used = {*columns, *table.find(mapped_names(mapping, "other"))}
+    if ignored := [table.columns[column] for column in panel.roles if column not in used]:
         advice = name_columns(value="NAME", otherwise="rename it")
         table.grid.notes.append(f"Not used: {list_names(ignored, 30)}. To read one, {advice}.")
     return columns

@@ -2,17 +2,23 @@
 
 import hashlib
 import os
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from creditrho.data.history import FRAME, History
+from creditrho.data.periods import period_in_words
 from creditrho.data.terms import Term
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
 from creditrho.errors import InputError, list_names, unknown_name, warn
-from creditrho.reading.macro.averaging import FINE_TO_COARSE, average
+from creditrho.reading.macro.averaging import (
+    FINE_TO_COARSE,
+    average,
+    compounded,
+    is_finer,
+    look_like_growth_rates,
+)
 from creditrho.reading.macro.indicators import (
     Indicator,
     MacroSource,
@@ -27,7 +33,7 @@ from creditrho.reading.tables.sources import choose_sheet
 from creditrho.remedies import remedy, tell
 
 
-class _Column(NamedTuple):
+class MacroColumn(NamedTuple):
     name: str
     #: Its other labels, which may be a scenario's name.
     label: str
@@ -85,12 +91,13 @@ def read_macro(
         name = each.heading.name
         values, partial, cut = average(name, each.versions, frequency or coarsest)
         notes += _warn_of_gaps(name, partial)
+        _warn_of_averaged_growth(each, frequency or coarsest)
         if len(cut):
             notes.append(f"{name!r} covers only part of {list_names(cut)}, which is left missing.")
-        found.append(_Column(name, "", values, each))
-    frame = _combine(found)
+        found.append(MacroColumn(name, "", values, each))
+    frame = combined(found)
     frame.attrs["notes"] = tuple(notes)
-    return _from(source, frame)
+    return with_sources(source, frame)
 
 
 def macro_for_terms(
@@ -104,7 +111,7 @@ def macro_for_terms(
         raise InputError(
             f"The model has covariates ({list_names(terms)}) but no macro series. {advice}."
         )
-    macro = _combine(_for_terms(source, terms, periods, Options(periods.freqstr[0])))
+    macro = combined(columns_for_terms(source, terms, periods, Options(periods.freqstr[0])))
     for term in (each for each in map(Term.parse, terms) if each.is_growth):
         used = macro[term.column].loc[periods[0] - term.reach(periods) : periods[-1] - term.lag]
         if used.min() < 0 < used.max():
@@ -112,39 +119,10 @@ def macro_for_terms(
                 f"{term.column!r} changes sign, so its growth in {term} means little. If it is a "
                 "growth rate already, use level."
             )
-    return _from(source, macro)
+    return with_sources(source, macro)
 
 
-def read_scenarios(
-    source: MacroSource, terms: Sequence[str], periods: pd.PeriodIndex, options: Options
-) -> dict[str, pd.DataFrame]:
-    """The paths that a source gives these terms after `periods`: a lone one under the name "".
-
-    Sheets, sections or labels that give a series for the same future period are scenarios. The
-    rest, such as a sheet of history, is common to them all.
-    """
-    found = _for_terms(source, terms, periods, options, is_scenario=True)
-    future = [
-        {(each.name, period) for period in each.values.index if period > periods[-1]}
-        for each in found
-    ]
-    claims = Counter(
-        place for _, place in {(e.label, p) for e, f in zip(found, future, strict=True) for p in f}
-    )
-    rivals = dict.fromkeys(
-        each.label
-        for each, places in zip(found, future, strict=True)
-        if any(claims[place] > 1 for place in places)
-    )
-    return {
-        label: _from(
-            source, _combine([e for e in found if e.label == label or e.label not in rivals])
-        )
-        for label in rivals or [""]
-    }
-
-
-def _from(source: MacroSource, frame: pd.DataFrame) -> pd.DataFrame:
+def with_sources(source: MacroSource, frame: pd.DataFrame) -> pd.DataFrame:
     """Name the sources in the frame's attributes, from where they reach the report."""
     names: list[str] = []
     for each in source if isinstance(source, list | tuple) else [source]:
@@ -165,16 +143,17 @@ def digest(frame: pd.DataFrame) -> str:
     return hashlib.sha256(frame.to_csv(lineterminator="\n").encode(errors="replace")).hexdigest()
 
 
-def _for_terms(
+def columns_for_terms(
     source: MacroSource,
     terms: Sequence[str],
     periods: pd.PeriodIndex,
     options: Options,
     is_scenario: bool = False,
-) -> list[_Column]:
+) -> list[MacroColumn]:
     indicators, notes = find_indicators(source, options)
     tell(notes)
     parsed, found = [Term.parse(term) for term in terms], []
+    frequency = periods.freqstr[0]
     reach = periods[0] - max(term.reach(periods) for term in parsed)
     for name, term in {term.held_as: term for term in parsed}.items():
         is_held = any(each.heading.name == name for each in indicators)
@@ -183,10 +162,33 @@ def _for_terms(
         )
         for label, each in matching(indicators, name if is_held else term.column, hint):
             versions = [rates() for rates in each.as_rates] if term.is_reference else each.versions
-            values, partial, _ = average(name, versions, periods.freqstr[0])
+            values, partial, _ = average(name, versions, frequency)
             _warn_of_gaps(name, partial[partial >= reach])
-            found.append(_Column(name, label, values, each))
+            if term.transform == "compound" and is_finer(versions, frequency):
+                values = compounded(name, versions, frequency)
+                if values.index[0] > (periods[-1] if is_scenario else reach - 1):
+                    warn(
+                        f"The growth of {term.column!r} in {period_in_words(values.index[0])} takes "
+                        "its level as flat in the period before. Add that period's growth rates."
+                    )
+            elif not is_scenario and not term.is_reference:
+                _warn_of_averaged_growth(each, frequency)
+            found.append(MacroColumn(name, label, values, each))
     return found
+
+
+def _warn_of_averaged_growth(indicator: Indicator, frequency: str) -> None:
+    name, versions = indicator.heading.name, indicator.versions
+    if (
+        frequency == "Y"
+        and is_finer(versions, frequency)
+        and look_like_growth_rates(name, versions)
+    ):
+        warn(
+            f"{name!r} looks like growth rates, which are averaged over each year. That is not the "
+            "growth from one year to the next. If they are annualised rates in percent, compound "
+            f"them with a term like '{name}:compound:0'; otherwise supply the level, or yearly rates."
+        )
 
 
 def _warn_of_gaps(name: str, partial: pd.PeriodIndex) -> list[str]:
@@ -200,7 +202,7 @@ def _warn_of_gaps(name: str, partial: pd.PeriodIndex) -> list[str]:
     return [message]
 
 
-def _combine(columns: list[_Column]) -> pd.DataFrame:
+def combined(columns: list[MacroColumn]) -> pd.DataFrame:
     """Series of one name continue each other, as a history and its scenario do."""
     merged: dict[str, pd.Series] = {}
     for name, _, series, _ in columns:
@@ -208,7 +210,8 @@ def _combine(columns: list[_Column]) -> pd.DataFrame:
         if len(clashes := series.index[(series - earlier.reindex(series.index)).abs() > 1e-9]):
             advice = _how_to_choose([each.indicator for each in columns if each.name == name])
             raise InputError(
-                f"Two macro series give {name!r} different values for {clashes[0]}. {advice}."
+                f"Two macro series give {name!r} different values for "
+                f"{period_in_words(clashes[0])}. {advice}."
             )
         merged[name] = earlier.combine_first(series)
     frame = pd.DataFrame(merged)

@@ -78,7 +78,7 @@ def _next_to_holes(
     if not len(holes):
         return is_cut
     lost = np.union1d(months[is_cut], holes[holes % step == months[:1] % step])
-    said = f"There is no snapshot for {list_names(written(last_day(m))[:7] for m in holes)}"
+    said = f"There is no snapshot for {list_names(written(last_day(m), 'M') for m in holes)}"
     if len(lost):
         periods = pd.PeriodIndex.from_ordinals((lost + step) // step, freq=frequency)
         ledger.warn(f"{said}, so {describe_periods(periods)} cannot be counted.", "Add it.")

@@ -15,11 +15,12 @@ from creditrho.data.periods import describe_periods, period_label
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.notes import warn_of_open_questions
+from creditrho.reading.records.across import with_dates_down
 from creditrho.reading.records.calendar import Edge, cohort_calendar
 from creditrho.reading.records.columns import ROLES
 from creditrho.reading.records.counting import CohortCounts, count
 from creditrho.reading.records.dated import Layout, dated_spells
-from creditrho.reading.records.days import DateOptions, Numbering, day_number, last_day, written
+from creditrho.reading.records.days import last_day, written
 from creditrho.reading.records.grades import record_sectors
 from creditrho.reading.records.ledger import Ledger, open_ledger
 from creditrho.reading.records.loans import loan_spells
@@ -28,8 +29,9 @@ from creditrho.reading.records.spells import Spells
 from creditrho.reading.records.states import record_states
 from creditrho.reading.records.witnesses import examine_unused
 from creditrho.reading.tables.advice import give, reading_with
+from creditrho.reading.tables.dates import DateOptions, Numbering
 from creditrho.reading.tables.grid import Grid, check_cells, label
-from creditrho.reading.tables.panel import ColumnMapping, checked_mapping, mapped_names
+from creditrho.reading.tables.panel import ColumnMapping, checked_mapping
 from creditrho.reading.tables.sources import Source
 
 type Labels = str | int | Sequence[str | int]
@@ -56,7 +58,6 @@ class Rule:
             ("frequency", self.frequency, tuple(FREQUENCY_NAMES)),
             ("grouping", self.by, get_args(By.__value__)),
             ("layout", self.layout, get_args(Layout.__value__)),
-            ("numbering of dates", self.dates, get_args(Numbering.__value__)),
         ):
             if value not in known and (value is not None or name == "frequency"):
                 raise unknown_name(name, value, known)
@@ -137,8 +138,7 @@ def cohorts(
     )
     mapping = checked_mapping(columns, ROLES)
     with reading_with("cohorts"):
-        named = [name for role in mapping for name in mapped_names(mapping, role)]
-        ledger = open_ledger(records, sheet, encoding, named)
+        ledger = open_ledger(records, sheet, encoding, mapping)
         counts, periods, names, has_grades = counted(ledger, mapping, rule)
         history = history_of(ledger.grid, counts.obligors, counts.defaults, periods, names)
         history = replace(history, has_grades=has_grades)
@@ -148,24 +148,28 @@ def cohorts(
 
 
 def counted(
-    ledger: Ledger, mapping: ColumnMapping, rule: Rule, with_moves: bool = False
+    ledger: Ledger, mapping: ColumnMapping, rule: Rule, grades: Sequence[str] | None = None
 ) -> tuple[CohortCounts, pd.PeriodIndex, list[str], bool]:
-    """Return the counts of these records, their periods and sectors, and if those are grades."""
-    options = DateOptions(
-        rule.dayfirst, rule.dates, None if rule.as_of is None else day_number(rule.as_of)
-    )
+    """Return the counts of these records, their periods and sectors, and if those are grades.
+
+    With `grades`, which are those that the user has named, the moves between grades are counted too.
+    """
+    with_moves = grades is not None
+    options = DateOptions(rule.dayfirst, rule.dates)
+    options = options if rule.as_of is None else replace(options, as_of=options.day(rule.as_of))
+    ledger = with_dates_down(ledger, mapping)
     of_default, of_leavers = as_texts(rule.default), as_texts(rule.withdrawn)
     roles = find_roles(ledger, mapping, options, of_default + of_leavers, rule.past_due)
     by = "grade" if with_moves else rule.by
     positions = sector_columns(ledger, roles, by)
-    states = record_states(ledger, roles, of_default, of_leavers, rule.past_due)
+    states = record_states(ledger, roles, of_default, of_leavers, rule.past_due, grades or ())
     if "opened" in roles:
         spells = loan_spells(ledger, roles, states, options)
     else:
         spells = dated_spells(ledger, roles, states, rule.layout, options)
     examine_unused(ledger, roles, spells, options, not positions and by is None)
     _note_columns(ledger, roles, positions)
-    sectors, names = record_sectors(ledger, positions)
+    sectors, names = record_sectors(ledger, positions, grades or ())
     if with_moves and len(names) > MOST_GRADES:
         raise ledger.grid.error(
             f"{len(names):,} grades are over the limit of {MOST_GRADES}. Group them into bands."

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 
+from creditrho.reading.tables.columns import named_like
 from creditrho.reading.tables.names import words
 from creditrho.reading.tables.roles import Role, meaning, names_periods
 
@@ -15,32 +16,35 @@ _AHEAD = r"next|within|forward|fwd|ahead|following|future"
 _ARREARS = r"dpd|past due|pastdue|overdue|arrears|delinq\w*|dlq|verzug\w*"
 
 
-def _dated(what: str) -> str:
+def dated(what: str) -> str:
+    """Return the pattern for the name of the date of something."""
     return rf"(?:\w+ )?(?:{what}) ?(?:{_WHEN})|(?:{_WHEN}) (?:of )?(?:\w+ )?(?:{what})"
 
 
 _VALID_FROM = "(?:valid|effective) from(?: date)?"
-_MATURITY = _dated(r"maturity|expiry|(?:contract\w*|scheduled|planned) end") + "|maturity"
-_EARLY_END = _dated(r"pre ?pa(?:y|id)\w*|early \w+|cancel\w*|sale|sold|withdraw\w*")
+_MATURITY = dated(r"maturity|expiry|(?:contract\w*|scheduled|planned) end") + "|maturity"
+_EARLY_END = dated(r"pre ?pa(?:y|id)\w*|early \w+|cancel\w*|sale|sold|withdraw\w*")
 _EARLY_END += "|prepaid|cancelled|sold"
 _LOAN_ID = rf"(?:{_WHAT}) ?(?:{_NUMBER})|(?:{_NUMBER}) (?:{_WHAT})|{_WHAT}"
 _STATUS = r"(?:(?:loan|account|obligor|performance|contract|customer|current) )?status"
 
 # For each role, patterns for the words of a whole name, the surest first.
-_PATTERNS = {
+VOCABULARY = {
     "opened": [
-        _dated(r"open\w*|orig\w*|start|issue|disburse\w*|inception|booking|drawdown|funding")
+        dated(r"open\w*|orig\w*|start|issue|disburse\w*|inception|booking|drawdown|funding")
         + f"|opened|originated|origination|issued|start|{_VALID_FROM}"
     ],
     "closed": [
         _EARLY_END,
-        _dated(r"clos\w+|exit|repaid|repayment|pay ?off|paid(?: off)?|termination|redemption")
+        dated(
+            r"clos\w+|exit|repaid|repayment|pay ?off|paid(?: off| in full)?|termination|redemption"
+        )
         + "|closed|exit|terminated",
-        _dated("end|settlement") + "|end|(?:valid|effective) (?:to|until)(?: date)?",
+        dated("end|settlement") + "|end|(?:valid|effective) (?:to|until)(?: date)?",
         _MATURITY,
     ],
-    "defaulted": [_dated(_BAD)],
-    "cured": [_dated(r"cured?|default end|end of default|default exit") + "|cured"],
+    "defaulted": [dated(_BAD)],
+    "cured": [dated(r"cured?|default end|end of default|default exit") + "|cured"],
     "id": [
         rf"(?:{_WHO}) ?(?:{_NUMBER})|(?:{_NUMBER}) (?:{_WHO})|kundennummer",
         rf"{_WHO}|cif|lei|gvkey",
@@ -49,11 +53,11 @@ _PATTERNS = {
     ],
     "loan": [_LOAN_ID],
     "date": [
-        _dated(
+        dated(
             "rating|event|action|snapshot|report|reporting|reference|ref|as of|observation|obs|cob"
         )
         + "|date|as ?of|snapshot|stichtag|datum",
-        _dated("effective|valuation|month end|period end|record|data")
+        dated("effective|valuation|month end|period end|record|data")
         + "|period|time|timestamp|month|quarter|year|month end|year end",
     ],
     "outcome": [rf".*\b(?:{_BAD}|bad)\b.*\b(?:{_AHEAD})\b.*|(?:{_AHEAD})\b.*\b(?:{_BAD})\b.*"],
@@ -77,30 +81,29 @@ _PATTERNS = {
         r"\w+ (?:segment|sector)|industry|product(?: type)?|pool|(?:asset|exposure) class",
     ],
 }
-ROLES = (*_PATTERNS, "sector", "other")
+ROLES = (*VOCABULARY, "sector", "other")
 #: Names that may tell of a default, though not whether it is past, present or to come.
 UNCLEAR_FLAG = re.compile(rf"(?:.* )?(?:{_BAD}|bad|target)(?: .*|\d.*)?")
 
 
 def candidates(names: Mapping[int, str], role: str) -> list[int]:
     """The columns with the surest kind of name for this role."""
-    for pattern in _PATTERNS[role]:
-        if found := [c for c, name in names.items() if re.fullmatch(pattern, words(name))]:
-            return found
-    return []
+    return named_like(VOCABULARY[role], names)
 
 
 def all_candidates(names: Mapping[int, str], role: str) -> list[int]:
     """Every column whose name suits this role, the surest first."""
-    found = (
-        c for p in _PATTERNS[role] for c, name in names.items() if re.fullmatch(p, words(name))
-    )
+    found = (column for naming in VOCABULARY[role] for column in named_like([naming], names))
     return list(dict.fromkeys(found))
 
 
 def is_vague(name: str, role: str) -> bool:
     """Whether it has the least sure kind of name for the role, as "status" has for a flag."""
-    return bool(re.fullmatch(_PATTERNS[role][-1], words(name)))
+    return bool(re.fullmatch(VOCABULARY[role][-1], words(name)))
+
+
+def names_obligors(name: str) -> bool:
+    return bool(re.search(rf"\b(?:{_WHO}|cif|lei|group|parent)", words(name)))
 
 
 def is_maturity(name: str) -> bool:
@@ -123,15 +126,10 @@ def starts_a_state(name: str) -> bool:
     return bool(re.fullmatch(_VALID_FROM, words(name)))
 
 
-def roles_named(names: Iterable[str]) -> int:
-    numbered = dict(enumerate(filter(None, names)))
-    return len({found[0] for role in _PATTERNS if (found := candidates(numbered, role))})
-
-
 def are_records(names: Iterable[str]) -> bool:
     """Whether this is the header of obligors' records, rather than of a history."""
     numbered = dict(enumerate(filter(None, names)))
-    has = {role for role in _PATTERNS if candidates(numbered, role)}
+    has = {role for role in VOCABULARY if candidates(numbered, role)}
     said = [meaning(name) for name in numbered.values() if not names_periods(name)]
     if any(e.is_sure and e.role in (Role.RATE, Role.VALUE) for e in said):
         return False

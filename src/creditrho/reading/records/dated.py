@@ -9,7 +9,7 @@ import numpy as np
 
 from creditrho.reading.records import labels
 from creditrho.reading.records.columns import candidates, starts_a_state
-from creditrho.reading.records.days import NEVER, DateOptions, last_day, month_of, within_year
+from creditrho.reading.records.days import NEVER, last_day, month_of, within_year
 from creditrho.reading.records.episodes import Rows, episodes
 from creditrho.reading.records.event_days import event_days
 from creditrho.reading.records.labels import GONE, IN_DEFAULT, PERFORMING
@@ -18,6 +18,7 @@ from creditrho.reading.records.roles import Roles
 from creditrho.reading.records.spells import Spells, in_order, obligor_codes, sort_keys
 from creditrho.reading.records.states import States, outcomes
 from creditrho.reading.tables.advice import give, name_columns
+from creditrho.reading.tables.dates import DateOptions
 from creditrho.reading.tables.grid import label
 from creditrho.reading.tables.names import words
 
@@ -38,7 +39,7 @@ def dated_spells(
     order = in_order(owners, days)
     order = order[~_is_outranked(ledger, roles, obligors, states.combined)[order]]
     rows = Rows(order, owners[order], days[order], states.combined[order])
-    if "outcome" in roles:
+    if "outcome" in roles or (layout is None and ledger.lists_every_date):
         layout = "snapshots"
     elif layout is None:
         layout = (

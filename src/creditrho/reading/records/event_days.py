@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from creditrho.reading.records.days import NEVER, DateOptions, day_number, read_days, today, written
+from creditrho.reading.records.days import NEVER, read_days, today, written
 from creditrho.reading.records.ledger import Ledger
 from creditrho.reading.records.roles import Roles
 from creditrho.reading.tables.advice import give, name_columns
+from creditrho.reading.tables.dates import DateOptions
 
 # Day 0 of SAS and of Unix, which exports write where there is no date.
-_ZERO_DAYS = (day_number("1960-01-01"), day_number("1970-01-01"))
+_ZERO_DAYS = (DateOptions().day("1960-01-01"), DateOptions().day("1970-01-01"))
 
 
 class EventDays(NamedTuple):

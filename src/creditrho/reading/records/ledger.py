@@ -1,7 +1,7 @@
 """A table of records, each column as codes into its distinct cells, which keeps millions cheap."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
@@ -13,9 +13,10 @@ import pandas as pd
 
 from creditrho.errors import InputError, list_names
 from creditrho.notes import Note, doubt
-from creditrho.reading.records.columns import roles_named
+from creditrho.reading.records.columns import VOCABULARY
+from creditrho.reading.tables.columns import header_row
 from creditrho.reading.tables.grid import Grid, from_frame, in_one_spelling, label
-from creditrho.reading.tables.names import key
+from creditrho.reading.tables.panel import ColumnMapping
 from creditrho.reading.tables.parquet import Parquet, arrow_series, is_parquet
 from creditrho.reading.tables.sources import Source, open_table
 
@@ -43,6 +44,8 @@ class Ledger:
     column: Callable[[int], Column]
     #: The distinct cells of a column's first records, which are cheap where all would not be.
     sample: Callable[[int], np.ndarray]
+    #: Whether the layout shows these to be snapshots, in which an obligor has a row at every date.
+    lists_every_date: bool = False
 
     def error(self, where: np.ndarray, position: int, problem: str) -> InputError:
         """About this column's cell in the first record among `where`."""
@@ -74,16 +77,16 @@ class Ledger:
 
 
 def open_ledger(
-    source: Source, sheet: str | int | None, encoding: str | None, named: Collection[str]
+    source: Source, sheet: str | int | None, encoding: str | None, mapping: ColumnMapping
 ) -> Ledger:
-    """`named` are column names that the user gave, which show where the header is."""
+    """The names in `mapping` help to find the header."""
     if isinstance(source, pd.DataFrame) and source.columns.nlevels == 1:
         frame = source.reset_index(allow_duplicates=True) if any(source.index.names) else source
         return _typed("The DataFrame", list(frame), len(frame), lambda c: frame.iloc[:, c])
     if sheet is None and isinstance(source, str | os.PathLike) and is_parquet(Path(source)):
         table = Parquet(str(source), Path(source))
         return _typed(str(source), table.names, table.length, table.column)
-    return of_grid(open_table(source, sheet, encoding), named)
+    return of_grid(open_table(source, sheet, encoding), mapping)
 
 
 def is_typed(source: object) -> bool:
@@ -132,14 +135,8 @@ def _typed(name: str, names: list[Any], count: int, series: Callable[[int], pd.S
     return Ledger(grid, headed, np.arange(1, count + 1, dtype=np.int32), column, sample)
 
 
-def header_row(grid: Grid, named: Collection[str] = ()) -> int:
-    top, wanted = [list(map(label, row)) for row in grid.cells[:60, :500]], set(map(key, named))
-    scores = [roles_named(row) + len(wanted & set(map(key, row))) for row in top]
-    return int(np.argmax(scores or [0]))
-
-
-def of_grid(grid: Grid, named: Collection[str]) -> Ledger:
-    cells, header = grid.cells, header_row(grid, named)
+def of_grid(grid: Grid, mapping: ColumnMapping) -> Ledger:
+    cells, header = grid.cells, header_row(grid, VOCABULARY, mapping)
     filled = (cells != "").sum(axis=1) * (np.arange(len(cells)) > header)
     is_record = filled > 1
     if len(cells):

@@ -5,7 +5,7 @@ import numpy as np
 from creditrho.errors import list_names
 from creditrho.reading.records import labels
 from creditrho.reading.records.columns import all_candidates, is_last_activity, is_maturity
-from creditrho.reading.records.days import NEVER, DateOptions, latest, month_of, read_days, today
+from creditrho.reading.records.days import NEVER, holds_dates, latest, month_of, read_days, today
 from creditrho.reading.records.event_days import EventDays, check_stragglers, event_days
 from creditrho.reading.records.labels import GONE, IN_DEFAULT, PERFORMING
 from creditrho.reading.records.ledger import Ledger
@@ -13,6 +13,7 @@ from creditrho.reading.records.roles import Roles
 from creditrho.reading.records.spells import Spells, in_order, obligor_codes
 from creditrho.reading.records.states import States
 from creditrho.reading.tables.advice import name_columns
+from creditrho.reading.tables.dates import DateOptions
 from creditrho.reading.tables.grid import label
 
 _DAYS_OF_GRACE = 92
@@ -157,7 +158,7 @@ def _check_default_dates(
     if "defaulted" in roles.given or is_dated.sum() < 2:
         return
     for position in all_candidates(ledger.names, "closed"):
-        if is_maturity(ledger.names[position]) and options.holds_dates(ledger, position):
+        if is_maturity(ledger.names[position]) and holds_dates(ledger, position, options):
             maturity = read_days(ledger, [roles["defaulted"], position], options)[1]
             if (maturity == defaulted)[is_dated].all():
                 problem = ", and every default is dated at its loan's maturity. Give the days on "

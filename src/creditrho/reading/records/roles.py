@@ -9,14 +9,15 @@ import pandas as pd
 from creditrho.data.dates import parse_date
 from creditrho.errors import list_names
 from creditrho.reading.records import columns
-from creditrho.reading.records.columns import ROLES, all_candidates, candidates, is_vague
-from creditrho.reading.records.days import DateOptions
+from creditrho.reading.records.columns import VOCABULARY, all_candidates, candidates, is_vague
+from creditrho.reading.records.days import holds_dates
 from creditrho.reading.records.ledger import Ledger
 from creditrho.reading.tables.advice import give, name_columns
+from creditrho.reading.tables.columns import Columns, how_to_name
+from creditrho.reading.tables.dates import DateOptions
 from creditrho.reading.tables.grid import label
-from creditrho.reading.tables.header import find_column
 from creditrho.reading.tables.names import words
-from creditrho.reading.tables.panel import ColumnMapping, mapped_names
+from creditrho.reading.tables.panel import ColumnMapping
 from creditrho.remedies import remedy
 
 type By = Literal["grade", "segment", "both", "all"]
@@ -31,28 +32,18 @@ _WHAT |= {"defaulted": "the default date", "segment": "the segment"}
 _GUESSED = ("cured", "opened", "defaulted", "id", "date", "outcome", "default", "grade", "segment")
 
 
-class Roles(dict[str, int]):
-    """The position of the column that has each role."""
+class Roles(Columns):
+    """The columns of records, of which several may name the sectors or close a loan."""
 
     def __init__(self, ledger: Ledger, mapping: ColumnMapping) -> None:
-        named = {r: [find_column(ledger.names, n) for n in mapped_names(mapping, r)] for r in ROLES}
-        self._names = ledger.names
-        #: The columns that the user has set aside, and those that name the sectors.
-        self.aside, self.sectors = named.pop("other"), named.pop("sector")
+        super().__init__(ledger.grid, ledger.names, mapping, VOCABULARY)
+        self.sectors = self.mapped.get("sector", [])
         #: A loan ends at the earliest of these dates. The role "closed" has the first column.
-        self.closings = named["closed"]
-        super().__init__({role: own[0] for role, own in named.items() if own})
-        #: The roles that the user has given, which nothing may overrule.
-        self.given = set(self)
+        self.closings = self.mapped.get("closed", [])
 
     @property
     def free(self) -> dict[int, str]:
-        """The names of the columns that have no role, and were not set aside."""
-        taken = {*self.values(), *self.aside, *self.closings}
-        return {column: name for column, name in self._names.items() if column not in taken}
-
-    def name(self, role: str) -> str:
-        return self._names[self[role]]
+        return {c: name for c, name in super().free.items() if c not in self.closings}
 
     def close_by(self, closings: list[int]) -> None:
         self.closings = closings
@@ -73,18 +64,18 @@ def find_roles(
         _guess(ledger, roles, "arrears", dates)
         if "arrears" not in roles:
             problem = "a limit on arrears is given, but no column was recognised as holding them."
-            raise ledger.grid.error(f"{problem} To name it, {_name('arrears')}.")
+            raise ledger.grid.error(f"{problem} To name it, {how_to_name('arrears')}.")
         roles.given.add("arrears")
     for role in _GUESSED:
         if role not in OF_DEFAULT or not OF_DEFAULT & roles.given:
             _guess(ledger, roles, role, dates)
     if "default" in roles and "defaulted" not in roles:
-        holds_dates = DateOptions().holds_dates(ledger, roles["default"])
-        if holds_dates or (dates.numbering and _has_many_dates(ledger, roles["default"], dates)):
+        is_dated = holds_dates(ledger, roles["default"], DateOptions())
+        if is_dated or (dates.numbering and _has_many_dates(ledger, roles["default"], dates)):
             roles["defaulted"] = roles.pop("default")
             roles.given |= {"defaulted"} if "default" in roles.given else set()
     if "closed" not in roles:
-        roles.close_by(_closings(ledger, roles.free, dates))
+        roles.close_by(_closings(ledger, roles, dates))
     if "grade" not in roles and (sectors := [c for c in roles.sectors if c in roles.free]):
         roles["grade"] = sectors[0]
     _find_status(ledger, roles, labels)
@@ -104,33 +95,25 @@ def _guess(ledger: Ledger, roles: Roles, role: str, dates: DateOptions) -> None:
     if role in roles:
         return
     free = roles.free
-    found = _dates(ledger, roles, dates) if role == "date" else candidates(free, role)
+    found = _dates(ledger, roles, dates) if role == "date" else roles.named(role)
     if role == "cured":
         found = [column for column in found if _has_many_dates(ledger, column, dates, least=1)]
     if role == "grade":
         # Beside a default column, a state is one of the United States.
         found = [c for c in found if not (is_vague(free[c], role) and OF_DEFAULT & set(roles))]
         found = [column for column in found if column in roles.sectors] or found
-    if role != "segment":
-        _refuse_rivals(ledger, found, role)
-    roles.update({role: found[0]} if found else {})
-
-
-def _refuse_rivals(ledger: Ledger, found: list[int], role: str) -> None:
-    if len(found) > 1:
-        rivals = list_names(repr(ledger.names[column]) for column in found)
-        raise ledger.grid.error(f"any of {rivals} could be the {role}. To choose, {_name(role)}.")
+    roles.take(role, found[:1] if role == "segment" else found)
 
 
 def _has_many_dates(ledger: Ledger, column: int, dates: DateOptions, least: int = 2) -> bool:
     """Whether a column holds dates, and not a flag whose 1 would pass for a numbered period."""
     known = {label(cell) for cell in ledger.column(column).cells[:50] if not dates.is_blank(cell)}
-    return dates.holds_dates(ledger, column) and len(known) >= least and known != {"1"}
+    return holds_dates(ledger, column, dates) and len(known) >= least and known != {"1"}
 
 
-def _closings(ledger: Ledger, free: dict[int, str], dates: DateOptions) -> list[int]:
+def _closings(ledger: Ledger, roles: Roles, dates: DateOptions) -> list[int]:
     """A prepayment or a sale ends some loans. The rest end at their closing, or at maturity."""
-    named = all_candidates(free, "closed")
+    named = all_candidates(free := roles.free, "closed")
     # A bare "maturity" or "prepaid" may as well hold years or a flag.
     is_bare = {column: len(words(free[column]).split()) == 1 for column in named}
     early = [column for column in named if columns.is_early_end(free[column])]
@@ -140,7 +123,7 @@ def _closings(ledger: Ledger, free: dict[int, str], dates: DateOptions) -> list[
         [c for c in each if not is_bare[c] or _has_many_dates(ledger, c, dates, least=1)]
         for each in (early, maturities)
     )
-    _refuse_rivals(ledger, actual or maturities, "closed")
+    roles.refuse_rivals("closed", actual or maturities)
     return [*(actual or maturities), *early]
 
 
@@ -157,9 +140,7 @@ def _find_status(ledger: Ledger, roles: Roles, labels: Collection[str]) -> None:
     # A number can stand in any column by chance, and so shows nothing.
     wordy = {text for text in absent if not text.isdecimal()}
     found = [column for column in roles.free if wordy and wordy & held(column)]
-    _refuse_rivals(ledger, found, "status")
-    if found := found or candidates(roles.free, "status"):
-        roles["status"] = found[0]
+    roles.take("status", found or roles.named("status")[:1])
 
 
 def _is_year(cell: object) -> bool:
@@ -176,7 +157,7 @@ def _dates(ledger: Ledger, roles: Roles, dates: DateOptions) -> list[int]:
     """A record's own date tells an obligor's rows apart, as a last rating date does not."""
     free = roles.free
     found = all_candidates(free, "date")
-    found = [column for column in found if dates.holds_dates(ledger, column)] or found
+    found = [column for column in found if holds_dates(ledger, column, dates)] or found
     if len(found) > 1 and "id" in roles:
         pairs = {column: distinct_pairs(ledger, roles["id"], column) for column in found}
         found = [column for column in found if pairs[column] == max(pairs.values())]
@@ -202,10 +183,6 @@ def _settle_layout(ledger: Ledger, roles: Roles) -> None:
         roles.pop("opened", None)
         if "closed" not in roles.given:
             roles.close_by([c for c in roles.closings if not columns.is_maturity(ledger.names[c])])
-
-
-def _name(role: str) -> str:
-    return name_columns(**{role: "NAME"}, otherwise=f"head that column {role!r}")
 
 
 def how_to_count_arrears(name: str) -> str:
@@ -272,6 +249,6 @@ def sector_columns(ledger: Ledger, roles: Roles, by: By | None) -> list[int]:
     wanted = {"both": ["segment", "grade"], "all": []}.get(by, [by])
     for role in (each for each in wanted if each not in roles):
         raise ledger.grid.error(
-            f"no column was recognised as the {role}. To name it, {_name(role)}."
+            f"no column was recognised as the {role}. To name it, {how_to_name(role)}."
         )
     return [roles[role] for role in wanted]

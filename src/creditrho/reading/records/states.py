@@ -37,8 +37,9 @@ def record_states(
     default: Sequence[str],
     withdrawn: Sequence[str],
     past_due: float | None,
+    grades: Sequence[str],
 ) -> States:
-    """The labels that the user has given replace the usual ones, in every column."""
+    """The labels that the user has given replace the usual ones, and their `grades` perform."""
     given = {text.casefold(): IN_DEFAULT for text in default}
     if any(text.casefold() in given for text in withdrawn):
         raise ledger.grid.error("a label is given both as default and as withdrawn. Keep one.")
@@ -58,6 +59,7 @@ def record_states(
             states = arrears_states(ledger, roles[role], past_due, own)
         else:
             usual = _usual(ledger, roles, role, texts, by_role, bool(default))
+            usual[np.isin(texts, grades) & (role == "grade")] = PERFORMING
             states = _overruled(ledger, roles[role], texts, usual, own, set(given.values()))
             _explain(ledger, roles, role, texts, states)
         by_role[role] = np.where(states == UNKNOWN, PERFORMING, states).astype(np.int8)[codes]

@@ -9,12 +9,13 @@ from creditrho.reading.default_flags import default_kind, in_default, yes_or_no
 from creditrho.reading.records import labels
 from creditrho.reading.records.arrears import arrears_range
 from creditrho.reading.records.columns import UNCLEAR_FLAG, candidates, is_maturity
-from creditrho.reading.records.days import NEVER, DateOptions, month_of, read_days
+from creditrho.reading.records.days import NEVER, holds_dates, month_of, read_days
 from creditrho.reading.records.labels import GONE, IN_DEFAULT, PERFORMING
 from creditrho.reading.records.ledger import Ledger
 from creditrho.reading.records.roles import OF_DEFAULT, Roles, distinct_pairs, how_to_count_arrears
 from creditrho.reading.records.spells import Spells
 from creditrho.reading.tables.advice import give, name_columns
+from creditrho.reading.tables.dates import DateOptions
 from creditrho.reading.tables.grid import label
 from creditrho.reading.tables.names import words
 from creditrho.reading.tables.numbers import is_missing, looks_numeric
@@ -41,8 +42,8 @@ def examine_unused(
         is_numeric = all(looks_numeric(cell) or is_missing(cell) for cell in cells)
         if candidates({position: name}, "arrears"):
             witness.hear_arrears(position)
-        elif (not is_numeric or _DATED.search(words(name))) and options.holds_dates(
-            ledger, position
+        elif (not is_numeric or _DATED.search(words(name))) and holds_dates(
+            ledger, position, options
         ):
             witness.hear_dates(position, options)
         elif len(cells) <= _MOST_LABELS and not witness.hear_states(position) and not is_numeric:

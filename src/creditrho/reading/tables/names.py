@@ -23,6 +23,11 @@ _UNIT_SUFFIX = re.compile(
 _PERCENT_CODE = re.compile(r"(?:PC|PT|PA|PCPA)(?:_\w+)?|RATE?_PC")
 _CURRENCY = r"(?:[€£¥$]|\b(?:eur|usd|gbp|chf|jpy|cny|cad|aud|sek|nok|dkk|pln|czk|inr|brl|euros?"
 _CURRENCY += r"|dollars?|pounds?|yen|francs?|lcu)\b)"
+# These codes are too easily other abbreviations to be looked for within a name.
+_MORE_CURRENCIES = (
+    "AED ARS BGN CLP COP EGP HKD HUF IDR ILS ISK KES KRW MXN MYR NGN NZD PEN PHP PKR QAR RMB RON "
+    "RSD RUB SAR SGD THB TRY TWD UAH VND ZAR"
+)
 _SCALE = r"(?:thousands?|millions?|billions?|millionen|milliard(?:s|en)?|crore|lakh|mio|mln|"
 _SCALE += r"mrd|mn|bn|ths|tsd|'?000s?)"
 _AMOUNT = re.compile(
@@ -83,6 +88,16 @@ def unit_in_cell(text: str) -> str | None:
 def amount_named(text: str) -> bool:
     """Whether this states a unit of money or of things. "Loans over EUR 1 million" does not."""
     return bool(_AMOUNT.search(text[:300].replace("_", " ")))
+
+
+def is_currency(text: str) -> bool:
+    return text.upper() in _MORE_CURRENCIES.split() or bool(
+        re.fullmatch(_CURRENCY, text, flags=re.I)
+    )
+
+
+def names_a_currency(name: str) -> bool:
+    return bool(re.search(_CURRENCY, name.replace("_", " "), flags=re.IGNORECASE))
 
 
 def is_scaled(name: str) -> bool:

@@ -1,15 +1,11 @@
 """A column of dates as periods, with the frequency worked out from all of them."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from creditrho.data.dates import MONTHS_IN, Date, are_fiscal_years
 from creditrho.data.periods import without_old_stand_ins
-from creditrho.errors import InputError
-from creditrho.notes import Note
-from creditrho.reading.tables.advice import give
+from creditrho.reading.tables.dates import in_one_order
 from creditrho.reading.tables.table import DatedTable
 
 
@@ -97,37 +93,6 @@ def _check_months(table: DatedTable, dates: list[Date]) -> None:
         raise table.date_error(0, "looks like a fiscal year. Write each as one year, like 2009.")
     if {date.month for date in dates} == {1, 2, 3, 4}:
         raise table.date_error(0, "starts months that never pass 4. Write quarters like 2018Q1.")
-
-
-def in_one_order(
-    dates: list[Date],
-    dayfirst: bool | None,
-    error: Callable[[int, str], InputError],
-    notes: list[str],
-) -> list[Date]:
-    """The dates, with day and month in the one order that suits the whole column."""
-    readings = {False: dates, True: [date.swapped() for date in dates]}
-    if readings[False] == readings[True]:
-        return dates
-    allowed = list(readings) if dayfirst is None else [dayfirst]
-    valid = [first for first in allowed if all(date.is_valid() for date in readings[first])]
-    if not valid:
-        likely = max(allowed, key=lambda first: sum(d.is_valid() for d in readings[first]))
-        code = next(code for code, date in enumerate(readings[likely]) if not date.is_valid())
-        order = "day" if likely else "month"
-        raise error(code, f"is no date with the {order} first. Write it as 1991-03-31.")
-    advice = give("dayfirst", True, False, otherwise="write the dates like 1991-03-31")
-    if is_open := len(valid) == 2:
-        # Periods are dated by one day of the month; the other reading crowds them into one month.
-        days = {first: {d.day for d in readings[first] if d.style == "either"} for first in valid}
-        valid = [first for first in valid if len(days[first]) == 1]
-        valid = sorted(valid, key=lambda first: days[first] != {1})[:1]
-    if not valid:
-        code = next(code for code, date in enumerate(dates) if date != date.swapped())
-        raise error(code, f"could have the day or the month first. To say, {advice}.")
-    note = f"Dates were read with the {'day' if valid[0] else 'month'} first."
-    notes.append(Note(note, f"To change that, {advice}." * is_open))
-    return readings[valid[0]]
 
 
 def _spacing(table: DatedTable, dates: list[Date], months: np.ndarray) -> str:

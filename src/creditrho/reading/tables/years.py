@@ -115,7 +115,7 @@ def numbered_periods(
     if len(numbers) < 2 - bool(stated):
         return None
     held = f"{name!r} holds the numbers {min(numbers)} to {max(numbers)}"
-    letter = stated or _LETTERS.get(key(name), frequency)
+    letter = stated or frequency_named(name) or frequency
     as_dates = "write them like 1991, 1991Q1 or 1991-03"
     # Numbers that start higher are as likely years of two digits.
     if (min(numbers) > 1 and not stated) or not numbered_date(max(numbers), letter or "M"):
@@ -129,6 +129,10 @@ def numbered_periods(
         return numbered_date(int(text), letter) if _WHOLE.fullmatch(text := label(cell)) else None
 
     return parse
+
+
+def frequency_named(name: str) -> str | None:
+    return _LETTERS.get(key(name))
 
 
 def stated_frequency(grid: Grid, header: int) -> str | None:

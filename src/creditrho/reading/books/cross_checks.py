@@ -1,0 +1,144 @@
+"""Holding a book against the columns that have no role, which may show that its sum is wrong."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from creditrho.errors import list_names
+from creditrho.reading.default_flags import SET_ASIDE
+from creditrho.reading.records.columns import candidates, is_maturity, names_obligors
+from creditrho.reading.records.days import holds_dates
+from creditrho.reading.records.ledger import Ledger
+from creditrho.reading.tables.advice import name_columns
+from creditrho.reading.tables.columns import Columns, how_to_leave_out
+from creditrho.reading.tables.dates import DateOptions
+from creditrho.reading.tables.grid import label
+from creditrho.reading.tables.names import is_currency, is_scaled, names_a_currency, words
+from creditrho.reading.tables.numbers import is_missing, looks_numeric
+
+#: A column with more distinct cells than this holds no kinds of loan, and no reporting dates.
+_MOST_LABELS = 60
+_OF_CURRENCIES = re.compile(r"\b(?:currency|ccy|curr?|wahrung|devise|moneda|valuta)\b")
+
+
+def unused_labels(columns: Columns, loans: Ledger) -> dict[int, list[str]]:
+    """Return the distinct texts of each column that has no role, and only few of them."""
+    free = [column for column, name in columns.free.items() if not name.endswith(SET_ASIDE)]
+    cells = {c: loans.column(c).cells for c in free if len(loans.sample(c)) <= _MOST_LABELS}
+    return {c: [label(cell) for cell in own if not is_missing(cell)] for c, own in cells.items()}
+
+
+def cross_check(columns: Columns, loans: Ledger, options: DateOptions, is_day_needed: bool) -> None:
+    """Ask about loans that stand twice, amounts in several units, and a day that is not used."""
+    labels = unused_labels(columns, loans)
+    days = [
+        column
+        for column, name in columns.free.items()
+        if column in labels
+        and not is_maturity(name)
+        and not candidates({column: name}, "opened")
+        # A year, or an amount of five digits, is no day.
+        and all(len(text) > 5 for text in labels[column])
+        and holds_dates(loans, column, options)
+    ]
+    _check_repeats(columns, loans, days)
+    _check_units(columns, loans, labels)
+    if is_day_needed and options.as_of is None and "reporting_date" not in columns:
+        for column in (c for c in days if len(loans.column(c).cells) == 1 < len(loans.rows)):
+            name = columns.names[column]
+            advice = name_columns(reporting_date=name, otherwise="head it 'reporting_date'")
+            loans.warn(
+                f"{name!r} has one day for all loans, and is not used.",
+                f"If it is the reporting date, {advice}; to leave it out, {how_to_leave_out(name)}.",
+            )
+
+
+def _check_units(columns: Columns, loans: Ledger, labels: dict[int, list[str]]) -> None:
+    amounts = columns.name("ead")
+    advice = f"Convert {amounts!r} to one, or give a book for each"
+    written = " ".join(map(label, loans.sample(columns["ead"])))
+    if len(signs := sorted(set(re.findall("[$€£]", written)))) > 1:
+        raise loans.grid.error(f"{amounts!r} has amounts in {list_names(signs)}. {advice}.")
+    for column, texts in labels.items():
+        name, distinct = columns.names[column], sorted(set(map(str.upper, texts)))
+        are_currencies = 2 * sum(map(is_currency, distinct)) > len(distinct)
+        are_currencies |= bool(_OF_CURRENCIES.search(words(name))) and not any(
+            map(looks_numeric, texts)
+        )
+        # A name such as "EAD (EUR)" says that the amounts were converted already.
+        is_mixed = are_currencies and not names_a_currency(amounts)
+        if len(distinct) > 1 and (is_mixed or all(map(is_scaled, set(distinct) - {"UNITS"}))):
+            loans.warn(
+                f"{name!r} has {list_names(distinct)}, but the amounts are added up as if they "
+                f"were in one {'currency' if is_mixed else 'unit'}.",
+                f"{advice}. If they are in one already, {how_to_leave_out(name)}.",
+            )
+
+
+def _check_repeats(columns: Columns, loans: Ledger, days: list[int]) -> None:
+    columns.take("loan", columns.named("loan")[:1])
+    is_named = "loan" in columns
+    days = [columns["reporting_date"]] if "reporting_date" in columns else days
+    for column in [columns["loan"]] if is_named else _possible_ids(columns, loans, days):
+        ids, cells = loans.column(column)
+        is_blank = pd.Index(cells, dtype=object).isin(["", "-", "n/a", "N/A", "NA"])
+        if (
+            len(cells) == len(ids)
+            or not (is_repeat := pd.Series(ids).duplicated().to_numpy() & ~is_blank[ids]).any()
+        ):
+            continue
+
+        def repeats(others: list[int], ids: np.ndarray = ids) -> np.ndarray:
+            codes = pd.DataFrame({c: loans.column(c).codes for c in others} | {"id": ids})
+            return codes.duplicated().to_numpy()
+
+        name, aside = columns.names[column], how_to_leave_out(columns.names[column])
+        few = [
+            c
+            for c in days
+            if 2 * len(loans.column(c).cells) <= len(ids) or "reporting_date" in columns
+        ]
+        is_copy = is_repeat & repeats(list(columns.names))
+        if dated := [
+            c for c in few if not repeats([c]).any() and (is_named or is_repeat.mean() > 0.3)
+        ]:
+            where, how = is_repeat, f"at several dates in {columns.names[dated[0]]!r}"
+            advice = "Keep the rows of one date"
+        elif is_copy.any() and (is_named or 2 * len(cells) >= len(ids)):
+            where, how, advice = is_copy, "in identical rows", "Keep one row for each loan"
+        elif is_named:
+            where, how, advice = is_repeat, "", "Keep one row for each loan"
+        else:
+            continue
+        advice += f"; or, to count every row, {aside}."
+        if is_named and how:
+            raise loans.error(where, column, f", a loan that is repeated {how}. {advice}")
+        repeated = list_names(repr(label(cell)) for cell in cells[pd.unique(ids[where])[:9]])
+        loans.warn(
+            f"In {name!r}, {repeated} are repeated{f' {how}' * bool(how)}, and each row counts as a loan.",
+            advice,
+        )
+        return
+
+
+def _possible_ids(columns: Columns, loans: Ledger, days: list[int]) -> list[int]:
+    """An id has digits, and a bare number is one only in the first column."""
+
+    def has_ids(column: int) -> bool:
+        texts = list(map(label, loans.sample(column)[:50]))
+        is_first = column == min(columns.names)
+        return len(texts) > 1 and all(
+            (re.search(r"\d", text) and not looks_numeric(text)) or (is_first and text)
+            for text in texts
+        )
+
+    free = columns.free
+    return [
+        c
+        for c in free
+        if c not in days
+        and not names_obligors(free[c])
+        and not free[c].endswith(SET_ASIDE)
+        and has_ids(c)
+    ]

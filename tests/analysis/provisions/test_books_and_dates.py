@@ -1,0 +1,121 @@
+"""A provision worked out by hand, at any reporting date; and books whose sum would be wrong."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import CASES, quietly
+
+import creditrho as cr
+from creditrho.analysis.provisions.loan_losses import increments, live_loans
+from creditrho.data.time_basis import TimeBasis
+
+BOOK = pd.read_csv(CASES / "book_repeated.csv").drop_duplicates().reset_index(drop=True)
+
+
+def by_hand(hazards, elapsed, **loan):
+    book = pd.DataFrame([{"sector": "a", "stage": 2, "ead": 1000, "lgd": 0.5, "eir": 0.1} | loan])
+    curve = increments(TimeBasis("Y").cumulative_pd(np.array(hazards), elapsed))
+    (loans,) = live_loans(book, 1, elapsed)
+    return loans.losses(curve).item()
+
+
+def test_loans_worked_out_by_hand():
+    pds = [0.1, 0.2, 0.36]
+    # The chances of default in the first two years are 10% and 90% of 20%.
+    assert by_hand(pds, 0, maturity=2) == pytest.approx(500 * (0.1 / 1.1 + 0.18 / 1.21))
+    assert by_hand(pds, 0, maturity=2, stage=1) == pytest.approx(500 * 0.1 / 1.1)
+    linear = by_hand(pds, 0, maturity=2, amortisation="linear")
+    assert linear == pytest.approx(500 * (0.75 * 0.1 / 1.1 + 0.25 * 0.18 / 1.21))
+    # An annuity still owes 76.77% after half a year, and 26.82% after a year and a half.
+    annuity = by_hand(pds, 0, maturity=2, amortisation="annuity")
+    assert annuity == pytest.approx(500 * (0.7677 * 0.1 / 1.1 + 0.2682 * 0.18 / 1.21), rel=2e-4)
+    assert by_hand(pds, 0, maturity=2, amortisation="annuity", eir=0) == pytest.approx(60)
+    # From the middle of the second year on, 80% and 64% survive each at half their length.
+    assert by_hand(pds[1:], 0.5, maturity=1) == pytest.approx(500 * (1 - 0.8**0.5 * 0.8) / 1.1)
+    assert by_hand(pds[1:], 0.5, maturity=0.5) == pytest.approx(500 * (1 - 0.8**0.5) / 1.1**0.5)
+
+
+@pytest.mark.parametrize("name", ["moodys_fit", "migration_fit"])
+def test_a_provision_moves_smoothly_through_the_year(name, request):
+    fit = request.getfixturevalue(name)
+    # After a crisis, the PDs of the next two years differ much.
+    paths = [each for each in ("factor", "global_factor") if each in fit.posterior]
+    fit = replace(fit, posterior=fit.posterior.assign({n: 0 * fit.posterior[n] - 4 for n in paths}))
+    year, book = fit.history.periods[-1].year + 1, BOOK.assign(sector="B", stage=1).head(1)
+    days = [
+        f"{year - 1}-12-31",
+        *(f"{year}-{d}" for d in ("01-01", "06-30", "07-03", "12-30", "12-31")),
+    ]
+    with quietly():
+        found = [cr.expected_credit_loss(book, fit, as_of=day)["ecl"].item() for day in days]
+    assert found[0] > 1.2 * found[-1]
+    np.testing.assert_allclose(found[::2], found[1::2], rtol=0.02)
+    assert found[2] == pytest.approx((found[0] + found[-1]) / 2, rel=0.04)
+
+
+def test_the_order_of_day_and_month_bears_on_the_reporting_date(migration_fit):
+    def day(book, **options):
+        return cr.expected_credit_loss(book, migration_fit, **options).attrs["reporting_date"]
+
+    book = BOOK.assign(stage=3)
+    assert day(book, as_of="01/12/2025", dayfirst=True) == "2025-12-01"
+    assert day(book.assign(reporting_date="01/12/2025"), dayfirst=True) == "2025-12-01"
+    assert day(book.assign(snapshot_date="01/12/2025"), dayfirst=False) == "2025-01-12"
+    for table, options in ((book, {"as_of": "01/12/2025"}), (book.assign(as_of="01/12/2025"), {})):
+        with pytest.raises(cr.InputError, match="the day or the month first"):
+            day(table, **options)
+
+
+def twice(name, **changes):
+    both = pd.concat([BOOK, BOOK], ignore_index=True).rename(columns={"loan_id": name})
+    return both.assign(**{column: np.repeat(values, 3) for column, values in changes.items()})
+
+
+MONTH_ENDS = ["2024-11-30", "2024-12-31"]
+
+
+@pytest.mark.parametrize(
+    ("book", "question"),
+    [
+        (CASES / "book_repeated.csv", "'L1', a loan that is repeated"),
+        (twice("Vertrag"), "'L1', 'L2', 'L3' are repeated"),
+        (twice("loan_id", ead=[1, 2]), "'L1', 'L2', 'L3' are repeated"),
+        (twice("loan_id", reporting_date=MONTH_ENDS, ead=[1, 2]), "repeated at several dates"),
+        (twice("Vertrag", Abzug=MONTH_ENDS, ead=[1, 2]), "repeated at several dates in 'Abzug'"),
+        (CASES / "book_currencies.csv", "EUR, JPY"),
+        (BOOK.assign(denom=["PLN", "HUF", "PLN"]), "HUF, PLN"),
+        (BOOK.assign(ead=["€1000", "$2000", "€5"]), r"amounts in \$, €"),
+        (BOOK.assign(Abzug="2024-12-31"), "If it is the reporting date"),
+        (BOOK.assign(amortisation=["linear", "", "bullet"]), "have no amortisation"),
+        (BOOK.assign(kind=["annuity", "balloon", "bullet"]), "'kind' is not used"),
+        (CASES / "book_poci.csv", "always has lifetime losses"),
+        (BOOK.assign(origin=["POCI", "own", "own"]), "always has lifetime losses"),
+        (BOOK.assign(impaired_when_acquired=[1, 0, 0]), "always has lifetime losses"),
+        (BOOK.assign(stage=[1, "POCI", 2]), "Give it stage 2, or 3"),
+    ],
+)
+def test_a_book_whose_sum_could_be_wrong_is_a_question(migration_fit, book, question):
+    with pytest.raises((cr.InputError, cr.DataWarning), match=question):
+        cr.expected_credit_loss(book, migration_fit)
+
+
+@pytest.mark.parametrize(
+    ("book", "options"),
+    [
+        (twice("loan_id"), {"columns": {"other": "loan_id"}}),
+        (twice("customer_id"), {}),
+        (BOOK.rename(columns={"ead": "EAD (EUR)"}).assign(currency=["EUR", "JPY", "USD"]), {}),
+        (BOOK.assign(currency="JPY", poci=["Y", "N", "N"], secured=["Y", "N", "Y"]), {}),
+    ],
+)
+def test_harmless_columns_pass(migration_fit, book, options):
+    assert len(cr.expected_credit_loss(book.assign(stage=3), migration_fit, **options)) == len(book)
+
+
+def test_a_schedule_is_known_by_its_values(migration_fit):
+    book = pd.read_csv(CASES / "book_schedule.csv")
+    named, other = (book.rename(columns={book.columns[-1]: n}) for n in ("amortisation", "Tilgung"))
+    found = [cr.expected_credit_loss(each, migration_fit)["ecl"] for each in (book, named, other)]
+    np.testing.assert_array_equal(found, [found[1]] * 3)
