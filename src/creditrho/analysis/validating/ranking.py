@@ -19,26 +19,39 @@ _FALSE_ALARM = 0.001
 def area_under_curve(
     obligors: Array, pds: Array, defaults: Array, level: float
 ) -> dict[str, float]:
-    """Return the chance that a defaulter had a higher PD than a survivor, ties counting a half.
+    """Return the chance that a defaulter had a higher PD than a survivor of the same period.
 
-    The interval is that of DeLong, DeLong and Clarke-Pearson, on the logit scale.
+    The arrays are by period and grade, and ties count a half. Pairs from different periods are left
+    out, since they would credit the grades with the cycle. The interval is that of DeLong, DeLong
+    and Clarke-Pearson, on the logit scale.
     """
-    ranks = np.unique(pds, return_inverse=True)[1].ravel()
-    bad, good = (np.bincount(ranks, each.ravel()) for each in (defaults, obligors - defaults))
+    survivors = obligors - defaults
+    bad, good = (each.sum(axis=1, keepdims=True) for each in (defaults, survivors))
     area = lower = upper = np.nan
-    if bad.any() and good.any():
-        beaten = (good.cumsum() - good / 2) / good.sum()
-        beating = 1 - (bad.cumsum() - bad / 2) / bad.sum()
-        area = float(bad @ beaten / bad.sum())
+    if pairs := (bad * good).sum():
+        # The pairs in which one defaulter, or one survivor, of each grade is ranked rightly.
+        beaten, beating = _below(pds, survivors), _below(-pds, defaults)
+        area = float((defaults * beaten).sum() / pairs)
+        # Spread is taken around the whole area, since a period with one default shows none.
         variance = sum(
-            counts @ (shares - area) ** 2 / (counts.sum() * max(counts.sum() - 1, 1))
-            for counts, shares in ((bad, beaten), (good, beating))
+            (counts * (right - area * rivals) ** 2).sum() * counts.sum() / max(counts.sum() - 1, 1)
+            for counts, right, rivals in ((defaults, beaten, good), (survivors, beating, bad))
         )
         # Defaults in one grade alone show no spread, and would give an interval of no width.
-        if np.count_nonzero(bad) > 1 and 0 < area < 1:
-            reach = ndtri((1 + level) / 2) * np.sqrt(variance) / (area * (1 - area))
+        if defaults.any(axis=0).sum() > 1 and np.ptp(pds[defaults > 0]) and 0 < area < 1:
+            reach = ndtri((1 + level) / 2) * np.sqrt(variance) / (pairs * area * (1 - area))
             lower, upper = expit(logit(area) + np.array([-reach, reach]))
     return {"auc": area, "auc_lower": lower, "auc_upper": upper}
+
+
+def _below(scores: Array, counts: Array) -> Array:
+    """Return how many of the same period have a lower score than each grade, and half the ties."""
+    rows = []
+    for own, sizes in zip(scores, counts, strict=True):
+        ranks = np.unique(own, return_inverse=True)[1]
+        tied = np.bincount(ranks, sizes)
+        rows.append((tied.cumsum() - tied / 2)[ranks])
+    return np.array(rows)
 
 
 def order_cautions(
