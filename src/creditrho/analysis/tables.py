@@ -30,10 +30,12 @@ class Tables(Printable, Mapping[str, pd.DataFrame]):
     def __repr__(self) -> str:
         return "\n\n".join(f".{name}\n{table!r}" for name, table in self.items())
 
-    def _repr_html_(self) -> str:
-        return as_html(
-            *(paragraph(f".{name}") + str(table._repr_html_()) for name, table in self.items())
-        )
+    def _repr_html_(self) -> str | None:
+        shown = {name: table._repr_html_() for name, table in self.items()}
+        # Where pandas is told to give no HTML, a notebook is to show the text instead.
+        if None in shown.values():
+            return None
+        return as_html(*(paragraph(f".{name}") + markup for name, markup in shown.items()))
 
 
 def interval_rows(

@@ -49,11 +49,25 @@ class FitTree(xr.DataTree):
                     kept &= np.isin(whole[name][label], labels[label])
                 if not kept.all():
                     node.dataset = node.to_dataset().isel(observation=kept)
+            elif name == "sample_stats":
+                node.dataset = _of_all_sectors(node.to_dataset())
         return chosen
 
 
+def _of_all_sectors(statistics: xr.Dataset) -> xr.Dataset:
+    """ArviZ takes one energy and one flag a draw. The energies of separate samplers add up."""
+    for name, combine in (("energy", xr.DataArray.sum), ("diverging", xr.DataArray.any)):
+        if (own := statistics.get(f"sector_{name}")) is not None:
+            statistics[name] = combine(own, "sector") if "sector" in own.dims else own
+    return statistics
+
+
 def arviz_tree(fit: Record) -> FitTree:
-    groups = {"posterior": fit.posterior, "sample_stats": fit.sample_stats}
+    statistics = fit.sample_stats
+    apart = [name for name in ("energy", "diverging") if name in statistics]
+    if "sector" in statistics.dims:
+        statistics = _of_all_sectors(statistics.rename({name: f"sector_{name}" for name in apart}))
+    groups = {"posterior": fit.posterior, "sample_stats": statistics}
     if not fit.model.has_equations:
         return FitTree.from_dict(groups)
     sectors = [sector.series for sector in sectors_of(fit)]
@@ -81,17 +95,19 @@ def _observations(
     by_group: Mapping[str, Sequence[Array]],
 ) -> dict[str, xr.Dataset]:
     """`observed_data`, and each other group from its sectors' arrays by draw and observation."""
-    name = "defaults" if history.has_counts else "rate"
+    # ArviZ knows counts by their type.
+    name, dtype = ("defaults", np.int64) if history.has_counts else ("rate", float)
     source = history.rates.clip(0, 1) if history.defaults is None else history.defaults
     values = pd.concat({s.sector: source[s.sector].loc[s.periods[s.observed]] for s in sectors})
     coords = {"observation": np.arange(len(values))} | {
         label: ("observation", values.index.get_level_values(i).astype(str).to_numpy(object))
         for i, label in enumerate(_LABELS)
     }
-    groups = {"observed_data": xr.Dataset({name: ("observation", values.to_numpy())}, coords)}
+    groups = {"observed_data": xr.Dataset({name: ("observation", values.to_numpy(dtype))}, coords)}
     coords |= {dim: posterior[dim].values for dim in DRAW_DIMS}
     shape = (*(posterior.sizes[dim] for dim in DRAW_DIMS), -1)
     for group, arrays in by_group.items():
         joined = np.concatenate(arrays, axis=-1).reshape(shape)
+        joined = joined.astype(dtype, copy=False) if group == "posterior_predictive" else joined
         groups[group] = xr.Dataset({name: ((*DRAW_DIMS, "observation"), joined)}, coords)
     return groups

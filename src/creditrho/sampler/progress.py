@@ -1,4 +1,4 @@
-"""Progress: a bar on a terminal's standard error, or a notebook's own."""
+"""Progress: a bar on the standard error of a terminal or a console, or a notebook's own."""
 
 import html
 import io
@@ -10,9 +10,22 @@ from typing import Any
 from tqdm import tqdm
 
 
-def _in_notebook() -> bool:
+def _kernel_shell() -> Any:
+    """Return IPython's shell if it serves a notebook or a console, and else None."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel")
+    return shell if hasattr(shell, "kernel") else None
+
+
+def _in_notebook() -> bool:
+    """A console, such as Qt's or Spyder's, has a kernel too, but cannot update a display.
+
+    Only its requests tell it apart: someone is there to type, and yet they name no cell.
+    """
+    if (shell := _kernel_shell()) is None:
+        return False
+    request = getattr(shell, "parent_header", {})
+    is_attended = request.get("content", {}).get("allow_stdin")
+    return "cellId" in request.get("metadata", {}) or not is_attended
 
 
 class _PassingOutput:
@@ -49,7 +62,7 @@ def progress_bar(total: int, unit: str, wanted: bool | None) -> tqdm:
     if wanted is not False and _in_notebook():
         return _NotebookBar(total, unit)
     if wanted is None:
-        wanted = sys.stderr is not None and sys.stderr.isatty()
+        wanted = _kernel_shell() is not None or (sys.stderr is not None and sys.stderr.isatty())
     return tqdm(total=total, unit=unit, disable=not wanted, leave=False, file=sys.stderr)
 
 
