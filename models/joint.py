@@ -54,4 +54,5 @@ def build(rates: pd.DataFrame) -> pm.Model:
 if __name__ == "__main__":
     history = cr.read("example:quarterly").select(["mortgages", "business", "credit_cards"])
     idata = pm.sample(model=build(history.rates), chains=4, target_accept=0.9, random_seed=1)
+    del idata["posterior"]["theta_score"]  # It only restates own_theta.
     print(cr.from_pymc(idata, history, model=cr.JointModel(factor=cr.AR1())))

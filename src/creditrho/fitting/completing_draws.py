@@ -13,11 +13,13 @@ from creditrho.model.cells import ABOVE, BELOW, EXACT
 from creditrho.model.parts.correlation import loading_of
 from creditrho.model.parts.threshold import thresholds
 from creditrho.model.preparation import prepare
+from creditrho.model.problem import problems_of
 from creditrho.model.process import Process
 from creditrho.model.series import Series
 from creditrho.model.simulation import sizes
 from creditrho.model.specification import Specification
 from creditrho.posterior.assembly import Assembly
+from creditrho.posterior.pairs import PAIR_PARAMETERS
 from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array, conditional_probit
 
@@ -26,7 +28,6 @@ def as_model_reports(
     model: Specification, history: History, macro: pd.DataFrame | None, draws: xr.Dataset, seed: int
 ) -> xr.Dataset:
     """The parameters that a fit of `model` has, and no others."""
-    draws = _in_order_of_terms(model, draws)
     if model.is_joint:
         joint = _joint(model, draws)
         for sector in joint["sector"].values.tolist():
@@ -49,7 +50,18 @@ def as_model_reports(
     return assembly.dataset()
 
 
-def _in_order_of_terms(model: Specification, draws: xr.Dataset) -> xr.Dataset:
+def sampled_names(
+    model: Specification, history: History, macro: pd.DataFrame | None, sectors: list[str]
+) -> set[str]:
+    """Return the variables of the model's own PyMC forms, which follow from what a fit reports."""
+    problems = problems_of(model, [prepare(model, history, sector, macro) for sector in sectors])
+    names = {"h", "loading", *(name for each in problems for name in each.coordinates.variables)}
+    names |= {name for part in model.parts for name in part.default_priors() if "[" not in name}
+    names |= {"beta_per_sd"} if model.terms else set()
+    return names | ({"factor_cholesky", *PAIR_PARAMETERS} if model.is_joint else set())
+
+
+def in_order_of_terms(model: Specification, draws: xr.Dataset) -> xr.Dataset:
     """Slopes are matched to the model's terms by their labels, or by position if they have none."""
     if "term" not in draws.dims or not model.terms:
         return draws
@@ -177,7 +189,7 @@ def _joint(model: Specification, draws: xr.Dataset) -> xr.Dataset:
     if model.own_cycles and "own_theta" in draws:
         needed += ["global_theta", "own_theta", "theta_spread", "global_factor"]
         needed += model.parts.dependence.given_names()
-    if "global_loading" in draws or model.dependence == "common":
+    if model.dependence == "common" or (model.dependence == "global" and "global_loading" in draws):
         needed.remove("factor_correlation")
     if absent := [name for name in needed if name not in draws]:
         raise _lacks(model, absent)
@@ -190,5 +202,12 @@ def _joint(model: Specification, draws: xr.Dataset) -> xr.Dataset:
     for name in filter(is_one.get, is_one):
         values = draws[name].values
         _check_same(model, name, np.broadcast_to(values[:, :, :1], values.shape), values)
-    others = ("global_loading", "global_factor", "noise", "obligors", "alpha1", "rho_pooled")
+    # A namesake of a parameter that this model lacks must not enter its equations.
+    others = [
+        *model.parts.dependence.default_priors(),
+        *model.parts.pooling.default_priors(),
+        "obligors",
+    ]
+    others += ["global_factor"] * model.parts.dependence.has_global_factor
+    others += ["alpha1"] * bool(model.correlation) + ["rho_pooled"] * model.pool_rho
     return draws[list(dict.fromkeys([*needed, *(name for name in others if name in draws)]))]

@@ -1,5 +1,7 @@
 """A user's own PyMC model as a Fit."""
 
+import math
+from collections.abc import Hashable, Set
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,11 +11,13 @@ import xarray as xr
 
 from creditrho.data.history import History
 from creditrho.errors import InputError, checked_count, list_names, warn
-from creditrho.fitting.completing_draws import as_model_reports
+from creditrho.fitting.completing_draws import as_model_reports, in_order_of_terms, sampled_names
 from creditrho.fitting.fit import Fit
 from creditrho.model.custom_specification import Custom
+from creditrho.model.parameters import PARAMETERS
 from creditrho.model.specification import Specification
 from creditrho.posterior.assembly import DRAW_DIMS
+from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.review import reviewed
 from creditrho.reading.histories.read import HistorySource, read
 from creditrho.reading.macro.read import MacroSource, macro_for_terms
@@ -22,6 +26,8 @@ from creditrho.sampler.verdict import LEFT_OUT, Verdict
 from creditrho.sampler.versions import library_versions
 
 _DIMS = ("sector", "period", "term", "other")
+#: Along any other dims, each element of a variable is kept on its own, up to so many.
+_MOST_ELEMENTS = 50
 
 
 def from_pymc(
@@ -38,11 +44,13 @@ def from_pymc(
     ----------
     idata : xarray.DataTree
         What `pm.sample` returned. Its posterior needs `pd` and `rho`. A variable may run over the
-        dims `sector` and `period`, or be named as in ``Ba::rho``.
+        dims `sector` and `period`, or be named as in ``Ba::rho``. Along other dims, up to 50
+        elements are kept, as in ``nu[0]``; a warning names what is left out.
     history : History, path or DataFrame
         The data that the model describes.
     model : Model or JointModel, optional
         The model of creditrho's that has the same equations. Forecasts, checks and capital need it.
+        They ignore any further variables, which are kept, and named in a caution.
     macro : path or DataFrame, optional
         The macro series, if the model has terms.
     seed : int
@@ -63,7 +71,8 @@ def from_pymc(
         raise InputError(
             f"{raw.sizes['draw']} draws a chain are too few to judge. Give at least 20."
         )
-    model, posterior = model or Custom(), _labelled(raw, data)
+    model, further = model or Custom(), list[str]()
+    posterior, left_out = _labelled(raw, data)
     aligned = macro_for_terms(macro, model.terms, data.periods)
     if model.has_equations:
         if model.obligors is None and "obligors" not in posterior and not data.has_counts:
@@ -72,8 +81,17 @@ def from_pymc(
         if model.own_cycles and "own_theta" not in posterior:
             # Draws with one theta are those of the model in which the sectors share it.
             model = replace(model, theta="shared")
-        posterior = as_model_reports(
-            model, data, aligned, posterior, checked_count("seed", seed, 0)
+        given = in_order_of_terms(model, posterior)
+        posterior = as_model_reports(model, data, aligned, given, checked_count("seed", seed, 0))
+        known = {*posterior, *sampled_names(model, data, aligned, given["sector"].values.tolist())}
+        left_out = [name for name in left_out if name not in known]
+        posterior, further = _with_further(posterior, given, known)
+        further += left_out
+    if left_out:
+        warn(
+            f"Left out: {', '.join(left_out)}. A variable is kept if any prefix is a sector of the "
+            f"history, and it has at most {_MOST_ELEMENTS} distinctly labelled values "
+            "for each sector and period."
         )
     posterior = posterior[["pd", "rho", *(name for name in posterior if name not in ("pd", "rho"))]]
     diagnostics = xr.Dataset(
@@ -97,32 +115,54 @@ def from_pymc(
         diagnostics=diagnostics,
     )
     fit = reviewed(fit)
+    if further:
+        caution = Caution("further variables", about=", ".join(further))
+        fit = replace(fit, findings=Cautions([*(fit.findings or ()), caution]))
     fit.cautions.warn()
     return fit
 
 
-def _labelled(raw: xr.Dataset, history: History) -> xr.Dataset:
-    """Each variable by chain, draw and sector, and over all the history's periods if it moves."""
+def _with_further(
+    reported: xr.Dataset, given: xr.Dataset, known: Set[Hashable]
+) -> tuple[xr.Dataset, list[str]]:
+    """Add the variables that the named model does not know, and return their names too."""
+    kept, names = {}, {}
+    for name, values in given.items():
+        if (stem := str(name).partition("[")[0]) not in known:
+            # Analyses find parameters by name, and would take a namesake for creditrho's own.
+            new = f"user_{name}" if stem in PARAMETERS else name
+            while new != name and new in given:
+                new = f"user_{new}"
+            kept[new] = values
+            names[stem] = stem if new == name else f"{stem} (kept as {str(new).partition('[')[0]})"
+    return reported.assign(kept), list(names.values())
+
+
+def _labelled(raw: xr.Dataset, history: History) -> tuple[xr.Dataset, list[str]]:
+    """Each variable by chain, draw and sector, and over all the history's periods if it moves.
+
+    The names of those that cannot be kept are returned too.
+    """
     owners = {sector.replace("/", "_").replace(":", "_"): sector for sector in history.sectors}
     pieces: dict[str, list[xr.DataArray]] = {}
-    skipped = []
+    left_out = []
     for full_name, values in raw.items():
         owner, _, name = str(full_name).rpartition("::")
-        values = _with_known_dims(values, history, owner)
-        if not set(values.dims) <= {*DRAW_DIMS, *_DIMS} or (owner and owner not in owners):
-            skipped.append(str(full_name))
-        elif not name.endswith("__"):
-            pieces.setdefault(name, []).append(
-                values.expand_dims(sector=[owners[owner]]) if owner else values
+        if _is_internal(str(full_name), raw):
+            continue
+        elements = _elements(name, _with_known_dims(values, history, owner))
+        if not elements or (owner and owner not in owners):
+            left_out.append(str(full_name))
+            continue
+        for label, each in elements.items():
+            pieces.setdefault(label, []).append(
+                each.expand_dims(sector=[owners[owner]]) if owner else each
             )
     if absent := [name for name in ("pd", "rho") if name not in pieces]:
         raise InputError(
             f"The posterior lacks {' and '.join(absent)}, as one value or by sector or period. Add "
             "that with pm.Deterministic, with the history's labels as the coords of its dims."
         )
-    if skipped := [name for name in skipped if not name.endswith(_INTERNAL)]:
-        message = f"Left out, since their dims are not sector and period: {list_names(skipped)}."
-        warn(message)
     found = {
         n: xr.concat(p, "sector", join="outer") if len(p) > 1 else p[0] for n, p in pieces.items()
     }
@@ -146,19 +186,36 @@ def _labelled(raw: xr.Dataset, history: History) -> xr.Dataset:
     for name in ("pd", "rho"):
         if (found[name] < 0).any() or (found[name] > 1).any():
             raise InputError(f"{name} has draws outside 0 to 1. Give it as a fraction.")
-    return xr.Dataset(found).drop_attrs()
+    return xr.Dataset(found).drop_attrs(), left_out
 
 
-# Free variables of creditrho's own PyMC models, which stand for what is reported anyway.
-_INTERNAL = (
-    "latent",
-    "beyond_limit",
-    "missing_probit",
-    "pool_probit",
-    "partial",
-    "cholesky",
-    "deviation",
-)
+def _is_internal(name: str, raw: xr.Dataset) -> bool:
+    """Whether it only restates another variable, or the data.
+
+    PyMC names a transformed `nu` as in nu_log__. The stand-ins for single cells in creditrho's
+    PyMC models have a dim of their own name, as in latent_cell.
+    """
+    if name.endswith("__"):
+        return name.removesuffix("__").rpartition("_")[0] in raw
+    own = name.rpartition("::")[2]
+    is_stand_in = own in ("latent", "beyond_limit", "missing_probit", "pool_probit")
+    return is_stand_in and str(raw[name].dims[-1]).endswith(f"{own}_cell")
+
+
+def _elements(name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:
+    """Split a variable along the dims that a fit lacks. Too many, or twin labels, give nothing."""
+    dims = [dim for dim in values.dims if dim not in (*DRAW_DIMS, *_DIMS)]
+    if not dims:
+        return {name: values}
+    if (count := math.prod(values.sizes[dim] for dim in dims)) > _MOST_ELEMENTS:
+        return {}
+    found = {}
+    for place in np.ndindex(*(values.sizes[dim] for dim in dims)):
+        element = values.isel(dict(zip(dims, place, strict=True)))
+        # A saved fit cannot have a slash in a name.
+        label = ", ".join(element[dim].item() for dim in dims).replace("/", "_")
+        found[f"{name}[{label}]"] = element.drop_vars(dims)
+    return found if len(found) == count else {}
 
 
 def _with_known_dims(values: xr.DataArray, history: History, owner: str) -> xr.DataArray:
@@ -181,6 +238,9 @@ def _with_known_dims(values: xr.DataArray, history: History, owner: str) -> xr.D
             raise InputError(f"The draws have the {dim} {unknown}, which the history lacks.")
         name = dim if dim in _DIMS else fits[0] if len(fits) == 1 else dim
         name = "other" if name == "sector" and dim != name and name in values.dims else name
+        if (name != dim and name in values.dims) or (name == "other" and "sector" not in fits):
+            # The fit has no such dim, or has it once only, so `_elements` is to split this one.
+            name = f"{dim}_"
         values = values.assign_coords({dim: np.array(texts, dtype=object)})
         values = values.rename({dim: name}) if name != dim else values
     return values

@@ -6,6 +6,7 @@ A parameter comes in up to two forms. The *sampled* one has the prior, as `loadi
 
 import math
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from creditrho.data.terms import TRANSFORMS, Term
@@ -169,8 +170,25 @@ HEADLINE = tuple(name for name, each in PARAMETERS.items() if each.is_headline)
 ALTERNATIVES = {name: each.replaces for name, each in PARAMETERS.items() if each.replaces}
 
 
+class OwnName(str):
+    """The name of a user's variable, which gets no label or unit from a namesake in the table."""
+
+    __slots__ = ()
+
+
+def marked(name: str, own: Collection[str]) -> str:
+    """Return the name, as an `OwnName` if it is one of the user's `own`, or an element of one."""
+    return OwnName(name) if name in own or name.partition("[")[0] in own else name
+
+
+def is_known(name: str) -> bool:
+    return name in PARAMETERS and not isinstance(name, OwnName)
+
+
 def parameter(name: str) -> Parameter:
     """Look a name up, also one such as beta[TERM]. A user's own parameter is its own label."""
+    if isinstance(name, OwnName):
+        return Parameter(name, _REAL)
     return PARAMETERS.get(name.partition("[")[0], Parameter(name, _REAL))
 
 
@@ -185,6 +203,8 @@ def term_label(text: object) -> str:
 
 
 def parameter_label(name: str) -> str:
+    if isinstance(name, OwnName):
+        return name
     if slope := re.fullmatch(rf"beta\[(.+:(?:{'|'.join(TRANSFORMS)}):\d+)\]", name):
         return f"slope on {term_label(slope[1])}"
     return PARAMETERS[name].label if name in PARAMETERS else name

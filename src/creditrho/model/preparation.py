@@ -99,6 +99,7 @@ def prepare(
         fixed_pd=fixed_pd,
         per_unit=per_unit,
         unused=unused,
+        excluded=history.excluded,
         lead_in=_lead_in(specification, macro, series.periods[0], together),
     )
 

@@ -178,7 +178,7 @@ class Problem:
 
     def inputs(self) -> list[Array]:
         """Return all the numbers that its draws depend on."""
-        return [*self.data.values(), self.sectors[0].covariates]
+        return [*self.data.values(), self.sectors[0].covariates, self.sectors[0].in_long_run]
 
     def split_paths(self, paths: Any) -> dict[str, Any]:
         """Name the kernel's paths, of NumPy or PyTensor, and arrange them by sector and period."""

@@ -1,7 +1,7 @@
 """One sector's data as the model sees it: censored, with gaps, beside its covariates."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -17,6 +17,15 @@ from creditrho.theory.vasicek import Array
 
 class UnusableSector(InputError):
     """This sector cannot be fitted, though others may be."""
+
+
+def in_long_run(periods: Iterable[object], excluded: Sequence[str]) -> np.ndarray:
+    """Mark the periods that count in an average over time: gaps do, and excluded ones do not.
+
+    Whoever asks for excluded periods alone gets those.
+    """
+    is_excluded = np.isin([str(period) for period in periods], excluded)
+    return ~is_excluded | is_excluded.all()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +52,12 @@ class Series(ABC):
     unused: tuple[int, ...] = ()
     #: The covariates of the periods before its first, if they act with memory.
     lead_in: Array | None = None
+    #: The labels of the periods that the modeller has excluded.
+    excluded: tuple[str, ...] = ()
+
+    @cached_property
+    def in_long_run(self) -> np.ndarray:
+        return in_long_run(self.periods, self.excluded)
 
     @property
     def observed(self) -> np.ndarray:

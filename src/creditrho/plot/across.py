@@ -17,7 +17,7 @@ from creditrho.fitting.fit import Fit
 from creditrho.plot import style
 from creditrho.plot.distributions import density
 from creditrho.posterior.pairs import PAIR_PARAMETERS
-from creditrho.posterior.record import Sector
+from creditrho.posterior.record import Sector, as_shown, mean_over_time
 from creditrho.posterior.summary import is_share, summarise
 from creditrho.sampler.verdict import FAILED
 from creditrho.theory.basel import basel_correlation
@@ -32,14 +32,14 @@ def _draws(fit: Fit, parameter: str, sector: str) -> Array:
     draws = fit.draws(parameter)
     if set(draws.dims) - {"period"} != {"chain", "draw", "sector"}:
         raise InputError(f"{parameter} is not one value for each sector. Try rho, or beta[TERM].")
-    own = draws.sel(sector=sector)
-    return (own.mean("period") if "period" in own.dims else own).values.ravel()
+    return mean_over_time(fit, draws.sel(sector=sector)).values.ravel()
 
 
 def _finish(ax: Axes, names: list[str], parameter: str, fits: Sequence[Fit]) -> None:
     ax.set_yticks(range(len(names)), [style.sector_label(name, *fits) for name in names])
     ax.tick_params(axis="y", length=0)
     moves = any("period" in fit.draws(parameter).dims for fit in fits)
+    parameter = as_shown(fits[0], parameter)
     style.label(ax.xaxis, parameter, style.parameter_name(parameter) + ", mean over time" * moves)
 
 
@@ -195,6 +195,7 @@ def contrasts(
         )
         for i, (label, table) in enumerate(tables.items())
     ]
+    parameter = as_shown(next(iter(labelled(fits).values())), parameter)
     sign, name = " ÷ " if scale == "ratio" else " − ", style.parameter_name(parameter)
     ax.set_yticks(
         range(len(pairs)), [style.flagged(sign.join(pair), pair in failed, 44) for pair in pairs]

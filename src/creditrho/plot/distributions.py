@@ -12,7 +12,7 @@ from creditrho.errors import InputError, unknown_name
 from creditrho.model.joint_simulation import draws_from_prior
 from creditrho.model.problem import Problem
 from creditrho.plot import style
-from creditrho.posterior.record import Sector, check_equations, evenly, sectors_of
+from creditrho.posterior.record import Sector, check_equations, evenly, mean_over_time, sectors_of
 from creditrho.randomness import stream
 from creditrho.theory import basel, basel_correlation, risk_weight, vasicek
 from creditrho.theory.mixture import pool_tail
@@ -77,7 +77,10 @@ def prior_posterior(
     prior = prior[name]
     prior = prior[:, fit.model.terms.index(term[:-1])] if term else prior
     if "period" in posterior.dims:
-        prior, posterior = prior.mean(axis=1), posterior.mean("period")
+        prior, posterior = (
+            prior[:, together[0].in_long_run].mean(axis=1),
+            mean_over_time(fit, posterior),
+        )
     draws = posterior.values.ravel()
     low, high = np.quantile(draws, [0.001, 0.999])
     reach = 0.7 * (high - low)

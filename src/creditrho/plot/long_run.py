@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.long_run.span import Edge, rates_over, span_of
+from creditrho.model.series import in_long_run
 from creditrho.plot import style
 from creditrho.plot.time_axis import dates, finish_time_axis
 from creditrho.posterior.record import Sector, check_equations
@@ -54,7 +55,8 @@ def long_run_average(
         )
         (line,) = ax.plot(when, rows["median"].where(near), color=style.BLUE, linewidth=1.2)
         entries.append((line, "filled in"))
-    lower, median, upper = summarise(rates.mean(axis=1), level).loc[0, ["lower", "median", "upper"]]
+    means = rates[:, in_long_run(span, fit.history.excluded)].mean(axis=1)
+    lower, median, upper = summarise(means, level).loc[0, ["lower", "median", "upper"]]
     ax.axhspan(lower, upper, color=style.VERMILION, alpha=0.15, lw=0)
     average = ax.axhline(median, color=style.VERMILION)
     entries.append((average, f"average\n{compact(median, lower, upper, True)}"))

@@ -15,7 +15,7 @@ from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
 from creditrho.plot import style
 from creditrho.plot.time_axis import Recessions, dates, finish_time_axis
-from creditrho.posterior.record import Sector
+from creditrho.posterior.record import Sector, as_shown
 from creditrho.reading.histories.read import HistorySource, read
 from creditrho.sampler.verdict import FAILED
 
@@ -163,7 +163,7 @@ def path(
         entries.append((_band(ax, rows, index), name))
     if len(names) == 1 and parameter == "pd":
         entries.append(_observed(ax, fit.history.rates.loc[periods, names[0]]))
-    style.label(ax.yaxis, parameter)
+    style.label(ax.yaxis, as_shown(fit, parameter))
     words = style.sector_label(names[0], fit, width=60) if len(names) == 1 else "Posterior medians"
     style.title(ax, _with_band(words, table) if shaded else words)
     style.legend(ax, entries + finish_time_axis(ax, recessions))

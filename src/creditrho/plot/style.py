@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter
 
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.fitting.fit import Fit
-from creditrho.model.parameters import PARAMETERS
+from creditrho.model.parameters import PARAMETERS, is_known
 from creditrho.posterior.summary import is_share
 from creditrho.sampler.verdict import FAILED
 
@@ -48,7 +48,8 @@ def text(name: object, width: int = 40) -> str:
 
 def parameter_name(parameter: str) -> str:
     """Return its name for an axis. A user's own parameter keeps its spelling."""
-    if known := PARAMETERS.get(parameter):
+    if is_known(parameter):
+        known = PARAMETERS[parameter]
         return known.axis or known.label[0].upper() + known.label[1:]
     return text(parameter, 60)
 

@@ -55,6 +55,12 @@ KINDS = {
         "failed",
         "Failed diagnostics: {sectors}. Do not rely on these intervals.",
     ),
+    "further variables": Kind(
+        DataWarning,
+        "The PyMC model has {about}, which the model that it is said to follow lacks. Forecasts, "
+        "checks and capital use that model's equations, without them.",
+        lambda: "Leave the model out if they change the equations, or else drop them from idata.",
+    ),
     "misfit": Kind(
         MisfitWarning,
         "The data of {sectors} are far from what the model predicts, so those estimates are in "

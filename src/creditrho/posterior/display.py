@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.periods import shown_periods
-from creditrho.posterior.summary import compact, is_share
+from creditrho.posterior.summary import compact, is_share, shown_names
 
 #: The characters that no XML file may hold.
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -24,7 +24,7 @@ def in_percent(table: pd.DataFrame, column: str) -> np.ndarray:
     """For each row, whether this column's number reads best in percent."""
     if column in _VALUE_COLUMNS and "parameter" in table:
         is_ratio = np.asarray(table.get("scale", "")) == "ratio"
-        return np.array([is_share(str(name)) for name in table["parameter"]], bool) & ~is_ratio
+        return np.array([is_share(name) for name in shown_names(table)], bool) & ~is_ratio
     is_weight = column == "correlation" and "risk_weight" in table
     return np.full(len(table), is_weight or column in _SHARE_COLUMNS or column.startswith("rank_"))
 

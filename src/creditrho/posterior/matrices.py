@@ -39,7 +39,7 @@ def matrix_draws(fit: Record, period: PeriodLike | None, withdrawn: moves.Withdr
     effects = moves.macro_effect(draws, series, series.covariates)
     if period is None:
         # The mean over the factor is the chance at a correlation of 0.
-        distinct = effects.T if "move_beta" in draws else effects.T[:1]
+        distinct = effects.T[series.in_long_run] if "move_beta" in draws else effects.T[:1]
         shares = np.zeros(draws["move"].shape)
         for effect in distinct:
             shares += moves.shares_of(draws["cuts"] + effect[:, None, None])

@@ -4,7 +4,7 @@ There are as many as the square of the sectors, and all follow from a few parame
 stand in the posterior as xarray's lazy arrays, which compute just the part that is indexed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from creditrho.model.series import in_long_run
 from creditrho.model.specification import Specification
 from creditrho.sampler.convergence import STATISTICS, convergence
 from creditrho.theory.correlation import default_correlation
@@ -44,12 +45,14 @@ class _OnRequest(BackendArray):
         return found.reshape([len(each) for each in places if np.ndim(each)])
 
 
-def with_pairs(model: Specification, draws: xr.Dataset) -> xr.Dataset:
+def with_pairs(model: Specification, draws: xr.Dataset, excluded: Sequence[str] = ()) -> xr.Dataset:
     """Add the pair parameters that a joint model's draws lack."""
     if not model.is_joint:
         return draws
     shape = tuple(draws.sizes[dim] for dim in ("chain", "draw", "sector", "sector"))
-    arrays = {name: _OnRequest(partial(_pairs, draws, name), shape) for name in PAIR_PARAMETERS}
+    arrays = {
+        name: _OnRequest(partial(_pairs, draws, excluded, name), shape) for name in PAIR_PARAMETERS
+    }
     return _added(draws, arrays, ("chain", "draw"))
 
 
@@ -84,7 +87,9 @@ def _diagnostics(draws: xr.DataArray, rows: np.ndarray, columns: np.ndarray) -> 
     return convergence(draws.isel(sector=rows, other=columns).values)
 
 
-def _pairs(draws: xr.Dataset, name: str, rows: np.ndarray, columns: np.ndarray) -> Array:
+def _pairs(
+    draws: xr.Dataset, excluded: Sequence[str], name: str, rows: np.ndarray, columns: np.ndarray
+) -> Array:
     """A moving PD is taken at the covariates' means, and a moving correlation at rest."""
 
     def both(
@@ -96,7 +101,10 @@ def _pairs(draws: xr.Dataset, name: str, rows: np.ndarray, columns: np.ndarray) 
         return first[..., :, None], second[..., None, :]
 
     def at_means(pds: xr.DataArray) -> Any:
-        return ndtr(np.nanmean(ndtri(pds.values), axis=-1)) if "period" in pds.dims else pds
+        if "period" not in pds.dims:
+            return pds
+        kept = in_long_run(pds["period"].values, excluded)
+        return ndtr(np.nanmean(ndtri(pds.values[..., kept]), axis=-1))
 
     if "factor_correlation" in draws:
         between = draws["factor_correlation"].isel(sector=rows, other=columns).values

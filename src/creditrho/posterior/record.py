@@ -13,13 +13,26 @@ from creditrho.data.history import History
 from creditrho.data.migrations import Migrations
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.custom_specification import refuse_custom
+from creditrho.model.parameters import PARAMETERS, marked
+from creditrho.model.parts.threshold import thresholds, total_rho
 from creditrho.model.preparation import prepare
-from creditrho.model.series import Series
+from creditrho.model.series import Series, in_long_run
 from creditrho.model.specification import Specification
 from creditrho.posterior.cautions import Cautions
 from creditrho.posterior.pairs import stored, with_pair_diagnostics, with_pairs
 from creditrho.sampler.verdict import FAILED
 from creditrho.theory.vasicek import Array
+
+#: The names by which analyses read the draws of a model whose equations they do not know.
+_READ_FROM_ANY_MODEL = (
+    "pd",
+    "rho",
+    "pd_mean",
+    "rho_total",
+    "factor",
+    "global_factor",
+    "factor_correlation",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,7 +57,8 @@ class Record:
     findings: Cautions | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "posterior", with_pairs(self.model, self.posterior))
+        posterior = with_pairs(self.model, self.posterior, self.history.excluded)
+        object.__setattr__(self, "posterior", posterior)
         object.__setattr__(
             self, "diagnostics", with_pair_diagnostics(self.diagnostics, self.posterior)
         )
@@ -91,6 +105,10 @@ class Sector:
     def periods(self) -> pd.PeriodIndex:
         return self.series.periods if self.model.has_equations else self._fit.history.periods
 
+    @cached_property
+    def in_long_run(self) -> np.ndarray:
+        return in_long_run(self.periods, self._fit.history.excluded)
+
     @property
     def rates(self) -> pd.Series:
         return self._fit.history.rates.loc[self.periods, self.name]
@@ -104,6 +122,8 @@ class Sector:
     def draws(self) -> dict[str, Array]:
         """Along one first axis, with paths cut to its own periods."""
         own = stored(self._fit.posterior).sel(sector=self.name)
+        if self.model.has_equations:
+            own = own.drop_vars(own_names(self._fit))
         if "period" in own.dims:
             own = own.isel(period=self._fit.history.periods.get_indexer(self.periods))
         return flattened(own)
@@ -115,10 +135,20 @@ class Sector:
         values = self.draws[name].reshape(len(self.draws[name]), -1)
         return np.broadcast_to(values, (len(values), len(self.periods)))
 
+    def long_run_path(self, name: str) -> Array:
+        """As `path`, without the excluded periods."""
+        return self.path(name)[:, self.in_long_run]
+
     def long_run(self) -> tuple[Array, Array]:
         """The through-the-cycle PD and rho: means over time, with the macro swings in rho."""
         both = self.draws["pd"], self.draws.get("rho_total", self.draws["rho"])
-        pds, rhos = (each.reshape(len(each), -1).mean(axis=1) for each in both)
+        pds, rhos = (
+            each if each.ndim == 1 else each[:, self.in_long_run].mean(axis=1) for each in both
+        )
+        if self.model.terms and not self.in_long_run.all():
+            # The rho_total that an earlier release saved has the swings of excluded periods too.
+            spread = thresholds(self.draws, self.series)[:, self.in_long_run].var(axis=1)
+            rhos = total_rho(self.long_run_path("rho").mean(axis=1), spread)
         return pds, rhos
 
     def one_year(self) -> tuple[Array, Array]:
@@ -150,6 +180,24 @@ def sampling_options(fit: Record) -> dict[str, Any]:
 
 def moves(fit: Record, parameter: str) -> bool:
     return parameter in fit.posterior and "period" in fit.posterior[parameter].dims
+
+
+def mean_over_time(fit: Record, draws: xr.DataArray) -> xr.DataArray:
+    """Average draws that move over the periods of the long run."""
+    if "period" not in draws.dims:
+        return draws
+    kept = in_long_run(draws["period"].values, fit.history.excluded)
+    return draws.isel(period=kept).mean("period")
+
+
+def own_names(fit: Record) -> list[str]:
+    """Return the variables of a user's PyMC model to which creditrho gives no meaning."""
+    known = PARAMETERS if fit.model.has_equations else _READ_FROM_ANY_MODEL
+    return [str(name) for name in fit.posterior if name not in known]
+
+
+def as_shown(fit: Record, parameter: str) -> str:
+    return marked(parameter, own_names(fit))
 
 
 def constants(fit: Record, names: Sequence[str]) -> list[str]:

@@ -49,6 +49,7 @@ class Results(pd.DataFrame):
         shown = rows.drop(columns="cautions", errors="ignore")
         if "verdict" in self and (self["verdict"] == PASSED).all():
             shown = shown.drop(columns="verdict")
+        shown.attrs = self.attrs
         text = as_text(compacted(shown)).set_axis(rows.index)
         size = paragraph(f"{len(self):,} rows") * (kept < len(self))
         return text.to_html(max_rows=max(kept, 1), border=0) + size

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.errors import check_level, unknown_name
-from creditrho.model.parameters import parameter
+from creditrho.model.parameters import marked, parameter
 from creditrho.theory.vasicek import Array
 
 type IntervalKind = Literal["equal-tailed", "hdi"]
@@ -60,6 +60,11 @@ def compact(median: float, lower: float, upper: float, percent: bool) -> str:
     between = ";" if "," in low + high else ","
     interval = f" [{low}{between} {high}]" if np.isfinite(values[1:]).all() else ""
     return f"{centre}{'%' if percent else ''}{interval}"
+
+
+def shown_names(table: pd.DataFrame) -> list[str]:
+    """Return each row's parameter, with a user's own marked as such."""
+    return [marked(str(name), table.attrs.get("own_names", ())) for name in table["parameter"]]
 
 
 def is_share(name: str) -> bool:

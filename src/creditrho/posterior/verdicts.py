@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.history import ALL_SECTORS
-from creditrho.posterior.record import Record
+from creditrho.posterior.record import Record, own_names
 from creditrho.posterior.results import as_results
 from creditrho.sampler.verdict import FAILED, PASSED
 
@@ -20,6 +20,7 @@ def flagged(
     """Return the table as `with_verdicts` does, with the fit's cautions among its attributes."""
     table = with_verdicts(table, fit.verdicts, columns, members)
     table.attrs["cautions"] = fit.cautions
+    table.attrs["own_names"] = own_names(fit)
     return table
 
 

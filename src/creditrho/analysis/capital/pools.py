@@ -76,9 +76,11 @@ def factor_correlations(fit: Fit, chosen: list[LoanPool]) -> Array | None:
         return between
     # The macro swings are systematic too, and rho_total holds them.
     sectors = list(sectors_of(fit, names))
-    swings = ndtri(np.stack([sector.draws["pd"] for sector in sectors], axis=1))
+    swings = ndtri(np.stack([sector.long_run_path("pd") for sector in sectors], axis=1))
     swings -= swings.mean(axis=-1, keepdims=True)
-    root = np.sqrt(np.column_stack([sector.path("rho").mean(axis=1) for sector in sectors]))
+    root = np.sqrt(
+        np.column_stack([sector.long_run_path("rho").mean(axis=1) for sector in sectors])
+    )
     total = (
         swings @ swings.swapaxes(1, 2) / swings.shape[-1]
         + root[..., None] * between * root[:, None]

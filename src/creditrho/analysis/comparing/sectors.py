@@ -12,8 +12,9 @@ from creditrho.analysis.tables import Tables, interval_rows
 from creditrho.data.periods import window_mask
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.fitting.fit import Fit
+from creditrho.model.series import in_long_run
 from creditrho.posterior.cautions import Caution, Cautions
-from creditrho.posterior.record import sectors_of
+from creditrho.posterior.record import own_names, sectors_of
 from creditrho.posterior.results import as_results
 from creditrho.posterior.shocks import mean_shocks
 from creditrho.posterior.summary import IntervalKind
@@ -102,7 +103,9 @@ def compare_sectors(
             [values[:, list(map(used.index, own))].mean(axis=1) for own in members.values()], axis=1
         )
     if "period" in draws.dims:
-        slices = _over_time(fit.history.periods, values, start, end, per_period)
+        slices = _over_time(
+            fit.history.periods, values, start, end, per_period, fit.history.excluded
+        )
     elif start is None and end is None and not per_period:
         slices = {"": values}
     else:
@@ -142,6 +145,7 @@ def compare_sectors(
     table = with_verdicts(pd.concat(pairs), verdicts, ("sector", "other")).assign(scale=scale)
     (own := Cautions(_shared_cycle(fit, used, parameter))).warn()
     table.attrs["cautions"] = Cautions([*own, *fit.cautions.of_sectors(used)])
+    table.attrs["own_names"] = own_names(fit)
     return Tables(pairs=table, ranks=as_results(marked))
 
 
@@ -178,12 +182,14 @@ def _over_time(
     start: str | int | None,
     end: str | int | None,
     per_period: bool,
+    excluded: Sequence[str],
 ) -> dict[str, Array]:
     shared = np.flatnonzero(window_mask(periods, start, end) & np.isfinite(values[0]).all(axis=0))
     if not len(shared):
         raise InputError("The sectors share no period in this window. Choose others, or widen it.")
     if per_period or len(shared) == 1:
         return {str(periods[t]): values[..., t] for t in shared}
+    shared = shared[in_long_run(periods[shared], excluded)]
     return {f"{periods[shared[0]]}–{periods[shared[-1]]}": values[..., shared].mean(axis=-1)}
 
 

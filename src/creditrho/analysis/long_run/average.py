@@ -8,6 +8,7 @@ from creditrho.analysis.capital.tail import check_one_year
 from creditrho.analysis.long_run.span import Edge, rates_over, span_of
 from creditrho.analysis.tables import interval_rows
 from creditrho.errors import check_level
+from creditrho.model.series import in_long_run
 from creditrho.posterior.cautions import with_cautions
 from creditrho.posterior.record import check_equations, sectors_of
 from creditrho.posterior.summary import IntervalKind
@@ -63,7 +64,7 @@ def long_run_average(
     span, basis, parts = span_of(fit, start, end), fit.history.time_basis, []
     for sector in sectors_of(fit):
         rates = rates_over(fit, sector, span, fit.seed if seed is None else seed)
-        average = basis.one_year_pd(rates).mean(axis=1)
+        average = basis.one_year_pd(rates[:, in_long_run(span, fit.history.excluded)]).mean(axis=1)
         row = interval_rows(average, level, kind, sector=sector.name, parameter="long_run_average")
         seen, high = fit.history.rates[sector.name].reindex(span), np.quantile(average, quantile)
         ends = {"start": str(span[0]), "end": str(span[-1]), "observed": seen.count()}

@@ -126,17 +126,19 @@ def _with_macro_cycle(
     persistence, so both are drawn from their posterior. The persistence a has Berger and Yang's
     reference prior 1 / √(1 − a²), under which the test keeps its level.
     """
-    paths, rho = ndtri(sector.path("pd")), sector.path("rho").mean(axis=1)
+    paths, rho = ndtri(sector.long_run_path("pd")), sector.long_run_path("rho").mean(axis=1)
     path, grid = paths.mean(axis=0), np.linspace(0.005, 0.985, 99)[:, None]
-    count, scale = len(path), np.sqrt(1 - grid**2)
+    # The persistence fades across excluded periods as it does across any others.
+    count, carried = len(path), grid ** np.diff(np.flatnonzero(sector.in_long_run))
+    scale = np.sqrt(1 - carried**2)
     whitened, constant = (
-        np.hstack([np.full_like(grid, each[0]), (each[1:] - grid * each[:-1]) / scale])
+        np.hstack([np.full_like(grid, each[0]), (each[1:] - carried * each[:-1]) / scale])
         for each in (path - path.mean(), np.ones(count))
     )
     precision = (constant**2).sum(axis=1)
     squares = (whitened**2).sum(axis=1) - (whitened * constant).sum(axis=1) ** 2 / precision
-    log_density = -count * np.log(scale[:, 0]) - np.log(squares) * (count - 1) / 2
-    log_density -= np.log(precision) / 2
+    log_density = -np.log(scale).sum(axis=1) - np.log(squares) * (count - 1) / 2
+    log_density -= np.log(precision * (1 - grid[:, 0] ** 2)) / 2
     chosen = rng.choice(len(grid), len(rho), p=softmax(log_density))
     variance = squares[chosen] / rng.chisquare(count - 1, len(rho))
     spread = paths.var(axis=1) * variance / path.var()

@@ -195,9 +195,11 @@ class Macro(Threshold):
             self.effect(sampled, series, xp),
         )
         threshold = h[..., None] + effect
-        spread = threshold.var(axis=-1, keepdims="rho_path" in sampled)
+        # A slice spares a copy of all paths.
+        kept = slice(None) if series.in_long_run.all() else np.flatnonzero(series.in_long_run)
+        spread = threshold[..., kept].var(axis=-1, keepdims="rho_path" in sampled)
         pds, beta = xp.ndtr(threshold), sampled["beta_per_sd"] / scale
-        totals = {"pd_mean": pds.mean(axis=-1), "rho_total": (spread + rho) / (1 + spread)}
+        totals = {"pd_mean": pds[..., kept].mean(axis=-1), "rho_total": total_rho(rho, spread)}
         slopes = {"beta0": h - (beta * centre).sum(axis=-1), "beta": beta}
         return {"pd": pds, **totals, **slopes} | {name: sampled[name] for name in self._memory}
 
@@ -216,6 +218,11 @@ class Macro(Threshold):
         beta = np.stack([given[slope] for slope in self._slopes], axis=-1)
         sampled = {"h": ndtri(given["pd"]), "beta_per_sd": beta * self._scaling(given, series)[1]}
         return sampled | {name: given[name] for name in self._memory}
+
+
+def total_rho(rho: Any, spread: Any) -> Any:
+    """Return the correlation that includes swings of the threshold with this variance."""
+    return (spread + rho) / (1 + spread)
 
 
 def _checked_terms(given: Sequence[str]) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import pandas as pd
 from creditrho.analysis.tables import interval_rows
 from creditrho.model.parameters import PARAMETERS
 from creditrho.posterior.pairs import PAIR_PARAMETERS
-from creditrho.posterior.record import constants
+from creditrho.posterior.record import as_shown, constants, own_names
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
 from creditrho.reporting.sections import words
 from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, ON_FIRST_PAGE, Subject
@@ -31,9 +31,8 @@ def estimates(subject: Subject) -> list[Block]:
     names, blocks = subject.shown(IN_TABLES), list[Block]()
     if len(fit.sectors) > ON_FIRST_PAGE:
         blocks.append(main_table(subject, names, selection))
-    groups = {"Other parameters.": [str(n) for n in fit.posterior if n not in _ON_FIRST_PAGE]}
-    if fit.model.has_equations:
-        groups = {"Other parameters.": _OTHERS}
+    others = [*_OTHERS, *own_names(fit)] if fit.model.has_equations else own_names(fit)
+    groups = {"Other parameters.": others}
     if fit.model.has_equations and fit.model.terms:
         blocks.append(
             Text(
@@ -44,7 +43,11 @@ def estimates(subject: Subject) -> list[Block]:
         slopes = (
             "The default threshold. A positive slope raises PD; each is per unit of its series."
         )
-        groups = {slopes: ["beta0", "beta"], "Other parameters.": ["rho", *_OTHERS]}
+        groups = {slopes: ["beta0", "beta"], "Other parameters.": ["rho", *others]}
+
+    def heading(name: str) -> str:
+        return words.heading(as_shown(fit, name))
+
     shared = []
     for caption, wanted in groups.items():
         if not (present := constants(fit, wanted)):
@@ -58,9 +61,9 @@ def estimates(subject: Subject) -> list[Block]:
             cells = words.side_by_side(rows[rows["parameter"].isin(group)])
             text = f"{caption}{selection} {subject.intervals}"
             cells = cells.rename(columns={"rho": "Remaining correlation"})
-            blocks.append(by_sector(text, cells.rename(columns=words.heading), subject.failed))
+            blocks.append(by_sector(text, cells.rename(columns=heading), subject.failed))
     if shared and len(rows := pd.concat(shared)):
-        cells = np.column_stack([rows["parameter"].map(words.heading), words.estimates(rows)])
+        cells = np.column_stack([rows["parameter"].map(heading), words.estimates(rows)])
         caption = f"The parameters that all sectors share. {subject.intervals}"
         blocks.append(Table(caption, ["Parameter", "Estimate"], cells.tolist(), [False, True]))
     return blocks

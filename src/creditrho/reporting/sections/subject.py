@@ -14,7 +14,7 @@ from creditrho.fitting.fit import Fit
 from creditrho.model.parameters import parameter_label
 from creditrho.posterior.caution_kinds import KINDS
 from creditrho.posterior.cautions import Caution, Cautions
-from creditrho.posterior.record import constants, moves, sectors_of
+from creditrho.posterior.record import constants, moves, own_names, sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.sampler.verdict import FAILED
 
@@ -84,7 +84,7 @@ class Subject:
         """The long-run pd and rho, and theta if there is one; a column for each sector."""
         fit, found = self.fit, {}
         for name in constants(fit, ["pd", "rho", "theta"]):
-            if "sector" in fit.posterior[name].dims:
+            if "sector" in fit.posterior[name].dims and name not in own_names(fit):
                 found[name] = fit.posterior[name].values.reshape(-1, len(fit.sectors))
         if self.is_moving or "rho_total" in fit.posterior:
             pds, rhos = np.transpose([sector.long_run() for sector in sectors_of(fit)], (1, 2, 0))

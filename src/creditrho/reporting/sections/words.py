@@ -4,8 +4,8 @@ from pathlib import PureWindowsPath
 
 import pandas as pd
 
-from creditrho.model.parameters import PARAMETERS, parameter_label
-from creditrho.posterior.summary import compact, is_share
+from creditrho.model.parameters import is_known, parameter_label
+from creditrho.posterior.summary import compact, is_share, shown_names
 
 _CLASSES = {
     "sme": "SME",
@@ -18,7 +18,7 @@ _CLASSES = {
 def heading(name: str) -> str:
     """A user's own parameter keeps its spelling."""
     plain = parameter_label(name)
-    return plain if plain == name and name not in PARAMETERS else capitalised(plain)
+    return plain if plain == name and not is_known(name) else capitalised(plain)
 
 
 def capitalised(text: str) -> str:
@@ -40,7 +40,10 @@ def counted(count: int, noun: str) -> str:
 
 def estimates(rows: pd.DataFrame) -> pd.Series:
     """Each row of a table of intervals, as in `7.9% [6.2, 10.4]`."""
-    text = [compact(r.median, r.lower, r.upper, is_share(r.parameter)) for r in rows.itertuples()]
+    text = [
+        compact(r.median, r.lower, r.upper, is_share(name))
+        for r, name in zip(rows.itertuples(), shown_names(rows), strict=True)
+    ]
     return pd.Series(text, index=rows.index, dtype=object)
 
 
