@@ -17,6 +17,7 @@ from creditrho.analysis.validating.dependence import (
 from creditrho.analysis.validating.lights import summed, tail_of_sum, tested
 from creditrho.analysis.validating.ranking import area_under_curve
 from creditrho.data.history import History
+from creditrho.data.periods import period_label
 from creditrho.data.time_basis import TimeBasis
 from creditrho.fitting.fit import Fit
 from creditrho.theory.default_count import jeffreys
@@ -63,7 +64,10 @@ class System:
         """Return a row for each period, and one for all that do not overlap."""
         periods, (rhos, weights) = self.pds.index, dependence.by_rho()
         single = DefaultDependence(rhos, 0 * weights, weights)
-        rows = [self._row([t], str(period), single, chances) for t, period in enumerate(periods)]
+        rows = [
+            self._row([t], period_label(period), single, chances)
+            for t, period in enumerate(periods)
+        ]
         kept = np.flatnonzero(self.basis.disjoint(periods)).tolist()
         whole = self._row(kept, "", dependence, chances)
         whole["theta"] = dependence.weights @ dependence.thetas

@@ -11,6 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import ndtri
 
+from creditrho.data.periods import period_labels
 from creditrho.model.graph.fit_draws import not_predictive, take_draws_of
 from creditrho.model.graph.observation import observed_variable
 from creditrho.model.graph.ops import HistoryWeight, ProbitOfLog, Tensor
@@ -84,7 +85,7 @@ def empty_model(problem: Problem, nested: bool = False) -> tuple[pm.Model, str]:
     name = re.sub(r"[/:]", "_", first.sector) if nested else ""
     # Coordinates are shared by all sub-models, and sectors may differ in their periods.
     period = f"{name}_period" if nested else "period"
-    coords = {period: list(first.periods.astype(str))} | ({"term": list(terms)} if terms else {})
+    coords = {period: list(period_labels(first.periods))} | ({"term": list(terms)} if terms else {})
     if problem.specification.is_joint:
         coords["sector"] = [series.sector for series in problem.sectors]
     return pm.Model(name, coords, **({} if nested else {"model": None})), period

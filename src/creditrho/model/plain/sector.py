@@ -5,6 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import ndtr, ndtri
 
+from creditrho.data.periods import period_labels
 from creditrho.model.cells import EXACT
 from creditrho.model.graph.distribution import Vasicek
 from creditrho.model.graph.fit_draws import take_draws_of
@@ -98,7 +99,7 @@ def _binomial(problem: Problem, sampled: Values, threshold: Tensor, period: str)
     factor = family("factor", **arguments, dims=period)
     loading = loadings(specification, sampled, [factor], lambda _, own: own)
     pds = pm.math.invprobit(_probit(loading, threshold, factor))[seen]
-    dims = period if seen.all() else dimension("observed", series.periods[seen].astype(str))
+    dims = period if seen.all() else dimension("observed", period_labels(series.periods[seen]))
     if not series.has_counts:
         size = pt.as_tensor(np.float64(series.size))
         if series.size_prior:
@@ -112,7 +113,7 @@ def _binomial(problem: Problem, sampled: Values, threshold: Tensor, period: str)
 
 def _independent_rates(series: Rates, sampled: Values, threshold: Tensor, period: str) -> Values:
     seen, odds = series.observed, sampled["loading"] ** 2
-    dims = period if seen.all() else dimension("observed", series.periods[seen].astype(str))
+    dims = period if seen.all() else dimension("observed", period_labels(series.periods[seen]))
     law = {"pd": pm.math.invprobit(threshold)[seen], "rho": odds / (1 + odds)}
     data = {"observed": ndtr(series.value[seen]), "dims": dims}
     if (series.kind[seen] == EXACT).all():
@@ -152,6 +153,6 @@ def _dependent_rates(
         factor = new_factor(values)
         return _probit(loadings(specification, values, [factor], lambda _, own: own), h, factor)
 
-    parameters, labels = [threshold, *map(sampled.get, names)], series.periods.astype(str).values
+    parameters, labels = [threshold, *map(sampled.get, names)], period_labels(series.periods).values
     probit = observe_rates(series.kind, series.value, labels, parameters, log_density, draw)
     return _paths(specification, *implied(probit, threshold, {n: sampled[n] for n in names}))
