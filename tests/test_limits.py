@@ -17,7 +17,8 @@ import creditrho as cr
 warnings.simplefilter("ignore", cr.CreditRhoWarning)
 fit, folder = cr.load(sys.argv[1]), pathlib.Path(sys.argv[2])
 table = fit.intervals()
-writers = {f"table.{s}": lambda p: cr.export(table, p) for s in ("csv", "xlsx", "docx", "md", "tex")}
+suffixes = ("csv", "xlsx", "docx", "md", "tex")
+writers = {f"table.{suffix}": lambda path: cr.export(table, path) for suffix in suffixes}
 writers |= {"fit.nc": fit.save, "model.toml": fit.model.save}
 writers["short.xlsx"] = lambda path: cr.export(table.iloc[:1, :1], path)
 for most in (10, 1500):

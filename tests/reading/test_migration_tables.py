@@ -90,6 +90,8 @@ LAYOUTS = {
     "to a day": dated(LONG, "", "{1}-12-31", ("", "end_date")),
     "spans in one cell": dated(WIDE, "{0}-{1}", "", ("period", "")),
     "titles with two days": under_titles("31 Dec {0} to 31 Dec {1}"),
+    "a total below": LONG.to_csv(index=False) + "Total,,,1200",
+    "a slip in a label": LONG.to_csv(index=False).replace(",BB,", ",bb.,", 1),
     "unknown names throughout": renamed(LONG, "Jahr", "vorher", "nachher", "Stück"),
     "the last state first": renamed(LONG[["year", "to", "from", "count"]], "t", "y", "x", "k"),
     "counts, sizes and shares": renamed(
@@ -121,8 +123,18 @@ def test_other_layouts_and_words(layout, file):
 @pytest.mark.parametrize(
     ("periods", "options", "frequency", "horizon"),
     [
-        ({"a": ["2020-01-31", "2020-02-29"], "b": ["2020-02-29", "2020-03-31"]}, {}, "M", "period"),
-        ({"a": ["2019-12-31", "2020-03-31"], "b": ["2020-12-31", "2021-03-31"]}, {}, "Q", "year"),
+        (
+            {"von": ["2020-01-31", "2020-02-29"], "bis": ["2020-02-29", "2020-03-31"]},
+            {},
+            "M",
+            "period",
+        ),
+        (
+            {"von": ["2019-12-31", "2020-03-31"], "bis": ["2020-12-31", "2021-03-31"]},
+            {},
+            "Q",
+            "year",
+        ),
         ({"year": [2020, 2020], "quarter": [1, 2]}, {"horizon": "period"}, "Q", "period"),
         ({"month": [-1, 0]}, {"horizon": "period"}, "M", "period"),
     ],
@@ -138,7 +150,7 @@ def test_roll_rates(periods, options, frequency, horizon):
     ("table", "question", "answer"),
     [
         (WIDE.assign(Abgang=range(6)), 'withdrawn=["Abgang"]', {"withdrawn": "Abgang"}),
-        (WIDE.assign(NR=1, Sold=range(6)), 'withdrawn=["Sold"]', {"withdrawn": "Sold"}),
+        (WIDE.assign(NR=1, Verkauft=range(6)), 'withdrawn=["Verkauft"]', {"withdrawn": "Verkauft"}),
         (WIDE.assign(H=3), '{"other": "H"}', {"columns": {"other": "H"}}),
         (WIDE.assign(Laufzeit="3Y"), "is 3 years", {"columns": {"other": "Laufzeit"}}),
         (
@@ -159,11 +171,11 @@ def test_a_question_has_advice_that_works(table, question, answer):
 
 @pytest.mark.parametrize(
     "table",
-    [CASES / "matrix_horizon.csv", dated(LONG.query("year == 2019"), "2016-12-31", "2019-12-31")],
+    [CASES / "matrix_horizon.csv", dated(WIDE.head(3), "2016-12-31", "2019-12-31")],
 )
 def test_moves_over_three_years_are_refused(table):
     with pytest.raises(cr.InputError, match="horizon of these moves is 3 years"):
-        cr.migrations(table.dropna() if isinstance(table, pd.DataFrame) else table)
+        cr.migrations(table)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Scenario files with history above them, with countries, with deviations, and with growth rates."""
+"""Scenario files with history above them, countries, deviations, or growth rates."""
 
 from dataclasses import replace
 

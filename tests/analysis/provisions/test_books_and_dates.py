@@ -119,3 +119,9 @@ def test_a_schedule_is_known_by_its_values(migration_fit):
     named, other = (book.rename(columns={book.columns[-1]: n}) for n in ("amortisation", "Tilgung"))
     found = [cr.expected_credit_loss(each, migration_fit)["ecl"] for each in (book, named, other)]
     np.testing.assert_array_equal(found, [found[1]] * 3)
+
+
+def test_a_total_that_has_added_up_the_stages_is_no_loan(migration_fit, file):
+    text = BOOK.head(2).to_csv(index=False) + "Total,,3,3000,0.8,7,0.11"
+    with pytest.warns(cr.DataWarning, match="Skipped the total"):
+        assert len(cr.expected_credit_loss(file(text), migration_fit)) == 2

@@ -127,7 +127,7 @@ def test_a_banks_own_file_reads_as_the_plain_book(fit, file):
         ({"maturity": [1, np.nan]}, "maturity is missing"),
         ({"eir": [0.5, 4.5]}, "a fraction or a percentage"),
         ({"ead": [1, -1]}, "ead is -1"),
-        ({"amortisation": ["linear", "annuity"]}, "Give linear or bullet"),
+        ({"amortisation": ["linear", "balloon"]}, "Give linear, annuity or bullet"),
     ],
 )
 def test_a_bad_loan_is_named(fit, columns, question):

@@ -162,14 +162,14 @@ def forecast_paths(
     """
     fit = as_fit(fit)
     outlook = Outlook(fit, horizon, scenario, withdrawn, obligors)
-    ties = outlook.ties(paths, seed)
-    Cautions([*outlook.cautions, *ties.cautions()]).warn()
     check_size(
         scenarios=len(outlook.scenarios),
         sectors=len(fit.sectors),
-        paths=paths,
+        paths=checked_count("paths", paths, 100),
         periods=len(outlook.periods),
     )
+    ties = outlook.ties(paths, seed)
+    Cautions([*outlook.cautions, *ties.cautions()]).warn()
     coords: dict[str, list] = {
         "scenario": list(outlook.scenarios),
         "sector": fit.sectors,

@@ -211,8 +211,8 @@ class Scenario:
         if self._reverts and end < periods[-1]:
             yield Caution(
                 "scenario",
-                about=f"After {period_in_words(end)}, macro terms that are not given go on at their "
-                f"historical means, until {last}.",
+                about=f"After {period_in_words(end)}, macro terms that are not given go on at "
+                f"their historical means, until {last}.",
                 advice="To choose their path, supply a scenario that reaches so far.",
             )
         if self.span is None:
@@ -250,7 +250,8 @@ class Scenario:
             row = beyond[:, column].argmax()
             yield self._doubt(
                 f"takes {self._terms[column]} to {values[row, column]:.3g} in "
-                f"{period_in_words(periods[row])}, far outside the fitted {low[column]:.3g} to {high[column]:.3g}.",
+                f"{period_in_words(periods[row])}, far outside the fitted {low[column]:.3g} to "
+                f"{high[column]:.3g}.",
                 "Check its unit and its base year.",
             )
         for term in (each for each in map(Term.parse, self._terms) if each.transform == "level"):

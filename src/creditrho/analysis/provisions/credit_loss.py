@@ -59,8 +59,8 @@ def expected_credit_loss(
 ) -> pd.DataFrame:
     """Compute the expected credit loss: over a year in stage 1, and to maturity in stage 2.
 
-    Time counts from the book's reporting date, or else from the end of the fit's data. The period in
-    progress counts pro rata. A loan in stage 3 loses its LGD times its EAD.
+    Time counts from the book's reporting date, or else from the end of the fit's data. The period
+    in progress counts pro rata. A loan in stage 3 loses its LGD times its EAD.
 
     Parameters
     ----------
@@ -159,7 +159,7 @@ def _cautions(
     elif history.measure == "arrears":
         yield Caution(
             "provision",
-            about="The fit's rates are shares in arrears, and are used as if they were new defaults.",
+            about="The fit's rates are shares in arrears, but are used as rates of new defaults.",
             advice="Fit default rates.",
         )
 

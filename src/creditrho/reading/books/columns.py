@@ -72,7 +72,8 @@ _CLASS_OF = {key(name): name for name in CLASSES} | {
 }
 _REPAYMENTS = {
     "linear": r"linear\w*|straight ?line|amorti[sz]ing|(?:equal|constant|fixed|level) principal",
-    "annuity": r"annuit\w+(?: loan)?|french|emi|(?:equal|constant|fixed|level) (?:instal+|pay)ments?",
+    "annuity": r"annuit\w+(?: loan)?|french|emi|"
+    r"(?:equal|constant|fixed|level) (?:instal+|pay)ments?",
     "bullet": r"bullet(?: loan)?|interest only|at maturity|in fine|endfallig|non amorti[sz]ing",
 }
 

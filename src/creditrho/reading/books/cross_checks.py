@@ -14,7 +14,7 @@ from creditrho.reading.tables.advice import name_columns
 from creditrho.reading.tables.columns import Columns, how_to_leave_out
 from creditrho.reading.tables.dates import DateOptions
 from creditrho.reading.tables.grid import label
-from creditrho.reading.tables.names import is_currency, is_scaled, names_a_currency, words
+from creditrho.reading.tables.names import is_currency, is_scaled, names_a_currency, spelling, words
 from creditrho.reading.tables.numbers import is_missing, looks_numeric
 
 #: A column with more distinct cells than this holds no kinds of loan, and no reporting dates.
@@ -50,7 +50,8 @@ def cross_check(columns: Columns, loans: Ledger, options: DateOptions, is_day_ne
             advice = name_columns(reporting_date=name, otherwise="head it 'reporting_date'")
             loans.warn(
                 f"{name!r} has one day for all loans, and is not used.",
-                f"If it is the reporting date, {advice}; to leave it out, {how_to_leave_out(name)}.",
+                f"If it is the reporting date, {advice}; to leave it out, "
+                f"{how_to_leave_out(name)}.",
             )
 
 
@@ -61,7 +62,7 @@ def _check_units(columns: Columns, loans: Ledger, labels: dict[int, list[str]]) 
     if len(signs := sorted(set(re.findall("[$€£]", written)))) > 1:
         raise loans.grid.error(f"{amounts!r} has amounts in {list_names(signs)}. {advice}.")
     for column, texts in labels.items():
-        name, distinct = columns.names[column], sorted(set(map(str.upper, texts)))
+        name, distinct = columns.names[column], sorted({spelling(text).upper() for text in texts})
         are_currencies = 2 * sum(map(is_currency, distinct)) > len(distinct)
         are_currencies |= bool(_OF_CURRENCIES.search(words(name))) and not any(
             map(looks_numeric, texts)
@@ -116,7 +117,8 @@ def _check_repeats(columns: Columns, loans: Ledger, days: list[int]) -> None:
             raise loans.error(where, column, f", a loan that is repeated {how}. {advice}")
         repeated = list_names(repr(label(cell)) for cell in cells[pd.unique(ids[where])[:9]])
         loans.warn(
-            f"In {name!r}, {repeated} are repeated{f' {how}' * bool(how)}, and each row counts as a loan.",
+            f"In {name!r}, {repeated} are repeated{f' {how}' * bool(how)}, and each row counts "
+            "as a loan.",
             advice,
         )
         return

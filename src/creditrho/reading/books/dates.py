@@ -69,8 +69,8 @@ def read_dates(
     distinct = np.setdiff1d(reported, [NEVER])
     if len(distinct) > 1 and is_day_needed:
         loans.grid.notes.append(
-            f"{columns.name('reporting_date')!r} has {len(distinct)} dates, and all loans count from "
-            "the last. If they are snapshots of one book, keep the rows of one date."
+            f"{columns.name('reporting_date')!r} has {len(distinct)} dates, and all loans count "
+            "from the last. If they are snapshots of one book, keep the rows of one date."
         )
     day = int(distinct[-1]) if len(distinct) else None
     if (ends := days.get("maturity_date")) is None:

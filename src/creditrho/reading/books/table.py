@@ -136,7 +136,7 @@ class BookTable:
         self._supplied |= {} if years is None else {"maturity": years}
 
     def _set_aside(self, role: str, otherwise: list[int]) -> None:
-        """What the user has said wins over a column of the book, which is kept under another name."""
+        """Let a supplied value win over the book's column, which is kept under another name."""
         self._roles.aside += [self._roles.pop(role)] if role in self._roles else otherwise
 
     def _find_roles(self, body: np.ndarray) -> list[str]:
@@ -170,13 +170,14 @@ class BookTable:
         names = cells[:, roles["sector"]] if "sector" in roles else kinds
         is_sum = judged(names, lambda cell: bool(_TOTAL.fullmatch(label(cell)))) == 1
         numeric = [roles[role] for role in ("ead", "lgd", "pd") if role in roles]
+        # A spreadsheet's total may have added up the stages too, but it names no sector.
+        for row in np.flatnonzero(is_loan & (names == "")):
+            is_sum[row] = is_named_total(label(cells[row][cells[row] != ""][0]))
         for row in np.flatnonzero(kept & (is_sum | ~is_loan)):
             first = next((label(cell) for cell in cells[row] if cell != ""), "")
             has_numbers = any(map(looks_numeric, cells[row, numeric]))
-            is_total = (is_summary(first) or is_named_total(first)) and label(kinds[row]) in (
-                "",
-                first,
-            )
+            is_unlabelled = label(kinds[row]) in ("", first) or names[row] == ""
+            is_total = (is_summary(first) or is_named_total(first)) and is_unlabelled
             is_total = has_numbers and (is_total or (is_sum[row] and not is_sum[is_loan].all()))
             kept[row] = has_numbers and not is_total
             totals += [self._grid.place(int(row), 0)] if is_total else []

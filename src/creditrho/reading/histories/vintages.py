@@ -45,6 +45,6 @@ def check_not_vintages(rates: pd.DataFrame, panel: Panel) -> None:
         f"Count each period's defaults from the loans with {count}, or keep the one age of twelve "
         f"months. If they are sectors after all, {name_columns(**chosen, otherwise='rename them')}."
     )
-    if is_triangle and has_ages:
+    if is_triangle and (has_ages or is_cumulative):
         raise grid.error(f"{finding} {advice}")
     grid.notes.append(doubt(finding, advice))

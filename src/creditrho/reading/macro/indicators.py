@@ -135,17 +135,22 @@ def _stretches(
     # Beside one column of values, labels with periods of their own are different series.
     if periods.is_unique and any(map(is_generic, table.columns.values())):
         return "", {}
+    found = {}
     for column, name in table.columns.items():
         cells = table.cells(column)
-        if key(name) in mapped or any(map(looks_numeric, sample(cells))) or (cells == "").any():
+        is_text = not any(looks_numeric(cell) or parse_date(cell) for cell in sample(cells))
+        if key(name) in mapped or not is_text or (cells == "").any():
             continue
         marks = pd.Series(labels(cells), periods).sort_index(kind="stable")
-        runs = (marks != marks.shift()).sum()
         is_one_a_period = (marks.groupby(level=0).nunique() == 1).all()
-        is_telling = 1 < runs <= 4 or re.search("s[cz]enari", key(name))
-        if is_one_a_period and runs == marks.nunique() and is_telling and not parse_date(cells[0]):
-            return name, {text: marks.index[marks == text] for text in marks.unique()}
-    return "", {}
+        if is_one_a_period and (marks != marks.shift()).sum() == marks.nunique() <= 4:
+            found[name] = {text: marks.index[marks == text] for text in marks.unique()}
+    best = max(found, key=lambda name: (names_scenarios(name), len(found[name])), default="")
+    return best, found.get(best, {})
+
+
+def names_scenarios(name: str) -> bool:
+    return bool(re.search("s[cz]enari", key(name)))
 
 
 def _in_grid(grid: Grid, options: Options, sheet: str, source: int) -> list[Indicator]:
@@ -154,7 +159,9 @@ def _in_grid(grid: Grid, options: Options, sheet: str, source: int) -> list[Indi
         grid, options.columns, "series", options.frequency, options.dayfirst
     ):
         stretch_name, stretches = _stretches(table, periods, options.columns)
-        aside = [*mapped_names(options.columns, "other"), *filter(None, [stretch_name])]
+        # One label throughout may also be the name of the series.
+        is_used_up = len(stretches) > 1 or names_scenarios(stretch_name)
+        aside = [*mapped_names(options.columns, "other"), *[stretch_name] * is_used_up]
         mapping = {**options.columns, "other": aside}
         panel = find_panel(table, periods, mapping, "series", mapped_names(mapping, "value"))
         context = Context(source, table.surroundings, panel.label_names, stretch_name, stretches)

@@ -168,8 +168,8 @@ def columns_for_terms(
                 values = compounded(name, versions, frequency)
                 if values.index[0] > (periods[-1] if is_scenario else reach - 1):
                     warn(
-                        f"The growth of {term.column!r} in {period_in_words(values.index[0])} takes "
-                        "its level as flat in the period before. Add that period's growth rates."
+                        f"The growth of {term.column!r} in {period_in_words(values.index[0])} "
+                        "takes its level as flat in the period before. Add that period's rates."
                     )
             elif not is_scenario and not term.is_reference:
                 _warn_of_averaged_growth(each, frequency)
@@ -187,7 +187,7 @@ def _warn_of_averaged_growth(indicator: Indicator, frequency: str) -> None:
         warn(
             f"{name!r} looks like growth rates, which are averaged over each year. That is not the "
             "growth from one year to the next. If they are annualised rates in percent, compound "
-            f"them with a term like '{name}:compound:0'; otherwise supply the level, or yearly rates."
+            f"them with a term like '{name}:compound:0'; otherwise supply yearly rates."
         )
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from creditrho.data.periods import period_label
 from creditrho.errors import InputError, list_names, warn
-from creditrho.reading.macro.indicators import MacroSource, Options
+from creditrho.reading.macro.indicators import MacroSource, Options, names_scenarios
 from creditrho.reading.macro.read import (
     MacroColumn,
     columns_for_terms,
@@ -26,10 +26,12 @@ from creditrho.reading.tables.names import words
 BASELINES = (r"^base(?:line)?$", "baseline", r"(?<![a-z])base(?:case)?(?![a-z]| rate)")
 _PAST = re.compile(r"\b(?:actuals?|histor\w+|observed|reali[sz]ed|outturn|past|ist)\b")
 _DEVIATION = re.compile(
-    r"\b(?:deviations?|abweichung|(?:differences?|diff|delta|gap|change|relative) (?:from|to|vs|versus) base\w*|(?:vs|versus|minus) base\w*)\b"
+    r"\b(?:deviations?|abweichung|(?:differences?|diff|delta|gap|change|relative) "
+    r"(?:from|to|vs|versus) base\w*|(?:vs|versus|minus) base\w*)\b"
 )
 _PLACES = re.compile(
-    r"\b(?:countr\w+|geo\w*|regions?|area|location|jurisdiction|economy|land|pays|pais|iso ?[23]?)\b"
+    r"\b(?:countr\w+|geo\w*|regions?|area|location|jurisdiction|economy|"
+    r"land|pays|pais|iso ?[23]?)\b"
 )
 _OF_SCENARIOS = re.compile(
     r"s[cz]enari|case|path|base|central|advers|stress|sever|mild|moderat|shock|recess|boom|bust|"
@@ -121,9 +123,7 @@ def _start_and_name(
         for t in sorted(starts, key=starts.__getitem__)
         if starts[t] > last and not _PAST.search(words(t))
     ]
-    is_stated = any(
-        re.search("s[cz]enari", words(e.indicator.context.stretch_name)) for e in columns
-    )
+    is_stated = any(names_scenarios(e.indicator.context.stretch_name) for e in columns)
     if ahead and len(ahead) < len(starts):
         said = {"start": period_label(starts[ahead[0]])}
         return said | ({"name": ahead[0]} if len(ahead) == 1 else {})
@@ -157,15 +157,14 @@ def _without_deviations(
     advice = "Add them to the baseline, and give the sums."
     for label, frame in kept.items():
         if _DEVIATION.search(words(name := label or frame.attrs.get("name", ""))):
-            raise InputError(
-                f"{name!r} holds deviations from a baseline, and not the series themselves. {advice}"
-            )
+            raise InputError(f"{name!r} holds deviations from a baseline, not the series. {advice}")
     titles = {each.indicator.context.title for each in found}
     if len(kept) == len(frames) and any(
         _DEVIATION.search(words(line)) for t in titles for line in t.split("\n")
     ):
         warn(
-            f"The text beside the scenario speaks of deviations, but its values are taken as they stand. If they are deviations: {advice.lower()}"
+            f"The text beside the scenario speaks of deviations, but its values are taken as they "
+            f"stand. If they are deviations: {advice.lower()}"
         )
     return kept
 
@@ -184,9 +183,11 @@ def _check_one_economy(labels: list[str], found: list[MacroColumn]) -> None:
     if others and (places or (baselines > 1 and len(varying) > 1)):
         what = f" in {places[0]!r}" if places else ""
         raise InputError(
-            f"which of {list_names(sorted(others[0]))}{what} is meant? Each has its own series, and they are no scenarios. {advice}"
+            f"which of {list_names(sorted(others[0]))}{what} is meant? Each has its own series, "
+            f"and they are no scenarios. {advice}"
         )
     if others and names and (len(varying) > 1 or not _OF_SCENARIOS.search(" ".join(names).lower())):
         warn(
-            f"{list_names(labels)} are taken as scenarios. If they are of several countries or regions: {advice.lower()}"
+            f"{list_names(labels)} are taken as scenarios. If they are of several countries or "
+            f"regions: {advice.lower()}"
         )

@@ -33,7 +33,8 @@ VOCABULARY = {
     "horizon": [r"(?:.* )?(?:horizon|tenor)(?: .*)?"],
     "obligors": [
         r"(?:(?:n|no|num|number|total) ?)?(?:of ?)?(?:obligor|issuer|borrower|account|firm|"
-        r"transition|move|count)s? ?(?:count|at ?start)?|n|no|number|size|cohort ?size|freq(?:uency)?"
+        r"transition|move|count)s? ?(?:count|at ?start)?|n|no|number|size|cohort ?size|"
+        r"freq(?:uency)?"
     ],
     "share": [
         rf"(?:share|percent(?:age)?|pct|prob(?:ability)?|(?:transition|migration)? ?rate|p){_UNIT}"

@@ -257,9 +257,10 @@ def _by_period_and_grade(
         if (period := period_of[row.timing]) is None:
             grid.notes.append("A matrix names no period, so it is taken as one year's.")
         if rows.setdefault((period or first_numbered("Y"), row.grade), row) is not row:
+            when = period_in_words(period) if period else "one period"
             raise row.grid.error(
-                f"{row.grade} has a second row for {period_in_words(period) if period else 'one period'}. Give each matrix "
-                "its own period, in a column or in a title above it.",
+                f"{row.grade} has a second row for {when}. Give each matrix its own period, in a "
+                "column or in a title above it.",
                 *row.place,
             )
     if not rows:

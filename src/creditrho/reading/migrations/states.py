@@ -15,7 +15,7 @@ from creditrho.reading.records.labels import GONE, IN_DEFAULT, is_agency_scale, 
 from creditrho.reading.tables.advice import give, name_columns
 from creditrho.reading.tables.dates import DateOptions
 from creditrho.reading.tables.grid import Grid
-from creditrho.reading.tables.names import words
+from creditrho.reading.tables.names import spelling, words
 from creditrho.reading.tables.panel import ColumnMapping
 
 SUM = "sum"
@@ -39,9 +39,9 @@ class TableOptions(NamedTuple):
 
 
 def spellings(names: Iterable[str]) -> dict[str, str]:
-    """Map each label to the commonest of those that differ from it only in letter case."""
+    """Map each label to the commonest of those that differ from it only by a slip of the hand."""
     counts, usual = Counter(names), dict[str, str]()
-    return {name: usual.setdefault(name.casefold(), name) for name, _ in counts.most_common()}
+    return {name: usual.setdefault(spelling(name), name) for name, _ in counts.most_common()}
 
 
 def states_of(grid: Grid, starts: set[str], ends: set[str], said: TableOptions) -> dict[str, str]:
@@ -106,8 +106,8 @@ def check_grades(
         else:
             aside = name_columns(other=name, otherwise="delete it")
             raise grid.error(
-                f"{finding[0].lower()}{finding[1:]} {_how_to_settle(name, names)} If it heads a column "
-                f"that counts no moves, {aside}."
+                f"{finding[0].lower()}{finding[1:]} {_how_to_settle(name, names)} If it heads a "
+                f"column that counts no moves, {aside}."
             )
 
 

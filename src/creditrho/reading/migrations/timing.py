@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -122,7 +122,8 @@ def _timings(
             name_columns(**{role: columns.name("period")}, otherwise=f"head it '{role} date'")
             for role in ("start", "end")
         )
-        problem = f"may be the day on which the moves start, or on which they end. If they start then, {start}; if they end then, {end}."
+        problem = "may be the day on which the moves start, or on which they end. If they start "
+        problem += f"then, {start}; if they end then, {end}."
         raise error(next(c for c, own in enumerate(found) if own[0].is_day), problem)
     return timings
 
@@ -159,7 +160,8 @@ def _months_covered(columns: Columns, table: pd.DataFrame, title: str) -> list[i
     grid = columns.grid
     if "horizon" not in columns:
         if (titled := _in_months(title)) and min(titled) > 12:
-            finding = f"The title {title!r} speaks of {min(titled) / 12:g} years, but the moves are taken as those of one."
+            finding = f"The title {title.strip()!r} speaks of {min(titled) / 12:g} years, but the "
+            finding += "moves are taken as those of one."
             grid.notes.append(doubt(finding, "If they cover more, supply matrices of one year."))
         return [None] * len(table)
     name = columns.name("horizon")
@@ -223,7 +225,7 @@ def settled_periods(
 
 
 def _as_span(grid: Grid, timing: Timing, years_differ: bool) -> Timing:
-    """Keep of a title's dates only what surely dates the moves. It may also say when it was made."""
+    """Reduce a title's dates to a year, unless they clearly are those of the moves."""
     dates = timing.dates
     if len(dates) == 2 and dates[0] == dates[1]:
         return timing._replace(dates=dates[:1])
@@ -250,8 +252,8 @@ def _length(timing: Timing) -> int | None:
     return _month_ended(timing.dates[-1]) - _month_ended(timing.dates[0])
 
 
-def _horizon(grid: Grid, own: int, stated: set, given: str | None) -> str:
-    """`own` is the length of a period in months, and `stated` what the table says its moves cover."""
+def _horizon(grid: Grid, own: int, stated: set[Any], given: str | None) -> str:
+    """`own` is a period's length in months, and `stated` the lengths that the moves cover."""
     if wrong := sorted(stated - {own, 12}):
         length = f"{wrong[-1] // 12} years" if wrong[-1] % 12 == 0 else f"{wrong[-1]} months"
         aside = name_columns(other="NAME", otherwise="delete it")

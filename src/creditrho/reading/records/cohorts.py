@@ -19,6 +19,7 @@ from creditrho.reading.records.across import with_dates_down
 from creditrho.reading.records.calendar import Edge, cohort_calendar
 from creditrho.reading.records.columns import ROLES
 from creditrho.reading.records.counting import CohortCounts, count
+from creditrho.reading.records.cross_checks import examine_unused
 from creditrho.reading.records.dated import Layout, dated_spells
 from creditrho.reading.records.days import last_day, written
 from creditrho.reading.records.grades import record_sectors
@@ -27,7 +28,6 @@ from creditrho.reading.records.loans import loan_spells
 from creditrho.reading.records.roles import By, Roles, find_roles, sector_columns
 from creditrho.reading.records.spells import Spells
 from creditrho.reading.records.states import record_states
-from creditrho.reading.records.witnesses import examine_unused
 from creditrho.reading.tables.advice import give, reading_with
 from creditrho.reading.tables.dates import DateOptions, Numbering
 from creditrho.reading.tables.grid import Grid, check_cells, label
@@ -152,7 +152,7 @@ def counted(
 ) -> tuple[CohortCounts, pd.PeriodIndex, list[str], bool]:
     """Return the counts of these records, their periods and sectors, and if those are grades.
 
-    With `grades`, which are those that the user has named, the moves between grades are counted too.
+    With `grades`, the list of those that the user has named, their moves are counted too.
     """
     with_moves = grades is not None
     options = DateOptions(rule.dayfirst, rule.dates)

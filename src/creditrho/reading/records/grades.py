@@ -1,7 +1,6 @@
 """The sector of each record, with grades in their order from best to worst."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,12 +13,14 @@ from creditrho.notes import Note
 from creditrho.reading.records.ledger import Ledger
 from creditrho.reading.tables.grid import MAX_SECTORS, label
 from creditrho.reading.tables.labels import JOINT
+from creditrho.reading.tables.names import spelling
 from creditrho.reading.tables.numbers import is_missing
 
 # A grade of the agencies, with a notch such as +, 1 or (high). A mark is a few small letters, or
 # stands apart from the grade.
 _MARKED = re.compile(
-    r"(?:\(P\) ?)?((?:A{1,3}|B{1,3}|C{1,3}|Aaa?|Baa?|Caa?)(?:[+−–-]|[1-3]| ?\((?:high|low|H|L)\))?+)"
+    r"(?:\(P\) ?)?((?:A{1,3}|B{1,3}|C{1,3}|Aaa?|Baa?|Caa?)"
+    r"(?:[+−–-]|[1-3]| ?\((?:high|low|H|L)\))?+)"
     r"(?:u|e|p|pi|q|r|sf|exp|prelim|[*^#†]+.*| ?[(\[].*| ?/ ?[^ABC ].*|\.[a-z]+| [^ABC\d/+-].*)?"
 )
 
@@ -62,8 +63,7 @@ def _check_spelling(ledger: Ledger, position: int, texts: list[str]) -> None:
     """A slip of the pen would split a grade in two. Aaa beside AAA is two agencies' scales."""
     first: dict[str, str] = {}
     for code, text in enumerate(texts):
-        plain = unicodedata.normalize("NFKC", text).casefold().rstrip(".,;")
-        other = first.setdefault(" ".join(plain.split()), text)
+        other = first.setdefault(spelling(text), text)
         if other != text and {other, text} not in ({"Aaa", "AAA"}, {"Aa", "AA"}):
             problem = f", which is also written {other!r}. Use one spelling."
             raise ledger.error(ledger.column(position).codes == code, position, problem)

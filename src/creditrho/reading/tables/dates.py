@@ -96,7 +96,7 @@ class DateOptions:
         return in_one_order([date for date in parsed if date], self.dayfirst, error, notes)
 
     def day(self, value: object) -> int:
-        """Return the last day, counted from 1970, of a date or period that is given as an option."""
+        """Return the last day, counted from 1970, of an option's date or period."""
 
         def error(_: int, problem: str) -> InputError:
             return InputError(f"The reporting day is {value!r}, which {problem}")

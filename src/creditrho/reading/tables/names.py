@@ -44,6 +44,11 @@ def key(name: str) -> str:
     return re.sub(r"[^\w]|_", "", unicodedata.normalize("NFKD", name).casefold())
 
 
+def spelling(text: str) -> str:
+    """A label without what a slip of the hand changes: case, width, spaces and a final stop."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".,;").split())
+
+
 def words(name: str) -> str:
     """A name as lower-case words, one space apart: "isDefault_12m" is "is default 12m"."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:200])

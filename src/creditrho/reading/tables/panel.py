@@ -1,6 +1,5 @@
 """A table of any layout as named series, each with the place of its value in every period."""
 
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -23,7 +22,7 @@ from creditrho.reading.tables.labels import (
     group_codes,
     heading,
 )
-from creditrho.reading.tables.names import key, unit_in_cell
+from creditrho.reading.tables.names import key, spelling, unit_in_cell
 from creditrho.reading.tables.numbers import Numbers, cells_at, read_numbers
 from creditrho.reading.tables.periods import by_frequency
 from creditrho.reading.tables.roles import MEASURES, Role, column_role, is_generic
@@ -281,8 +280,7 @@ def _check_labels(table: DatedTable, line: Descriptor, slots: np.ndarray) -> Non
     codes, names = pd.factorize(line.texts)
     first_spelling: dict[str, int] = {}
     for code, name in enumerate(names):
-        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        other = first_spelling.setdefault(" ".join(plain.split()), code)
+        other = first_spelling.setdefault(spelling(name), code)
         if other != code and set(slots[codes == code]).isdisjoint(slots[codes == other]):
             problem = f"{name!r} is also written {names[other]!r}. Use one spelling."
             raise table.grid.error(problem, table.rows[np.argmax(codes == code)], line.position)

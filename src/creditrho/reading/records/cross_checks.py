@@ -1,4 +1,4 @@
-"""Cross-examining a reading of records with the columns that it has not used."""
+"""Comparing a reading of records with the columns that it has not used."""
 
 import re
 
@@ -34,23 +34,23 @@ def examine_unused(
     ledger: Ledger, roles: Roles, spells: Spells, options: DateOptions, may_have_sectors: bool
 ) -> None:
     """Ask where an unused column contradicts the reading, and warn where it could change it."""
-    witness = _Witness(ledger, roles, spells)
+    check = _CrossCheck(ledger, roles, spells)
     for position, name in roles.free.items():
         if position in roles.sectors:
             continue
         cells = ledger.sample(position)
         is_numeric = all(looks_numeric(cell) or is_missing(cell) for cell in cells)
         if candidates({position: name}, "arrears"):
-            witness.hear_arrears(position)
+            check.arrears(position)
         elif (not is_numeric or _DATED.search(words(name))) and holds_dates(
             ledger, position, options
         ):
-            witness.hear_dates(position, options)
-        elif len(cells) <= _MOST_LABELS and not witness.hear_states(position) and not is_numeric:
-            witness.hear_labels(position, may_have_sectors)
+            check.dates(position, options)
+        elif len(cells) <= _MOST_LABELS and not check.states(position) and not is_numeric:
+            check.other_labels(position, may_have_sectors)
 
 
-class _Witness:
+class _CrossCheck:
     """Each method holds one kind of unused column against the spells."""
 
     def __init__(self, ledger: Ledger, roles: Roles, spells: Spells) -> None:
@@ -77,7 +77,7 @@ class _Witness:
         problem += f"; to leave the column out, {other}."
         return self._ledger.error(self._marked(spells), position, problem)
 
-    def hear_arrears(self, position: int) -> None:
+    def arrears(self, position: int) -> None:
         name, cells = self._ledger.names[position], self._ledger.column(position).cells
         limit = 3 if re.search(r"\bmonths?\b", words(name)) else 90
         is_late = np.array([(arrears_range(cell) or (0, 0))[0] >= limit for cell in cells])
@@ -86,7 +86,7 @@ class _Witness:
             finding = f"but is {limit} or more in {places}, for obligors that never default"
             self._warn(position, finding, how_to_count_arrears(name)[:-1])
 
-    def hear_states(self, position: int) -> bool:
+    def states(self, position: int) -> bool:
         """Return whether the column looks like a flag or a status."""
         name, cells = self._ledger.names[position], self._ledger.column(position).cells
         kind, texts = default_kind(name, cells), [label(cell) for cell in cells]
@@ -124,13 +124,14 @@ class _Witness:
                 self._warn(position, f"but may mark cures in {places}", f"To use it too, {both}")
         return bool(kind) or bool(by_word.any())
 
-    def hear_dates(self, position: int, options: DateOptions) -> None:
+    def dates(self, position: int, options: DateOptions) -> None:
         """A date that only some records have tells of an event. Any other may end a loan."""
         ledger, roles, spells = self._ledger, self._roles, self._spells
         name, is_loans = ledger.names[position], "opened" in roles
         is_sparse = any(map(options.is_blank, ledger.sample(position)))
         has_closing = any(not is_maturity(ledger.names[each]) for each in roles.closings)
-        if is_maturity(name) or not (is_sparse or (is_loans and not has_closing)):
+        # A contract's end says nothing where each record shows that the loan is still there.
+        if not (is_loans if is_maturity(name) else is_sparse or (is_loans and not has_closing)):
             return
         try:
             own = roles["opened" if is_loans else "date"]
@@ -141,6 +142,9 @@ class _Witness:
         is_new = (months != NEVER) & (months != spells.defaults) & (months > spells.starts + 2)
         if is_loans:
             is_new &= months < spells.ends
+        if is_maturity(name):
+            # Only a loan that is never closed can have ended with its contract.
+            is_new &= (spells.ends == NEVER) & (months + 3 < month_of(np.array(spells.mentioned)))
         if UNCLEAR_FLAG.fullmatch(words(name)) or _FAILURE.search(words(name)):
             is_default = (months != NEVER) & ~self._ever_defaults
             is_default |= is_new & (months > spells.cures)
@@ -164,7 +168,7 @@ class _Witness:
                 f"{name_columns(closed=closings)}",
             )
 
-    def hear_labels(self, position: int, may_have_sectors: bool) -> None:
+    def other_labels(self, position: int, may_have_sectors: bool) -> None:
         ledger, roles = self._ledger, self._roles
         name, count = ledger.names[position], len(ledger.column(position).cells)
         if not 1 < count <= min(_MOST_LABELS, len(ledger.rows) / 2):
