@@ -1,6 +1,6 @@
 """Comparing one parameter across sectors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Literal
 
@@ -156,11 +156,19 @@ def _members(
         return {each.name: [each.name] for each in sectors_of(fit, sectors)}
     if sectors is not None:
         raise InputError("Both sectors and groups are given. The groups name their own sectors.")
-    if not isinstance(groups, Mapping) or not all(map(len, groups.values())):
+    if not isinstance(groups, Mapping) or not all(map(_are_names, groups.values())):
         raise InputError(
             'groups maps each name to its sectors, as in {"investment": ["A", "BBB"]}.'
         )
     return {str(name): [each.name for each in sectors_of(fit, own)] for name, own in groups.items()}
+
+
+def _are_names(given: object) -> bool:
+    """Say whether this is one sector's name, or a collection of at least one name."""
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    is_filled = isinstance(given, Collection) and len(given) > 0
+    return is_filled and all(isinstance(name, str) for name in given)  # type: ignore[attr-defined]
 
 
 def _shared_cycle(fit: Fit, sectors: list[str], parameter: str) -> Iterator[Caution]:
