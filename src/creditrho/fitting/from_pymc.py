@@ -222,13 +222,19 @@ def _elements(name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:
 def _with_known_dims(values: xr.DataArray, history: History, owner: str) -> xr.DataArray:
     """A dim is known by its labels, whatever its name; or by its length, if it has none."""
     known = {"sector": history.sectors, "period": list(period_labels(history.periods))}
+    # A user may have labelled the draws with `history.periods`, which does not print numbers.
+    relabelled = dict(zip(map(str, history.periods), known["period"], strict=True))
     values = values.reset_coords(drop=True)
     for dim in map(str, values.dims[2:]):
         labels, size = values[dim].values, values.sizes[dim]
         if labels.dtype.kind == "M":
             labels = pd.PeriodIndex(labels, freq=history.periods.freq)
         texts = [str(label) for label in labels]
+        texts = [relabelled[t] for t in texts] if set(texts) <= set(relabelled) else texts
         fits = [name for name, own in known.items() if set(texts) <= set(own)]
+        if history.is_numbered and "period" not in dim and size < len(history.periods):
+            # A few small numbers can count anything, so they do not show that this is time.
+            fits = [name for name in fits if name != "period"]
         if not fits and texts == [str(index) for index in range(size)]:
             fits = [
                 n for n, own in known.items() if len(own) == size and (dim == n or "_dim_" in dim)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.history import MIN_PERIODS, History
-from creditrho.data.periods import describe_periods
+from creditrho.data.periods import describe_periods, describe_span
 from creditrho.data.terms import Term, term_values
 from creditrho.errors import InputError, list_names, warn
 from creditrho.model.cells import MISSING
@@ -175,7 +175,7 @@ def check_covariates(values: Array, terms: tuple[str, ...], periods: pd.PeriodIn
             )
         if column.std() <= 1e-10 * np.abs(column).max():
             raise InputError(
-                f"Covariate {term} is constant from {periods[0]} to {periods[-1]}, so it cannot "
+                f"Covariate {term} is constant over {describe_span(periods)}, so it cannot "
                 "be told from the intercept. Remove it."
             )
     if len(terms) > 1:

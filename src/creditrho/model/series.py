@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from creditrho.data.periods import describe_span, period_label
 from creditrho.errors import InputError
 from creditrho.model.cells import CENTRE, EXACT, MISSING, PRECISION
 from creditrho.model.priors import Prior
@@ -19,12 +20,13 @@ class UnusableSector(InputError):
     """This sector cannot be fitted, though others may be."""
 
 
-def in_long_run(periods: Iterable[object], excluded: Sequence[str]) -> np.ndarray:
+def in_long_run(periods: Iterable[pd.Period | str], excluded: Sequence[str]) -> np.ndarray:
     """Mark the periods that count in an average over time: gaps do, and excluded ones do not.
 
     Whoever asks for excluded periods alone gets those.
     """
-    is_excluded = np.isin([str(period) for period in periods], excluded)
+    labels = [period_label(each) if isinstance(each, pd.Period) else each for each in periods]
+    is_excluded = np.isin(labels, excluded)
     return ~is_excluded | is_excluded.all()
 
 
@@ -150,8 +152,8 @@ class Series(ABC):
         """Refuse rates that could all be one value: their posterior is improper at rho = 0."""
         if (self.kind == EXACT).sum() > 1 and np.ptp(self.value[self.observed]) == 0:
             raise UnusableSector(
-                f"Sector {self.sector!r} has one and the same rate, or zero, from "
-                f"{self.periods[0]} to {self.periods[-1]}, which would make rho exactly 0. Supply "
+                f"Sector {self.sector!r} has one and the same rate, or zero, over "
+                f"{describe_span(self.periods)}, which would make rho exactly 0. Supply "
                 "counts, or more decimals, or for the zeros a floor below that rate."
             )
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from creditrho.data.history import History
+from creditrho.data.periods import period_labels
 from creditrho.model.density import pointwise_log_likelihood
 from creditrho.model.problem import problems_of
 from creditrho.model.series import Series
@@ -99,9 +100,9 @@ def _observations(
     name, dtype = ("defaults", np.int64) if history.has_counts else ("rate", float)
     source = history.rates.clip(0, 1) if history.defaults is None else history.defaults
     values = pd.concat({s.sector: source[s.sector].loc[s.periods[s.observed]] for s in sectors})
+    labels = values.index.get_level_values(0), period_labels(values.index.get_level_values(1))
     coords = {"observation": np.arange(len(values))} | {
-        label: ("observation", values.index.get_level_values(i).astype(str).to_numpy(object))
-        for i, label in enumerate(_LABELS)
+        dim: ("observation", own.to_numpy(object)) for dim, own in zip(_LABELS, labels, strict=True)
     }
     groups = {"observed_data": xr.Dataset({name: ("observation", values.to_numpy(dtype))}, coords)}
     coords |= {dim: posterior[dim].values for dim in DRAW_DIMS}

@@ -15,7 +15,7 @@ from creditrho.analysis.forecasting.ties import Ties
 from creditrho.analysis.forecasting.weighting import WEIGHTED, checked_weights, mixture
 from creditrho.analysis.tables import interval_rows
 from creditrho.data.history import TOTAL
-from creditrho.data.periods import describe_periods, period_labels
+from creditrho.data.periods import describe_periods, period_in_words, period_labels
 from creditrho.data.time_basis import TimeBasis
 from creditrho.errors import list_names
 from creditrho.model.moves import Withdrawn
@@ -201,7 +201,9 @@ class _Summary:
 
     def cautions(self) -> Iterator[Caution]:
         if len(set(self.starts.values())) > 1:
-            starts = list_names(f"{n} in {self.periods[first]}" for n, first in self.starts.items())
+            starts = list_names(
+                f"{n} in {period_in_words(self.periods[first])}" for n, first in self.starts.items()
+            )
             yield Caution(
                 "scenario",
                 about=f"The scenarios start at different times ({starts}), so their means and sums "

@@ -40,8 +40,8 @@ def rates_over(fit: Fit, sector: Sector, span: pd.PeriodIndex, seed: int) -> Arr
     before, after = max((own[0] - span[0]).n, 0), max((span[-1] - own[-1]).n, 0)
     if before and fit.model.parts.correlation.has_memory:
         raise InputError(
-            f"The correlation recursion cannot be run backwards from {own[0]}, where "
-            f"{sector.name!r} starts. Start the span there, or fit a constant correlation."
+            f"The correlation recursion cannot be run backwards from {period_in_words(own[0])}, "
+            f"where {sector.name!r} starts. Start the span there, or fit a constant correlation."
         )
     whole = pd.period_range(own[0] - before, own[-1] + after)
     # A term with memory acts on the span from every period before it.

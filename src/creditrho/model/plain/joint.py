@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from creditrho.data.periods import period_labels
 from creditrho.model.cells import MISSING
 from creditrho.model.graph.fit_draws import not_predictive, take_draws_of
 from creditrho.model.graph.named import add_reported, empty_model, own_theta
@@ -142,7 +143,11 @@ def _paths(problem: Problem, loading: Tensor, factor: Tensor) -> Values:
 
 def _cells(problem: Problem) -> tuple[np.ndarray, ...]:
     """Return each cell's label, kind, value and obligors, sector by sector."""
-    labels = [f"{each.sector}, {period}" for each in problem.sectors for period in each.periods]
+    labels = [
+        f"{each.sector}, {label}"
+        for each in problem.sectors
+        for label in period_labels(each.periods)
+    ]
     fields = (
         [getattr(each, name) for each in problem.sectors] for name in ("kind", "value", "obligors")
     )

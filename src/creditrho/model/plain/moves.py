@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from creditrho.data.periods import period_labels
 from creditrho.model.graph.variables import PYTENSOR
 from creditrho.model.migration_problem import MigrationProblem
 from creditrho.model.parts.threshold import Macro
@@ -46,7 +47,8 @@ def add_moves(model: pm.Model, problem: MigrationProblem) -> pm.Model:
         ones = np.ones((len(grade), 1))
         chances = pt.concatenate([ones, worse], axis=1) - pt.concatenate([worse, 0 * ones], axis=1)
         counts = problem.moves[period, grade]
-        rows = (f"{grades[k]}, {series.periods[t]}" for t, k in zip(period, grade, strict=True))
+        labels = period_labels(series.periods)
+        rows = (f"{grades[k]}, {labels[t]}" for t, k in zip(period, grade, strict=True))
         pm.DirichletMultinomial(
             "moves",
             counts.sum(axis=1),
