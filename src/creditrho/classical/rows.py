@@ -30,7 +30,7 @@ class Row(NamedTuple):
 def to_table(rows: list[Row], level: float) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=Row._fields)
     table.insert(6, "level", np.where(table["kind"] == "", np.nan, level))
-    return as_results(table)
+    return as_results(table, "estimate")
 
 
 def bootstrap_row(head: tuple[str, str, str], values: Array, level: float, absent: str) -> Row:

@@ -68,8 +68,8 @@ def write_table(table: pd.DataFrame, out: Path | None) -> None:
         _print_csv(table)
     else:
         click.echo(f"Wrote {export(table, out)}", err=True)
-    # A book may have a verdict column of its own.
-    is_the_books = "rwa" in table and not {"economic_capital", "ecl_lower"} & set(table)
+    # Capital that rests on no fit has no verdict, but the user's book may have such a column.
+    is_the_books = table.attrs.get("kind") == "capital" and "fit" not in table.attrs
     if {"verdict", "sector"} <= set(table) and not is_the_books:
         exit_if_failed(table.loc[table["verdict"] == "failed", "sector"].unique())
 

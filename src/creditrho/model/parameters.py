@@ -155,6 +155,8 @@ PARAMETERS = {
     "cumulative_amount": Parameter("cumulative amount"),
     "excess_rate": _share("cumulative rate beyond the baseline"),
     "excess_amount": Parameter("cumulative amount beyond the baseline", _REAL),
+    "scenario_pd": _share("PD over the scenario"),
+    "excess_pd": _share("PD over the scenario, beyond the baseline"),
     "mean_rate": _share("mean default rate"),
     "long_run_average": _share("long-run average"),
     "contribution": _share("contribution"),

@@ -17,7 +17,7 @@ from creditrho.fitting.fit import Fit
 from creditrho.plot import style
 from creditrho.plot.distributions import density
 from creditrho.posterior.pairs import PAIR_PARAMETERS
-from creditrho.posterior.record import Sector, as_shown, mean_over_time
+from creditrho.posterior.record import Sector, as_shown, mean_over_time, nouns_of
 from creditrho.posterior.summary import is_share, summarise
 from creditrho.sampler.verdict import FAILED
 from creditrho.theory.basel import basel_correlation
@@ -40,7 +40,11 @@ def _finish(ax: Axes, names: list[str], parameter: str, fits: Sequence[Fit]) -> 
     ax.tick_params(axis="y", length=0)
     moves = any("period" in fit.draws(parameter).dims for fit in fits)
     parameter = as_shown(fits[0], parameter)
-    style.label(ax.xaxis, parameter, style.parameter_name(parameter) + ", mean over time" * moves)
+    style.label(
+        ax.xaxis,
+        parameter,
+        style.parameter_name(parameter, nouns_of(fits[0])) + ", mean over time" * moves,
+    )
 
 
 def _mark_basel(ax: Axes, fit: Fit, names: list[str], classes: Classes | None) -> list[Any]:
@@ -173,9 +177,10 @@ def contrasts(
         A line marks where the two are equal.
     """
     options: dict[str, Any] = {"sectors": sectors, "scale": scale, "groups": groups, "level": level}
+    models = labelled(fits)
     tables = {
         label: compare_sectors(fit, parameter, **options)["pairs"].set_index(["sector", "other"])
-        for label, fit in labelled(fits).items()
+        for label, fit in models.items()
     }
     every = pd.concat(tables.values())
     pairs, failed = every.index.unique(), every.index[every["verdict"] == FAILED]
@@ -195,8 +200,12 @@ def contrasts(
         )
         for i, (label, table) in enumerate(tables.items())
     ]
-    parameter = as_shown(next(iter(labelled(fits).values())), parameter)
-    sign, name = " ÷ " if scale == "ratio" else " − ", style.parameter_name(parameter)
+    first = next(iter(models.values()))
+    parameter = as_shown(first, parameter)
+    sign, name = (
+        " ÷ " if scale == "ratio" else " − ",
+        style.parameter_name(parameter, nouns_of(first)),
+    )
     ax.set_yticks(
         range(len(pairs)), [style.flagged(sign.join(pair), pair in failed, 44) for pair in pairs]
     )
@@ -306,6 +315,6 @@ def heatmap(
         colour = "white" if abs(value) > 0.6 * most else "black"
         ax.text(column, row, shown, ha="center", va="center", fontsize=8, color=colour)
     bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)))
-    style.label(bar.ax.yaxis, parameter)
+    style.label(bar.ax.yaxis, parameter, nouns_of(fit))
     style.title(ax, style.flagged("Posterior medians", not fit.passed))
     return ax

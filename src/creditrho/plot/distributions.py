@@ -9,10 +9,18 @@ from scipy import ndimage, stats
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.errors import InputError, unknown_name
+from creditrho.fitting.fit import Fit
 from creditrho.model.joint_simulation import draws_from_prior
 from creditrho.model.problem import Problem
 from creditrho.plot import style
-from creditrho.posterior.record import Sector, check_equations, evenly, mean_over_time, sectors_of
+from creditrho.posterior.record import (
+    Sector,
+    check_equations,
+    evenly,
+    mean_over_time,
+    nouns_of,
+    sectors_of,
+)
 from creditrho.randomness import stream
 from creditrho.theory import basel, basel_correlation, risk_weight, vasicek
 from creditrho.theory.mixture import pool_tail
@@ -88,17 +96,17 @@ def prior_posterior(
     ax = style.styled(ax, grid="")
     (before,) = ax.plot(*density(prior, limits), color=style.GREY, linestyle="--")
     after = ax.fill_between(*density(draws, limits), color=style.BLUE, alpha=0.5, linewidth=0)
-    _finish_density(ax, parameter, style.sector_label(sector, fit, width=60))
+    _finish_density(ax, parameter, fit, sector)
     style.legend(ax, [(before, "prior"), (after, "posterior")])
     return ax
 
 
-def _finish_density(ax: Axes, parameter: str, heading: str) -> None:
-    style.label(ax.xaxis, parameter)
+def _finish_density(ax: Axes, parameter: str, fit: Fit, sector: str) -> None:
+    style.label(ax.xaxis, parameter, nouns_of(fit))
     style.label(ax.yaxis, "density", "Density")
     ax.set_yticks([])
     ax.set_ylim(bottom=0)
-    style.title(ax, heading)
+    style.title(ax, style.sector_label(sector, fit, width=60))
 
 
 def loss_density(fit: FitSource, sector: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -145,7 +153,7 @@ def loss_density(fit: FitSource, sector: str | None = None, *, ax: Axes | None =
     entries.append((mark, f"predictive 99.9%\nquantile: {quantile:.1%}"))
     ax.set_xlim(0, grid[-1])
     ax.set_ylim(top=1.3 * max(np.max(heights), curves.mean(axis=0)[8:].max()))
-    _finish_density(ax, "rate", style.sector_label(sector, fit, width=60))
+    _finish_density(ax, "rate", fit, sector)
     style.legend(ax, entries)
     return ax
 
@@ -191,7 +199,7 @@ def basel_curves(
     ]
     ax = style.styled(ax)
     lines = [ax.plot(pds, curve, **style.line(i))[0] for i, curve in enumerate(curves)]
-    style.label(ax.xaxis, "pd")
+    style.label(ax.xaxis, "pd", "PD")
     weight = f"Risk weight at an LGD of {lgd:.0%}"
     style.label(ax.yaxis, "rho", "Regulatory correlation" if quantity == "correlation" else weight)
     ax.set_ylim(bottom=0)

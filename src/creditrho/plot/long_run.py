@@ -5,10 +5,11 @@ from matplotlib.axes import Axes
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.long_run.span import Edge, rates_over, span_of
+from creditrho.data.periods import describe_span
 from creditrho.model.series import in_long_run
 from creditrho.plot import style
-from creditrho.plot.time_axis import dates, finish_time_axis
-from creditrho.posterior.record import Sector, check_equations
+from creditrho.plot.time_axis import finish_time_axis, middles
+from creditrho.posterior.record import Sector, check_equations, nouns_of
 from creditrho.posterior.summary import compact, summarise
 
 
@@ -45,7 +46,7 @@ def long_run_average(
     check_equations(fit)
     own, span = Sector(fit, style.one_sector(fit.sectors, sector)), span_of(fit, start, end)
     rates, seen = rates_over(fit, own, span, fit.seed), fit.history.rates[own.name].reindex(span)
-    ax, when, rows = style.styled(ax), dates(span), summarise(rates, level)
+    ax, when, rows = style.styled(ax), middles(span), summarise(rates, level)
     entries = [(ax.plot(when, seen, "o", color="black", markersize=4)[0], "observed")]
     if (filled := seen.isna().to_numpy()).any():
         # The band starts and ends at the neighbouring observations.
@@ -60,9 +61,9 @@ def long_run_average(
     ax.axhspan(lower, upper, color=style.VERMILION, alpha=0.15, lw=0)
     average = ax.axhline(median, color=style.VERMILION)
     entries.append((average, f"average\n{compact(median, lower, upper, True)}"))
-    style.label(ax.yaxis, "rate")
+    style.label(ax.yaxis, "rate", nouns_of(fit))
     ax.set_ylim(bottom=min(0, seen.min()))
     name = style.sector_label(own.name, fit, width=40)
-    style.title(ax, f"{name}: {span[0]} to {span[-1]}, with {100 * level:g}% bands")
+    style.title(ax, f"{name}: {describe_span(span)}, with {100 * level:g}% bands")
     style.legend(ax, entries + finish_time_axis(ax))
     return ax

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from creditrho.analysis.arguments import FitSource, as_fit
-from creditrho.data.periods import PeriodLike
+from creditrho.data.periods import PeriodLike, period_in_words
 from creditrho.errors import InputError, list_names
 from creditrho.plot import style
+from creditrho.posterior.table_facts import periods_of
 from creditrho.sampler.verdict import FAILED
 
 #: The most grades whose cells have room for an interval, and for a figure.
@@ -69,7 +70,8 @@ def migration(
         elif mean >= 0.05:
             ax.text(column, row, f"{mean:.1f}", fontsize=6, **cell)
     first = rows.iloc[0]
-    when = ", ".join(filter(None, [first["period"] or "The long run", first.get("scenario")]))
+    when = period_in_words(periods_of(rows["period"])[0]) if first["period"] else "the long run"
+    when = ", ".join(filter(None, [when[0].upper() + when[1:], first.get("scenario")]))
     what = "mean in percent" + f", and {100 * first['level']:g}% interval" * has_room
     style.title(ax, style.flagged(f"{when}: {what}", (rows["verdict"] == FAILED).any(), 80))
     return ax

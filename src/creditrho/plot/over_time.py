@@ -11,11 +11,14 @@ from creditrho import classical
 from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
 from creditrho.analysis.forecasting.portfolio import observed_rates
 from creditrho.analysis.forecasting.replay import around
+from creditrho.data.periods import period_labels
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
 from creditrho.plot import style
-from creditrho.plot.time_axis import Recessions, dates, finish_time_axis
-from creditrho.posterior.record import Sector, as_shown
+from creditrho.plot.time_axis import Recessions, finish_time_axis, middles
+from creditrho.posterior.nouns import Nouns
+from creditrho.posterior.record import Sector, as_shown, nouns_of
+from creditrho.posterior.table_facts import is_kind, nouns_in, periods_of
 from creditrho.reading.histories.read import HistorySource, read
 from creditrho.sampler.verdict import FAILED
 
@@ -27,7 +30,7 @@ _MOST_NAMED = 10
 
 def _lines(ax: Axes, values: pd.DataFrame, names: Sequence[str]) -> list[tuple[Any, str]]:
     """One line for each column, by period; and the legend's entries."""
-    when, entries = dates(values.index), []
+    when, entries = middles(values.index), []
     named = np.arange(len(names))
     if len(names) > _MOST_NAMED:
         named = np.sort(np.argsort(-values.max().to_numpy(), kind="stable")[:5])
@@ -52,21 +55,21 @@ def _medians(ax: Axes, fit: Fit, parameter: str, sectors: list[str]) -> list[tup
 
 
 def _band(ax: Axes, rows: pd.DataFrame, index: int, centre: str = "median") -> Any:
-    when, look = dates(rows["period"]), style.line(index)
+    when, look = middles(rows["period"]), style.line(index)
     ax.fill_between(when, rows["lower"], rows["upper"], color=look["color"], alpha=0.18, lw=0)
     return ax.plot(when, rows[centre], linewidth=1.4, marker="o" * (len(rows) == 1), **look)[0]
 
 
 def _observed(ax: Axes, rates: pd.Series) -> tuple[Any, str]:
-    return ax.plot(dates(rates.index), rates, "o", color="black", markersize=2.5)[0], "observed"
+    return ax.plot(middles(rates.index), rates, "o", color="black", markersize=2.5)[0], "observed"
 
 
 def _with_band(words: str, rows: pd.DataFrame) -> str:
     return f"{words}, with {100 * rows['level'].iloc[0]:g}% band"
 
 
-def _rows_of(table: pd.DataFrame, sector: str | None, needs: str, maker: str) -> pd.DataFrame:
-    if not isinstance(table, pd.DataFrame) or needs not in table:
+def _rows_of(table: pd.DataFrame, sector: str | None, maker: str) -> pd.DataFrame:
+    if not is_kind(table, maker.removeprefix("analysis.")):
         raise InputError(f"This figure draws the table that {maker} returns. Pass that.")
     return table[table["sector"] == style.one_sector(list(table["sector"].unique()), sector)]
 
@@ -104,9 +107,9 @@ def history(
     --------
     >>> ax = cr.plot.history("example:moodys", ["Ba", "B"], recessions="nber")
     """
-    rates, ax = read(history).select(sectors).rates, style.styled(ax)
-    entries = _lines(ax, rates, [style.text(name, 24) for name in rates])
-    style.label(ax.yaxis, "rate")
+    data, ax = read(history).select(sectors), style.styled(ax)
+    entries = _lines(ax, data.rates, [style.text(name, 24) for name in data.sectors])
+    style.label(ax.yaxis, "rate", Nouns.of(data))
     style.legend(ax, entries + finish_time_axis(ax, recessions))
     return ax
 
@@ -158,12 +161,12 @@ def path(
     for index, sector in enumerate(names if shaded else ()):
         rows, periods = table[table["sector"] == sector], Sector(fit, sector).periods
         if len(rows) == 1:
-            rows = rows.iloc[[0, 0]].assign(period=periods[[0, -1]])
+            rows = rows.iloc[[0, 0]].assign(period=period_labels(periods[[0, -1]]))
         name = style.sector_label(sector, fit) if len(names) > 1 else "median"
         entries.append((_band(ax, rows, index), name))
     if len(names) == 1 and parameter == "pd":
         entries.append(_observed(ax, fit.history.rates.loc[periods, names[0]]))
-    style.label(ax.yaxis, as_shown(fit, parameter))
+    style.label(ax.yaxis, as_shown(fit, parameter), nouns_of(fit))
     words = style.sector_label(names[0], fit, width=60) if len(names) == 1 else "Posterior medians"
     style.title(ax, _with_band(words, table) if shaded else words)
     style.legend(ax, entries + finish_time_axis(ax, recessions))
@@ -242,10 +245,10 @@ def factor_cycle(
         style.title(ax, _with_band(style.flagged("The credit cycle", not fit.passed), rows))
     else:
         entries = _medians(ax, fit, "factor", fit.sectors)
-        style.title(ax, "The credit cycle: each sector's median factor")
-    dots = ax.plot(dates(points["period"]), points["factor"], "o", color="black", markersize=3)
+        style.title(ax, f"The credit cycle: each {nouns_of(fit).sector}'s median factor")
+    dots = ax.plot(middles(points["period"]), points["factor"], "o", color="black", markersize=3)
     ax.axhline(0, color=style.GREY, linewidth=0.6)
-    style.label(ax.yaxis, "factor")
+    style.label(ax.yaxis, "factor", nouns_of(fit))
     style.legend(ax, [*entries, (dots[0], "least squares"), *finish_time_axis(ax, recessions)])
     return ax
 
@@ -275,13 +278,13 @@ def contributions(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    rows, entries = _rows_of(table, sector, "cause", "analysis.contributions"), []
+    rows, entries = _rows_of(table, sector, "analysis.contributions"), []
     ax, by_source = style.styled(ax), dict(list(rows.groupby("source")))
     base, cause = by_source["base"], rows["cause"].iloc[0]
     for index, source in enumerate(("macro", "correlation", "frailty")):
         if by_source[source]["mean"].any():
             entries.append((_band(ax, by_source[source], index, centre="mean"), source))
-    when = dates(base["period"])
+    when = middles(base["period"])
     (rest,) = ax.plot(when, by_source["remainder"]["mean"], color=style.GREY, lw=0.8, ls=":")
     (whole,) = ax.plot(when, base["realised"] - base["mean"], color="black", linewidth=0.8)
     entries += [(rest, "remainder"), (whole, "observed − base")]
@@ -325,20 +328,20 @@ def fan(
     >>> fit = cr.Model().fit(cr.datasets.moodys().select(["Ba", "B"]), seed=1)
     >>> ax = cr.plot.fan(cr.forecast(fit, 5), "B", history=fit.history)
     """
-    rows = _rows_of(table, sector, "scenario", "forecast").query("period != ''")
+    rows = _rows_of(table, sector, "forecast").query("period != ''")
     if parameter not in (known := list(rows["parameter"].unique())):
         raise InputError(f"A forecast has no path of {parameter!r}. Choose {', '.join(known)}.")
     rows, ax, entries = rows[rows["parameter"] == parameter], style.styled(ax), []
     for index, (name, own) in enumerate(rows.groupby("scenario", sort=False)):
         entries.append((_band(ax, own, index), style.text(name or "median", 24)))
-        ends, when = own[["lower", "upper"]].to_numpy(), dates(own["period"])
+        ends, when = own[["lower", "upper"]].to_numpy(), middles(own["period"])
         # Edges tell overlapping bands apart; a single period has only its two ends.
         edges = (when.repeat(2), ends.ravel()) if len(own) == 1 else (when, ends)
         ax.plot(*edges, linewidth=0.6, **style.line(index))
     if history is not None and parameter in ("rate", "pd"):
         observed = observed_rates(read(history), table, rows["sector"].iloc[0])
         entries.append(_observed(ax, observed.iloc[-40:]))
-    style.label(ax.yaxis, parameter)
+    style.label(ax.yaxis, parameter, nouns_in(table))
     style.title(ax, _with_band(f"{_name_in(rows)}: forecast", rows))
     style.legend(ax, entries + finish_time_axis(ax))
     return ax
@@ -369,12 +372,12 @@ def replay(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    rows = _rows_of(table, sector, "reproduced", "analysis.replay").query("parameter == 'rate'")
-    ax, observed = style.styled(ax), rows.set_index("period")["realised"]
+    rows = _rows_of(table, sector, "analysis.replay").query("parameter == 'rate'")
+    ax, observed = style.styled(ax), rows["realised"].set_axis(periods_of(rows["period"]))
     if history is not None:
         observed = around(observed_rates(read(history), table, rows["sector"].iloc[0]), rows)
     entries = [(_band(ax, rows, 0), "replayed"), _observed(ax, observed)]
-    style.label(ax.yaxis, "rate")
+    style.label(ax.yaxis, "rate", nouns_in(table))
     outcome = "reproduced" if rows["reproduced"].all() else "not reproduced"
     style.title(ax, _with_band(f"{_name_in(rows)}: the worst run is {outcome}", rows))
     style.legend(ax, entries + finish_time_axis(ax))

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.model.parameters import PARAMETERS, is_known
+from creditrho.posterior.nouns import Nouns
 from creditrho.posterior.summary import is_share
 from creditrho.sampler.verdict import FAILED
 
@@ -46,17 +47,18 @@ def text(name: object, width: int = 40) -> str:
     return "\n".join(textwrap.wrap(str(name), width)).replace("$", r"\$")
 
 
-def parameter_name(parameter: str) -> str:
+def parameter_name(parameter: str, nouns: Nouns) -> str:
     """Return its name for an axis. A user's own parameter keeps its spelling."""
     if is_known(parameter):
-        known = PARAMETERS[parameter]
-        return known.axis or known.label[0].upper() + known.label[1:]
+        plain = nouns.label(parameter)
+        return PARAMETERS[parameter].axis or plain[0].upper() + plain[1:]
     return text(parameter, 60)
 
 
-def label(axis: Axis, parameter: str, name: str | None = None) -> None:
-    """Name the axis, and show it in percent if the parameter is a share."""
-    axis.set_label_text(name or parameter_name(parameter), fontsize=10)
+def label(axis: Axis, parameter: str, name: str | Nouns) -> None:
+    """Give the axis this name, or the parameter's in these nouns. A share is shown in percent."""
+    words = name if isinstance(name, str) else parameter_name(parameter, name)
+    axis.set_label_text(words, fontsize=10)
     if is_share(parameter):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:z.6g}%"))
 

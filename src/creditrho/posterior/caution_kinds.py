@@ -15,7 +15,7 @@ from creditrho.remedies import remedy
 
 
 class Kind(NamedTuple):
-    """The texts may use {sectors}, {about} and the names of the caution's figures."""
+    """The texts may use {sectors}, {about}, {nouns} and the names of the caution's figures."""
 
     #: None if it is too common, or was said before, to be worth a warning when it is found.
     category: type[Warning] | None
@@ -45,6 +45,10 @@ def _state_horizon() -> str:
     return f"If they are, fit them again {yearly}; if not, {annualised}."
 
 
+_NO_MIGRATION = (
+    "cumulative PD keeps each obligor in its grade. Beyond a year, that understates the PD of good "
+    "grades and overstates that of bad ones."
+)
 #: The gravest come first.
 KINDS = {
     "failed": Kind(
@@ -78,11 +82,12 @@ KINDS = {
     ),
     "level": Kind(
         MisfitWarning,
-        "The estimated PD is far from the mean of the observed rates in {sectors}. The model takes "
-        "the whole history for one good or bad spell, so its PD and correlation are in doubt.",
+        "The estimated {nouns.pd} is far from the mean of the observed rates in {sectors}. The "
+        "model takes the whole history for one good or bad spell, so its {nouns.pd} and "
+        "correlation are in doubt.",
         lambda: "Try a simpler model, and check the priors.",
         "{pd:.2%} against {mean_rate:.2%}",
-        "PD far from the mean rate",
+        "estimate far from the mean rate",
     ),
     "long cycle": Kind(
         MisfitWarning,
@@ -143,13 +148,13 @@ KINDS = {
     ),
     "borrowed": Kind(
         DataWarning,
-        "{sectors}: no usable rate, so the PD is extrapolated from the other grades.",
+        "{sectors}: no usable rate, so the {nouns.pd} is extrapolated from the other grades.",
         lambda: "Give its number of obligors to let the zeros count.",
     ),
     "no defaults": Kind(
         PriorDominatedWarning,
-        "{sectors}: nobody defaulted, so the PD is mostly prior, extrapolated from the other "
-        "grades.",
+        "{sectors}: nobody defaulted, so the {nouns.pd} is mostly prior, extrapolated from the "
+        "other grades.",
     ),
     "high floor": Kind(
         DataWarning,
@@ -158,13 +163,13 @@ KINDS = {
     ),
     "no floor": Kind(
         DataWarning,
-        "{sectors}: the floors name no such sector, so its smallest positive rate is used.",
+        "{sectors}: the floors name no such {nouns.sector}, so its smallest positive rate is used.",
         lambda: "Add it.",
     ),
     "few rates": Kind(
         DataWarning,
         "{sectors}: nearly all rates are zero, and are taken only as below the smallest other one, "
-        "so the PD may be far too high.",
+        "so the {nouns.pd} may be far too high.",
         lambda: "Give the pool's number of obligors, or have it inferred.",
     ),
     "runaway": Kind(
@@ -181,11 +186,11 @@ KINDS = {
     "assumed tie": Kind(
         None,
         "The data say little about the tie of {sectors} to the shared cycle, so the "
-        "correlations with other sectors are mostly assumed.",
+        "correlations with other {nouns.sector}s are mostly assumed.",
     ),
     "excluded": Kind(None, "The modeller has excluded {about}. The estimates ignore those rates."),
     "reading": Kind(None, "In reading the data: {about}"),
-    "part of a year": Kind(None, "Each PD covers one {about}, which is less than a year."),
+    "part of a year": Kind(None, "Each {nouns.pd} covers one {about}, which is less than a year."),
     "short swings": Kind(
         None,
         "The asset correlation of {sectors} is that of single {about}s, whose swings partly cancel "
@@ -201,8 +206,8 @@ KINDS = {
     # The rest are found by the analyses, which word them.
     "shared cycle": Kind(
         DataWarning,
-        "The sectors' shocks move together, with a mean correlation of {about}. Separate fits "
-        "ignore that, so a joint fit would compare the sectors more sharply.",
+        "The {nouns.sector}s' shocks move together, with a mean correlation of {about}. Separate "
+        "fits ignore that, so a joint fit would compare the {nouns.sector}s more sharply.",
         lambda: remedy(
             'Fit JointModel(factor=AR1()), and compare with scale="ratio".',
             "Fit the model named joint, and compare with --scale ratio.",
@@ -211,12 +216,11 @@ KINDS = {
     ),
     "no migration": Kind(
         DataWarning,
-        "The sectors look like rating grades, and the cumulative PD keeps each obligor in its "
-        "grade. Beyond a year, that understates the PD of good grades and overstates that of bad "
-        "ones.",
+        f"The {_NO_MIGRATION}",
         lambda: remedy(
             "Fit MigrationModel() to migrations(records).", "Fit the model named migration."
         ),
+        technical=f"The sectors look like rating grades, and the {_NO_MIGRATION}",
     ),
     "scenario": Kind(DataWarning, "{about}"),
     "provision": Kind(DataWarning, "{about}"),

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
-from creditrho.data.history import TOTAL
 from creditrho.errors import in_words, list_names, warn
-from creditrho.model.parameters import parameter_label
 from creditrho.posterior.caution_kinds import KINDS
+from creditrho.posterior.nouns import Nouns
+from creditrho.posterior.table_facts import is_kind
 from creditrho.printing import as_html, bullets, printable
 
 
@@ -29,7 +29,7 @@ class Caution(NamedTuple):
     @property
     def wording(self) -> str:
         """What it means, for people who do not program."""
-        return _wording([self])
+        return _wording([self], Nouns())
 
     @property
     def remedy(self) -> str:
@@ -72,9 +72,9 @@ class Cautions(tuple[Caution, ...]):
         columns = ["kind", "sector", "about", "figures", "wording", "remedy"]
         return pd.DataFrame([[getattr(e, name) for name in columns] for e in self], columns=columns)
 
-    def for_people(self) -> list[str]:
+    def for_people(self, nouns: Nouns | None = None) -> list[str]:
         """One passage for each kind, however many sectors it concerns."""
-        return [_wording(group) for group in self._groups()]
+        return [_wording(group, nouns or Nouns()) for group in self._groups()]
 
     def for_programmers(self) -> list[str]:
         """One message for each kind, with its remedy."""
@@ -107,22 +107,22 @@ def _listed(group: list[Caution], join: Callable[[list[str]], str]) -> str:
     return join([s + f" ({', '.join(own)})" * any(own) for s, own in details.items()])
 
 
-def _wording(group: list[Caution]) -> str:
+def _wording(group: list[Caution], nouns: Nouns) -> str:
     kind = group[0].kind
     if kind == "mostly prior":
-        sectors = _assumed(group)
+        sectors = _assumed(group, nouns)
     elif kind == "failed" or len({each.sector for each in group}) > 3:
         sectors = in_words(dict.fromkeys(each.sector for each in group))
     else:
         sectors = _listed(group, in_words)
-    return KINDS[kind].wording.format(sectors=sectors, about=group[0].about)
+    return KINDS[kind].wording.format(sectors=sectors, about=group[0].about, nouns=nouns)
 
 
-def _assumed(group: list[Caution]) -> str:
+def _assumed(group: list[Caution], nouns: Nouns) -> str:
     """As in "the PD in Aaa; the persistence in Aaa and Aa"."""
     sectors, parameters = defaultdict(list), defaultdict(list)
     for each in group:
-        sectors[parameter_label(each.about)].append(each.sector)
+        sectors[nouns.label(each.about)].append(each.sector)
     for label, own in sectors.items():
         parameters[in_words(own, 4)].append(label)
     return "; ".join(f"the {in_words(labels)} in {where}" for where, labels in parameters.items())
@@ -131,7 +131,7 @@ def _assumed(group: list[Caution]) -> str:
 def _message(group: list[Caution]) -> str:
     kind = KINDS[group[0].kind]
     text = (kind.technical or kind.wording).format(
-        sectors=_listed(group, list_names), about=group[0].about
+        sectors=_listed(group, list_names), about=group[0].about, nouns=Nouns()
     )
     advice = dict.fromkeys([kind.remedy(), *(each.advice for each in group)])
     return " ".join(filter(None, [text, *advice]))
@@ -155,16 +155,16 @@ def with_cautions(
         for sector in [each.sector, *groups] if each.sector else sectors:
             kinds[sector][each.kind] = None
     table = table.assign(cautions=table["sector"].map({s: "; ".join(kinds[s]) for s in sectors}))
-    table.attrs["cautions"] = own
+    table.attrs |= {"cautions": own, "groups": list(members)}
     return table
 
 
 def cautions_of(table: pd.DataFrame) -> Cautions:
     """The records that a table carries, for the sectors that it still has."""
     carried = Cautions(table.attrs.get("cautions", ()))
-    adds_up = "exposure" in table or "loans" in table
-    if "sector" not in table or "other" in table or (adds_up and (table["sector"] == TOTAL).any()):
+    if "sector" not in table or is_kind(table, "compare_sectors"):
+        return carried
+    if table["sector"].isin(table.attrs.get("groups", ())).any():
         # A portfolio's total rests on its sectors, also after their rows have been dropped.
-        # So do pairs, and groups.
         return carried
     return carried.of_sectors(table["sector"].unique())

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.posterior.summary import compact, is_share, shown_names
+from creditrho.posterior.table_facts import is_kind
 
 #: The characters that no XML file may hold.
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -23,7 +24,7 @@ def in_percent(table: pd.DataFrame, column: str) -> np.ndarray:
     if column in _VALUE_COLUMNS and "parameter" in table:
         is_ratio = np.asarray(table.get("scale", "")) == "ratio"
         return np.array([is_share(name) for name in shown_names(table)], bool) & ~is_ratio
-    is_weight = column == "correlation" and "risk_weight" in table
+    is_weight = column == "correlation" and is_kind(table, "capital")
     return np.full(len(table), is_weight or column in _SHARE_COLUMNS or column.startswith("rank_"))
 
 
@@ -51,7 +52,7 @@ def interval_caption(table: pd.DataFrame) -> str:
     if not phrases:
         return ""
     centre = (
-        f"Posterior {'means' if 'ecl' in table else 'medians'} with"
+        f"Posterior {'means' if is_kind(table, 'expected_credit_loss') else 'medians'} with"
         if all("credible" in p for p in phrases)
         else "Estimates with"
     )
@@ -60,7 +61,8 @@ def interval_caption(table: pd.DataFrame) -> str:
 
 def compacted(table: pd.DataFrame) -> pd.DataFrame:
     """With one `estimate` column, as in `7.9% [6.2, 10.4]`, in place of the summary columns."""
-    centre = next((name for name in ("ecl", "median") if name in table), "estimate")
+    centre = "median" if "median" in table else "estimate"
+    centre = "ecl" if is_kind(table, "expected_credit_loss") else centre
     if not {centre, "lower", "upper"} <= set(table):
         return table
     ends = table[[centre, "lower", "upper"]].to_numpy(dtype=float)

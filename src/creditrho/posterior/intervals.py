@@ -33,7 +33,7 @@ def intervals(
     position = {sector: index for index, sector in enumerate([*fit.sectors, ALL_SECTORS])}
     table = table.sort_values("sector", key=lambda s: s.map(position), kind="stable")
     table["kind"] = table.pop("kind")
-    return flagged(table, fit)
+    return flagged(table, fit, "intervals")
 
 
 def _summary(fit: Record, name: str, level: float, kind: IntervalKind) -> pd.DataFrame:

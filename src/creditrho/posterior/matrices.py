@@ -86,4 +86,4 @@ def matrix_table(
     table["parameter"] = "migration[" + table["to"] + "]"
     table["period"] = "" if period is None else _label(period)
     summary = summarise(drawn[..., : len(states)].reshape(len(drawn), -1), level, kind)
-    return flagged(table.join(summary), fit)
+    return flagged(table.join(summary), fit, "matrix")

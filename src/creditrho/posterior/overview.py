@@ -5,7 +5,7 @@ import xarray as xr
 
 from creditrho.data.periods import describe_span
 from creditrho.model.parameters import HEADLINE
-from creditrho.posterior.record import Record, constants
+from creditrho.posterior.record import Record, constants, nouns_of
 from creditrho.posterior.summary import compact, is_share, summarise
 from creditrho.printing import as_html, bullets, paragraph
 from creditrho.sampler.verdict import FAILED
@@ -22,7 +22,7 @@ def for_notebooks(fit: Record) -> str:
         paragraph(_caption(fit)),
         _table(fit).to_html(index=False, border=0),
         paragraph(_moves(fit)),
-        bullets(fit.cautions.for_people(), "Cautions"),
+        bullets(fit.cautions.for_people(nouns_of(fit)), "Cautions"),
     )
 
 

@@ -1,7 +1,9 @@
 """All that is kept of a fit, and one sector's share of it."""
 
+import hashlib
+import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +13,7 @@ import xarray as xr
 
 from creditrho.data.history import History
 from creditrho.data.migrations import Migrations
+from creditrho.data.periods import period_label
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.custom_specification import refuse_custom
 from creditrho.model.parameters import PARAMETERS, marked
@@ -19,6 +22,7 @@ from creditrho.model.preparation import prepare
 from creditrho.model.series import Series, in_long_run
 from creditrho.model.specification import Specification
 from creditrho.posterior.cautions import Cautions
+from creditrho.posterior.nouns import Nouns
 from creditrho.posterior.pairs import stored, with_pair_diagnostics, with_pairs
 from creditrho.sampler.verdict import FAILED
 from creditrho.theory.vasicek import Array
@@ -188,6 +192,23 @@ def mean_over_time(fit: Record, draws: xr.DataArray) -> xr.DataArray:
         return draws
     kept = in_long_run(draws["period"].values, fit.history.excluded)
     return draws.isel(period=kept).mean("period")
+
+
+def nouns_of(fit: Record) -> Nouns:
+    """A model that orders its sectors takes them as grades, whatever their names."""
+    has_grades = fit.history.has_grades or fit.model.smooth_pd or fit.migrations is not None
+    return Nouns(fit.history.measure, has_grades)
+
+
+def fingerprint(fit: Record) -> str:
+    """Identify a fit, also after saving and loading, by one draw and by what its data cover."""
+    history = fit.history
+    last = period_label(history.periods[-1])
+    facts = fit.sectors, last, history.measure, astuple(history.time_basis)
+    digest = hashlib.sha256(json.dumps(facts).encode())
+    for name in ("pd", "rho"):
+        digest.update(np.nan_to_num(fit.posterior[name].values[-1, -1]).astype("<f8").tobytes())
+    return digest.hexdigest()[:16]
 
 
 def own_names(fit: Record) -> list[str]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from creditrho.posterior.cautions import cautions_of
 from creditrho.posterior.display import as_text, compacted, interval_caption
+from creditrho.posterior.table_facts import nouns_in, set_kind
 from creditrho.printing import as_html, bullets, paragraph
 from creditrho.sampler.verdict import PASSED
 
@@ -30,7 +31,8 @@ class Results(pd.DataFrame):
             return None
         if not self.columns.is_unique or not all(isinstance(name, str) for name in self):
             return super()._repr_html_()
-        said = cautions_of(self).for_people() if {"verdict", "cautions"} & set(self) else []
+        is_flagged = {"verdict", "cautions"} & set(self)
+        said = cautions_of(self).for_people(nouns_in(self)) if is_flagged else []
         cautions = bullets(said, "Cautions" * (len(said) > _UNFOLDED))
         # Figures that were rounded, scaled or summed are no longer what the caption would say.
         if not len(ends := _ends_of(self)) or not np.isin(ends, self._ends).all():
@@ -55,9 +57,10 @@ class Results(pd.DataFrame):
         return text.to_html(max_rows=max(kept, 1), border=0) + size
 
 
-def as_results(table: pd.DataFrame) -> pd.DataFrame:
+def as_results(table: pd.DataFrame, kind: str) -> pd.DataFrame:
     results = Results(table)
     results.attrs, results._ends = table.attrs, _ends_of(table)
+    set_kind(results, kind)
     return results
 
 

@@ -6,21 +6,30 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.history import ALL_SECTORS
-from creditrho.posterior.record import Record, own_names
+from creditrho.posterior.record import Record, fingerprint, nouns_of, own_names
 from creditrho.posterior.results import as_results
+from creditrho.posterior.table_facts import set_data
 from creditrho.sampler.verdict import FAILED, PASSED
+
+
+def results_of(table: pd.DataFrame, fit: Record, kind: str) -> pd.DataFrame:
+    """Return the table as results that know their kind and their fit."""
+    table = as_results(table, kind)
+    set_data(table, fit.history, nouns_of(fit))
+    table.attrs |= {"fit": fingerprint(fit), "own_names": own_names(fit)}
+    return table
 
 
 def flagged(
     table: pd.DataFrame,
     fit: Record,
+    kind: str = "",
     columns: Sequence[str] = ("sector",),
     members: Mapping[str, Sequence[str]] | None = None,
 ) -> pd.DataFrame:
-    """Return the table as `with_verdicts` does, with the fit's cautions among its attributes."""
-    table = with_verdicts(table, fit.verdicts, columns, members)
+    """Return the fit's results with their verdicts, and with its cautions among the attributes."""
+    table = results_of(with_verdicts(table, fit.verdicts, columns, members), fit, kind)
     table.attrs["cautions"] = fit.cautions
-    table.attrs["own_names"] = own_names(fit)
     return table
 
 
@@ -37,5 +46,4 @@ def with_verdicts(
     failed = verdicts.loc[verdicts["verdict"] == FAILED, "sector"].tolist()
     failed += [name for name, own in (members or {}).items() if set(own) & set(failed)]
     suspect = table[list(columns)].isin([*failed, ALL_SECTORS] if failed else []).any(axis=1)
-    table = table.assign(verdict=np.where(suspect, FAILED, PASSED)).reset_index(drop=True)
-    return as_results(table)
+    return table.assign(verdict=np.where(suspect, FAILED, PASSED)).reset_index(drop=True)

@@ -25,8 +25,8 @@ from creditrho.model.process import Parameters
 from creditrho.model.series import Series
 from creditrho.posterior.cautions import with_cautions
 from creditrho.posterior.paths import paths_ahead
-from creditrho.posterior.results import as_results
 from creditrho.posterior.summary import IntervalKind
+from creditrho.posterior.verdicts import results_of
 from creditrho.randomness import stream
 from creditrho.sampler.progress import progress_bar
 from creditrho.sampler.scheduling import side_by_side
@@ -122,7 +122,8 @@ def backtest(
     groups = list(forecasts.groupby("sector", sort=False))
     groups += [(ALL_SECTORS, forecasts)] if len(groups) > 1 else []
     tables = {"coverage": pd.DataFrame([_coverage(*g) for g in groups]), "forecasts": forecasts}
-    return Tables(**{n: as_results(with_cautions(t, fit.cautions)) for n, t in tables.items()})
+    tables = {name: with_cautions(table, fit.cautions) for name, table in tables.items()}
+    return Tables(**{name: results_of(table, fit, "backtest") for name, table in tables.items()})
 
 
 def _forecast(

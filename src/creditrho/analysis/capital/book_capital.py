@@ -7,6 +7,7 @@ import pandas as pd
 
 from creditrho.analysis.capital.irb import CAPITAL_RATIO, checked_book, regulatory_columns
 from creditrho.analysis.tables import with_results
+from creditrho.posterior.table_facts import set_kind
 from creditrho.reading.tables.sources import Source
 from creditrho.theory.basel import Rules
 
@@ -60,20 +61,24 @@ def with_capital(
     loans: pd.DataFrame, fit: "FitSource | None", rules: Rules, level: float, kind: "IntervalKind"
 ) -> pd.DataFrame:
     columns = regulatory_columns(loans, rules)
+    of_fit = {}
     if fit is not None:
+        # Imported here, so that the regulatory figures do not wait for the libraries of a fit.
+        from creditrho.analysis.arguments import as_fit
+        from creditrho.analysis.capital.economic import unit_capital
+        from creditrho.posterior.record import fingerprint
+
+        fit = as_fit(fit)
         columns["regulatory_capital"] = CAPITAL_RATIO * columns["rwa"]
-        columns |= _economic_columns(loans, fit, level, kind)
-    return with_results(loans, columns)
+        columns |= _economic_columns(loans, unit_capital(loans, fit, level, kind))
+        of_fit = {"fit": fingerprint(fit)}
+    table = with_results(loans, columns)
+    set_kind(table, "capital")
+    table.attrs |= of_fit
+    return table
 
 
-def _economic_columns(
-    loans: pd.DataFrame, fit: "FitSource", level: float, kind: "IntervalKind"
-) -> dict[str, np.ndarray]:
-    # Imported here, so that the regulatory figures do not wait for the libraries of a fit.
-    from creditrho.analysis.arguments import as_fit
-    from creditrho.analysis.capital.economic import unit_capital
-
-    by_sector = unit_capital(loans, as_fit(fit), level, kind)
+def _economic_columns(loans: pd.DataFrame, by_sector: pd.DataFrame) -> dict[str, np.ndarray]:
     per_unit = by_sector.reindex(loans["sector"].where(loans["pd"] < 1))
     at_risk = (loans["ead"] * loans["lgd"]).to_numpy()
     return {

@@ -17,7 +17,7 @@ from creditrho.data.history import ALL_SECTORS
 from creditrho.errors import check_level
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.summary import IntervalKind, summarise
-from creditrho.posterior.verdicts import flagged
+from creditrho.posterior.verdicts import flagged, with_verdicts
 from creditrho.reading.tables.sources import Source
 from creditrho.theory import vasicek
 from creditrho.theory.basel import CONFIDENCE, Rules
@@ -85,7 +85,7 @@ def economic_capital(
         points |= {"economic_add_on": predictive - plug_in, "regulatory_capital": regulatory}
         parts.append(interval_rows(draws, level, kind, sector=sector, parameter=names))
         parts.append(point_rows(points, sector=sector))
-    return flagged(pd.concat(parts).assign(confidence=confidence), fit)
+    return flagged(pd.concat(parts).assign(confidence=confidence), fit, "economic_capital")
 
 
 def _plug_in(pool: LoanPool, confidence: float) -> float:
@@ -108,4 +108,4 @@ def unit_capital(loans: pd.DataFrame, fit: Fit, level: float, kind: IntervalKind
         }
         row = {f"economic_{name}": value for name, value in figures.items()}
         rows.append({"sector": pool.sector} | row | {"level": level, "kind": kind})
-    return flagged(pd.DataFrame(rows), fit).set_index("sector")
+    return with_verdicts(pd.DataFrame(rows), fit.verdicts).set_index("sector")

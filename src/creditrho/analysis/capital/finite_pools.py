@@ -72,7 +72,7 @@ def concentration(
         ]
         sizes = {"obligors": int(pool.counts.sum()), "effective_obligors": 1 / pool.herfindahl}
         parts.append(pd.concat(rows).assign(**sizes))
-    return flagged(pd.concat(parts), fit)
+    return flagged(pd.concat(parts), fit, "concentration")
 
 
 def portfolio_variance(
@@ -117,4 +117,4 @@ def portfolio_variance(
     if len(chosen) > 1:
         draws = np.column_stack([total, np.sqrt(total)])
         parts.append(interval_rows(draws, level, kind, sector=ALL_SECTORS, parameter=names[1:]))
-    return flagged(pd.concat(parts), fit)
+    return flagged(pd.concat(parts), fit, "portfolio_variance")

@@ -107,7 +107,7 @@ def simulate_capital(
         for label, relaxed in cases.items():
             pairs = zip(models, factors[relaxed.diversified], strict=True)
             tails[label].add(np.array([m.draw(relaxed, draws, f, mixing, rng) for m, f in pairs]))
-    shares = flagged(_contributions(list(tails.values())[-1], chosen), fit)
+    shares = flagged(_contributions(list(tails.values())[-1], chosen), fit, "simulate_capital")
     # Every figure rests on all sectors' draws.
     shares["verdict"] = verdict = shares["verdict"].min()
     effects = _effects(tails).assign(confidence=confidence, verdict=verdict)

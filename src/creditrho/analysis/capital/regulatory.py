@@ -87,7 +87,7 @@ def against_basel(
             rows = interval_rows(draws, level, kind, **labels, period=period)
             exceeds = (draws > basel[:, None]).mean(axis=0)
             parts.append(rows.assign(regulatory=np.median(basel), probability=exceeds))
-    return flagged(pd.concat(parts), fit)
+    return flagged(pd.concat(parts), fit, "against_basel")
 
 
 def rwa_sensitivity(
@@ -151,4 +151,8 @@ def rwa_sensitivity(
     if not parts:
         raise InputError("Every loan in the book is in default, so RWA does not depend on rho.")
     table = pd.concat(parts, ignore_index=True)
-    return as_results(table) if fit is None else flagged(table, fit)
+    return (
+        as_results(table, "rwa_sensitivity")
+        if fit is None
+        else flagged(table, fit, "rwa_sensitivity")
+    )

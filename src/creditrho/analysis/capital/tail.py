@@ -93,7 +93,7 @@ def tail_risk(
     check_level(confidence, "confidence")
     check_capital(fit)
     parts = [tail_rows(sector, confidence, level, kind) for sector in sectors_of(fit)]
-    return flagged(pd.concat(parts).assign(confidence=confidence), fit)
+    return flagged(pd.concat(parts).assign(confidence=confidence), fit, "tail_risk")
 
 
 def tail_rows(sector: Sector, confidence: float, level: float, kind: IntervalKind) -> pd.DataFrame:
@@ -143,4 +143,8 @@ def margin_of_conservatism(fit: FitSource, quantile: float = 0.9) -> pd.DataFram
     ]
     table = pd.DataFrame(rows, columns=["sector", "pd", "conservative_pd"])
     table["margin"] = table["conservative_pd"] - table["pd"]
-    return flagged(table.assign(relative_margin=table["margin"] / table["pd"], level=quantile), fit)
+    return flagged(
+        table.assign(relative_margin=table["margin"] / table["pd"], level=quantile),
+        fit,
+        "margin_of_conservatism",
+    )

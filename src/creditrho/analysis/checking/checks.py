@@ -108,7 +108,7 @@ def predictive_checks(
     for name, found, expected in _statistics(fit):
         rows = interval_rows(found, level, kind, sector=name, parameter=list(_CHECKS))
         parts.append(rows.assign(p_value=(expected >= found).mean(axis=0)))
-    return flagged(pd.concat(parts), fit)
+    return flagged(pd.concat(parts), fit, "predictive_checks")
 
 
 def pit(
@@ -141,4 +141,4 @@ def pit(
         periods = period_labels(series.periods[series.observed])
         labels = {"sector": sector.name, "parameter": "pit", "period": periods}
         parts.append(interval_rows(values, level, kind, **labels))
-    return flagged(pd.concat(parts), fit)
+    return flagged(pd.concat(parts), fit, "pit")

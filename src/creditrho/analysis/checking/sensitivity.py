@@ -13,8 +13,8 @@ from creditrho.fitting.fit import Fit
 from creditrho.model.parameters import ALTERNATIVES, HEADLINE
 from creditrho.model.priors import Prior
 from creditrho.posterior.record import check_equations, constants, sampling_options
-from creditrho.posterior.results import as_results
 from creditrho.posterior.summary import IntervalKind
+from creditrho.posterior.verdicts import results_of
 from creditrho.sampler.progress import progress_bar
 
 
@@ -73,7 +73,7 @@ def prior_sensitivity(
     summary = ["mean", "sd", "lower", "median", "upper", "level", "kind", "shift", "verdict"]
     order = groups.ngroup().argsort(kind="stable")
     table = table.loc[order, ["sector", "parameter", "prior", *summary]]
-    return as_results(table.reset_index(drop=True))
+    return results_of(table.reset_index(drop=True), fit, "prior_sensitivity")
 
 
 def _with_priors(fit: Fit, priors: Mapping[str, Prior | str]) -> Any:

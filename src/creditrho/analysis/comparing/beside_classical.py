@@ -11,9 +11,8 @@ from creditrho.analysis.tables import interval_rows
 from creditrho.classical.estimates import DEFAULT_METHODS
 from creditrho.classical.prudent import ONE_SIDED, PRUDENT
 from creditrho.posterior.record import constants, sectors_of
-from creditrho.posterior.results import as_results
 from creditrho.posterior.summary import IntervalKind
-from creditrho.posterior.verdicts import flagged
+from creditrho.posterior.verdicts import results_of, with_verdicts
 from creditrho.sampler.verdict import FAILED
 from creditrho.theory import vasicek
 
@@ -66,7 +65,7 @@ def beside_classical(
         if PRUDENT in methods:
             bound = {"lower": 0.0, "upper": np.quantile(pds, level), "kind": ONE_SIDED}
             parts.append(parts[-1].iloc[:1].assign(**bound))
-    own = flagged(pd.concat(parts), fit).rename(columns={"median": "estimate"})
+    own = with_verdicts(pd.concat(parts), fit.verdicts).rename(columns={"median": "estimate"})
     own["method"] = f"posterior ({fit.model.name})"
     own["note"] = np.where(own["verdict"] == FAILED, "failed its diagnostics", "")
     others = classical.estimate(
@@ -83,4 +82,4 @@ def beside_classical(
     table = pd.concat([own[others.columns], others], ignore_index=True)
     order = table.groupby(["sector", "parameter"], sort=False).ngroup().argsort(kind="stable")
     columns = ["sector", "parameter", "method", *others.columns[3:]]
-    return as_results(table.loc[order, columns].reset_index(drop=True))
+    return results_of(table.loc[order, columns].reset_index(drop=True), fit, "beside_classical")

@@ -14,11 +14,10 @@ from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.model.series import in_long_run
 from creditrho.posterior.cautions import Caution, Cautions
-from creditrho.posterior.record import own_names, sectors_of
-from creditrho.posterior.results import as_results
+from creditrho.posterior.record import sectors_of
 from creditrho.posterior.shocks import mean_shocks
 from creditrho.posterior.summary import IntervalKind
-from creditrho.posterior.verdicts import with_verdicts
+from creditrho.posterior.verdicts import results_of, with_verdicts
 from creditrho.randomness import stream
 from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, PASSED
@@ -145,8 +144,10 @@ def compare_sectors(
     table = with_verdicts(pd.concat(pairs), verdicts, ("sector", "other")).assign(scale=scale)
     (own := Cautions(_shared_cycle(fit, used, parameter))).warn()
     table.attrs["cautions"] = Cautions([*own, *fit.cautions.of_sectors(used)])
-    table.attrs["own_names"] = own_names(fit)
-    return Tables(pairs=table, ranks=as_results(marked))
+    return Tables(
+        pairs=results_of(table, fit, "compare_sectors"),
+        ranks=results_of(marked, fit, "compare_sectors"),
+    )
 
 
 def _members(

@@ -80,9 +80,11 @@ def forecast(
         `cumulative_pd` run from the end of the data; the mean of the last is the lifetime PD.
         `mean_rate`, `cumulative_rate` and its `excess_rate` over the baseline run from the
         scenario's start. With exposures, `cumulative_amount` and `excess_amount` are those in
-        money. A migration fit gives `cumulative_pd` by starting grade, and each period's matrix as
-        `migration[GRADE]`. `runaway` is the share of paths whose rho has passed 0.9. `cautions`
-        names what limits a row, and ``attrs`` holds the records of the cautions and scenarios.
+        money. Under scenarios or exposures, defaults also get `scenario_pd`, the chance of a
+        default from the scenario's start, and its `excess_pd`. A migration fit gives these and
+        `cumulative_pd` by starting grade, and each period's matrix as `migration[GRADE]`.
+        `runaway` is the share of paths whose rho has passed 0.9. `cautions` names what limits a
+        row, and ``attrs`` holds the records of the cautions and scenarios.
 
     Examples
     --------
@@ -111,12 +113,15 @@ def forecast(
     cautions = Cautions([*outlook.cautions, *of_total, *summary.cautions()])
     cautions.warn()
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    for sector, by_scenario in _with_total(outlook, ties, portfolio):
+    is_stress_test = portfolio or any(each.span for each in outlook.scenarios.values())
+    has_pds = is_stress_test and fit.history.measure == "defaults"
+    starts = set(summary.starts.values() if has_pds else ())
+    for sector, by_scenario in _with_total(outlook, ties, portfolio, starts):
         for name, rows in summary.of_sector(sector, by_scenario):
             parts[name].append(rows)
     members = {TOTAL: portfolio.members} if portfolio else {}
     table = pd.concat(rows for own in parts.values() for rows in own)
-    table = summary.with_columns(flagged(table, fit, members=members))
+    table = summary.with_columns(flagged(table, fit, "forecast", members=members))
     table = table if fit.model.correlation else table.assign(runaway=0.0)
     runaways = Cautions(
         _runaways(table[table["sector"].isin(fit.sectors)], len(ties.draws), fit.model.is_free)
@@ -130,16 +135,24 @@ def forecast(
 
 
 def _with_total(
-    outlook: Outlook, ties: Ties, portfolio: Portfolio | None
+    outlook: Outlook, ties: Ties, portfolio: Portfolio | None, starts: set[int]
 ) -> Iterator[tuple[str, dict[str, Paths]]]:
+    """Yield the paths of each sector and then of the total, with the PD from each of `starts`."""
     for sector, by_scenario in outlook.by_sector(ties):
         for drawn in by_scenario.values():
             drawn["has_run_away"] = np.maximum.accumulate(drawn["rho"] > RUNAWAY_RHO, axis=1)
+            drawn |= {f"pd_from[{t}]": _pd_from(drawn["cumulative_pd"], t) for t in starts}
         if portfolio:
             portfolio.add(sector, by_scenario)
         yield sector, by_scenario
     if portfolio:
         yield TOTAL, portfolio.paths
+
+
+def _pd_from(cumulative: Array, first: int) -> Array:
+    """Return the cumulative PD of the obligors who have survived until the period `first`."""
+    before, later = cumulative[:, [first - 1]] if first else 0.0, cumulative[:, first:]
+    return np.divide(later - before, 1 - before, out=np.ones_like(later), where=before < 1)
 
 
 @dataclass(frozen=True)
@@ -197,6 +210,10 @@ class _Summary:
             parts.append(rows(f"{name}_rate", summed))
             if sector in self.exposures:
                 parts.append(rows(f"{name}_amount", self.exposures[sector] * summed))
+        if (pds := f"pd_from[{first}]") in drawn:
+            parts.append(rows("scenario_pd", drawn[pds]))
+            if base is not None:
+                parts.append(rows("excess_pd", drawn[pds] - base[pds]))
         return pd.concat(parts)
 
     def cautions(self) -> Iterator[Caution]:

@@ -14,7 +14,7 @@ from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import sectors_of
 
 #: The quantities whose mean over sectors has a meaning.
-_ADDITIVE = ("rate", "pd", "conditional_pd", "cumulative_pd")
+_ADDITIVE = ("rate", "pd", "conditional_pd", "cumulative_pd", "pd_from")
 
 
 class Portfolio:
@@ -35,7 +35,8 @@ class Portfolio:
         share = self.exposures[sector] / self.exposures[TOTAL]
         for scenario, drawn in by_scenario.items():
             total = self.paths.setdefault(scenario, {})
-            total |= {name: total.get(name, 0) + share * drawn[name] for name in _ADDITIVE}
+            names = [name for name in drawn if name.partition("[")[0] in _ADDITIVE]
+            total |= {name: total.get(name, 0) + share * drawn[name] for name in names}
             total["has_run_away"] = total.get("has_run_away", False) | drawn["has_run_away"]
 
     def cautions(self) -> Iterator[Caution]:

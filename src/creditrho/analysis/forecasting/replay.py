@@ -103,7 +103,7 @@ def replay(
         )
     if not parts:
         raise InputError("No sector's rates rose over so long a run. Give fewer periods.")
-    return with_cautions(flagged(pd.concat(parts), fit), fit.cautions)
+    return with_cautions(flagged(pd.concat(parts), fit, "replay"), fit.cautions)
 
 
 def around(rates: pd.Series, run: pd.DataFrame) -> pd.Series:

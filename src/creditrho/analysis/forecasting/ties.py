@@ -92,7 +92,7 @@ class Ties:
         if self._assumed is not None:
             yield Caution(
                 "portfolio",
-                about=f"Some sectors share under {_LEAST_SHARED} periods of data, so the total "
+                about=f"Some histories share under {_LEAST_SHARED} periods of data, so the total "
                 f"assumes that their shocks have a correlation of {self._assumed:.2f}.",
                 advice="Fit a joint model, or supply histories that overlap.",
             )

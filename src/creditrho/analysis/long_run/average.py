@@ -75,4 +75,4 @@ def long_run_average(
         }
         margins = {"quantile": quantile, "conservative_pd": high, "margin": high - row["median"]}
         parts.append(row.assign(**ends, observed_mean=basis.one_year_pd(seen).mean(), **margins))
-    return with_cautions(flagged(pd.concat(parts), fit), fit.cautions)
+    return with_cautions(flagged(pd.concat(parts), fit, "long_run_average"), fit.cautions)

@@ -56,8 +56,8 @@ def risk_sources(
                 labels = {"model": label, "sector": sector, "source": source}
                 labels |= {"parameter": SOURCES[source], "period": period_labels(periods)}
                 parts.append(interval_rows(path, level, kind, **labels))
-        tables.append(flagged(pd.concat(parts), fit))
-    return as_results(pd.concat(tables, ignore_index=True))
+        tables.append(flagged(pd.concat(parts), fit, "risk_sources"))
+    return as_results(pd.concat(tables, ignore_index=True), "risk_sources")
 
 
 def contributions(
@@ -112,7 +112,7 @@ def contributions(
             labels |= {"parameter": "contribution", "period": period_labels(loss.index)}
             parts.append(interval_rows(effect, level, kind, **labels).assign(realised=loss.values))
     _check_coverage(names, {part.at[0, "sector"] for part in parts})
-    return flagged(pd.concat(parts), fit, ("sector", "cause"))
+    return flagged(pd.concat(parts), fit, "contributions", ("sector", "cause"))
 
 
 def _check_coverage(names: list[str], covered: set[str]) -> None:

@@ -77,7 +77,7 @@ def hedge(
             labels = {"sector": sector, "source": source, "parameter": _PARAMETERS}
             rows = interval_rows(drawn, level, kind, **labels)
             parts.append(rows.assign(in_sample=in_sample.mean(axis=0), periods=used.sum()))
-    return flagged(pd.concat(parts), fit)
+    return flagged(pd.concat(parts), fit, "hedge")
 
 
 def _regression(paths: Array, price: Array, rng: np.random.Generator) -> tuple[Array, Array]:

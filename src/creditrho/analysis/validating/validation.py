@@ -24,9 +24,12 @@ from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.errors import InputError, check_level, list_names
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Caution, Cautions, with_cautions
-from creditrho.posterior.record import Sector
+from creditrho.posterior.nouns import Nouns
+from creditrho.posterior.record import Sector, nouns_of
 from creditrho.posterior.results import as_results
 from creditrho.posterior.review import data_cautions
+from creditrho.posterior.table_facts import set_data
+from creditrho.posterior.verdicts import results_of
 from creditrho.reading.assigned_pds import PDs, PDTable, assigned_pds
 from creditrho.reading.histories.read import HistorySource, read_history
 from creditrho.remedies import remedy
@@ -145,7 +148,11 @@ def _validate(
             carried += [
                 e._replace(sector=e.sector and sector) for e in of_fit.of_sectors([supplier])
             ]
-    return as_results(with_cautions(table, carried, {"": grades}))
+    table = with_cautions(table, carried, {"": grades})
+    table = as_results(table, "validate") if fit is None else results_of(table, fit, "validate")
+    # The data that are tested need not be those of the fit.
+    set_data(table, data, Nouns.of(data))
+    return table
 
 
 def _each_period(
@@ -226,7 +233,9 @@ def _of_fit(data: History, fit: Fit, fitted: dict[str, str]) -> Iterator[Caution
         fitted.values()
     )
     lacking = [sector for sector, source in fitted.items() if source != sector]
-    finding = f"{list_names(lacking)}: the correlation is that of the fit's only sector, "
+    finding = (
+        f"{list_names(lacking)}: the correlation is that of the fit's only {nouns_of(fit).sector}, "
+    )
     for sector in lacking:
         yield Caution("back-test", sector, about=f"{finding}{fit.sectors[0]}.")
     ours, theirs = data.time_basis.span, fit.history.time_basis.span
