@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 import pandas as pd
 
+from creditrho.posterior.nouns import Nouns
 from creditrho.sampler.verdict import FAILED
 
 if TYPE_CHECKING:
@@ -58,6 +59,7 @@ class Document:
 
 
 def by_sector(
+    nouns: Nouns,
     caption: str,
     cells: pd.DataFrame,
     failed: Collection[str] = (),
@@ -77,4 +79,4 @@ def by_sector(
             if tone := (tones or {}).get((sector, name), "failure" * (sector in failed)):
                 marks[row, column] = tone
     numeric = [False, *(name not in words for name in cells.columns)]
-    return Table(caption, ["Sector", *cells.columns], rows, numeric, marks)
+    return Table(caption, [nouns.sector.capitalize(), *cells.columns], rows, numeric, marks)

@@ -70,11 +70,6 @@ def scale(ax: Axes, axis: str, low: float, tops: Array, percent: bool = True) ->
     return is_log
 
 
-def ordinals(labels: pd.Series) -> Array:
-    """Where periods lie on a panel's horizontal axis."""
-    return np.array([pd.Period(each).ordinal for each in labels])
-
-
 def band(ax: Axes, at: Array, rows: pd.DataFrame, index: int = 0) -> tuple[Any, Any]:
     """The `median` as a line, within `lower` to `upper`."""
     look = style.line(index)
@@ -92,7 +87,8 @@ def dots(ax: Axes, rates: pd.Series, colour: str = "black") -> Any:
 def _time_ticks(span: pd.PeriodIndex, most: int) -> tuple[list[int], list[str]]:
     if is_numbered(span[0]):
         numbers = period_labels(span).to_numpy(dtype=int)
-        is_ticked = np.isin(numbers, MaxNLocator(most, integer=True).tick_values(0, numbers[-1]))
+        locator = MaxNLocator(most, steps=[1, 2, 5, 10], integer=True)
+        is_ticked = np.isin(numbers, locator.tick_values(numbers[0], numbers[-1]))
         return span.asi8[is_ticked].tolist(), numbers[is_ticked].astype(str).tolist()
     starts = span[span.asi8 % PERIODS_PER_YEAR[span.freqstr[0]] == 0]
     if len(starts) < 2:

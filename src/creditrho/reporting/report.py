@@ -15,11 +15,12 @@ from creditrho.data.history import TOTAL
 from creditrho.errors import InputError, check_level, in_words, list_names, warn
 from creditrho.files import PathLike, atomic_file
 from creditrho.posterior.cautions import cautions_of
+from creditrho.posterior.record import fingerprint
 from creditrho.posterior.summary import IntervalKind
+from creditrho.posterior.table_facts import is_kind
 from creditrho.reading.books.read import read_book
 from creditrho.reading.tables.sources import Source
 from creditrho.reporting.blocks import Block, Document
-from creditrho.reporting.rewording import reworded
 from creditrho.reporting.sections import (
     agreement,
     backtest,
@@ -32,6 +33,7 @@ from creditrho.reporting.sections import (
     record,
     stress,
     summary,
+    words,
 )
 from creditrho.reporting.sections.subject import Subject
 
@@ -40,30 +42,39 @@ class _Optional(NamedTuple):
     """A section that is written from a table of results."""
 
     heading: str
+    #: The kind of table that it takes, and the call that makes one.
+    kind: str
     maker: str
     is_whole: Callable[[pd.DataFrame], bool]
-    findings: Callable[[pd.DataFrame], list[str]]
+    findings: Callable[[Subject, pd.DataFrame], list[str]]
     section: Callable[[Subject, pd.DataFrame], list[Block]]
 
 
 _OPTIONAL = {
     "long_run": _Optional(
         "The long-run average",
+        "long_run_average",
         "analysis.long_run_average",
-        outlook.is_long_run,
+        outlook.is_whole_long_run,
         outlook.long_run_findings,
         outlook.long_run,
     ),
     "validation": _Optional(
-        "Back-test", "validate", backtest.is_backtest, backtest.findings, backtest.backtest
+        "Back-test", "validate", "validate", backtest.is_whole, backtest.findings, backtest.backtest
     ),
     "forecast": _Optional(
-        "Forecast", "forecast", outlook.is_forecast, outlook.forecast_findings, outlook.forecast
+        "Forecast",
+        "forecast",
+        "forecast",
+        outlook.is_whole_forecast,
+        outlook.forecast_findings,
+        outlook.forecast,
     ),
     "provision": _Optional(
         "Expected credit loss",
+        "expected_credit_loss",
         'expected_credit_loss(..., by="both")',
-        provision.is_provision,
+        provision.is_whole,
         provision.findings,
         provision.provision,
     ),
@@ -81,7 +92,7 @@ def report(
     validation: pd.DataFrame | None = None,
     forecast: pd.DataFrame | None = None,
     provision: pd.DataFrame | None = None,
-    title: str = "PD and asset correlation",
+    title: str | None = None,
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
 ) -> Path:
@@ -100,9 +111,9 @@ def report(
     long_run, validation, forecast, provision : pandas.DataFrame, optional
         Each adds a section, from the table that `analysis.long_run_average`, `validate`,
         `forecast` or ``expected_credit_loss(..., by="both")`` returns. A forecast with scenarios
-        or exposures adds the stress test too.
-    title : str
-        The heading of the first page.
+        or exposures adds the stress test too. All but the back-test must come from this fit.
+    title : str, optional
+        The heading of the first page. By default it says what was estimated.
     level, kind
         The probability that the intervals hold, and whether they are "equal-tailed" or "hdi".
 
@@ -128,9 +139,9 @@ def report(
     tables = {name: _checked(subject, name, t) for name, t in given.items() if t is not None}
     carried = (each for table in tables.values() for each in cautions_of(table))
     subject = replace(subject, carried=tuple(carried))
-    labels = (t[c].unique() for t in tables.values() for c in ("sector", "scenario") if c in t)
+    if title is None:
+        title = f"{words.heading('pd', subject.nouns)} and asset correlation"
     document = Document(title, _sections(subject, classes, book, tables))
-    document = reworded(document, subject.fit, (str(name) for own in labels for name in own))
     with atomic_file(target) as file:
         if suffix == ".docx":
             from creditrho.reporting.word import write_document
@@ -145,16 +156,23 @@ def report(
 
 def _checked(subject: Subject, name: str, table: pd.DataFrame) -> pd.DataFrame:
     optional = _OPTIONAL[name]
-    if not isinstance(table, pd.DataFrame) or table.empty or not optional.is_whole(table):
+    if not is_kind(table, optional.kind) or table.empty or not optional.is_whole(table):
         raise InputError(
             f"{name} takes the table that {optional.maker} returns. Pass that, with all its "
             "columns, and all the rows of each sector."
         )
+    # A table that has lost its facts, as in a file, can show another fit only by its sectors.
     known = [*subject.fit.sectors, *[TOTAL] * has_total(table)]
     foreign = table.loc[~table["sector"].isin(known), "sector"].unique()
     # PDs can be tested where nothing was fitted, and a loan in default needs no fit.
     if name not in ("validation", "provision") and len(foreign):
         raise InputError(f"{name} has {list_names(foreign)}, which this fit lacks. Use its own.")
+    own = fingerprint(subject.fit)
+    if name != "validation" and table.attrs.get("fit", own) != own:
+        raise InputError(
+            f"{name} was made from another fit, so its figures do not belong in this report. "
+            f"Call {optional.maker} with this fit."
+        )
     return outlook.in_order(subject, table) if name == "forecast" else table
 
 
@@ -175,22 +193,22 @@ def _sections(
         classes = classes or found.first()[found.nunique() == 1].to_dict()
     if classes:
         compared = analysis.against_basel(fit, classes, **intervals)
-        findings.append(capital.basel_finding(compared))
+        findings.append(capital.basel_finding(subject, compared))
         asked["Against Basel"] = capital.basel(subject, compared)
     for name, table in tables.items():
         optional = _OPTIONAL[name]
-        findings += optional.findings(table)
+        findings += optional.findings(subject, table)
         asked[optional.heading] = optional.section(subject, table)
     if "forecast" in tables and stress.is_stress_test(subject, tables["forecast"]):
-        findings += stress.findings(tables["forecast"])
+        findings += stress.findings(subject, tables["forecast"])
         asked["Stress test"] = stress.stress_test(subject, tables["forecast"])
-    findings += [] if amounts is None else [capital.capital_finding(amounts)]
+    findings += [] if amounts is None else [capital.capital_finding(subject, amounts)]
     sections = {
         "Summary": summary.first_page(subject, findings, cautions),
         "Exceptions": agreement.exceptions(subject),
         "The model against the data": agreement.agreement(subject),
         "Further estimates": estimates.estimates(subject),
-        "Sectors compared": estimates.comparison(subject),
+        f"{subject.nouns.sector.capitalize()}s compared": estimates.comparison(subject),
         "Over time": over_time.over_time(subject),
         "Migration": migration.migration(subject),
         **asked,

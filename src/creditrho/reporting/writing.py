@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from creditrho.data.periods import is_numbered, period_label
 from creditrho.errors import InputError
 from creditrho.files import PathLike, atomic_file
 from creditrho.reporting.delimited import csv_chunks, is_ascii
@@ -86,7 +87,15 @@ def _flat(table: pd.DataFrame) -> pd.DataFrame:
         raise InputError(f"Cannot export a {type(table).__name__}. Give a DataFrame.")
     if table.index.dtype.kind not in "iu" or table.index.name is not None:
         table = table.reset_index(allow_duplicates=True)
-    names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in table]
+    names = [" ".join(map(_label, n)).strip() if isinstance(n, tuple) else _label(n) for n in table]
     if len(set(names)) < len(names):
         raise InputError("Two columns of the table have the same name. Rename one.")
-    return table.set_axis(names, axis=1)
+    table = table.set_axis(names, axis=1)
+    for name, column in table.items():
+        if isinstance(column.dtype, pd.PeriodDtype) and is_numbered(column.min()):
+            table[name] = column.map(period_label, na_action="ignore")
+    return table
+
+
+def _label(name: object) -> str:
+    return period_label(name) if isinstance(name, pd.Period) else str(name)

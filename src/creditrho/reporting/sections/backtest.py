@@ -9,6 +9,7 @@ from creditrho.errors import in_words
 from creditrho.plot.zones import draw_zones
 from creditrho.posterior.display import chance, number
 from creditrho.posterior.summary import compact
+from creditrho.posterior.table_facts import nouns_in, periods_of
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
 from creditrho.reporting.panels import Legend, small_multiples
 from creditrho.reporting.sections import words
@@ -21,9 +22,7 @@ def _parts(table: pd.DataFrame, test: str = "vasicek") -> tuple[pd.DataFrame, pd
     return own[own["period"] == ""].set_index("sector"), own[own["period"] != ""]
 
 
-def is_backtest(table: pd.DataFrame) -> bool:
-    if "critical_red" not in table:
-        return False
+def is_whole(table: pd.DataFrame) -> bool:
     whole, single = _parts(table)
     return len(whole) > 0 and whole.index.is_unique and set(whole.index) == set(single["sector"])
 
@@ -34,12 +33,13 @@ def _lights(whole: pd.DataFrame) -> str:
     return ", and ".join(f"{light} for {names}" for light, names in lit.items() if names)
 
 
-def findings(table: pd.DataFrame) -> list[str]:
+def findings(subject: Subject, table: pd.DataFrame) -> list[str]:
     whole, single = _parts(table)
+    noun = nouns_in(table, subject.nouns).sector
     lit, ecb = _lights(whole), _lights(_parts(table, "jeffreys")[0])
-    verdict = f"is {lit}: there the PDs look too low" if lit else "is green for every sector"
+    verdict = f"is {lit}: there the PDs look too low" if lit else f"is green for every {noun}"
     alarms, share = (single["light"] != "green").sum(), 1 - whole["level"].iloc[0]
-    luck = f" Chance alone would light up to {share * len(whole):.0f} of so many sectors."
+    luck = f" Chance alone would light up to {share * len(whole):.0f} of so many {noun}s."
     memory = " That test takes periods as independent, and is too strict if bad ones come in runs."
     sentences = [
         f"The back-test of the given PDs over all periods, allowing for correlation, {verdict}."
@@ -56,7 +56,7 @@ def findings(table: pd.DataFrame) -> list[str]:
             f"red in {red} of {words.counted(len(periods), 'single period')}. It takes defaults as "
             "independent, and so rejects a correct PD far more often."
         )
-    return [*_system_findings(table), *sentences]
+    return [*_system_findings(table, noun), *sentences]
 
 
 def _area(rows: pd.DataFrame) -> list[str]:
@@ -64,25 +64,26 @@ def _area(rows: pd.DataFrame) -> list[str]:
     return [compact(area, lower, upper, True) for area, lower, upper in ends]
 
 
-def _system_findings(table: pd.DataFrame) -> Iterator[str]:
+def _system_findings(table: pd.DataFrame, noun: str) -> Iterator[str]:
     whole = _parts(table, "system")[0]
     for (light, p_value), area in zip(
         whole[["light", "p_value"]].to_numpy(), _area(whole) if len(whole) else (), strict=True
     ):
         yield (
-            f"The back-test of all sectors together is {light}, with a p-value of "
+            f"The back-test of all {noun}s together is {light}, with a p-value of "
             f"{chance(p_value)}." + f" The area under the ROC curve is {area}." * bool(area)
         )
 
 
-def _system(table: pd.DataFrame) -> list[Block]:
+def _system(table: pd.DataFrame, noun: str) -> list[Block]:
     whole, single = _parts(table, "system")
     if whole.empty:
         return []
-    caption = "All sectors together, on one shared factor."
+    caption = f"All {noun}s together, on one shared factor."
     if len(single) > IN_FIGURES:
         caption += f" Of {len(single)} periods, those not shown are green."
-        single = single[single["light"].ne("green") | single["period"].eq(single["period"].max())]
+        periods = periods_of(single["period"])
+        single = single[single["light"].ne("green") | (periods == periods.max())]
     rows = pd.concat([single, whole.assign(period="all")], ignore_index=True)
     cells = pd.DataFrame(
         {"Period": rows["period"]}
@@ -107,11 +108,13 @@ def _outcome(rows: pd.DataFrame) -> dict[str, object]:
 
 def backtest(subject: Subject, table: pd.DataFrame) -> list[Block]:
     whole, single = _parts(table)
+    # The data that were tested need not be those of the fit.
+    nouns = nouns_in(table, subject.nouns)
     gravest, share = whole.sort_values("p_value", kind="stable"), 1 - whole["level"].iloc[0]
     rows, caption = whole, "The back-test of all periods together."
     if len(whole) > IN_TABLES:
         rows = gravest.head(max((whole["light"] != "green").sum(), IN_FIGURES))
-        caption += f" Of {len(whole):,} sectors, those not shown are green."
+        caption += f" Of {len(whole):,} {nouns.sector}s, those not shown are green."
     alarms = single["light"].ne("green").groupby(single["sector"]).agg(["sum", "size"])
     columns = _outcome(rows) | {
         "Periods not green": [f"{a} of {b}" for a, b in alarms.reindex(rows.index).to_numpy()],
@@ -126,9 +129,9 @@ def backtest(subject: Subject, table: pd.DataFrame) -> list[Block]:
     def draw(ax: Axes, name: str) -> Legend:
         return draw_zones(ax, single[single["sector"] == name], lambda periods: periods.asi8 - 0.5)
 
-    zones = "Each period's observed default rate in the zones of its traffic light."
+    zones = f"Each period's observed {nouns.rate} in the zones of its traffic light."
     zones += f" Shown are the {IN_FIGURES} lowest p-values." * (len(whole) > IN_FIGURES)
-    like = pd.PeriodIndex([pd.Period(single["period"].iloc[0])])
+    like = periods_of(single["period"])
     return [
         Text(
             "The p-value is the chance of at least so many defaults if the given PD is right. A "
@@ -136,8 +139,8 @@ def backtest(subject: Subject, table: pd.DataFrame) -> list[Block]:
             f"test allows for defaults that bunch, {_dependence(whole)}. The Jeffreys and binomial "
             "tests take defaults as independent, and so reject a correct PD far more often."
         ),
-        *_system(table),
-        by_sector(caption, cells, failed, ["Light"], tones),
+        *_system(table, nouns.sector),
+        by_sector(nouns, caption, cells, failed, ["Light"], tones),
         small_multiples(zones, {name: name for name in names}, draw, like),
     ]
 

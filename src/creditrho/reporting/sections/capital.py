@@ -33,12 +33,15 @@ def _at_peak(table: pd.DataFrame) -> pd.DataFrame:
     return ordered.drop_duplicates("sector").sort_index().set_index("sector")
 
 
-def basel_finding(table: pd.DataFrame) -> str:
+def basel_finding(subject: Subject, table: pd.DataFrame) -> str:
     chances = _at_peak(table).query("verdict != @FAILED")["probability"]
     when = ", in at least one period," if (table["period"] != "").any() else ""
     if likely := [f"{sector} ({words.chance(p)})" for sector, p in chances.items() if p > 0.5]:
         return f"Correlation is{when} more likely than not above Basel's in {in_words(likely)}."
-    return "In no sector that passed is the correlation more likely than not to be above Basel's."
+    return (
+        f"In no {subject.nouns.sector} that passed is the correlation more likely than not to be "
+        "above Basel's."
+    )
 
 
 def basel(subject: Subject, table: pd.DataFrame) -> list[Block]:
@@ -46,7 +49,8 @@ def basel(subject: Subject, table: pd.DataFrame) -> list[Block]:
     caption = "The estimated asset correlation beside Basel's"
     caption += ", in the period where it is highest." if (rows["period"] != "").any() else "."
     if len(rows) > IN_TABLES:
-        caption += f" Shown are the {IN_TABLES} of {len(rows):,} sectors likeliest to be above it."
+        every = words.counted(len(rows), subject.nouns.sector)
+        caption += f" Shown are the {IN_TABLES} of {every} likeliest to be above it."
         rows = rows.nlargest(IN_TABLES, "probability")
     cells = {
         "Exposure class": rows["exposure_class"].map(words.exposure_class),
@@ -56,10 +60,12 @@ def basel(subject: Subject, table: pd.DataFrame) -> list[Block]:
         "Probability above Basel": rows["probability"].map(chance),
     }
     caption += f" {subject.intervals}"
-    return [by_sector(caption, pd.DataFrame(cells), subject.failed, ["Exposure class"])]
+    return [
+        by_sector(subject.nouns, caption, pd.DataFrame(cells), subject.failed, ["Exposure class"])
+    ]
 
 
-def capital_finding(table: pd.DataFrame) -> str:
+def capital_finding(subject: Subject, table: pd.DataFrame) -> str:
     total = table[table["sector"] == table["sector"].iloc[-1]]
     figures = words.side_by_side(total).iloc[0]
     sentence = (
@@ -67,17 +73,17 @@ def capital_finding(table: pd.DataFrame) -> str:
         f"with the uncertainty of the estimates mixed in. Regulatory capital is "
         f"{figures['regulatory_capital']}."
     )
-    return sentence + " These rest on a sector that failed." * bool(
+    return sentence + f" These rest on a {subject.nouns.sector} that failed." * bool(
         total["verdict"].eq(FAILED).any()
     )
 
 
 def tail_and_capital(subject: Subject, book: pd.DataFrame | None) -> list[Block]:
-    fit, names = subject.fit, subject.shown(IN_TABLES)
+    fit, names, nouns = subject.fit, subject.shown(IN_TABLES), subject.nouns
     if not fit.model.has_equations:
         return [Text("Tail figures need the model's equations, which this fit does not hold.")]
     if fit.history.time_basis.is_part_of_year:
-        return [Text("The data do not give a one-year PD, so no capital figure is shown.")]
+        return [Text(f"The data do not give a one-year {nouns.pd}, so no capital figure is shown.")]
     rows = pd.concat(
         [
             tail_rows(each, CONFIDENCE, subject.level, subject.kind)
@@ -87,17 +93,17 @@ def tail_and_capital(subject: Subject, book: pd.DataFrame | None) -> list[Block]
     )
     cells = words.side_by_side(rows)[list(_TAIL)].rename(columns=_TAIL)
     caption = (
-        f"The default rate of a very bad year.{subject.selection(IN_TABLES)} {subject.intervals}"
+        f"The {nouns.rate} of a very bad year.{subject.selection(IN_TABLES)} {subject.intervals}"
     )
     blocks: list[Block] = [
         Text(
-            "A large pool's one-year default rate passes the first figure once in 1,000 years. It "
-            "has a range because PD and correlation are uncertain. The second figure mixes that "
-            "uncertainty in. The add-on, about the second less the first, is the price of not "
-            "knowing them. The last is the mean rate of the years that are worse still. None of "
-            "these is a regulatory figure."
+            f"A large pool's {nouns.rate} of one year passes the first figure once in 1,000 years. "
+            f"It has a range because the {nouns.pd} and the correlation are uncertain. The second "
+            "figure mixes that uncertainty in. The add-on, about the second less the first, is the "
+            "price of not knowing them. The last is the mean rate of the years that are worse "
+            "still. None of these is a regulatory figure."
         ),
-        by_sector(caption, cells, subject.failed),
+        by_sector(subject.nouns, caption, cells, subject.failed),
     ]
     if assumed := in_words(name for name in subject.assuming("rho") if name in names):
         caution = (
@@ -111,7 +117,7 @@ def tail_and_capital(subject: Subject, book: pd.DataFrame | None) -> list[Block]
         if len(cells) > IN_TABLES + 1:
             amounts = book[book["parameter"] == "economic_capital"].set_index("sector")["median"]
             cells = cells.loc[[*amounts.iloc[:-1].nlargest(IN_TABLES).index, amounts.index[-1]]]
-            caption += f" Shown are the {IN_TABLES} sectors that need most, and the whole."
+            caption += f" Shown are the {IN_TABLES} {nouns.sector}s that need most, and the whole."
         failed = book.loc[book["verdict"] == FAILED, "sector"].tolist()
-        blocks.append(by_sector(f"{caption} {subject.intervals}", cells, failed))
+        blocks.append(by_sector(subject.nouns, f"{caption} {subject.intervals}", cells, failed))
     return blocks

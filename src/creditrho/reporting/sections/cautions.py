@@ -8,7 +8,7 @@ from creditrho.reporting.sections.subject import CHECKS, IN_TABLES, RARE, Subjec
 
 
 def failure(subject: Subject) -> str:
-    said = subject.fit.cautions.of_kind("failed").for_people()
+    said = subject.fit.cautions.of_kind("failed").for_people(subject.nouns)
     return "".join(f"{each} The findings leave them out." for each in said)
 
 
@@ -20,7 +20,7 @@ def none_further(subject: Subject) -> str:
 
 
 def cautions(subject: Subject) -> list[str]:
-    return subject.cautions.without("failed").for_people() + _missed_checks(subject)
+    return subject.cautions.without("failed").for_people(subject.nouns) + _missed_checks(subject)
 
 
 def _missed_checks(subject: Subject) -> list[str]:

@@ -41,12 +41,13 @@ def estimates(subject: Subject) -> list[Block]:
             )
         )
         slopes = (
-            "The default threshold. A positive slope raises PD; each is per unit of its series."
+            f"The threshold. A positive slope raises the {subject.nouns.pd}; each is per unit of "
+            "its series."
         )
         groups = {slopes: ["beta0", "beta"], "Other parameters.": ["rho", *others]}
 
     def heading(name: str) -> str:
-        return words.heading(as_shown(fit, name))
+        return words.heading(as_shown(fit, name), subject.nouns)
 
     shared = []
     for caption, wanted in groups.items():
@@ -61,10 +62,12 @@ def estimates(subject: Subject) -> list[Block]:
             cells = words.side_by_side(rows[rows["parameter"].isin(group)])
             text = f"{caption}{selection} {subject.intervals}"
             cells = cells.rename(columns={"rho": "Remaining correlation"})
-            blocks.append(by_sector(text, cells.rename(columns=heading), subject.failed))
+            blocks.append(
+                by_sector(subject.nouns, text, cells.rename(columns=heading), subject.failed)
+            )
     if shared and len(rows := pd.concat(shared)):
         cells = np.column_stack([rows["parameter"].map(heading), words.estimates(rows)])
-        caption = f"The parameters that all sectors share. {subject.intervals}"
+        caption = f"The parameters that all {subject.nouns.sector}s share. {subject.intervals}"
         blocks.append(Table(caption, ["Parameter", "Estimate"], cells.tolist(), [False, True]))
     return blocks
 
@@ -79,12 +82,12 @@ def _is_shared(subject: Subject, rows: pd.DataFrame) -> pd.Series:
 def comparison(subject: Subject) -> list[Block]:
     if len(subject.trusted) < 2:
         return []
-    names, among = subject.trusted, ""
+    names, among, noun = subject.trusted, "", subject.nouns.sector
     if len(names) > IN_FIGURES:
         ranked = subject.main["rho"].loc[names, "median"].sort_values(ascending=False).index
         names = [*ranked[: IN_FIGURES // 2], *ranked[-IN_FIGURES // 2 :]]
         among = (
-            f" Shown are the highest and the lowest of {len(ranked):,} sectors; so picked, they "
+            f" Shown are the highest and the lowest of {len(ranked):,} {noun}s; so picked, they "
             "look further apart than they are."
         )
     rhos = subject.draws["rho"][names].to_numpy()
@@ -98,20 +101,21 @@ def comparison(subject: Subject) -> list[Block]:
     )
     blocks: list[Block] = [
         _ratios(subject, names, rhos, among),
-        _matrix(caption, cells, chances >= 0.9),
+        _matrix(noun, caption, cells, chances >= 0.9),
     ]
     fit = subject.fit
     if "factor_correlation" in fit.posterior and "common" not in fit.model.name:
         draws = fit.draws("factor_correlation").sel(sector=names, other=names)
         medians = np.median(draws.values, axis=(0, 1))
         cells = pd.DataFrame(medians, names, names).map("{:z.2f}".format)
-        caption = "Factor correlations: how closely two sectors' cycles move together. Medians."
-        blocks.append(_matrix(caption, cells, np.zeros(medians.shape, dtype=bool)))
+        caption = f"Factor correlations: how closely two {noun}s' cycles move together. Medians."
+        blocks.append(_matrix(noun, caption, cells, np.zeros(medians.shape, dtype=bool)))
     return blocks
 
 
 def _ratios(subject: Subject, names: list[str], rhos: np.ndarray, among: str) -> Table:
     """Each pair with its higher sector first, the clearest differences on top."""
+    noun = subject.nouns.sector
     order = np.argsort(-np.median(rhos, axis=0), kind="stable")
     higher, lower = (order[places] for places in np.triu_indices(len(names), 1))
     rows = interval_rows(
@@ -125,19 +129,21 @@ def _ratios(subject: Subject, names: list[str], rhos: np.ndarray, among: str) ->
     shown = rows.sort_values("lower", ascending=False, kind="stable").head(_MOST_RATIOS)
     which = f" These are the {len(shown)} clearest of {len(rows)} pairs." * (len(shown) < len(rows))
     apart = (
-        " The sectors were fitted separately; if they share a cycle, a joint fit gives narrower "
+        f" The {noun}s were fitted separately; if they share a cycle, a joint fit gives narrower "
         "ranges." * (not subject.fit.model.is_joint)
     )
     caption = (
-        "How many times as high one sector's asset correlation is as another's. Shading marks a "
+        f"How many times as high one {noun}'s asset correlation is as another's. Shading marks a "
         f"range that lies above 1.{which}{among}{apart} {subject.intervals}"
     )
     cells = np.column_stack([shown["sector"], shown["other"], words.estimates(shown)]).tolist()
     tones = {(row, 2): "high" for row in np.flatnonzero(shown["lower"] > 1).tolist()}
-    return Table(caption, ["Sector", "Against", "Ratio"], cells, [False, False, True], tones)
+    return Table(
+        caption, [noun.capitalize(), "Against", "Ratio"], cells, [False, False, True], tones
+    )
 
 
-def _matrix(caption: str, cells: pd.DataFrame, is_marked: np.ndarray) -> Table:
+def _matrix(noun: str, caption: str, cells: pd.DataFrame, is_marked: np.ndarray) -> Table:
     names = labels = cells.index.tolist()
     if sum(max(len(name), 4) + 2 for name in names) + max(map(len, names)) > 90:
         labels = [str(place + 1) for place in range(len(names))]
@@ -145,4 +151,4 @@ def _matrix(caption: str, cells: pd.DataFrame, is_marked: np.ndarray) -> Table:
     text = np.where(np.eye(len(names), dtype=bool), "–", cells.to_numpy()).tolist()
     rows = [[name, *row] for name, row in zip(names, text, strict=True)]
     tones = {(row, column + 1): "high" for row, column in np.argwhere(is_marked).tolist()}
-    return Table(caption, ["Sector", *labels], rows, [False, *[True] * len(names)], tones)
+    return Table(caption, [noun.capitalize(), *labels], rows, [False, *[True] * len(names)], tones)

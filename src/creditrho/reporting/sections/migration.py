@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from creditrho.analysis.forecasting.paths import Outlook
+from creditrho.data.periods import period_in_words
 from creditrho.plot import matrix, style
 from creditrho.posterior.display import number
 from creditrho.reporting.blocks import Block, Picture, Text, by_sector
@@ -41,6 +42,7 @@ def _lifetime(subject: Subject) -> Block:
         means = by_scenario[""]["cumulative_pd"].mean(axis=0)
         cells[grade] = [number(means[per_year * years - 1], True) for years in _YEARS]
     columns = [words.counted(years, "year") for years in _YEARS]
-    caption = f"The cumulative PD by starting grade, from the end of {fit.history.periods[-1]}."
+    last = period_in_words(fit.history.periods[-1])
+    caption = f"The cumulative PD by starting grade, from the end of {last}."
     frame = pd.DataFrame.from_dict(cells, "index", columns=columns)
-    return by_sector(f"{caption} Means over all paths.", frame, subject.failed)
+    return by_sector(subject.nouns, f"{caption} Means over all paths.", frame, subject.failed)

@@ -7,7 +7,7 @@ from creditrho.data.history import ALL_SECTORS
 from creditrho.plot import style
 from creditrho.posterior.record import moves
 from creditrho.reporting.blocks import Block, Text
-from creditrho.reporting.panels import Legend, band, ordinals, small_multiples
+from creditrho.reporting.panels import Legend, band, small_multiples
 from creditrho.reporting.sections.subject import IN_FIGURES, Subject
 
 _SOURCES = {"macro": "macroeconomy", "correlation": "correlation", "frailty": "unexplained cycle"}
@@ -18,8 +18,9 @@ _DRAWS = 100
 def over_time(subject: Subject) -> list[Block]:
     fit, blocks = subject.fit, list[Block]()
     if "global_factor" in fit.posterior:
-        caption = "The cycle that all sectors share, in standard deviations. Low is bad."
-        blocks.append(_paths(subject, "global_factor", {ALL_SECTORS: "All sectors"}, caption))
+        every = f"{subject.nouns.sector}s"
+        caption = f"The cycle that all {every} share, in standard deviations. Low is bad."
+        blocks.append(_paths(subject, "global_factor", {ALL_SECTORS: f"All {every}"}, caption))
     if moves(fit, "rho"):
         caption = "Asset correlation over time"
         caption += ", less the macroeconomic swings." if "rho_total" in fit.posterior else "."
@@ -31,7 +32,7 @@ def over_time(subject: Subject) -> list[Block]:
 def _paths(subject: Subject, parameter: str, titles: dict[str, str], caption: str) -> Block:
     def draw(ax: Axes, name: str) -> Legend:
         rows = subject.paths(parameter, [name])
-        area, line = band(ax, ordinals(rows["period"]), rows)
+        area, line = band(ax, subject.periods(rows["period"]).asi8, rows)
         return [(area, f"{subject.percent} range"), (line, "median")]
 
     return small_multiples(caption, titles, draw, subject.fit.history.periods, parameter == "rho")
@@ -46,7 +47,7 @@ def _sources(subject: Subject) -> list[Block]:
 
     def draw(ax: Axes, name: str) -> Legend:
         own = dict(list(table[table["sector"] == name].groupby("source")))
-        at, base = ordinals(own["base"]["period"]), own["base"]
+        at, base = subject.periods(own["base"]["period"]).asi8, own["base"]
         (whole,) = ax.plot(at, base["realised"] - base["mean"], color="#AAAAAA", linewidth=0.7)
         return [(whole, "observed less its mean")] + [
             (ax.plot(at, own[source]["mean"], linewidth=1, **style.line(index))[0], label)
@@ -54,13 +55,12 @@ def _sources(subject: Subject) -> list[Block]:
             if own[source]["mean"].any()
         ]
 
-    caption = (
-        f"The effect of each source of risk on the default rate.{subject.selection(IN_FIGURES)}"
-    )
+    rate = subject.nouns.rate
+    caption = f"The effect of each source of risk on the {rate}.{subject.selection(IN_FIGURES)}"
     titles = subject.titles(table["sector"].unique().tolist())
     return [
         Text(
-            "A source's effect is the default rate expected from that source alone, less the mean "
+            f"A source's effect is the {rate} expected from that source alone, less the mean "
             "rate (the Hoeffding decomposition). What the effects leave is due to their interplay."
         ),
         small_multiples(caption, titles, draw, fit.history.periods),

@@ -24,7 +24,9 @@ def forest(subject: Subject) -> Picture:
         rows = subject.main[name]
         ax.hlines(at, rows["lower"], rows["upper"], colors=colours, linewidth=1.6)
         ax.scatter(rows["median"], at, s=14, c=colours, zorder=3)
-        ax.set_title(words.heading(name), loc="left", y=1, pad=3, fontsize=FONT_SIZE + 0.5)
+        ax.set_title(
+            words.heading(name, subject.nouns), loc="left", y=1, pad=3, fontsize=FONT_SIZE + 0.5
+        )
         ax.set(yticks=[], ylim=(len(names) - 0.4, -0.6))
         ax.spines["left"].set_visible(False)
         is_log |= scale(ax, "x", 0, rows["upper"].to_numpy())
@@ -41,15 +43,16 @@ def scatter(subject: Subject) -> Picture:
     pds, rhos = (subject.main[name].loc[subject.trusted] for name in ("pd", "rho"))
     ax.vlines(pds["median"], rhos["lower"], rhos["upper"], color=BLUE, alpha=0.15, linewidth=0.7)
     is_exception = pds.index.isin(list(subject.exceptions))
-    kinds = {"sector": (~is_exception, BLUE, "o"), "exception": (is_exception, VERMILION, "D")}
+    noun = subject.nouns.sector
+    kinds = {noun: (~is_exception, BLUE, "o"), "exception": (is_exception, VERMILION, "D")}
     for label, (rows, colour, marker) in kinds.items():
         if rows.any():
             points = pds["median"][rows], rhos["median"][rows]
             ax.plot(*points, marker, color=colour, ms=3, mew=0, label=label)
     is_log = scale(ax, "x", 0, pds["median"].to_numpy())
     scale(ax, "y", 0, rhos["upper"].to_numpy().max(keepdims=True))
-    ax.set_xlabel("PD", fontsize=FONT_SIZE + 0.5)
+    ax.set_xlabel(words.heading("pd", subject.nouns), fontsize=FONT_SIZE + 0.5)
     ax.set_ylabel("Asset correlation", fontsize=FONT_SIZE + 0.5)
     figure.legend(loc="upper right", ncols=2, frameon=False, fontsize=FONT_SIZE, borderaxespad=0.1)
-    caption = f"Each sector that passed, with the {subject.percent} range of its correlation."
+    caption = f"Each {noun} that passed, with the {subject.percent} range of its correlation."
     return Picture(caption + _LOGARITHMIC * is_log, figure)

@@ -13,8 +13,8 @@ from creditrho.reporting.sections.subject import IN_TABLES, Subject
 from creditrho.sampler.verdict import FAILED
 
 
-def is_provision(table: pd.DataFrame) -> bool:
-    return {"ecl", "coverage", "loans", "scenario"} <= set(table) and len(_whole(table)) > 0
+def is_whole(table: pd.DataFrame) -> bool:
+    return {"coverage", "loans", "scenario"} <= set(table) and len(_whole(table)) > 0
 
 
 def _whole(table: pd.DataFrame) -> pd.DataFrame:
@@ -31,14 +31,24 @@ def _amounts(rows: pd.DataFrame, size: float) -> list[str]:
     return [compact(mean, lower, upper, False) for mean, lower, upper in ends]
 
 
-def findings(table: pd.DataFrame) -> list[str]:
+def _title(table: pd.DataFrame) -> str:
+    """Name the book and the reporting date, as far as the table still knows them."""
+    source, day = table.attrs.get("book"), table.attrs.get("reporting_date")
+    book = f"the book in {words.file_name(source)}" if source else "the book"
+    when = f" at the reporting date, {day}," if day else ""
+    if not day and "reporting_date" in table.attrs:
+        when = " at the end of the data"
+    return f"The expected credit loss of {book}{when}"
+
+
+def findings(subject: Subject, table: pd.DataFrame) -> list[str]:
     whole = _booked(_whole(table))
     if (whole["verdict"] == FAILED).any():
-        return ["The expected credit loss cannot be relied on."]
+        return [f"{_title(table)} cannot be relied on."]
     size, unit = words.money_unit(whole["ecl"])
     amount = f"{_amounts(whole, size)[0]} {unit.removesuffix('s')}".strip()
     share = number(whole["coverage"].iloc[0], True)
-    return [f"The book's expected credit loss is {amount}, or {share} of its exposure."]
+    return [f"{_title(table)} is {amount}, or {share} of its exposure."]
 
 
 def provision(subject: Subject, table: pd.DataFrame) -> list[Block]:
@@ -47,10 +57,10 @@ def provision(subject: Subject, table: pd.DataFrame) -> list[Block]:
     notes = as_notes(table.attrs.get("notes", ()))
     blocks: list[Block] = [
         Text(
-            "The expected credit loss covers the next year in stage 1 and the remaining life in "
-            "stage 2, discounted at each loan's own rate. In stage 3 it is the loss given default. "
-            "The ranges come from "
-            "not knowing the model's parameters; the losses that occur will vary far more."
+            f"{_title(table)} covers the next year in stage 1 and the remaining life in stage 2, "
+            "discounted at each loan's own rate. In stage 3 it is the loss given default. The "
+            "ranges come from not knowing the model's parameters; the losses that occur will vary "
+            "far more."
         ),
         *(Text(note.finding, "bullet") for note in notes),
     ]
@@ -65,12 +75,13 @@ def provision(subject: Subject, table: pd.DataFrame) -> list[Block]:
     for name, rows in groups.items():
         if len(rows) < 2:
             continue
-        caption = f"The expected credit loss by {name}{f', in {unit}' * bool(unit)}."
+        noun = subject.nouns.sector if name == "sector" else name
+        caption = f"The expected credit loss by {noun}{f', in {unit}' * bool(unit)}."
         if len(rows) > IN_TABLES + 1:
             rows = rows[rows["ecl"].rank(method="first", ascending=False) <= IN_TABLES + 1]
             caption += f" Shown are the {IN_TABLES} largest."
         cells = {
-            name.capitalize(): rows[name]
+            noun.capitalize(): rows[name]
             + (rows["verdict"] == FAILED).map({True: " (failed)", False: ""}),
             "Loans": rows["loans"].map("{:,}".format),
             "Exposure": [number(amount / size) for amount in rows["ead"]],

@@ -1,8 +1,9 @@
 """The stress test: the scenarios side by side, and whether the model can reproduce a crisis."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -14,7 +15,7 @@ from creditrho.errors import InputError
 from creditrho.plot import style
 from creditrho.posterior.display import interval_caption, number
 from creditrho.reporting.blocks import Block, Picture, Table, Text, by_sector
-from creditrho.reporting.panels import Legend, band, dots, ordinals, shortened, small_multiples
+from creditrho.reporting.panels import Legend, band, dots, shortened, small_multiples
 from creditrho.reporting.sections import words
 from creditrho.reporting.sections.outlook import MOST_SCENARIOS_DRAWN, ends
 from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, Subject
@@ -24,38 +25,98 @@ from creditrho.sampler.verdict import FAILED
 _SCENARIOS_ACROSS = 3
 
 
+class _Figure(NamedTuple):
+    """The figure by which scenarios are compared."""
+
+    name: str
+    #: The forecast's parameters that hold it, and its excess over the baseline.
+    whole: str
+    excess: str
+    #: What it is called after it has been multiplied by an exposure.
+    amount: str
+    meaning: str
+
+
+_SUM = _Figure(
+    "cumulative rate",
+    "cumulative_rate",
+    "excess_rate",
+    "cumulative amount",
+    "sums the rates from the scenario's start, on constant balances",
+)
+#: Default rates are compounded, since a sum could pass 100%. A loan can be in arrears in many
+#: periods, so delinquency rates are averaged.
+_FIGURES = {
+    "defaults": _Figure(
+        "cumulative PD",
+        "scenario_pd",
+        "excess_pd",
+        "exposure that defaults",
+        "is the chance that an obligor who has not defaulted at the scenario's start defaults by "
+        "its end. Nobody who defaults is replaced, and recoveries are not counted",
+    ),
+    "losses": _SUM._replace(name="cumulative loss rate", amount="cumulative loss"),
+    "arrears": _SUM._replace(
+        name="mean delinquency rate",
+        amount="mean exposure in arrears",
+        meaning="is the mean over the periods from the scenario's start",
+    ),
+}
+
+
+def _figure(subject: Subject, table: pd.DataFrame) -> _Figure:
+    """A table from which the PDs have been dropped still has the sums."""
+    figure = _FIGURES[subject.nouns.measure]
+    return figure if (table["parameter"] == figure.whole).any() else _SUM
+
+
 def is_stress_test(subject: Subject, table: pd.DataFrame) -> bool:
     """Say whether a forecast has scenarios or a portfolio, and the rows that sum them up."""
     has_scenarios = bool(subject.fit.model.terms) and (table["scenario"] != "").any()
-    return (has_scenarios or has_total(table)) and "cumulative_rate" in set(table["parameter"])
+    has_sums = (table["parameter"] == _figure(subject, table).whole).any()
+    return (has_scenarios or has_total(table)) and has_sums
 
 
-def _at_the_end(table: pd.DataFrame, parameter: str) -> pd.DataFrame:
-    """Return each sector's and scenario's last row, with the periods that it sums as `span`."""
+def _at_the_end(subject: Subject, table: pd.DataFrame, parameter: str) -> pd.DataFrame:
+    """Return each sector's and scenario's last row, with the periods that it covers as `span`."""
     rows = table[table["parameter"] == parameter]
     first = rows.groupby(["scenario", "sector"])["period"].transform("first")
-    rows = rows.assign(span=first.where(first == rows["period"], first + "–" + rows["period"]))
-    return rows.drop_duplicates(["scenario", "sector"], keep="last").reset_index(drop=True)
+    rows = rows.assign(first=first).drop_duplicates(["scenario", "sector"], keep="last")
+    first, last = rows["first"], rows["period"]
+    rows = rows.assign(span=first.where(first == last, first + "–" + last))
+    if subject.nouns.measure == "arrears" and len(rows):
+        counts = subject.periods(last).asi8 - subject.periods(first).asi8 + 1
+        # Dividing by the sum that rates of 1 would have turns a sum into a mean.
+        sums_of_ones = subject.fit.history.time_basis.cumulative_rate(np.ones(counts.max()))
+        rows = words.scaled(rows, 1 / sums_of_ones[counts - 1])
+    return rows.reset_index(drop=True)
 
 
-def findings(table: pd.DataFrame) -> list[str]:
+def _in_money(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Return the rows times their exposures, both in a unit that keeps them short, and its name."""
+    size, unit = words.money_unit(rows["median"] * rows["exposure"])
+    rows = rows.assign(exposure=rows["exposure"] / size, parameter="cumulative_amount")
+    return words.scaled(rows, rows["exposure"]), unit
+
+
+def findings(subject: Subject, table: pd.DataFrame) -> list[str]:
     """Return a sentence on the scenario with the highest losses."""
+    figure = _figure(subject, table)
     table = table[table["sector"] == TOTAL] if has_total(table) else table
     table = table[table["scenario"] != WEIGHTED] if "weight" in table else table
-    sums, excesses = _at_the_end(table, "cumulative_rate"), _at_the_end(table, "excess_rate")
+    sums, excesses = (_at_the_end(subject, table, name) for name in (figure.whole, figure.excess))
     if sums.empty:
         return []
     # Sums may cover different periods, and the excess over the baseline never does.
     beyond = excesses.groupby("scenario")["mean"].mean()
     worst = beyond.reindex(sums["scenario"].unique(), fill_value=0).idxmax()
-    own, rows = table[table["scenario"] == worst], sums[sums["scenario"] == worst]
+    rows, excess = (each[each["scenario"] == worst] for each in (sums, excesses))
     under = f" under {worst}" * (sums["scenario"].nunique() > 1)
-    sentence = f"The cumulative rate of {rows['span'].iloc[0]}{under} {ends(rows)}."
-    if has_total(table) and len(amounts := _at_the_end(own, "cumulative_amount")):
-        size, unit = words.money_unit(amounts["median"])
-        amount = ends(words.in_units(amounts, size)).removesuffix(f" in {TOTAL}")
-        sentence += f" In {unit or 'money'} that {amount}."
-    if len(excess := _at_the_end(own, "excess_rate")):
+    sentence = f"The {figure.name} of {subject.when(rows['span'].iloc[0])}{under} {ends(rows)}."
+    if has_total(table):
+        amounts, unit = _in_money(rows)
+        sentence += f" In {unit or 'money'} that {ends(amounts).removesuffix(f' in {TOTAL}')}."
+    if len(excess):
         sentence += f" The part beyond {excess['baseline'].iloc[0]} {ends(excess)}."
     return [sentence]
 
@@ -63,48 +124,48 @@ def findings(table: pd.DataFrame) -> list[str]:
 def stress_test(subject: Subject, table: pd.DataFrame) -> list[Block]:
     scenarios = table.attrs.get("scenarios", {})
     scenarios = {name: each for name, each in scenarios.items() if name in set(table["scenario"])}
-    text = (
-        "A cumulative rate sums the rates from the scenario's start, on constant balances. Where "
-        "the rates are charge-offs it is a loss; where they count defaults, it is before "
-        "recoveries. All scenarios share their random shocks, so the difference between two is "
-        "better known than either."
+    figure, noun = _figure(subject, table), subject.nouns.sector
+    text = f"The {figure.name} {figure.meaning}."
+    if subject.fit.migrations is not None and figure is not _SUM:
+        text += " Obligors move between grades, and count under their grade at the end of the data."
+    text += (
+        " All scenarios share their random shocks, so the difference between two is better known "
+        "than either."
     )
     if has_total(table):
         source = "the joint model" if subject.fit.model.is_joint else "their fitted shocks"
-        text += f" The total weighs the sectors by exposure, with the dependence of {source}."
+        text += f" The total weighs the {noun}s by exposure, with the dependence of {source}."
     return [
         Text(text),
-        *_sums(subject, table),
+        *_side_by_side(subject, table, figure),
         *([_macro_paths(subject, scenarios)] if scenarios else []),
         *(_replay(subject) if subject.fit.model.terms else []),
         *([_files(subject, scenarios)] if scenarios else []),
     ]
 
 
-def _sums(subject: Subject, table: pd.DataFrame) -> Iterator[Table]:
+def _side_by_side(subject: Subject, table: pd.DataFrame, figure: _Figure) -> Iterator[Table]:
     names, selection = subject.shown_of(table, IN_TABLES)
     failed = table.loc[table["verdict"] == FAILED, "sector"].unique()
-    baseline = table["baseline"].iloc[0] if "baseline" in table else ""
-    captions = {
-        "cumulative_rate": "The cumulative rate",
-        "excess_rate": f"The cumulative rate beyond that of {baseline}",
-        "cumulative_amount": "The cumulative amount",
-    }
-    for parameter, caption in captions.items():
-        rows = _at_the_end(table[table["sector"].isin(names)], parameter)
-        if rows.empty:
-            continue
-        if is_money := parameter == "cumulative_amount":
-            size, unit = words.money_unit(rows["median"])
-            exposures = rows.groupby("sector")["exposure"].first() / size
-            rows, caption = words.in_units(rows, size), caption + f", in {unit}" * bool(unit)
-        headings = (rows["scenario"].replace("", "Forecast") + ", " + rows["span"]).tolist()
+    shown = table[table["sector"].isin(names)]
+    sums, excess = (_at_the_end(subject, shown, name) for name in (figure.whole, figure.excess))
+
+    def tables(caption: str, rows: pd.DataFrame, is_money: bool = False) -> Iterator[Table]:
+        caption += f".{selection} {interval_caption(rows)}"
+        headings = rows["scenario"].replace("", "Forecast") + ", " + rows["span"].map(subject.when)
         cells = words.side_by_side(rows.assign(heading=headings), "heading")
         for first in range(0, cells.shape[1], _SCENARIOS_ACROSS):
             part = cells.iloc[:, first : first + _SCENARIOS_ACROSS]
             if is_money:
-                part.insert(0, "Exposure", exposures.map(number))
-            yield by_sector(f"{caption}.{selection} {interval_caption(rows)}", part, failed)
+                part.insert(0, "Exposure", rows.groupby("sector")["exposure"].first().map(number))
+            yield by_sector(subject.nouns, caption, part, failed)
+
+    yield from tables(f"The {figure.name}", sums)
+    if len(excess):
+        yield from tables(f"The {figure.name} beyond that of {excess['baseline'].iloc[0]}", excess)
+    if "exposure" in sums and sums["exposure"].notna().any():
+        amounts, unit = _in_money(sums.dropna(subset="exposure"))
+        yield from tables(f"The {figure.amount}" + f", in {unit}" * bool(unit), amounts, True)
 
 
 def _macro_paths(subject: Subject, scenarios: dict[str, Any]) -> Picture:
@@ -114,12 +175,16 @@ def _macro_paths(subject: Subject, scenarios: dict[str, Any]) -> Picture:
 
     def draw(ax: Axes, column: str) -> Legend:
         paths = {name: pd.Series(each["series"].get(column, {})) for name, each in drawn}
-        start = min(pd.Period(path.index[0]) for path in paths.values() if len(path))
+        paths = {
+            name: path.set_axis(subject.periods(path.index.to_series()))
+            for name, path in paths.items()
+        }
+        start = min(path.index[0] for path in paths.values() if len(path))
         past = known[column][known.index < start].iloc[-max(12, *map(len, paths.values())) :]
         entries = [(dots(ax, past), "observed")]
         for index, (name, path) in enumerate(paths.items()):
             look: dict[str, Any] = {"linewidth": 1, "marker": "."[: len(path) == 1]}
-            (line,) = ax.plot(ordinals(path.index), path.to_numpy(), **look, **style.line(index))
+            (line,) = ax.plot(path.index.asi8, path.to_numpy(), **look, **style.line(index))
             entries.append((line, shortened(name, 18)))
         return entries
 
@@ -130,10 +195,11 @@ def _macro_paths(subject: Subject, scenarios: dict[str, Any]) -> Picture:
 
 
 def _replay(subject: Subject) -> list[Block]:
+    noun = subject.nouns.sector
     try:
         table = replay(subject.fit, level=subject.level, kind=subject.kind)
     except InputError:
-        return [Text("No sector's rates ever rose for long, so no crisis can be replayed.")]
+        return [Text(f"No {noun}'s rates ever rose for long, so no crisis can be replayed.")]
     names, selection = subject.shown_of(table, IN_TABLES)
     drawn, among = subject.shown_of(table, IN_FIGURES)
     means = table[table["parameter"] == "mean_rate"].set_index("sector").loc[names]
@@ -149,19 +215,22 @@ def _replay(subject: Subject) -> list[Block]:
     def draw(ax: Axes, name: str) -> Legend:
         rows = table[(table["sector"] == name) & (table["parameter"] == "rate")]
         observed = dots(ax, around(subject.fit.history.rates[name], rows))
-        return [(observed, "observed"), (band(ax, ordinals(rows["period"]), rows), "replayed")]
+        return [
+            (observed, "observed"),
+            (band(ax, subject.periods(rows["period"]).asi8, rows), "replayed"),
+        ]
 
-    caption = f"The mean rate of each sector's worst run.{selection} {subject.intervals}"
+    caption = f"The mean rate of each {noun}'s worst run.{selection} {subject.intervals}"
     bands = f"The worst runs, replayed: medians, with {subject.percent} bands.{among}"
     periods, texts = subject.fit.history.periods, ["Worst run", "Reproduced"]
     return [
         Text(
-            "As a check of the model itself, each sector's worst run of periods is forecast from "
+            f"As a check of the model itself, each {noun}'s worst run of periods is forecast from "
             "its start, given only the macro path that followed. The model has seen those periods, "
             "so one that fails here cannot explain a crisis even with hindsight. To pass is no "
             "promise about a crisis of another kind."
         ),
-        by_sector(caption, pd.DataFrame(cells), subject.failed, texts, tones),
+        by_sector(subject.nouns, caption, pd.DataFrame(cells), subject.failed, texts, tones),
         small_multiples(bands, subject.titles(drawn), draw, periods, own_axes="xy"),
     ]
 

@@ -11,11 +11,12 @@ from creditrho.analysis.checking.checks import p_values
 from creditrho.analysis.tables import interval_rows
 from creditrho.errors import in_words
 from creditrho.fitting.fit import Fit
-from creditrho.model.parameters import parameter_label
 from creditrho.posterior.caution_kinds import KINDS
 from creditrho.posterior.cautions import Caution, Cautions
-from creditrho.posterior.record import constants, moves, own_names, sectors_of
+from creditrho.posterior.nouns import Nouns
+from creditrho.posterior.record import constants, moves, nouns_of, own_names, sectors_of
 from creditrho.posterior.summary import IntervalKind
+from creditrho.posterior.table_facts import periods_of
 from creditrho.sampler.verdict import FAILED
 
 #: The most sectors that the first page, a figure of panels, and a later table show.
@@ -42,6 +43,19 @@ class Subject:
     @cached_property
     def cautions(self) -> Cautions:
         return Cautions([*self.carried, *self.fit.cautions])
+
+    @property
+    def nouns(self) -> Nouns:
+        return nouns_of(self.fit)
+
+    def periods(self, labels: pd.Series) -> pd.PeriodIndex:
+        return periods_of(labels, self.fit.history.periods)
+
+    def when(self, label: str) -> str:
+        """Return the label of a period or a span for a sentence, where a bare number is unclear."""
+        if not self.fit.history.is_numbered:
+            return label
+        return f"period {label}" if label.removeprefix("-").isdecimal() else f"periods {label}"
 
     @property
     def percent(self) -> str:
@@ -126,7 +140,7 @@ class Subject:
             assumed[each.sector].append(each.about)
         for sector, names in assumed.items():
             if names != ["theta"]:
-                text = f"{in_words(map(parameter_label, names))} mostly assumed"
+                text = f"{in_words(map(self.nouns.label, names))} mostly assumed"
                 found[sector] = [*found.get(sector, []), text]
         return found
 
@@ -154,7 +168,8 @@ class Subject:
         if len(self.fit.sectors) <= most:
             return ""
         which = "those in doubt first, then the most" if self._warning_signs else "the most"
-        return f" Shown are {IN_FIGURES} of {len(self.fit.sectors):,} sectors: {which} correlated."
+        every = f"{len(self.fit.sectors):,} {self.nouns.sector}s"
+        return f" Shown are {IN_FIGURES} of {every}: {which} correlated."
 
     def titles(self, sectors: list[str]) -> dict[str, str]:
         return {name: name + f" ({FAILED})" * (name in self.failed) for name in sectors}

@@ -3,12 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from creditrho.data.periods import describe_span
 from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.posterior.display import number
 from creditrho.posterior.record import moves
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
 from creditrho.reporting.sections import cautions, overview, words
 from creditrho.reporting.sections.subject import ON_FIRST_PAGE, Subject
+
+#: How the figure that the model treats as a PD differs from one.
+_NO_PD = {
+    "losses": "The model treats a loss rate as if it were a default rate. Losses are net of "
+    "recoveries, so the probability of default (PD) is higher than the expected loss rate. ",
+    "arrears": "The model treats a delinquency rate as if it were a default rate. It is the share "
+    "that is in arrears at one time, and so is no probability of default (PD). ",
+}
 
 
 def first_page(subject: Subject, findings: list[str], further_cautions: list[str]) -> list[Block]:
@@ -27,16 +36,19 @@ def first_page(subject: Subject, findings: list[str], further_cautions: list[str
 
 def _what_was_estimated(subject: Subject) -> str:
     fit, history = subject.fit, subject.fit.history
-    data = "counts of defaults" if history.has_counts else "default rates"
-    whom = fit.sectors[0] if len(fit.sectors) == 1 else words.counted(len(fit.sectors), "sector")
-    seen = history.rates[fit.sectors].dropna(how="all").index
+    nouns, count = subject.nouns, len(fit.sectors)
+    data = f"counts of {nouns.measure}" if history.has_counts else f"{nouns.rate}s"
+    whom = fit.sectors[0] if count == 1 else words.counted(count, nouns.sector)
+    seen = describe_span(history.rates[fit.sectors].dropna(how="all").index)
+    what = "probability of default (PD)" if nouns.measure == "defaults" else nouns.pd
     return (
-        f"This report estimates the probability of default (PD) and the asset correlation of "
-        f"{whom} from {FREQUENCY_NAMES[history.frequency]} {data}, {seen[0]} to {seen[-1]}. "
-        f"{source(subject)} Asset correlation measures how strongly defaults bunch in bad times. "
+        f"This report estimates the {what} and the asset correlation of {whom} from "
+        f"{FREQUENCY_NAMES[history.frequency]} {data}, {seen}. {source(subject)} "
+        f"{_NO_PD.get(nouns.measure, '')}"
+        f"Asset correlation measures how strongly {nouns.measure} bunch in bad times. "
         f"Each estimate is followed by a range that holds the true value with {subject.percent} "
         "probability, if the model is right."
-        + " PD and correlation are averages over the whole history."
+        + f" The {nouns.pd} and the correlation are averages over the whole history."
         * subject.is_moving
     )
 
@@ -64,7 +76,7 @@ def _span(subject: Subject, name: str, words_for: str) -> str:
 def _findings(subject: Subject) -> list[str]:
     if not subject.trusted:
         return []
-    sentences = [_span(subject, "pd", "PD"), _span(subject, "rho", "Asset correlation")]
+    sentences = [_span(subject, name, words.heading(name, subject.nouns)) for name in ("pd", "rho")]
     if len(subject.trusted) > 1:
         rhos = subject.draws["rho"]
         rhos = rhos[subject.trusted] if subject.failed else rhos
@@ -73,7 +85,7 @@ def _findings(subject: Subject) -> list[str]:
         sentences[-1] += (
             f" It is highest in {leader} with probability {words.chance(leads.max())}."
             if leads.max() > 0.5 and leader not in subject.assuming("rho")
-            else " The data do not show which sector's is highest."
+            else f" The data do not show which {subject.nouns.sector}'s is highest."
         )
     if "theta" in subject.main and not set(subject.trusted) <= set(subject.assuming("theta")):
         name = "The persistence of good and bad times, from 0 (none) to 1,"
@@ -83,7 +95,7 @@ def _findings(subject: Subject) -> list[str]:
         peak = rows.loc[[rows["median"].idxmax()]]
         sentences.append(
             f"Correlation moves over time, and peaked at {words.estimates(peak).item()}, in "
-            f"{peak['sector'].item()} in {peak['period'].item()}."
+            f"{peak['sector'].item()} in {subject.when(peak['period'].item())}."
         )
     return sentences
 
@@ -96,10 +108,10 @@ def main_table(subject: Subject, sectors: list[str], selection: str = "") -> Tab
     for name, rows in subject.main.items():
         estimates = words.estimates(rows.loc[sectors])
         if name == "theta" and len(rows) > 1 and rows["mean"].nunique() == 1:
-            caption += f" All sectors share a persistence of {estimates.iloc[0]}."
+            caption += f" All {subject.nouns.sector}s share a persistence of {estimates.iloc[0]}."
         else:
-            cells[words.heading(name)] = estimates
-    return by_sector(caption, cells, subject.failed)
+            cells[words.heading(name, subject.nouns)] = estimates
+    return by_sector(subject.nouns, caption, cells, subject.failed)
 
 
 def _spread(subject: Subject) -> Table:
@@ -109,9 +121,9 @@ def _spread(subject: Subject) -> Table:
     for name, own in subject.main.items():
         ordered = own.loc[subject.trusted].sort_values("median")
         places = [round(share * (len(ordered) - 1)) for share in shares.values()]
-        rows.append([words.heading(name), *words.estimates(ordered.iloc[places])])
+        rows.append([words.heading(name, subject.nouns), *words.estimates(ordered.iloc[places])])
     caption = (
-        f"The estimates of the sectors that stand at five ranks among the "
+        f"The estimates of the {subject.nouns.sector}s that stand at five ranks among the "
         f"{len(subject.trusted):,} that passed. {subject.intervals}"
     )
     return Table(caption, ["", *shares], rows, [False, *[True] * len(shares)])

@@ -3,8 +3,11 @@
 from pathlib import PureWindowsPath
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from creditrho.model.parameters import is_known, parameter_label
+from creditrho.data.history import FRAME
+from creditrho.model.parameters import is_known
+from creditrho.posterior.nouns import Nouns
 from creditrho.posterior.summary import compact, is_share, shown_names
 
 _CLASSES = {
@@ -15,9 +18,9 @@ _CLASSES = {
 }
 
 
-def heading(name: str) -> str:
+def heading(name: str, nouns: Nouns) -> str:
     """A user's own parameter keeps its spelling."""
-    plain = parameter_label(name)
+    plain = nouns.label(name)
     return plain if plain == name and not is_known(name) else capitalised(plain)
 
 
@@ -31,7 +34,7 @@ def exposure_class(name: str) -> str:
 
 def file_name(source: str) -> str:
     """Return a source without its folders, which may have been written on Windows."""
-    return PureWindowsPath(source).name.replace("DataFrame", "a table supplied")
+    return "a table supplied" if source == FRAME else PureWindowsPath(source).name
 
 
 def counted(count: int, noun: str) -> str:
@@ -55,8 +58,8 @@ def money_unit(amounts: pd.Series) -> tuple[float, str]:
     )
 
 
-def in_units(rows: pd.DataFrame, size: float) -> pd.DataFrame:
-    return rows.assign(**{end: rows[end] / size for end in ("lower", "median", "upper")})
+def scaled(rows: pd.DataFrame, factors: ArrayLike) -> pd.DataFrame:
+    return rows.assign(**{end: rows[end] * factors for end in ("mean", "lower", "median", "upper")})
 
 
 def side_by_side(rows: pd.DataFrame, across: str = "parameter") -> pd.DataFrame:
