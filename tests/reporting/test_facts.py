@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 from support import ROOT, one
 
@@ -204,8 +205,13 @@ def test_numbered_periods_in_exports_and_draws(macro_fit, tmp_path):
     exported = pd.read_csv(cr.export(fit.history.rates, tmp_path / "rates.csv"), dtype=str)
     assert exported.iloc[:, 0].tolist() == labels
     assert set(fit.idata["observed_data"]["period"].values) <= set(labels)
-    draws = fit.idata.drop_nodes([name for name in fit.idata.children if name != "posterior"])
+    draws = xr.DataTree()
+    draws["posterior"] = fit.posterior.assign_coords(period=fit.history.periods.astype(str)).assign(
+        weight=(("chain", "draw", "k"), np.ones((*fit.posterior["rho"].shape[:2], 3)))
+    )
     again = cr.from_pymc(draws, fit.history)
+    # The labels 0, 1 and 2 of that further dim are no periods.
+    assert "weight[2]" in again.posterior
     assert again.posterior["period"].values.tolist() == labels
     np.testing.assert_array_equal(again.draws("factor"), fit.draws("factor"))
 

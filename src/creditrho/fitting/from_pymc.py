@@ -222,7 +222,7 @@ def _elements(name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:
 def _with_known_dims(values: xr.DataArray, history: History, owner: str) -> xr.DataArray:
     """A dim is known by its labels, whatever its name; or by its length, if it has none."""
     known = {"sector": history.sectors, "period": list(period_labels(history.periods))}
-    # A user may have labelled the draws with `history.periods`, which does not print numbers.
+    # Draws that were labelled with `history.periods` have stand-in dates for numbered periods.
     relabelled = dict(zip(map(str, history.periods), known["period"], strict=True))
     values = values.reset_coords(drop=True)
     for dim in map(str, values.dims[2:]):
