@@ -1,6 +1,6 @@
 """Comparing one parameter across sectors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Literal
 
@@ -14,11 +14,10 @@ from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.model.series import in_long_run
 from creditrho.posterior.cautions import Caution, Cautions
-from creditrho.posterior.record import own_names, sectors_of
-from creditrho.posterior.results import as_results
+from creditrho.posterior.record import sectors_of
 from creditrho.posterior.shocks import mean_shocks
 from creditrho.posterior.summary import IntervalKind
-from creditrho.posterior.verdicts import with_verdicts
+from creditrho.posterior.verdicts import results_of, with_verdicts
 from creditrho.randomness import stream
 from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, PASSED
@@ -145,8 +144,10 @@ def compare_sectors(
     table = with_verdicts(pd.concat(pairs), verdicts, ("sector", "other")).assign(scale=scale)
     (own := Cautions(_shared_cycle(fit, used, parameter))).warn()
     table.attrs["cautions"] = Cautions([*own, *fit.cautions.of_sectors(used)])
-    table.attrs["own_names"] = own_names(fit)
-    return Tables(pairs=table, ranks=as_results(marked))
+    return Tables(
+        pairs=results_of(table, fit, "compare_sectors"),
+        ranks=results_of(marked, fit, "compare_sectors"),
+    )
 
 
 def _members(
@@ -156,11 +157,19 @@ def _members(
         return {each.name: [each.name] for each in sectors_of(fit, sectors)}
     if sectors is not None:
         raise InputError("Both sectors and groups are given. The groups name their own sectors.")
-    if not isinstance(groups, Mapping) or not all(map(len, groups.values())):
+    if not isinstance(groups, Mapping) or not all(map(_are_names, groups.values())):
         raise InputError(
             'groups maps each name to its sectors, as in {"investment": ["A", "BBB"]}.'
         )
     return {str(name): [each.name for each in sectors_of(fit, own)] for name, own in groups.items()}
+
+
+def _are_names(given: object) -> bool:
+    """Say whether this is one sector's name, or a collection of at least one name."""
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    is_filled = isinstance(given, Collection) and len(given) > 0
+    return is_filled and all(isinstance(name, str) for name in given)  # type: ignore[attr-defined]
 
 
 def _shared_cycle(fit: Fit, sectors: list[str], parameter: str) -> Iterator[Caution]:
