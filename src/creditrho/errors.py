@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable
 from numbers import Integral
 
-#: The most that each argument may be. docs/results.md lists them for users.
+#: The most that each argument may be. docs/api.md lists them for users.
 LIMITS = {
     **dict.fromkeys(("horizon", "window", "lag", "lags", "min_periods"), 2400),
     **dict.fromkeys(("chains", "workers"), 1000),

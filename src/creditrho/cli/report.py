@@ -41,14 +41,14 @@ from creditrho.errors import InputError
 @click.option("--horizon", type=int, help="Add a forecast of so many periods.")
 @stress_options
 @click.option("--ecl", metavar="BOOK", help="A book with stages, to add its expected credit loss.")
-@click.option("--title", default="PD and asset correlation", help="The report's heading.")
+@click.option("--title", help="The report's heading.")
 @interval_options
 def command(
     path: str,
     out: Path | None,
     classes: tuple[str, ...],
     book: str | None,
-    title: str,
+    title: str | None,
     **asked: Any,
 ) -> None:
     """Write a saved fit's report, as HTML or for Word."""

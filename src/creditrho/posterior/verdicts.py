@@ -23,7 +23,7 @@ def results_of(table: pd.DataFrame, fit: Record, kind: str) -> pd.DataFrame:
 def flagged(
     table: pd.DataFrame,
     fit: Record,
-    kind: str = "",
+    kind: str,
     columns: Sequence[str] = ("sector",),
     members: Mapping[str, Sequence[str]] | None = None,
 ) -> pd.DataFrame:

@@ -128,7 +128,7 @@ def expected_credit_loss(
     )
     table = provision.by_loan() if by == "loan" else provision.by_group(by, fit.sectors)
     members = {} if by == "loan" else {TOTAL: sectors}
-    table = flagged(table, fit, members=members)
+    table = flagged(table, fit, "expected_credit_loss", members=members)
     table = with_cautions(table, [*fit.cautions.without("left out"), *cautions], members)
     since = f"the end of the fit's data, in {period_in_words(fit.history.periods[-1])}"
     since = f"the reporting date, {day:%Y-%m-%d}" if lead > 0 else since
