@@ -1,6 +1,7 @@
 """Fits that many tests share."""
 
 import os
+import signal
 import sys
 from dataclasses import replace
 
@@ -84,6 +85,14 @@ def failed_fit(static_fit):
     verdicts = static_fit.verdicts.copy()
     verdicts.loc[1, ["verdict", "reason"]] = "failed", "R-hat 1.200 is above 1.01"
     return replace(static_fit, verdicts=verdicts)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def interrupts_are_heard():
+    """A shell starts its background jobs with SIGINT ignored, and Python leaves it so."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(autouse=True)
