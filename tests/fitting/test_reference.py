@@ -1,4 +1,4 @@
-"""Posteriors on real data, against values that were computed without NUTS."""
+"""Posteriors on bundled and on real data, against values that were computed without NUTS."""
 
 from dataclasses import replace
 
@@ -6,7 +6,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import ndtri
-from support import AR1, ROOT, STATIC, fed_history, fed_macro, fitted, one, shared_file
+from support import (
+    AR1,
+    MACRO,
+    ROOT,
+    STATIC,
+    STRESS,
+    TIME_VARYING,
+    fed_history,
+    fed_macro,
+    fitted,
+    one,
+    shared_file,
+)
 
 import creditrho as cr
 
@@ -20,6 +32,34 @@ LEE = {
     "leases": "leases",
 }
 
+#: Written by benchmarks/reference_posteriors.py.
+BUNDLED = pd.read_csv(ROOT / "tests" / "fixtures" / "reference_posteriors.csv")
+MODELS = {model.name: model for model in (STATIC, AR1, MACRO, TIME_VARYING, STRESS)}
+
+
+def check_agreement(fit, rows):
+    """Each median is within 6% of the reference interval's width, and each end within 15%."""
+    assert fit.passed
+    found = fit.intervals().set_index(["parameter", "period"])
+    for _, row in rows.iterrows():
+        scale, place = SCALES.get(row["parameter"], np.asarray), row.get("period", "")
+        expected = scale(row[ENDS].to_numpy(dtype=float))
+        own = scale(found.loc[(row["parameter"], place), ENDS].to_numpy(dtype=float))
+        miss = np.abs(own - expected) / np.ptp(expected)
+        assert (miss <= [0.15, 0.06, 0.15]).all(), (row.tolist(), miss)
+
+
+@pytest.mark.parametrize(
+    ("data", "sector", "kind"), list(BUNDLED.groupby(["data", "sector", "model"]).groups)
+)
+def test_posteriors_of_the_bundled_data(data, sector, kind, macro):
+    if data == "records":
+        model, history = MODELS[kind], cr.cohorts("example:records")
+    else:
+        model, history = replace(MODELS[kind], obligors="large"), cr.read(f"example:{data}")
+    fit = fitted(model, history.select(sector), macro=macro if model.terms else None)
+    check_agreement(fit, BUNDLED.query("data == @data and sector == @sector and model == @kind"))
+
 
 def test_reference_posteriors():
     reference = pd.read_csv(shared_file("reference/posteriors.csv"), keep_default_na=False)
@@ -31,14 +71,7 @@ def test_reference_posteriors():
         model = replace(model, obligors="large")
         history = cr.read(shared_file(f"data/{name}")).select(sector)
         fit = fitted(model, history, macro=fed_macro() if terms else None)
-        assert fit.passed
-        found = fit.intervals().set_index(["parameter", "period"])
-        for _, row in rows.iterrows():
-            scale = SCALES.get(row["parameter"], np.asarray)
-            expected = scale(row[ENDS].to_numpy(dtype=float))
-            own = scale(found.loc[(row["parameter"], row["period"]), ENDS].to_numpy(dtype=float))
-            miss = np.abs(own - expected) / np.ptp(expected)
-            assert (miss <= [0.15, 0.06, 0.15]).all(), (row.tolist(), miss)
+        check_agreement(fit, rows)
 
 
 @pytest.mark.parametrize("model", [STATIC, AR1], ids=lambda model: model.name)
