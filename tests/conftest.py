@@ -1,12 +1,15 @@
-"""Fits that many tests share."""
+"""Fits that many tests share, and the settings that all tests run under."""
 
+import gc
 import os
+import pickle
 import signal
 import sys
 from dataclasses import replace
 
 import pytest
-from support import AR1, AWKWARD, ROOT, STATIC, STRESS, TIME_VARYING, fitted
+from filelock import FileLock
+from support import AR1, AWKWARD, ROOT, STATIC, STRESS, TIME_VARYING, fitted, without_compiling
 
 import creditrho as cr
 
@@ -16,26 +19,26 @@ os.environ["MPLBACKEND"] = "Agg"
 # The workers inherit this. Idle BLAS threads of one would spin on the core of another.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-#: The files and folders whose tests are marked quick.
-QUICK = (
-    "data/",
-    "theory/",
-    "model/test_recursion",
-    "model/test_specification",
-    "reading/records/test_c",
-    "reading/test_roles",
-    "reading/test_forms",
-    "reading/test_grade",
-    "sampler/test_options",
-    "sampler/test_convergence",
-    "fitting/test_fit.py",
-    "posterior/test_storage",
-)
+
+@pytest.fixture(scope="session")
+def shared_fit(tmp_path_factory, worker_id):
+    """Like `fitted`, but only the first worker to ask for this name samples, once in a run."""
+    own = tmp_path_factory.getbasetemp()
+    folder = own if worker_id == "master" else own.parent
+
+    def fit(name, model, history, **options):
+        path = folder / f"{name}.pickle"
+        with FileLock(folder / f"{name}.lock"):
+            if not path.exists():
+                path.write_bytes(pickle.dumps(fitted(model, history, **options)))
+        return pickle.loads(path.read_bytes())
+
+    return fit
 
 
 @pytest.fixture(scope="session")
-def moodys_fit():
-    return fitted(AR1, "example:moodys")
+def moodys_fit(shared_fit):
+    return shared_fit("moodys", AR1, "example:moodys")
 
 
 @pytest.fixture(scope="session")
@@ -49,34 +52,34 @@ def macro():
 
 
 @pytest.fixture(scope="session")
-def static_fit(panel):
-    return fitted(STATIC, panel)
+def static_fit(shared_fit, panel):
+    return shared_fit("static", STATIC, panel)
 
 
 @pytest.fixture(scope="session")
-def moving_fit(panel, macro):
-    return fitted(TIME_VARYING, panel, macro=macro)
+def moving_fit(shared_fit, panel, macro):
+    return shared_fit("moving", TIME_VARYING, panel, macro=macro)
 
 
 @pytest.fixture(scope="session")
-def stress_fit(macro):
-    return fitted(STRESS, "example:losses", macro=macro)
+def stress_fit(shared_fit, macro):
+    return shared_fit("stress", STRESS, "example:losses", macro=macro)
 
 
 @pytest.fixture(scope="session")
-def joint_fit(panel):
-    return fitted(cr.JointModel(), panel.select(start=2005))
+def joint_fit(shared_fit, panel):
+    return shared_fit("joint", cr.JointModel(), panel.select(start=2005))
 
 
 @pytest.fixture(scope="session")
-def migration_fit():
-    return fitted(cr.MigrationModel(factor=cr.AR1()), "example:records")
+def migration_fit(shared_fit):
+    return shared_fit("migration", cr.MigrationModel(factor=cr.AR1()), "example:records")
 
 
 @pytest.fixture(scope="session")
-def awkward_fit():
+def awkward_fit(shared_fit):
     truth = {name: {"pd": 0.02, "rho": 0.03 * (i + 1)} for i, name in enumerate(AWKWARD)}
-    return fitted(STATIC, STATIC.simulate(truth, 15, obligors=5000, seed=3))
+    return shared_fit("awkward", STATIC, STATIC.simulate(truth, 15, obligors=5000, seed=3))
 
 
 @pytest.fixture(scope="session")
@@ -85,6 +88,12 @@ def failed_fit(static_fit):
     verdicts = static_fit.verdicts.copy()
     verdicts.loc[1, ["verdict", "reason"]] = "failed", "R-hat 1.200 is above 1.01"
     return replace(static_fit, verdicts=verdicts)
+
+
+@pytest.fixture
+def uncompiled():
+    with without_compiling():
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -114,6 +123,11 @@ def file(tmp_path):
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        path = item.path.relative_to(ROOT / "tests").as_posix()
-        if path.startswith(QUICK) and not item.get_closest_marker("slow"):
-            item.add_marker(pytest.mark.quick)
+        if item.get_closest_marker("study"):
+            item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    """Have the garbage collector run less often, and pass over the imported libraries."""
+    gc.freeze()
+    gc.set_threshold(20_000)

@@ -3,7 +3,9 @@
 import contextlib
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -59,6 +61,46 @@ def fitted(model, history, seed=1, **options):
     """A fit under a time limit, for tests that are not about its warnings."""
     with quietly():
         return model.fit(history, seed=seed, time_limit=200, **options)
+
+
+def thinned(fit, draws=100):
+    """The fit with this many draws of each chain, for tests that need no precise figure.
+
+    It keeps its verdicts and cautions, so it passes where a fit of so few draws would not.
+    """
+    first = {"draw": slice(draws)}
+    return replace(
+        fit, posterior=fit.posterior.isel(first), sample_stats=fit.sample_stats.isel(first)
+    )
+
+
+def slow_except(cases, *kept):
+    """The cases of a parametrised test, of which the default run has only those that are kept."""
+    cases = list(cases)
+    assert all(each in cases for each in kept)
+    return [
+        pytest.param(
+            *(case if isinstance(case, tuple) else [case]),
+            marks=() if case in kept else pytest.mark.slow,
+        )
+        for case in cases
+    ]
+
+
+@contextlib.contextmanager
+def without_compiling():
+    """Run PyTensor's graphs and our kernels in Python, which for tiny data is far quicker.
+
+    Make no fit with the fast sampler in here. If it had to compile, the code that all tests share
+    would round differently.
+    """
+    import pytensor
+
+    with (
+        pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""),
+        mock.patch("creditrho.model.graph.ops._compiled", lambda kernel: kernel),
+    ):
+        yield
 
 
 def yearly(**sectors):

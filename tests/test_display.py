@@ -9,7 +9,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from support import AWKWARD, STATIC, STRESS, fitted, quietly
+from support import AWKWARD, STATIC, STRESS, fitted, quietly, thinned
 
 import creditrho as cr
 from creditrho.sampler import progress
@@ -125,7 +125,8 @@ def test_a_notebook_gets_its_own_bar_which_then_goes(monkeypatch, capsys):
 
 
 def test_the_report_calls_grades_grades_and_gives_a_shared_parameter_once(migration_fit, tmp_path):
-    text = cr.report(migration_fit, tmp_path / "report.html", title="By sector").read_text("utf-8")
+    path = cr.report(thinned(migration_fit), tmp_path / "report.html", title="By sector")
+    text = path.read_text("utf-8")
     text = re.sub('src="[^"]*"', "", text.partition("For whoever reruns")[0])
     assert re.findall(r"\w+ sector|Sector", text) == ["By sector"] * 2
     (estimate,) = re.findall(r"Persistence of the shared cycle</td><td[^>]*>([^<]+)", text)

@@ -2,16 +2,17 @@
 
 import re
 import shlex
-import subprocess
-import sys
 
 import matplotlib.pyplot as plt
 import pytest
-from support import ROOT, quietly
+from support import ROOT, quietly, run_command
 
 import creditrho as cr
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+#: The examples of these pages make large fits, or many.
+SLOW = {"README.md", "capital.md", "choosing.md", "command-line.md"}
+SLOW |= {"migration.md", "results.md", "stress.md"}
 
 
 def blocks(page, language):
@@ -19,8 +20,12 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    chosen = [page for page in PAGES if blocks(page, language)]
-    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
+    chosen = [
+        pytest.param(page, id=page.name, marks=pytest.mark.slow if page.name in SLOW else ())
+        for page in PAGES
+        if blocks(page, language)
+    ]
+    return pytest.mark.parametrize("page", chosen)
 
 
 @pages_with("python")
@@ -35,11 +40,12 @@ def test_python_examples_run_and_their_fits_pass(page, tmp_path, monkeypatch):
 
 
 @pages_with("console")
-def test_commands_run(page, tmp_path):
+def test_commands_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for line in "".join(blocks(page, "console")).splitlines():
-        command = [sys.executable, "-m", *shlex.split(line)]
-        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
-        assert result.returncode == 0, f"{line}\n{result.stderr}"
+        program, *arguments = shlex.split(line)
+        assert program == "creditrho"
+        run_command(*arguments)
 
 
 @pages_with("toml")

@@ -53,7 +53,13 @@ def test_the_arguments_and_the_result_are_documented(name):
         assert bool(sections["Returns"]) == (signature.return_annotation is not None)
 
 
-@pytest.mark.parametrize("text", WITH_EXAMPLES, ids=WITH_EXAMPLES.get)
+def example_case(text, name):
+    """Many examples begin with the same fit, so the default run samples only for `fit` itself."""
+    is_slow = ".fit(" in text and not name.endswith(".fit")
+    return pytest.param(text, id=name, marks=pytest.mark.slow if is_slow else ())
+
+
+@pytest.mark.parametrize("text", [example_case(*each) for each in WITH_EXAMPLES.items()])
 def test_the_examples_run(text, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(text, {"cr": cr, "pd": pd}, "", None, None)

@@ -62,6 +62,7 @@ def test_csv_on_standard_output_keeps_its_names(file):
     assert run("read", "example:moodys").stdout.startswith(b"period,")
 
 
+@pytest.mark.slow
 def test_a_fit_prints_its_summary(file, tmp_path):
     result = run("fit", file(HISTORY), "--model", "static", "--seed", 1, "--out", tmp_path / "out")
     assert result.returncode == 0, result.stderr

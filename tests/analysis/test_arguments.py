@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 import xarray as xr
-from support import STATIC, quietly
+from support import STATIC, quietly, thinned
 
 import creditrho as cr
 
@@ -16,6 +16,7 @@ PUBLIC = {name: getattr(cr, name) for name in cr.__all__} | {
     for name in getattr(cr, module).__all__
 }
 
+BOOK = cr.read_book("example:book").head(3)
 COUNTS = pd.DataFrame({"year": [2020], "sector": "business", "defaults": 9, "obligors": 500})
 
 
@@ -35,7 +36,7 @@ def call(tmp_path):
 
     def call(name, **given):
         known = {
-            "book": cr.read_book("example:book").head(3),
+            "book": BOOK.copy(),
             "classes": "corporate",
             "history": COUNTS,
             "pd": 0.01,
@@ -76,14 +77,24 @@ def content(result):
     return [line for line in result.read_text("utf-8").splitlines() if "<td" in line]
 
 
+@pytest.fixture(scope="module")
+def saved(static_fit, joint_fit, tmp_path_factory):
+    """A separate fit and a joint one, each with the path of its file."""
+    found = {}
+    for kind, whole in {"separate": static_fit, "joint": joint_fit}.items():
+        fit, path = thinned(whole), tmp_path_factory.mktemp(kind) / "fit.nc"
+        fit.save(path)
+        found[kind] = fit, path
+    return found
+
+
 @taking("fit", "fits")
-def test_a_saved_fit_gives_what_the_fit_gives(name, call, static_fit, joint_fit, tmp_path):
-    fit, path = joint_fit if name == "plot.heatmap" else static_fit, tmp_path / "fit.nc"
-    fit.save(path)
+def test_a_saved_fit_gives_what_the_fit_gives(name, call, saved):
+    fit, path = saved["joint" if name == "plot.heatmap" else "separate"]
     expected = content(result := call(name, fit=fit, fits=[fit, fit]))
     if isinstance(result, pd.DataFrame) and "upper" in result:
         assert " intervals.</p>" in result._repr_html_()
-    assert content(call(name, fit=str(path), fits=[path, tmp_path])) == expected
+    assert content(call(name, fit=str(path), fits=[path, path.parent])) == expected
 
 
 @taking("fit", "fits")
@@ -113,7 +124,8 @@ def test_a_joint_fit_is_refused_where_it_has_no_meaning(joint_fit, tmp_path):
 
 @taking("history")
 def test_what_is_no_history_is_refused(name, call, static_fit):
-    table = (cr.analysis.replay if name == "plot.replay" else cr.forecast)(static_fit)
+    is_replay = name == "plot.replay"
+    table = cr.analysis.replay(static_fit) if is_replay else cr.forecast(static_fit, paths=100)
     with pytest.raises(cr.InputError, match="Fit"):
         call(name, history=static_fit, table=table, rho=0.1)
 

@@ -153,24 +153,33 @@ def test_every_analysis_is_in_the_table():
     assert public <= {*FIGURES, *BY_PERIOD}
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_each_telling_gives_the_same_year_or_says_that_it_cannot(model):
-    for name, (figure, tolerance) in FIGURES.items():
-        expected = figure(fit_of(model, "yearly"))
-        for telling in ("quarterly", "annualised", "overlapping"):
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                try:
-                    found, said = figure(fit_of(model, telling)), ""
-                except cr.InputError as error:
-                    found, said = np.nan, str(error)
-            said += "".join(str(each.message) for each in caught)
-            if re.search("needs a one-year PD|of one quarter, not of a year", said):
-                assert telling == "quarterly", name
-            elif "Overlapping cohorts do this" in said:
-                assert telling == "overlapping", name
-            elif "needs counts" not in said:
-                assert found == pytest.approx(expected, rel=tolerance), (name, telling)
+def telling_case(model, name):
+    """The most prudent bound of such large pools takes far longer than all the other figures."""
+    if name == "beside_classical":
+        return pytest.param(
+            model, name, marks=pytest.mark.slow if model == "separate" else pytest.mark.study
+        )
+    return pytest.param(model, name, marks=() if model == "separate" else pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("model", "name"), [telling_case(m, n) for m in MODELS for n in FIGURES])
+def test_each_telling_gives_the_same_year_or_says_that_it_cannot(model, name):
+    figure, tolerance = FIGURES[name]
+    expected = figure(fit_of(model, "yearly"))
+    for telling in ("quarterly", "annualised", "overlapping"):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                found, said = figure(fit_of(model, telling)), ""
+            except cr.InputError as error:
+                found, said = np.nan, str(error)
+        said += "".join(str(each.message) for each in caught)
+        if re.search("needs a one-year PD|of one quarter, not of a year", said):
+            assert telling == "quarterly", name
+        elif "Overlapping cohorts do this" in said:
+            assert telling == "overlapping", name
+        elif "needs counts" not in said:
+            assert found == pytest.approx(expected, rel=tolerance), (name, telling)
 
 
 def test_a_multiplied_rate_is_divided_again():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from support import slow_except
 
 import creditrho as cr
 from creditrho.cli import main
@@ -37,7 +38,10 @@ def hold_open(monkeypatch, path):
 
 
 @pytest.mark.parametrize(
-    ("held", "present"), [*((name, NAMES) for name in NAMES), ("fit.nc", ["fit.nc"])]
+    ("held", "present"),
+    slow_except(
+        [*((name, NAMES) for name in NAMES), ("fit.nc", ["fit.nc"])], ("report.html", NAMES)
+    ),
 )
 def test_an_open_file_leaves_the_old_results_and_the_next_run_need_not_sample(
     tmp_path, monkeypatch, held, present
@@ -60,6 +64,7 @@ def test_an_open_file_leaves_the_old_results_and_the_next_run_need_not_sample(
     assert files(tmp_path)["intervals.csv"] == table
 
 
+@pytest.mark.slow
 def test_a_joint_fit_is_kept_too(tmp_path, file, panel):
     (tmp_path / "out" / "report.html").mkdir(parents=True)
     data = ["example:quarterly", "--start=2005", *(f"--sector={name}" for name in panel.sectors)]

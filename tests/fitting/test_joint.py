@@ -39,7 +39,7 @@ def test_a_global_ar1_factor_is_recovered_from_counts():
         assert share_covered(fit.draws(name), value) == 1, name
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_free_matrix_of_15_sectors_is_recovered():
     correlation = np.kron([[0.6, -0.2, 0], [-0.2, 0.6, 0], [0, 0, 0.3]], np.ones((5, 5)))
     np.fill_diagonal(correlation, 1)
@@ -57,6 +57,7 @@ def test_one_common_factor_with_pooled_rho_finds_the_path():
     assert share_covered(fit.draws("rho_pooled"), 0.1) == 1
 
 
+@pytest.mark.slow
 def test_smoothing_gives_aaa_an_estimate():
     with pytest.warns(cr.CreditRhoWarning) as caught:
         fit = cr.JointModel(smooth_pd=True, pool_rho=True).fit(
@@ -69,7 +70,7 @@ def test_smoothing_gives_aaa_an_estimate():
 
 
 @pytest.mark.parametrize("source", [sp_counts, fed_history, cr.datasets.moodys])
-@pytest.mark.slow
+@pytest.mark.study
 def test_real_panels_pass(source):
     assert fitted(cr.JointModel(), source()).passed
 

@@ -79,6 +79,7 @@ def test_the_long_run_average_remembers_before_the_data(stress_fit, macro):
     assert found["mean"].item() == pytest.approx(expected.to_numpy().mean(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_joint_fit_has_memory_too(stress_fit, macro, tmp_path):
     model = cr.JointModel(threshold=STRESS.threshold, factor=cr.AR1())
     fit = fitted(model, stress_fit.history.select(["mortgages", "business"]), macro=macro)
@@ -162,6 +163,7 @@ def fed_stress(memory, exclude):
     return table.query("parameter == 'cumulative_rate' and period == '2028Q1'")
 
 
+@pytest.mark.slow
 def test_the_feds_scenario_meets_an_exact_posterior_on_a_grid():
     rows = fed_stress(True, [("2020Q2", "2021Q4")])
     expected = np.array([[1.83, 5.65, 14.3], [12.0, 19.6, 29.7]]) / 100
@@ -169,6 +171,7 @@ def test_the_feds_scenario_meets_an_exact_posterior_on_a_grid():
     assert not rows["cautions"].str.contains("replay|extreme").any()
 
 
+@pytest.mark.slow
 def test_without_memory_the_feds_scenario_is_cautioned():
     assert fed_stress(False, ())["cautions"].str.contains("replay; extreme terms").all()
 

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 from scipy.special import expit, ndtr, ndtri
-from support import ROOT, fitted, quietly, run_command
+from support import ROOT, fitted, quietly, run_command, thinned
 
 import creditrho as cr
 from creditrho.model.graph import moves_kernel
@@ -29,13 +29,14 @@ def moves():
 @pytest.mark.parametrize(
     "model",
     [
-        MODEL,
-        cr.MigrationModel(),
-        replace(MODEL, threshold=cr.Macro(TERMS)),
+        pytest.param(MODEL, marks=pytest.mark.slow),
+        pytest.param(cr.MigrationModel(), marks=pytest.mark.slow),
+        pytest.param(replace(MODEL, threshold=cr.Macro(TERMS)), marks=pytest.mark.slow),
         replace(MODEL, threshold=cr.Macro(TERMS, memory=True), priors={"move_tie": "Beta(4, 2)"}),
     ],
     ids=lambda model: model.name,
 )
+@pytest.mark.usefixtures("uncompiled")
 def test_the_kernel_has_the_density_of_the_plain_form(model, moves):
     """The kernel's coordinates map to PyMC's values and the drift, whose density is Gaussian."""
     with quietly():
@@ -103,6 +104,7 @@ def test_the_kernel_has_the_density_of_the_plain_form(model, moves):
     assert 2 * gradient @ step == pytest.approx(high - low, rel=1e-5)
 
 
+@pytest.mark.usefixtures("uncompiled")
 def test_the_file_has_the_density_of_the_plain_form(moves):
     own = runpy.run_path(ROOT / "models" / "migration.py")["build"](moves.counts)
     with quietly():
@@ -178,6 +180,7 @@ def test_without_migration_a_lifetime_pd_of_grades_carries_a_caution(moodys_fit,
         cr.forecast(static_fit, withdrawn="leave")
 
 
+@pytest.mark.slow
 def test_a_scenario_moves_the_matrix_and_the_provision(tmp_path):
     rng, years = np.random.default_rng(0), np.arange(2000, 2016)
     gdp, cuts = rng.normal(2, 2, len(years)), ndtri([[0.1, 0.01], [0.9, 0.1], [0.99, 0.85]])
@@ -228,7 +231,7 @@ def test_a_saved_fit_keeps_its_moves(migration_fit, tmp_path):
 
 
 def test_the_report_has_the_matrix_the_system_and_the_provision(migration_fit, tmp_path):
-    migration_fit.save(tmp_path / "fit.nc")
+    thinned(migration_fit).save(tmp_path / "fit.nc")
     run_command("report", tmp_path, "--pd", "example:pds", "--rho", 0.1, "--ecl", "example:loans")
     text = (tmp_path / "report.html").read_text("utf-8")
     for words in ("The migration matrix", "by starting grade", "All grades together", "by stage"):

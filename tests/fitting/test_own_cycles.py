@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from comparing_sectors import panel as simulated_panel
 from scipy.special import expit, logit, ndtri
-from support import ROOT, TERMS, fed_history, fitted, one, quietly
+from support import ROOT, TERMS, fed_history, fitted, one, quietly, slow_except
 
 import creditrho as cr
 from creditrho.posterior import pairs
@@ -31,6 +31,7 @@ def noisy_fit():
     return fitted(JOINT, JOINT.simulate(truth | shared, 60, seed=0))
 
 
+@pytest.mark.slow
 def test_the_reference_posterior():
     fit = fitted(JOINT, fed_history().select(list(REFERENCE)))
     assert fit.passed
@@ -76,7 +77,7 @@ def test_forecasts_carry_both_cycles_on(noisy_fit):
         assert row.sd**2 == pytest.approx((variance.mean() + mean.var()).item(), rel=0.02)
 
 
-@pytest.mark.parametrize("dependence", ["global", "common", "free"])
+@pytest.mark.parametrize("dependence", slow_except(["global", "common", "free"], "global"))
 def test_simulated_sectors_have_the_moments_asked_for(dependence):
     own = {
         "global": ({"global_loading": 0.9}, {"global_loading": 0.6, "own_theta": -0.2}, {}),
@@ -168,6 +169,7 @@ def test_a_saved_joint_fit_opens_with_one_theta(version):
     assert not any(fit.model.own_cycles for fit in persistent)
 
 
+@pytest.mark.slow
 def test_counts_with_gaps_and_a_recursion_pass():
     counts = simulated_panel("alike", "counts", 0)
     defaults = counts.defaults.copy()
@@ -179,7 +181,7 @@ def test_counts_with_gaps_and_a_recursion_pass():
     assert one(cr.forecast(fit, 1), sector="B", parameter="rho") == pytest.approx(0.1, rel=0.6)
 
 
-@pytest.mark.parametrize("kind", [cr.Model, cr.JointModel])
+@pytest.mark.parametrize("kind", slow_except([cr.Model, cr.JointModel], cr.Model))
 def test_terms_may_differ_between_sectors(kind, panel, macro, tmp_path):
     terms = {"mortgages": TERMS[1:], "business": TERMS[:1], "credit_cards": []}
     fitted(kind(threshold=cr.Macro(terms)), panel, macro=macro).save(tmp_path / "fit.nc")
@@ -255,7 +257,7 @@ def test_a_negative_theta_is_spread_only_where_its_prior_allows():
     assert signed.simulate(truth, seed=0).rates.notna().all(axis=None)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_grade_without_data_and_one_that_starts_late_do_not_stop_the_scores():
     rates = (
         simulated_panel("alike", "rates", 0).select(["A", "B", "C"], start=2010).rates.assign(B=0.0)

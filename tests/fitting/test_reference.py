@@ -61,6 +61,7 @@ def test_posteriors_of_the_bundled_data(data, sector, kind, macro):
     check_agreement(fit, BUNDLED.query("data == @data and sector == @sector and model == @kind"))
 
 
+@pytest.mark.slow
 def test_reference_posteriors():
     reference = pd.read_csv(shared_file("reference/posteriors.csv"), keep_default_na=False)
     cases = reference.groupby(["file", "sector", "model", "window", "covariates"])
@@ -84,13 +85,14 @@ def test_reference_posteriors():
         "sp_counts_1981_2000.csv",
     ],
 )
+@pytest.mark.slow
 def test_every_real_sector_passes(name, model):
     verdicts = fitted(model, shared_file(f"data/{name}")).verdicts.query("sector != 'Aaa'")
     assert (verdicts["verdict"] == "passed").all(), verdicts
 
 
 @pytest.mark.parametrize("study", LEE)
-@pytest.mark.slow
+@pytest.mark.study
 def test_lees_specifications_pass(study):
     model = cr.load_model(ROOT / "models" / f"lee_{study}.toml")
     assert fitted(model, fed_history().select(LEE[study]), macro=fed_macro()).passed
@@ -99,7 +101,7 @@ def test_lees_specifications_pass(study):
 @pytest.mark.parametrize(
     ("study", "expected"), [("mortgages", [0.11, 0.84, 1.46]), ("business", [0.48, 1.43, 2.4])]
 )
-@pytest.mark.slow
+@pytest.mark.study
 def test_free_persistence(study, expected):
     bounded = cr.load_model(ROOT / "models" / f"lee_{study}.toml")
     free = cr.Recursive(bounded.correlation.window, "free")

@@ -126,6 +126,7 @@ def test_simulated_rates_are_whole_defaults():
         assert rates.mean() == pytest.approx(0.05, rel=0.06)
 
 
+@pytest.mark.slow
 def test_a_joint_model_of_given_inferred_and_large_pools():
     history = cr.datasets.moodys().select(["Aaa", "Baa", "Ba", "B"])
     fit = fitted(cr.JointModel(obligors={"Aaa": 150, "B": "large"}), history)
@@ -151,6 +152,7 @@ def test_format_2_opens():
     assert len(cr.forecast(fit, paths=100)) == 14
 
 
+@pytest.mark.slow
 def test_a_fit_that_predicts_nothing_like_its_data_is_warned_of():
     history = cr.datasets.moodys().select("Aa")
     with pytest.warns(cr.CreditRhoWarning) as caught:

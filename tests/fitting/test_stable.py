@@ -41,6 +41,7 @@ def test_forecasts_return_to_rest_and_contributions_add_up(fit):
     np.testing.assert_allclose(rows["mean"].sum(), rows["realised"].first())
 
 
+@pytest.mark.slow
 def test_the_feds_mortgages_give_the_papers_persistence():
     model = cr.load_model("time-varying", covariates=TERMS, window=2, persistence="stable")
     fit = fitted(model, fed_history().select("mortgages"), macro=fed_macro())

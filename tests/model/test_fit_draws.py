@@ -9,6 +9,8 @@ from support import STATIC, yearly
 
 import creditrho as cr
 
+pytestmark = pytest.mark.usefixtures("uncompiled")
+
 HISTORY = yearly(a=[0.01, 0.02, 0.04, 0.02, 0.01], b=[0.03, 0, 0.02, 0.05, 0.02])
 
 

@@ -13,13 +13,27 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from pytensor.graph import ancestors
 from scipy import stats
 from scipy.special import ndtr, ndtri
-from support import AR1, MACRO, ROOT, SLOW_TERMS, STATIC, STRESS, TERMS, TIME_VARYING, quietly
+from support import (
+    AR1,
+    MACRO,
+    ROOT,
+    SLOW_TERMS,
+    STATIC,
+    STRESS,
+    TERMS,
+    TIME_VARYING,
+    quietly,
+    slow_except,
+)
 
 import creditrho as cr
 from creditrho.data.terms import term_values
 from creditrho.model.graph.ops import HistoryWeight
 
-pytestmark = pytest.mark.filterwarnings("ignore:PyTensor could not link")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:PyTensor could not link"),
+    pytest.mark.usefixtures("uncompiled"),
+]
 
 SLOW_AND_SURE = {"mode": "FAST_COMPILE"}
 QUARTERS = pd.period_range("2010Q1", periods=6, freq="Q")
@@ -131,8 +145,20 @@ def legendre(low, high, count):
     return low + (high - low) * (x + 1) / 2, np.log(w * (high - low) / 2)
 
 
-@pytest.mark.parametrize("kind", DATA)
-@pytest.mark.parametrize("name", MODELS)
+#: Between them, these have every part, every dependence and every kind of data.
+BROADEST = [
+    ("every part", "censored"),
+    ("stable", "pooled"),
+    ("free, fixed PD", "exact"),
+    ("memory", "counts"),
+    ("global", "counts"),
+    ("joint memory", "exact"),
+    ("common", "pooled"),
+    ("free", "censored"),
+]
+
+
+@pytest.mark.parametrize(("name", "kind"), slow_except(itertools.product(MODELS, DATA), *BROADEST))
 def test_the_plain_form_has_the_log_density_of_the_fast_one(name, kind):
     fast, plain = (Density(cleared(each)) for each in forms(MODELS[name], DATA[kind]))
     rng, gaps = np.random.default_rng(1), []
@@ -238,13 +264,7 @@ def test_each_file_has_the_log_density_of_the_plain_form(name, macro):
         assert own(point) - jacobian == pytest.approx(plain(point), rel=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_a_file_runs_as_a_script(capsys):
-    runpy.run_path(ROOT / "models" / "static.py", run_name="__main__")
-    assert "passed" in capsys.readouterr().out
-
-
-@pytest.mark.parametrize("kind", ["censored", "counts", "pooled"])
+@pytest.mark.parametrize("kind", slow_except(["censored", "counts", "pooled"], "counts"))
 @pytest.mark.parametrize("name", ["static", "ar1", "stable", "global", "common", "free"])
 @pytest.mark.filterwarnings("ignore:.*(RNG|rng|frozen)")
 def test_prior_predictive_draws_and_the_graph(name, kind):
@@ -264,7 +284,7 @@ def predicted(draws, model):
     return pm.sample_posterior_predictive(draws, model, **options)["posterior_predictive"]
 
 
-@pytest.mark.parametrize("form", ["plain", "fast"])
+@pytest.mark.parametrize("form", slow_except(["plain", "fast"], "fast"))
 @pytest.mark.parametrize(
     "path",
     [*sorted(ROOT.glob("tests/fixtures/format_1/*.nc")), ROOT / "tests/fixtures/format_2/pools.nc"],

@@ -15,7 +15,7 @@ import creditrho as cr
 from creditrho.model.preparation import prepare_all
 from creditrho.model.problem import Problem
 from creditrho.reading.macro.read import macro_for_terms
-from creditrho.sampler.compiled.target import CompiledTarget
+from creditrho.sampler.compiled.target import CompiledTarget, loaded
 
 QUARTERS = pd.period_range("2010Q1", periods=9, freq="Q")
 COUNTS = pd.DataFrame(
@@ -111,7 +111,14 @@ CASES = {
 }
 
 
+@pytest.fixture(scope="module", autouse=True)
+def compiled_first():
+    """The sampler's code must be compiled as usual, before a test turns the compilers off."""
+    loaded()
+
+
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.usefixtures("uncompiled")
 def test_what_is_sampled_has_the_pymc_models_log_density(name):
     model, (history, obligors) = CASES[name][0], DATA[CASES[name][1]]
     model, history = (

@@ -92,6 +92,7 @@ def test_loo_pit_is_uniform_and_independent_under_a_persistent_factor():
     assert abs(np.corrcoef(pit[1:], pit[:-1])[0, 1]) < 3 / np.sqrt(len(pit))
 
 
+@pytest.mark.slow
 def test_arviz_alone_scores_a_file(ragged_fit, tmp_path):
     idata = ragged_fit.idata.sel(sector="B")
     idata.to_netcdf(tmp_path / "B.nc")

@@ -78,11 +78,12 @@ def test_leftover_shocks_of_either_sign(model, first, second):
     assert np.sign(caution.figures["autocorrelation"]) == np.sign(first)
 
 
+@pytest.mark.slow
 def test_farmland_does_not_suit_a_shared_theta():
     assert "leftover shocks" in kinds(fitted(JOINT, fed_history()), "farmland")
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_card_correlation_that_does_the_factors_job(tmp_path):
     history = cr.read(shared_file("data/us_charge_offs_sa_1985_2023.csv"), horizon="year")
     terms = ["Unemployment rate:level:0", "Unemployment rate:diff:2"]

@@ -3,13 +3,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import AR1, AWKWARD, ROOT, fitted, one
+from support import AR1, AWKWARD, ROOT, fitted, one, slow_except
 
 import creditrho as cr
 from creditrho.posterior import assembly, storage
 
 
-@pytest.mark.parametrize("name", ["moodys_fit", "moving_fit", "joint_fit", "awkward_fit"])
+@pytest.mark.parametrize(
+    "name",
+    slow_except(
+        ["moodys_fit", "moving_fit", "joint_fit", "awkward_fit"], "joint_fit", "awkward_fit"
+    ),
+)
 @pytest.mark.filterwarnings("ignore:The sectors look like rating grades")
 def test_round_trip(request, tmp_path, name):
     fit = request.getfixturevalue(name)
@@ -23,6 +28,7 @@ def test_round_trip(request, tmp_path, name):
     assert name != "awkward_fit" or back.sectors == AWKWARD
 
 
+@pytest.mark.slow
 def test_a_large_fit_in_single_precision_gives_the_same_figures(moodys_fit, monkeypatch, tmp_path):
     monkeypatch.setattr(assembly, "MOST_DOUBLES", 10**5)
     fitted(AR1, "example:moodys").save(tmp_path / "fit.nc")

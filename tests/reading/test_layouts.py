@@ -165,6 +165,7 @@ def book(rng, path):
 
 @pytest.mark.filterwarnings("ignore:.*Not UTF-8")
 @pytest.mark.parametrize("check", [history, macro, scenario, book])
+@pytest.mark.slow
 def test_the_same_values_or_a_refusal(tmp_path, check):
     refusals = {}
     for seed in range(FILES):

@@ -61,12 +61,10 @@ def test_markdown_and_latex_escape_and_state_the_interval(awkward_fit, tmp_path)
     assert compact(*table.loc[0, ["median", "lower", "upper"]], True) in markdown
 
 
-@pytest.mark.parametrize("suffix", ["csv", "xlsx", "md", "tex"])
-@pytest.mark.parametrize("style", [True, False])
-@pytest.mark.filterwarnings("ignore:The sectors' shocks move together")
-def test_every_kind_of_table_exports(moving_fit, tmp_path, suffix, style):
+@pytest.fixture(scope="module")
+def tables(moving_fit):
     book = cr.read_book("example:book").head(3)
-    tables = [
+    return [
         moving_fit.verdicts,
         cr.compare_sectors(moving_fit).ranks,
         cr.capital(book, moving_fit),
@@ -75,6 +73,12 @@ def test_every_kind_of_table_exports(moving_fit, tmp_path, suffix, style):
         cr.classical.estimate(moving_fit.history, methods=["moments"], replicates=0),
         moving_fit.history.to_frame(),
     ]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "md", "tex"])
+@pytest.mark.parametrize("style", [True, False])
+@pytest.mark.filterwarnings("ignore:The sectors' shocks move together")
+def test_every_kind_of_table_exports(tables, tmp_path, suffix, style):
     for table in tables:
         path = cr.export(table, tmp_path / f"t.{suffix}", compact=style)
         assert "business" in (

@@ -118,6 +118,7 @@ def test_the_band_holds_its_share_of_rates_and_marks_an_outlier():
     assert 4 <= band["outside"].sum() <= 16
 
 
+@pytest.mark.slow
 def test_censoring_and_left_out_sectors_are_stated(moodys_fit, tmp_path):
     page = written(moodys_fit, tmp_path)
     assert ">inferred<" in page
@@ -196,6 +197,7 @@ def test_tables_are_exported_to_word(static_fit, tmp_path):
         cr.export(pd.DataFrame(np.ones((1, 64))), tmp_path / "wide.docx")
 
 
+@pytest.mark.slow
 def test_many_sectors_are_summarised_and_the_exceptions_listed(tmp_path):
     truth = {f"s{i}": {"pd": 0.01 + 0.001 * i, "rho": 0.1} for i in range(34)}
     rates = STATIC.simulate(truth, 40, seed=0).rates

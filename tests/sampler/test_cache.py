@@ -31,6 +31,7 @@ def run(cache, *years):
     return [(float(mean), compiled == "True") for mean, compiled in outputs]
 
 
+@pytest.mark.slow
 def test_a_model_is_compiled_once_for_all_processes_and_lengths_and_again_if_damaged(
     tmp_path, monkeypatch
 ):
@@ -68,6 +69,7 @@ print(ProbitOfLog()(pytensor.shared(np.log([0.1]))).eval(mode="NUMBA").item())
 """
 
 
+@pytest.mark.slow
 def test_a_change_to_a_kernel_reaches_the_kernels_that_call_it(tmp_path):
     package = tmp_path / "creditrho"
     shutil.copytree(Path(cr.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -78,6 +80,7 @@ def test_a_change_to_a_kernel_reaches_the_kernels_that_call_it(tmp_path):
     assert float(python("-c", KERNEL, **variables).stdout) == pytest.approx(before - 1)
 
 
+@pytest.mark.slow
 def test_the_key_follows_the_configuration(tmp_path):
     def key(**variables):
         code = "from creditrho.sampler.compiled import code_cache as c; print(c.cache_path().name)"
@@ -91,7 +94,7 @@ def test_the_key_follows_the_configuration(tmp_path):
     assert key() == keys[2]
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_first_fit_needs_neither_a_writable_home_nor_a_cxx_compiler(tmp_path, file):
     unset = ["CREDITRHO_CACHE", "XDG_CACHE_HOME", "PYTENSOR_FLAGS", "PYTENSORRC"]
     (temporary := tmp_path / "temporary").mkdir()
@@ -109,12 +112,14 @@ def test_a_first_fit_needs_neither_a_writable_home_nor_a_cxx_compiler(tmp_path, 
     assert cr.load(tmp_path / "out").draws("rho").median() == pytest.approx(usual.item(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_nutpie_can_be_imported_after_a_fit():
     assert python("-c", f"{FIT}import nutpie; print(nutpie.sample.__name__)", 2001).stdout.endswith(
         "sample\n"
     )
 
 
+@pytest.mark.slow
 def test_pytensors_cache_moves_to_ours_even_if_pytensor_was_imported_first(tmp_path, file):
     code = "import pytensor, creditrho.model.graph.ops; print(pytensor.config.compiledir.parent)"
     variables = {"HOME": file("") / "home", "CREDITRHO_CACHE": tmp_path, "PYTENSOR_FLAGS": None}
@@ -145,7 +150,7 @@ def test_other_priors_and_parts_need_no_compiler(moodys_fit):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_compiling_and_fitting_leave_pymc_as_it_was():
     code = """
 import creditrho as cr

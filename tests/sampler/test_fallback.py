@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import AR1, STATIC, counted, fitted, one, yearly
+from support import AR1, STATIC, counted, fitted, one, without_compiling, yearly
 
 import creditrho as cr
 from creditrho.sampler import attempts
@@ -33,6 +33,7 @@ def check_same_posterior(ours, theirs):
     [(AR1, counted([3, 9, 14, 6, 2, 0, 4, 11, 19, 7], 500)), (cr.JointModel(), RATES)],
     ids=["counts", "joint"],
 )
+@pytest.mark.slow
 def test_pymcs_sampler_needs_no_private_interface_and_agrees(model, history, monkeypatch):
     fast = fitted(model, history, draws=500)
     for name in ("creditrho.sampler.compiled.target", "nutpie", "nutpie._lib"):
@@ -96,7 +97,9 @@ def by_pymc():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(attempts, "_attempts", remembered)
-        yield fitted(STATIC, RATES, draws=30, tune=50, chains=1, sampler="pymc")
+        with without_compiling():
+            fit = fitted(STATIC, RATES, draws=30, tune=50, chains=1, sampler="pymc")
+        yield fit
 
 
 @pytest.mark.parametrize("step", BREAKS)
@@ -111,6 +114,7 @@ def test_a_broken_step_gives_one_warning_and_pymcs_draws(step, by_pymc, monkeypa
     assert fit.posterior.equals(by_pymc.posterior)
 
 
+@pytest.mark.slow
 def test_the_time_limit_stops_pymc_too():
     history = counted([3, 9, 14, 6], 500, "limited")
     with pytest.raises(cr.SamplingError, match="time limit"):

@@ -29,9 +29,12 @@ def usual(history):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: ThreadPoolExecutor(1),
+        pytest.param(lambda: ThreadPoolExecutor(1), marks=pytest.mark.slow),
         lambda: ThreadPoolExecutor(3),
-        lambda: ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
+        pytest.param(
+            lambda: ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["one by one", "threads", "spawn"],
 )
@@ -82,7 +85,7 @@ def test_a_dask_client_serves_as_the_executor(history, usual):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_dask_cluster_survives_a_killed_worker(history, usual, tmp_path):
     distributed = pytest.importorskip("distributed")
     data, out, killed = cr.export(history.to_frame(), tmp_path / "data.csv"), tmp_path / "out", []

@@ -54,7 +54,14 @@ def test_sums_begin_with_the_scenario(stress_fit, macro):
     pd.testing.assert_series_equal(sums, rates["2019Q4":].cumsum() / 4)
 
 
-@pytest.mark.parametrize("model", [STATIC, cr.JointModel(), cr.JointModel(dependence="free")])
+@pytest.mark.parametrize(
+    "model",
+    [
+        STATIC,
+        pytest.param(cr.JointModel(), marks=pytest.mark.slow),
+        cr.JointModel(dependence="free"),
+    ],
+)
 def test_sectors_keep_their_dependence(model):
     between = np.array([[1, 0.85, 0], [0.85, 1, 0], [0, 0, 1]])
     factors = np.random.default_rng(0).multivariate_normal(np.zeros(3), between, 150)

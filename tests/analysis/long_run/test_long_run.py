@@ -55,6 +55,7 @@ def test_observed_years_enter_as_they_are():
     assert row[["lower", "upper", "observed_mean"]].tolist() == pytest.approx([0.17 / 3] * 3)
 
 
+@pytest.mark.slow
 def test_the_intervals_hold_simulated_truth():
     rng, model = (
         np.random.default_rng(2),
@@ -170,6 +171,7 @@ def test_priors_learnt_from_long_histories_centre_on_their_truth():
     assert cr.Model(factor=cr.AR1(), priors=priors).effective_priors.keys() >= priors.keys()
 
 
+@pytest.mark.slow
 def test_a_joint_model_with_a_macro_threshold(panel, macro, tmp_path):
     threshold, history = cr.Macro(["gdp:growth:4"]), panel.select(start=2005)
     joint = fitted(cr.JointModel(threshold=threshold), history, macro=macro.loc["2005":])
