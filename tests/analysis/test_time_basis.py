@@ -156,9 +156,7 @@ def test_every_analysis_is_in_the_table():
 def telling_case(model, name):
     """The most prudent bound of such large pools takes far longer than all the other figures."""
     if name == "beside_classical":
-        return pytest.param(
-            model, name, marks=pytest.mark.slow if model == "separate" else pytest.mark.study
-        )
+        return pytest.param(model, name, marks=pytest.mark.study)
     return pytest.param(model, name, marks=() if model == "separate" else pytest.mark.slow)
 
 

@@ -26,7 +26,7 @@ def test_ranks_are_uniform(name, kind):
     assert smallest_p(name, kind) > 0.01
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_wrong_likelihood_is_caught(monkeypatch):
     """One that takes pools for ten times their size, and so understates the binomial noise."""
     real = preparation.observe

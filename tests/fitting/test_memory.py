@@ -79,7 +79,7 @@ def test_the_long_run_average_remembers_before_the_data(stress_fit, macro):
     assert found["mean"].item() == pytest.approx(expected.to_numpy().mean(), rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_joint_fit_has_memory_too(stress_fit, macro, tmp_path):
     model = cr.JointModel(threshold=STRESS.threshold, factor=cr.AR1())
     fit = fitted(model, stress_fit.history.select(["mortgages", "business"]), macro=macro)

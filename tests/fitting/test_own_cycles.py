@@ -31,7 +31,7 @@ def noisy_fit():
     return fitted(JOINT, JOINT.simulate(truth | shared, 60, seed=0))
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_the_reference_posterior():
     fit = fitted(JOINT, fed_history().select(list(REFERENCE)))
     assert fit.passed
@@ -169,7 +169,7 @@ def test_a_saved_joint_fit_opens_with_one_theta(version):
     assert not any(fit.model.own_cycles for fit in persistent)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_counts_with_gaps_and_a_recursion_pass():
     counts = simulated_panel("alike", "counts", 0)
     defaults = counts.defaults.copy()

@@ -85,7 +85,7 @@ def test_reference_posteriors():
         "sp_counts_1981_2000.csv",
     ],
 )
-@pytest.mark.slow
+@pytest.mark.study
 def test_every_real_sector_passes(name, model):
     verdicts = fitted(model, shared_file(f"data/{name}")).verdicts.query("sector != 'Aaa'")
     assert (verdicts["verdict"] == "passed").all(), verdicts

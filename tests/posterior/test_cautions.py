@@ -78,7 +78,7 @@ def test_leftover_shocks_of_either_sign(model, first, second):
     assert np.sign(caution.figures["autocorrelation"]) == np.sign(first)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_farmland_does_not_suit_a_shared_theta():
     assert "leftover shocks" in kinds(fitted(JOINT, fed_history()), "farmland")
 

@@ -21,7 +21,7 @@ def test_a_high_rate_has_a_high_pit(static_fit, panel):
     assert rows["median"].argmax() == panel.rates["business"].argmax()
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_prior_sensitivity_tells_strong_data_from_weak():
     model = cr.Model(factor=cr.AR1(), obligors="large")
     fit = fitted(model, cr.datasets.moodys().select(["Aa", "B"]))
@@ -74,7 +74,7 @@ def test_checks_of_counts_have_power_against_two_regimes():
     assert one(rows, "p_value", parameter="pit_distance") < 0.05
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_checks_of_counts_are_near_uniform_under_the_right_model():
     truth = {str(number): {"pd": 0.005, "rho": 0.1} for number in range(25)}
     rows = analysis.predictive_checks(

@@ -59,7 +59,7 @@ def test_importance_sampling_matches_refitting_for_latent_ar1_counts():
     ],
     ids=["ar1", "macro", "time-varying"],
 )
-@pytest.mark.slow
+@pytest.mark.study
 def test_the_generating_model_wins(macro, truth, parameters):
     history = truth.simulate(BASE | parameters, PERIODS, macro=macro, seed=0)
     models = [STATIC, AR1, MACRO] + [TIME_VARYING] * (truth is TIME_VARYING)

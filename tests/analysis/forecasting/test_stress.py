@@ -58,7 +58,7 @@ def test_sums_begin_with_the_scenario(stress_fit, macro):
     "model",
     [
         STATIC,
-        pytest.param(cr.JointModel(), marks=pytest.mark.slow),
+        pytest.param(cr.JointModel(), marks=pytest.mark.study),
         cr.JointModel(dependence="free"),
     ],
 )

@@ -55,7 +55,7 @@ def test_observed_years_enter_as_they_are():
     assert row[["lower", "upper", "observed_mean"]].tolist() == pytest.approx([0.17 / 3] * 3)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_the_intervals_hold_simulated_truth():
     rng, model = (
         np.random.default_rng(2),
