@@ -12,7 +12,7 @@ import creditrho as cr
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: The examples of these pages make large fits, or many.
 SLOW = {"README.md", "capital.md", "choosing.md", "command-line.md"}
-SLOW |= {"migration.md", "results.md", "stress.md"}
+SLOW |= {"long-run.md", "migration.md", "models.md", "results.md", "stress.md"}
 
 
 def blocks(page, language):

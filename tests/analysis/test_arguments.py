@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 import xarray as xr
-from support import STATIC, quietly, thinned
+from support import STATIC, quietly, slow_except, thinned
 
 import creditrho as cr
 
@@ -20,14 +20,15 @@ BOOK = cr.read_book("example:book").head(3)
 COUNTS = pd.DataFrame({"year": [2020], "sector": "business", "defaults": 9, "obligors": 500})
 
 
-def taking(*parameters):
+def taking(*parameters, by_default=None):
+    """Run a test on each function that takes one of these; by default only on some, if named."""
     names = [
         name
         for name, function in PUBLIC.items()
         if inspect.isfunction(function)
         and set(parameters) & set(inspect.signature(function).parameters)
     ]
-    return pytest.mark.parametrize("name", names)
+    return pytest.mark.parametrize("name", slow_except(names, *(by_default or names)))
 
 
 @pytest.fixture
@@ -88,7 +89,7 @@ def saved(static_fit, joint_fit, tmp_path_factory):
     return found
 
 
-@taking("fit", "fits")
+@taking("fit", "fits", by_default=["forecast", "compare_models", "report", "plot.forest"])
 def test_a_saved_fit_gives_what_the_fit_gives(name, call, saved):
     fit, path = saved["joint" if name == "plot.heatmap" else "separate"]
     expected = content(result := call(name, fit=fit, fits=[fit, fit]))

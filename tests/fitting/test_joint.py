@@ -28,6 +28,7 @@ def share_covered(draws, truth):
     return ((lower - 1e-9 <= truth) & (truth <= upper + 1e-9)).mean()
 
 
+@pytest.mark.slow
 def test_a_global_ar1_factor_is_recovered_from_counts():
     loadings = np.array([0.9, 0.8, 0.6, 0.3])
     correlation = np.outer(loadings, loadings) + np.diag(1 - loadings**2)

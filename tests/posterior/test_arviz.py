@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy import stats
-from support import AR1, ROOT, STATIC, fitted, yearly
+from support import AR1, ROOT, STATIC, fitted, slow_except, yearly
 
 import creditrho as cr
 
@@ -31,7 +31,12 @@ def ragged_fit(history):
     return fitted(STATIC, history)
 
 
-@pytest.mark.parametrize("name", ["ragged_fit", "moving_fit", "awkward_fit", "joint_fit"])
+@pytest.mark.parametrize(
+    "name",
+    slow_except(
+        ["ragged_fit", "moving_fit", "awkward_fit", "joint_fit"], "ragged_fit", "joint_fit"
+    ),
+)
 @pytest.mark.filterwarnings("ignore:.*looks? (to be )?discrete|Detected at least one discrete")
 def test_the_predictive_plots_draw(request, name):
     fit = request.getfixturevalue(name)

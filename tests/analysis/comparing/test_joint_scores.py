@@ -54,6 +54,7 @@ def test_noise_is_carried_from_the_last_rate():
 
 
 @pytest.mark.parametrize("obligors", [60, 5000])
+@pytest.mark.slow
 def test_counts_have_the_density_that_quadrature_gives(obligors):
     truth = {name: {} for name in "abcd"} | {"pd": 0.015, "rho": 0.1, "global_loading": 0.9}
     history = cr.JointModel().simulate(truth, 12, obligors=obligors, seed=0)
