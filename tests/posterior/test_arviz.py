@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy import stats
-from support import AR1, ROOT, STATIC, fitted, yearly
+from support import AR1, ROOT, STATIC, fitted, slow_except, yearly
 
 import creditrho as cr
 
@@ -31,7 +31,12 @@ def ragged_fit(history):
     return fitted(STATIC, history)
 
 
-@pytest.mark.parametrize("name", ["ragged_fit", "moving_fit", "awkward_fit", "joint_fit"])
+@pytest.mark.parametrize(
+    "name",
+    slow_except(
+        ["ragged_fit", "moving_fit", "awkward_fit", "joint_fit"], "ragged_fit", "joint_fit"
+    ),
+)
 @pytest.mark.filterwarnings("ignore:.*looks? (to be )?discrete|Detected at least one discrete")
 def test_the_predictive_plots_draw(request, name):
     fit = request.getfixturevalue(name)
@@ -92,6 +97,7 @@ def test_loo_pit_is_uniform_and_independent_under_a_persistent_factor():
     assert abs(np.corrcoef(pit[1:], pit[:-1])[0, 1]) < 3 / np.sqrt(len(pit))
 
 
+@pytest.mark.slow
 def test_arviz_alone_scores_a_file(ragged_fit, tmp_path):
     idata = ragged_fit.idata.sel(sector="B")
     idata.to_netcdf(tmp_path / "B.nc")
