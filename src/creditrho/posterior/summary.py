@@ -17,30 +17,36 @@ _BLOCK = 200
 
 def summarise(draws: Array, level: float, kind: IntervalKind = "equal-tailed") -> pd.DataFrame:
     """One row for each column of draws shaped (draw, quantity)."""
-    check_level(level)
-    if kind not in ("equal-tailed", "hdi"):
-        raise unknown_name("kind of interval", kind, ("equal-tailed", "hdi"))
     draws = draws.reshape(len(draws), -1)
     if draws.shape[1] > _BLOCK:
         blocks = (draws[:, start : start + _BLOCK] for start in range(0, draws.shape[1], _BLOCK))
         return pd.concat([summarise(block, level, kind) for block in blocks], ignore_index=True)
     ordered = np.array(draws.T, dtype=float, order="C")
     ordered.sort(axis=1)
-    count, rows = ordered.shape[1], np.arange(len(ordered))
-
-    def quantile(share: float) -> Array:
-        below, fraction = divmod(share * (count - 1), 1)
-        low, high = ordered[:, int(below)], ordered[:, min(int(below) + 1, count - 1)]
-        return low + fraction * (high - low)
-
-    lower, upper = quantile((1 - level) / 2), quantile((1 + level) / 2)
-    if kind == "hdi":
-        span = int(level * count)
-        start = (ordered[:, span:] - ordered[:, : count - span]).argmin(axis=1)
-        lower, upper = ordered[rows, start], ordered[rows, start + span]
+    lower, upper = interval_ends(ordered, level, kind)
     columns = {"mean": ordered.mean(axis=1), "sd": ordered.std(axis=1, ddof=1), "lower": lower}
-    columns |= {"median": quantile(0.5), "upper": upper}
+    columns |= {"median": _quantile(ordered, 0.5), "upper": upper}
     return pd.DataFrame(columns | {"level": level, "kind": kind})
+
+
+def interval_ends(ordered: Array, level: float, kind: IntervalKind) -> tuple[Array, Array]:
+    """Return them for each row of draws, which must be sorted."""
+    check_level(level)
+    if kind == "equal-tailed":
+        return _quantile(ordered, (1 - level) / 2), _quantile(ordered, (1 + level) / 2)
+    if kind != "hdi":
+        raise unknown_name("kind of interval", kind, ("equal-tailed", "hdi"))
+    count, rows = ordered.shape[1], np.arange(len(ordered))
+    span = int(level * count)
+    start = (ordered[:, span:] - ordered[:, : count - span]).argmin(axis=1)
+    return ordered[rows, start], ordered[rows, start + span]
+
+
+def _quantile(ordered: Array, share: float) -> Array:
+    last = ordered.shape[1] - 1
+    below, fraction = divmod(share * last, 1)
+    low, high = ordered[:, int(below)], ordered[:, min(int(below) + 1, last)]
+    return low + fraction * (high - low)
 
 
 def compact(median: float, lower: float, upper: float, percent: bool) -> str:

@@ -1,5 +1,7 @@
 """The survivors' moves in coming periods, and the lifetime PD that they give each grade."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from creditrho.analysis.forecasting.ties import Chance
@@ -41,13 +43,17 @@ class MovesAhead:
 
     def row(self, grade: int, t: int, pds: Array) -> Array:
         """Return one grade's row of one period's matrix, by path and last state."""
+        shares = self._survivors(grade, t)
+        return moves.whole_matrix(shares, pds[:, None], self._withdrawals[[grade]])[:, 0]
+
+    def _survivors(self, grade: int, t: int) -> Array:
         cuts, rho = self._draws["cuts"][:, [grade]], self._draws["move_rho"]
         shares = moves.survivor_shares(cuts, self._effect[:, t], rho, self._factor[:, t])
         # The scatter is independent from row to row, so it changes no product's mean.
-        if not self._chance.is_for_means:
-            rng = self._chance.stream("moves", str(grade), str(t))
-            shares = moves.scattered(shares, self._draws["concentration"][:, [grade]], 0, rng)
-        return moves.whole_matrix(shares, pds[:, None], self._withdrawals[[grade]])[:, 0]
+        if self._chance.is_for_means:
+            return shares
+        rng = self._chance.stream("moves", str(grade), str(t))
+        return moves.scattered(shares, self._draws["concentration"][:, [grade]], 0, rng)
 
     def cumulative_pd(self, pds: Array, elapsed: float) -> Array:
         """Multiply each path's matrices. The PDs and the result are by path, period and grade.
@@ -58,18 +64,17 @@ class MovesAhead:
         grades = pds.shape[-1]
         where, defaulted = np.eye(grades), []
 
-        def matrix(t: int, own: Array) -> Array:
-            return np.stack([self.row(k, t, own[:, k]) for k in range(grades)], axis=1)
+        @lru_cache(maxsize=1)
+        def survivors(t: int) -> Array:
+            return np.hstack([self._survivors(grade, t) for grade in range(grades)])
 
         for t in range(pds.shape[1] - bool(elapsed)):
+            shares, parts = survivors(t), pds[:, t, :, None]
             if elapsed:
+                shares = (1 - elapsed) * shares + elapsed * survivors(t + 1)
                 survival = (1 - pds[:, t]) ** (1 - elapsed)
-                whole = 1 - survival * (1 - pds[:, t + 1]) ** elapsed
-                step = (1 - elapsed) * matrix(t, whole) + elapsed * matrix(t + 1, whole)
-                parts = np.dstack([1 - survival, whole - 1 + survival])
-            else:
-                step = matrix(t, pds[:, t])
-                parts = step[..., [grades]]
+                parts = np.dstack([1 - survival, survival * (1 - (1 - pds[:, t + 1]) ** elapsed)])
+            step = moves.whole_matrix(shares, parts.sum(axis=-1), self._withdrawals)
             defaulted.append((where @ parts).swapaxes(1, 2))
             where = where @ step[..., :grades]
         return np.concatenate(defaulted, axis=1).cumsum(axis=1)

@@ -25,7 +25,7 @@ from creditrho.data.periods import period_in_words
 from creditrho.errors import InputError, check_level, list_names, unknown_name
 from creditrho.model.moves import Withdrawn
 from creditrho.posterior.cautions import Caution, Cautions, with_cautions
-from creditrho.posterior.summary import IntervalKind, summarise
+from creditrho.posterior.summary import IntervalKind, interval_ends
 from creditrho.posterior.verdicts import flagged
 from creditrho.reading.books.staged import read_staged_book
 from creditrho.reading.books.table import BookOptions
@@ -209,8 +209,9 @@ class _Provision:
         found = np.tile(self.lost.to_numpy(), (len(names), 1))
         for loans in live_loans(self.book, self.per_year, self.elapsed):
             found[:-2, loans.rows] = loans.losses(self.means[loans.sector])
-            ends = summarise(loans.losses(self.drawn[loans.sector][-1]), self.level, self.kind)
-            found[-2:, loans.rows] = ends[["lower", "upper"]].to_numpy().T
+            by_draw = loans.losses(self.drawn[loans.sector][-1]).T
+            by_draw.sort(axis=1)
+            found[-2:, loans.rows] = interval_ends(by_draw, self.level, self.kind)
         results = dict(zip(names, found, strict=True))
         ordered = {name: results[name] for name in [*names[-3:], *names[:-3]]}
         return with_results(self.book, ordered | {"verdict": "", "cautions": ""})

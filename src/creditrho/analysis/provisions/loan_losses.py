@@ -23,7 +23,9 @@ class Loans(NamedTuple):
 
     def losses(self, curve: Array) -> Array:
         """Return the loss of each loan, along the last axis, from the curve's `increments`."""
-        return curve[..., : self.weights.shape[1]] @ self.weights.T
+        # In this order, each loan's losses lie side by side in memory, where they sort quickly.
+        by_loan = np.tensordot(self.weights, curve[..., : self.weights.shape[1]], axes=(1, -1))
+        return np.moveaxis(by_loan, 0, -1)
 
 
 def years_covered(book: pd.DataFrame) -> Array:

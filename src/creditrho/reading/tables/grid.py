@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -131,6 +132,9 @@ def labels(cells: np.ndarray) -> np.ndarray:
 
 def in_one_spelling(cells: np.ndarray) -> np.ndarray:
     """Make texts equal that differ only in what nobody can see, such as the kind of a space."""
+    with suppress(TypeError):
+        if "".join(cells).isascii():
+            return cells
     unusual = [i for i, cell in enumerate(cells) if isinstance(cell, str) and not cell.isascii()]
     if not unusual:
         return cells

@@ -118,7 +118,9 @@ def numbered_periods(
     letter = stated or frequency_named(name) or frequency
     as_dates = "write them like 1991, 1991Q1 or 1991-03"
     # Numbers that start higher are as likely years of two digits.
-    if (min(numbers) > 1 and not (stated or frequency)) or not numbered_date(max(numbers), letter or "M"):
+    if (min(numbers) > 1 and not (stated or frequency)) or not numbered_date(
+        max(numbers), letter or "M"
+    ):
         raise grid.error(f"{held}, which are no dates. To date them, {as_dates}.", header, column)
     if letter is None:
         advice = give("frequency", *_UNITS, otherwise=as_dates)
