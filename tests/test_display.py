@@ -88,8 +88,8 @@ def test_numbered_periods_are_shown_as_numbers(file, tmp_path):
         fit = fitted(STATIC, history)
         table = cr.forecast(fit)
         cr.report(fit, tmp_path / "report.docx", forecast=table)
-    assert "quarter 1 to quarter 14" in repr(history)
-    assert "quarter 15" in table._repr_html_()
+    assert "periods 1 to 14" in repr(history)
+    assert "<td>15</td>" in table._repr_html_()
     ax = cr.plot.history(history, ax=Figure().subplots())
     report = zipfile.ZipFile(tmp_path / "report.docx").read("word/document.xml").decode()
     texts = [repr(fit), table._repr_html_(), *(label.get_text() for label in ax.get_xticklabels())]

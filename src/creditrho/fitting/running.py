@@ -9,7 +9,6 @@ from creditrho.data.history import History
 from creditrho.data.migrations import Migrations
 from creditrho.errors import (
     MOST_SAMPLED,
-    MOST_SIMULATED,
     CreditRhoWarning,
     SamplingError,
     check_size,
@@ -101,7 +100,6 @@ def fit_model(
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
     sizes = {"chains": settings.chains, "draws": settings.draws, "periods": len(history.periods)}
-    check_size(MOST_SIMULATED, **sizes)
     check_size(MOST_SAMPLED, **sizes, sectors=len(history.sectors))
     usable, left_out = prepare_all(model, history, macro, to_sample=True)
     problems, collector = problems_of(model, usable), _Collector(model, history, usable, left_out)

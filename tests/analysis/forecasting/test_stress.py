@@ -177,7 +177,8 @@ def test_the_baseline_is_the_one_named_so(stress_fit, macro):
 
 def test_scenarios_that_start_apart_are_cautioned(stress_fit, macro):
     early = fitted(STRESS, stress_fit.history.select("business", end=2018), macro=macro, draws=200)
-    both = {"late": severe_path(macro), "early": pd.concat([macro.iloc[:, :2], severe_path(macro)])}
+    changed = 0.99 * macro.iloc[:, :2].loc["2019Q1":]
+    both = {"late": severe_path(macro), "early": pd.concat([changed, severe_path(macro)])}
     with quietly():
         said = cr.forecast(early, scenario=both, paths=500).attrs["cautions"].for_people()
     assert "late in 2019Q4, early in 2019Q1" in " ".join(said)

@@ -90,4 +90,4 @@ def test_a_fit_supplies_the_systems_rho(migration_fit):
     table = cr.validate(migration_fit.history, "example:pds", fit=migration_fit)
     whole = table.query("period == '' and test in ('system', 'vasicek')").set_index("sector")
     assert whole["rho"].drop("").min() < whole.loc["", "rho"] < whole["rho"].drop("").max()
-    assert cr.plot.validation(table).get_title("left").startswith("All sectors together")
+    assert cr.plot.validation(table).get_title("left").startswith("All grades together")
