@@ -199,7 +199,8 @@ def fit(tmp_path_factory):
 
 
 def forecast(fit, path, *options):
-    rows = table("forecast", fit, "--scenario", path, *options).query("parameter != 'excess_rate'")
+    rows = table("forecast", fit, "--scenario", path, *options)
+    rows = rows[~rows["parameter"].str.startswith("excess_")]
     return {name: each["median"].tolist() for name, each in rows.groupby("scenario", sort=False)}
 
 
