@@ -1,6 +1,7 @@
 """Holding a book against the columns that have no role, which may show that its sum is wrong."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -78,50 +79,62 @@ def _check_units(columns: Columns, loans: Ledger, labels: dict[int, list[str]]) 
 
 
 def _check_repeats(columns: Columns, loans: Ledger, days: list[int]) -> None:
+    """Refuse loans that certainly stand twice, and warn of those that may."""
     columns.take("loan", columns.named("loan")[:1])
+    if "reporting_date" in columns:
+        days = snapshots = [columns["reporting_date"]]
+    else:
+        # A book that is stacked over dates has each date on many rows.
+        snapshots = [c for c in days if 2 * len(loans.column(c).cells) <= len(loans.rows)]
     is_named = "loan" in columns
-    days = [columns["reporting_date"]] if "reporting_date" in columns else days
     for column in [columns["loan"]] if is_named else _possible_ids(columns, loans, days):
-        ids, cells = loans.column(column)
-        is_blank = pd.Index(cells, dtype=object).isin(["", "-", "n/a", "N/A", "NA"])
-        if (
-            len(cells) == len(ids)
-            or not (is_repeat := pd.Series(ids).duplicated().to_numpy() & ~is_blank[ids]).any()
-        ):
+        if not (repeat := _find_repeat(columns, loans, column, snapshots)):
             continue
-
-        def repeats(others: list[int], ids: np.ndarray = ids) -> np.ndarray:
-            codes = pd.DataFrame({c: loans.column(c).codes for c in others} | {"id": ids})
-            return codes.duplicated().to_numpy()
-
-        name, aside = columns.names[column], how_to_leave_out(columns.names[column])
-        few = [
-            c
-            for c in days
-            if 2 * len(loans.column(c).cells) <= len(ids) or "reporting_date" in columns
-        ]
-        is_copy = is_repeat & repeats(list(columns.names))
-        if dated := [
-            c for c in few if not repeats([c]).any() and (is_named or is_repeat.mean() > 0.3)
-        ]:
-            where, how = is_repeat, f"at several dates in {columns.names[dated[0]]!r}"
-            advice = "Keep the rows of one date"
-        elif is_copy.any() and (is_named or 2 * len(cells) >= len(ids)):
-            where, how, advice = is_copy, "in identical rows", "Keep one row for each loan"
-        elif is_named:
-            where, how, advice = is_repeat, "", "Keep one row for each loan"
-        else:
-            continue
-        advice += f"; or, to count every row, {aside}."
-        if is_named and how:
-            raise loans.error(where, column, f", a loan that is repeated {how}. {advice}")
-        repeated = list_names(repr(label(cell)) for cell in cells[pd.unique(ids[where])[:9]])
+        name, (ids, cells) = columns.names[column], loans.column(column)
+        advice = f"{repeat.advice}; or, to count every row, {how_to_leave_out(name)}."
+        if is_named and repeat.how:
+            raise loans.error(
+                repeat.rows, column, f", a loan that is repeated{repeat.how}. {advice}"
+            )
+        repeated = list_names(repr(label(cell)) for cell in cells[pd.unique(ids[repeat.rows])[:9]])
         loans.warn(
-            f"In {name!r}, {repeated} are repeated{f' {how}' * bool(how)}, and each row counts "
-            "as a loan.",
+            f"In {name!r}, {repeated} are repeated{repeat.how}, and each row counts as a loan.",
             advice,
         )
         return
+
+
+class _Repeat(NamedTuple):
+    rows: np.ndarray
+    #: What shows that the rows are one loan. It is empty if they may be parts of a loan.
+    how: str = ""
+    advice: str = "Keep one row for each loan"
+
+
+def _find_repeat(
+    columns: Columns, loans: Ledger, column: int, snapshots: list[int]
+) -> _Repeat | None:
+    """Find the rows that repeat an id. A column that is not named as ids needs more evidence."""
+    (ids, cells), is_named = loans.column(column), "loan" in columns
+    if len(cells) == len(ids):
+        return None
+    is_blank = pd.Index(cells, dtype=object).isin(["", "-", "n/a", "N/A", "NA"])
+    is_repeat = _repeats(loans, [column]) & ~is_blank[ids]
+    if not is_repeat.any():
+        return None
+    for day in snapshots if is_named or is_repeat.mean() > 0.3 else []:
+        if not _repeats(loans, [column, day]).any():
+            how = f" at several dates in {columns.names[day]!r}"
+            return _Repeat(is_repeat, how, "Keep the rows of one date")
+    is_copy = is_repeat & _repeats(loans, list(columns.names))
+    if is_copy.any() and (is_named or 2 * len(cells) >= len(ids)):
+        return _Repeat(is_copy, " in identical rows")
+    return _Repeat(is_repeat) if is_named else None
+
+
+def _repeats(loans: Ledger, columns: list[int]) -> np.ndarray:
+    """Mark the rows that agree with an earlier row in all these columns."""
+    return pd.DataFrame({c: loans.column(c).codes for c in columns}).duplicated().to_numpy()
 
 
 def _possible_ids(columns: Columns, loans: Ledger, days: list[int]) -> list[int]:
