@@ -68,6 +68,14 @@ def renamed(frame, *names):
 
 
 LAYOUTS = {
+    "a pivot table's totals": pd.concat(
+        [WIDE, WIDE.groupby("year", as_index=False)[STATES].sum().assign(**{"from": "Razem"})]
+    ).assign(Razem=lambda table: table[STATES].sum(axis=1)),
+    "a column of counts for each year": LONG.pivot(
+        index=["from", "to"], columns="year", values="count"
+    ).reset_index(),
+    "the day of the extract": LONG.rename(columns={"year": "cohort"}).assign(Stand="2020-12-31"),
+    "ids under a name for counts": EACH.rename_axis("obligor").reset_index(),
     "sizes last": WIDE.assign(Bestand=SIZES),
     "sizes before the grades": WIDE.assign(Stock=SIZES)[["year", "Stock", "from", *STATES]],
     "sizes and a default rate": WIDE.assign(Pool=SIZES, DR=WIDE["D"] / SIZES),
@@ -185,12 +193,26 @@ def test_moves_over_three_years_are_refused(table):
         (pd.concat([WIDE.assign(horizon=1), WIDE.assign(horizon=3)]), "Only those of a year"),
         (LONG.assign(share=(LONG["to"] == "A") * 1.0), "not those of the counts"),
         ("Three-year transitions\n" + WIDE.to_csv(index=False), "speaks of 3 years"),
+        ("Matrix über 3 Jahre\n" + WIDE.to_csv(index=False), "speaks of 3 years"),
+        (under_titles("Six-month moves in {1}"), "speaks of 6 months"),
+        ("Moves (EUR million)\n" + WIDE.to_csv(index=False), "speaks of amounts"),
+        (EACH.assign(size=EACH.index % 3 + 1).reset_index(), "'size' is not used"),
     ],
 )
 def test_what_could_change_the_counts_is_warned_of(table, warning, file):
     with pytest.warns(cr.DataWarning, match=warning):
         moves = cr.migrations(file(table if isinstance(table, str) else table.to_csv(index=False)))
     np.testing.assert_array_equal(moves.counts, COUNTS)
+
+
+def test_amounts_under_an_unknown_name_are_warned_of():
+    with pytest.warns(cr.DataWarning, match="If it is an amount"):
+        cr.migrations(LONG.assign(saldo=1234 * LONG["count"]).drop(columns="count"))
+
+
+def test_d_stays_a_default_beside_sd(file):
+    rows = "from,A,B,C,D,SD|A,180,17,2,1,1|B,10,170,15,5,1|C,2,28,160,10,1|D,0,0,1,20,0"
+    assert totals(cr.migrations(file(rows.replace("|", "\n")))) == (19, 603)
 
 
 def test_a_grade_that_nobody_leaves_is_asked_about():
@@ -205,10 +227,12 @@ def test_a_named_grade_wins_in_records():
 
 
 @pytest.mark.parametrize("heading", ["rating_{}", "Dec {}", "31/12/{}", "FY{}"])
-def test_ratings_across_under_other_names(heading):
+def test_ratings_across_under_other_names(heading, file):
     across = pd.read_csv(CASES / "ratings_across.csv")
     across.columns = ["Name des Schuldners", *map(heading.format, across.columns[1:])]
     assert totals(cr.migrations(across)) == (6, 67)
+    assert totals(cr.migrations(file(across.to_csv(index=False)))) == (6, 67)
+    assert totals(cr.migrations(across.assign(rating="A", **{"EAD 2030": 5}))) == (6, 67)
     assert cr.cohorts(across).obligors.sum(axis=None) == 67
 
 
@@ -216,5 +240,6 @@ def test_marks_are_dropped_with_a_note_and_notches_are_kept():
     moves = cr.migrations(CASES / "rating_marks.csv", layout="snapshots")
     assert moves.grades == ["A", "BB", "CCC"]
     assert any("Marks beside the grades were dropped" in note for note in moves.history.notes)
-    records = pd.read_csv(CASES / "ratings_across.csv").replace({"BB": "A (low)", "CCC": "A-"})
-    assert len(cr.cohorts(records).sectors) == 3
+    across = pd.read_csv(CASES / "ratings_across.csv")
+    for second, third in (("A (low)", "A-"), ("A high", "A (Low)"), ("A minus", "A (retail)")):
+        assert len(cr.cohorts(across.replace({"BB": second, "CCC": third})).sectors) == 3

@@ -41,6 +41,7 @@ def test_a_scenario_starts_where_the_history_above_it_ends(early_fit):
     assert starts(early_fit, pd.concat([past.tail(6), future])) == {"scenario": first}
     assert starts(early_fit, pd.concat([revised, future])) == {"scenario": first}
     assert starts(early_fit, [past, future]) == {"scenario": first}
+    assert starts(early_fit, pd.concat([past.tail(1), future])) == {"scenario": first}
     # The path that things took is a scenario too.
     assert starts(early_fit, past) == {"scenario": past.index[-8]}
 
@@ -54,6 +55,12 @@ def test_a_label_says_where_a_scenario_starts_and_names_it(stress_fit, early_fit
     assert starts(stress_fit, [past, severe]) == {"Severe": first}
     assert starts(stress_fit, {"mine": pd.concat([past, severe])}) == {"mine": first}
     assert starts(stress_fit, pd.concat([past, severe, mild])) == {"Severe": first, "Mild": first}
+
+
+def test_the_phases_of_a_scenario_are_no_history(stress_fit):
+    past = stress_fit.macro.loc[: stress_fit.history.periods[-1]]
+    path = pd.concat([past.tail(1), following(past)]).assign(phase=["Fall"] * 5 + ["Rise"] * 4)
+    assert starts(stress_fit, path) == {"scenario": past.index[-1] + 1}
 
 
 def test_stacked_files_give_the_sums_of_the_scenario_alone(early_fit, tmp_path):

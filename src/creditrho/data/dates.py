@@ -104,7 +104,7 @@ def parse_date(cell: object) -> Date | None:
         return Date(style, end.year, end.month, end.day if style == "day" else 1)
     if isinstance(cell, np.datetime64):
         cell = pd.Timestamp(cell)
-    if isinstance(cell, datetime.date):
+    if isinstance(cell, datetime.date) and cell is not pd.NaT:
         return Date("day", cell.year, cell.month, cell.day)
     if isinstance(cell, Real) and float(cell).is_integer():
         return _parse_text(str(int(float(cell))))

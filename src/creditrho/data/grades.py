@@ -16,7 +16,7 @@ _RANKS = {letters: rank for rank, alike in enumerate(_SCALE) for letters in alik
 def grade_order(name: str) -> tuple[int, list[tuple[float, str]]]:
     """The agencies' scales first; other names as people count, with 2 before 10 and + before -."""
     text = name.casefold().replace("−", "-").replace("–", "-")
-    agency = re.fullmatch(r"([abc]+) ?[+\d-]?(?:/c+)?", text)
+    agency = re.fullmatch(r"([abc]+) ?[+\d-]?(?:[/-]c+)?", text)
     signed = re.sub(r"(?<![+-])$", ",", text)
     parts = re.findall(r"(\d+(?:\.\d+)?)|(\D+)", signed)
     rank = _RANKS.get(agency[1], len(_SCALE)) if agency else len(_SCALE) + (name == NO_LABEL)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import CASES, quietly
+from support import CASES, quietly, slow_except, thinned
 
 import creditrho as cr
 from creditrho.analysis.provisions.loan_losses import increments, live_loans
@@ -37,7 +37,7 @@ def test_loans_worked_out_by_hand():
     assert by_hand(pds[1:], 0.5, maturity=0.5) == pytest.approx(500 * (1 - 0.8**0.5) / 1.1**0.5)
 
 
-@pytest.mark.parametrize("name", ["moodys_fit", "migration_fit"])
+@pytest.mark.parametrize("name", slow_except(["moodys_fit", "migration_fit"], "moodys_fit"))
 def test_a_provision_moves_smoothly_through_the_year(name, request):
     fit = request.getfixturevalue(name)
     # After a crisis, the PDs of the next two years differ much.
@@ -84,6 +84,11 @@ MONTH_ENDS = ["2024-11-30", "2024-12-31"]
         (twice("loan_id", ead=[1, 2]), "'L1', 'L2', 'L3' are repeated"),
         (twice("loan_id", reporting_date=MONTH_ENDS, ead=[1, 2]), "repeated at several dates"),
         (twice("Vertrag", Abzug=MONTH_ENDS, ead=[1, 2]), "repeated at several dates in 'Abzug'"),
+        (twice("x", snapshot_date=MONTH_ENDS).drop(columns="x"), "has several dates"),
+        (twice("Vertrag", scenario=["up", "down"], lgd=[0.1, 0.2]), "each label of 'scenario'"),
+        (BOOK.assign(currency=[978, 392, 978]), "392, 978"),
+        (BOOK.assign(depreciation="linear"), "'depreciation' is not used"),
+        (BOOK.assign(repay_type=["ANN", "LIN", "ANN"]), "'repay_type' is not used"),
         (CASES / "book_currencies.csv", "EUR, JPY"),
         (BOOK.assign(denom=["PLN", "HUF", "PLN"]), "HUF, PLN"),
         (BOOK.assign(ead=["€1000", "$2000", "€5"]), r"amounts in \$, €"),
@@ -112,6 +117,12 @@ def test_a_book_whose_sum_could_be_wrong_is_a_question(migration_fit, book, ques
 )
 def test_harmless_columns_pass(migration_fit, book, options):
     assert len(cr.expected_credit_loss(book.assign(stage=3), migration_fit, **options)) == len(book)
+
+
+def test_labels_that_only_sound_like_a_role_change_nothing(migration_fit):
+    book = BOOK.assign(language="French", kind="Retail excl. POCI", curr_status=["a", "b", "a"])
+    found = [cr.expected_credit_loss(each, thinned(migration_fit))["ecl"] for each in (book, BOOK)]
+    np.testing.assert_array_equal(*found)
 
 
 def test_a_schedule_is_known_by_its_values(migration_fit):

@@ -120,6 +120,8 @@ class Scenario:
         is_old = (is_known & ~(apart > slack).any(axis=1)[ahead]).cummin()
         # A scenario may happen to start as things turned out, but hardly to go on so for long.
         is_history = given.index[0] < last - 4 or is_old.sum() >= 4
+        # It may also set out from the last row or two that are known.
+        is_history |= is_old.equals(is_known) and is_old.sum() <= 2
         return ahead[is_old.sum()] if is_history and not is_old.all() else ahead[0]
 
     def _given_terms(self, periods: pd.PeriodIndex) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from creditrho.data.dates import parse_date
 from creditrho.notes import Note
 from creditrho.reading.default_flags import SET_ASIDE, yes_or_no
 from creditrho.reading.records.columns import VOCABULARY as OF_RECORDS
@@ -44,7 +45,7 @@ _NAMES = {
     ),
     "amortisation": (
         "amortisation amortization amortising amortizing amortises amortizes",
-        r"\bamorti[sz]\w+ (?:type|profile|method|flag|schedule)$|"
+        r"\bamorti[sz]\w+ (?:type|profile|method|flag)$|"
         r"^repayment(?: type| profile| method)?$",
     ),
 }
@@ -71,11 +72,14 @@ _CLASS_OF = {key(name): name for name in CLASSES} | {
     for synonym in synonyms.split()
 }
 _REPAYMENTS = {
-    "linear": r"linear\w*|straight ?line|amorti[sz]ing|(?:equal|constant|fixed|level) principal",
-    "annuity": r"annuit\w+(?: loan)?|french|emi|"
+    "linear": r"linea[ir]\w*|straight ?line|amorti[sz]ing|(?:equal|constant|fixed|level) principal",
+    "annuity": r"annuit\w+(?: loan)?|french|frances|emi|"
     r"(?:equal|constant|fixed|level) (?:instal+|pay)ments?",
     "bullet": r"bullet(?: loan)?|interest only|at maturity|in fine|endfallig|non amorti[sz]ing",
 }
+#: A language may be French too, and depreciation linear.
+_SAID_OF_OTHER_THINGS = re.compile(r"linear\w*|straight ?line|french|emi|at maturity")
+_OF_REPAYMENT = re.compile(r"\b(?:amorti|repay|tilgung|rembours|schedule$|payment (?:plan|struct))")
 
 
 def class_named(name: str) -> str | None:
@@ -86,6 +90,16 @@ def repayment_named(text: str) -> str | None:
     """Return "linear", "annuity" or "bullet", if a cell says so."""
     named = (name for name, pattern in _REPAYMENTS.items() if re.fullmatch(pattern, words(text)))
     return next(named, None)
+
+
+def may_be_amortisation(name: str, texts: Sequence[str]) -> bool:
+    """Say whether a column's name or its labels speak of how loans are repaid."""
+    is_named = _OF_REPAYMENT.search(words(name)) and not any(map(parse_date, texts))
+    kinds = set(map(repayment_named, texts)) - {None}
+    is_telling = len(kinds) > 1 or any(
+        repayment_named(text) and not _SAID_OF_OTHER_THINGS.fullmatch(words(text)) for text in texts
+    )
+    return is_telling or bool(is_named and not all(map(looks_numeric, texts)))
 
 
 def repayment_of(text: str) -> str | None:
@@ -109,8 +123,9 @@ VOCABULARY = {role: _namings(*names) for role, names in _NAMES.items()} | {
     "loan": [*OF_RECORDS["loan"], "id|identifier|(?:exposure|instrument|position) (?:id|no|ref)"],
     "reporting_date": [
         "report(?:ing)? ?date|as ?of ?(?:date)?|reference ?date|stichtag",
-        dated("snapshot|report(?:ing)?|ref|as of|cob|cut ?off|balance|extract|month end|period end")
-        + "|snapshot|cut ?off|month end|period end|date|period",
+        dated("snapshot|report(?:ing)?|ref|as of|cob|cut ?off|balance|month end|period end")
+        + "|snapshot|cut ?off|month end|period end",
+        dated("extract") + "|date|period",
     ],
     "default": [],
 }
@@ -135,8 +150,11 @@ def _by_words_and_values(columns: Columns, body: np.ndarray, role: str) -> list[
     free = sorted([*columns.free, *shared])
     found = columns.named(role, free)
     if judge := {"exposure_class": class_named, "amortisation": repayment_named}.get(role):
-        texts = {c: sample(body[:, c]) for c in free if not columns.names[c].endswith(SET_ASIDE)}
-        fitting = [c for c, own in texts.items() if own and all(judge(label(t)) for t in own)]
+        free = [column for column in free if not columns.names[column].endswith(SET_ASIDE)]
+        texts = {column: list(map(label, sample(body[:, column]))) for column in free}
+        fitting = [column for column, own in texts.items() if own and all(map(judge, own))]
+        if role == "amortisation":
+            fitting = [c for c in fitting if may_be_amortisation(columns.names[c], texts[c])]
         return [column for column in found if column in fitting] or found or fitting
     if role == "ead":
         # A plain exposure is the amount drawn, where an EAD stands beside it.

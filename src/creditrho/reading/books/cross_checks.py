@@ -20,7 +20,7 @@ from creditrho.reading.tables.numbers import is_missing, looks_numeric
 
 #: A column with more distinct cells than this holds no kinds of loan, and no reporting dates.
 _MOST_LABELS = 60
-_OF_CURRENCIES = re.compile(r"\b(?:currency|ccy|curr?|wahrung|devise|moneda|valuta)\b")
+_OF_CURRENCIES = re.compile(r"\b(?:currency|ccy|curr?(?: code)?$|wahrung|devise|moneda|valuta)\b")
 
 
 def unused_labels(columns: Columns, loans: Ledger) -> dict[int, list[str]]:
@@ -43,7 +43,7 @@ def cross_check(columns: Columns, loans: Ledger, options: DateOptions, is_day_ne
         and all(len(text) > 5 for text in labels[column])
         and holds_dates(loans, column, options)
     ]
-    _check_repeats(columns, loans, days)
+    _check_repeats(columns, loans, days, list(labels))
     _check_units(columns, loans, labels)
     if is_day_needed and options.as_of is None and "reporting_date" not in columns:
         for column in (c for c in days if len(loans.column(c).cells) == 1 < len(loans.rows)):
@@ -65,11 +65,11 @@ def _check_units(columns: Columns, loans: Ledger, labels: dict[int, list[str]]) 
     for column, texts in labels.items():
         name, distinct = columns.names[column], sorted({spelling(text).upper() for text in texts})
         are_currencies = 2 * sum(map(is_currency, distinct)) > len(distinct)
-        are_currencies |= bool(_OF_CURRENCIES.search(words(name))) and not any(
-            map(looks_numeric, texts)
-        )
+        # ISO 4217 numbers the currencies too. Any other number is an amount or a rate.
+        are_codes = all(re.fullmatch(r"\d{2,3}", text) or not looks_numeric(text) for text in texts)
+        are_currencies |= are_codes and bool(_OF_CURRENCIES.search(words(name)))
         # A name such as "EAD (EUR)" says that the amounts were converted already.
-        is_mixed = are_currencies and not names_a_currency(amounts)
+        is_mixed = are_currencies and not (names_a_currency(amounts) or "lcy" in words(amounts))
         if len(distinct) > 1 and (is_mixed or all(map(is_scaled, set(distinct) - {"UNITS"}))):
             loans.warn(
                 f"{name!r} has {list_names(distinct)}, but the amounts are added up as if they "
@@ -78,8 +78,11 @@ def _check_units(columns: Columns, loans: Ledger, labels: dict[int, list[str]]) 
             )
 
 
-def _check_repeats(columns: Columns, loans: Ledger, days: list[int]) -> None:
-    """Refuse loans that certainly stand twice, and warn of those that may."""
+def _check_repeats(columns: Columns, loans: Ledger, days: list[int], labels: list[int]) -> None:
+    """Refuse loans that certainly stand twice, and warn of those that may.
+
+    `days` and `labels` are the unused columns that have only a few dates, or a few labels.
+    """
     columns.take("loan", columns.named("loan")[:1])
     if "reporting_date" in columns:
         days = snapshots = [columns["reporting_date"]]
@@ -88,7 +91,7 @@ def _check_repeats(columns: Columns, loans: Ledger, days: list[int]) -> None:
         snapshots = [c for c in days if 2 * len(loans.column(c).cells) <= len(loans.rows)]
     is_named = "loan" in columns
     for column in [columns["loan"]] if is_named else _possible_ids(columns, loans, days):
-        if not (repeat := _find_repeat(columns, loans, column, snapshots)):
+        if not (repeat := _find_repeat(columns, loans, column, snapshots, labels)):
             continue
         name, (ids, cells) = columns.names[column], loans.column(column)
         advice = f"{repeat.advice}; or, to count every row, {how_to_leave_out(name)}."
@@ -102,6 +105,13 @@ def _check_repeats(columns: Columns, loans: Ledger, days: list[int]) -> None:
             advice,
         )
         return
+    stacked = [c for c in snapshots if c in columns.free and len(loans.column(c).cells) > 1]
+    for column in [] if is_named else columns.named("reporting_date", stacked):
+        loans.warn(
+            f"{columns.names[column]!r} has several dates, and each row counts as a loan.",
+            "If they are snapshots of one book, keep the rows of one date; if not, "
+            f"{how_to_leave_out(columns.names[column])}.",
+        )
 
 
 class _Repeat(NamedTuple):
@@ -112,7 +122,7 @@ class _Repeat(NamedTuple):
 
 
 def _find_repeat(
-    columns: Columns, loans: Ledger, column: int, snapshots: list[int]
+    columns: Columns, loans: Ledger, column: int, snapshots: list[int], labels: list[int]
 ) -> _Repeat | None:
     """Find the rows that repeat an id. A column that is not named as ids needs more evidence."""
     (ids, cells), is_named = loans.column(column), "loan" in columns
@@ -126,6 +136,12 @@ def _find_repeat(
         if not _repeats(loans, [column, day]).any():
             how = f" at several dates in {columns.names[day]!r}"
             return _Repeat(is_repeat, how, "Keep the rows of one date")
+    # Ids that each stand once under every label, of a year or of a scenario, are those of copies.
+    for other in [] if is_named or len(cells) < 3 else labels:
+        is_grid = len(cells) * len(loans.column(other).cells) == len(ids) < len(cells) ** 2
+        if is_grid and not _repeats(loans, [column, other]).any():
+            how = f" under each label of {columns.names[other]!r}"
+            return _Repeat(is_repeat, how, "Keep the rows of one label")
     is_copy = is_repeat & _repeats(loans, list(columns.names))
     if is_copy.any() and (is_named or 2 * len(cells) >= len(ids)):
         return _Repeat(is_copy, " in identical rows")
@@ -138,13 +154,15 @@ def _repeats(loans: Ledger, columns: list[int]) -> np.ndarray:
 
 
 def _possible_ids(columns: Columns, loans: Ledger, days: list[int]) -> list[int]:
-    """An id has digits, and a bare number is one only in the first column."""
+    """An id has digits. Outside the first column, a bare number needs three or more."""
 
     def has_ids(column: int) -> bool:
         texts = list(map(label, loans.sample(column)[:50]))
         is_first = column == min(columns.names)
         return len(texts) > 1 and all(
-            (re.search(r"\d", text) and not looks_numeric(text)) or (is_first and text)
+            (re.search(r"\d", text) and not looks_numeric(text))
+            or re.fullmatch(r"\d{3,}", text)
+            or (is_first and text)
             for text in texts
         )
 

@@ -25,10 +25,6 @@ class BookDates(NamedTuple):
 
 def find_dates(columns: Columns, first: Ledger, options: DateOptions) -> None:
     """Give the roles reporting_date and maturity_date their columns, from the `first` loans."""
-    usual, others = (named_like([each], columns.free) for each in VOCABULARY["reporting_date"])
-    # A vaguer name is that of the reporting date only if all loans have the same day.
-    others = [c for c in others if len(first.sample(c)) == 1 and holds_dates(first, c, options)]
-    columns.take("reporting_date", (usual or others)[:1])
     named = [c for c, name in columns.free.items() if is_maturity(name)]
     own = [columns["maturity"]] if "maturity" in columns else []
     found = (
@@ -37,6 +33,7 @@ def find_dates(columns: Columns, first: Ledger, options: DateOptions) -> None:
         else [c for c in own if is_maturity(columns.names[c])] + named
     )
     dated = [column for column in found if holds_dates(first, column, options)]
+    columns.take("reporting_date", _reporting_dates(columns, first, options, bool(dated))[:1])
     if own and own[0] not in dated and options.as_of is None:
         # The book has maturities in years too.
         return
@@ -52,6 +49,21 @@ def find_dates(columns: Columns, first: Ledger, options: DateOptions) -> None:
             f"{columns.name('maturity')!r} holds dates. To say from when they count, {advice}."
         )
         raise columns.grid.error(problem)
+
+
+def _reporting_dates(
+    columns: Columns, first: Ledger, options: DateOptions, has_other_dates: bool
+) -> list[int]:
+    """A vaguer name is that of the reporting date only if all loans have one clear day."""
+
+    def has_one_day(column: int) -> bool:
+        if len(cells := first.sample(column)) != 1 or not (day := options.parse(cells[0])):
+            return False
+        is_open = day != day.swapped() and day.is_valid() and day.swapped().is_valid()
+        return has_other_dates or options.dayfirst is not None or not is_open
+
+    usual, *vaguer = (named_like([each], columns.free) for each in VOCABULARY["reporting_date"])
+    return usual or [column for tier in vaguer for column in tier if has_one_day(column)]
 
 
 def read_dates(

@@ -9,7 +9,12 @@ import pandas as pd
 
 from creditrho.errors import list_names
 from creditrho.notes import Note
-from creditrho.reading.books.columns import PROVISION_ROLES, repayment_named, repayment_of
+from creditrho.reading.books.columns import (
+    PROVISION_ROLES,
+    may_be_amortisation,
+    repayment_named,
+    repayment_of,
+)
 from creditrho.reading.books.cross_checks import unused_labels
 from creditrho.reading.books.table import BookOptions, BookTable
 from creditrho.reading.default_flags import default_kind, in_default, yes_or_no
@@ -24,9 +29,9 @@ from creditrho.reading.tables.sources import Source
 _STAGE = re.compile(r"(?:s|stage ?|stufe ?)?([123])(?:\.0+)?", flags=re.IGNORECASE)
 _OF_SECTORS = re.compile("sector|segment|portfolio|industry|grade|rating|class|pool|product")
 _OF_THE_PAST = re.compile(r"\b(?:orig\w*|initial|prior|prev\w*|old|inception)\b")
-_OF_REPAYMENT = re.compile(r"\b(?:schedule|(?:re)?payment (?:plan|structure)|tilgungsart)$")
 _POCI = re.compile(
-    r"\b(?:poci|pcd|pci)\b|(?=.*\b(?:purchas|acqui|originat|bought|initial|inception))"
+    r"\bpoci\b|^(?:is )?pc[di](?: flag| loan)?$|"
+    r"(?=.*\b(?:purchas|acqui|originat|bought|initial|inception))"
     r"(?=.*\b(?:impair|distress|deteriorat))"
 )
 _POCI_ADVICE = (
@@ -146,7 +151,8 @@ class _StagedTable(BookTable):
             f"amortisation, write linear, annuity or bullet in it; if not, "
             f"{how_to_leave_out(self._names[column])}.": np.ones(len(self._rows), dtype=bool)
             for column, texts in unused.items()
-            if any(map(repayment_named, texts)) or _OF_REPAYMENT.search(words(self._names[column]))
+            if may_be_amortisation(self._names[column], texts)
+            or set(map(repayment_named, texts)) == {"linear"}
         }
 
     def _note_doubts(
@@ -188,4 +194,4 @@ class _StagedTable(BookTable):
 
 def _says_poci(cell: object) -> bool:
     text = words(label(cell))
-    return bool(_POCI.search(text)) and not re.match(r"no[nt]?\b", text)
+    return bool(_POCI.search(text)) and not re.search(r"\b(?:no[nt]?|ex|excl\w*|without)\b", text)

@@ -12,7 +12,9 @@ from creditrho.reading.tables.names import words
 from creditrho.reading.tables.panel import Panel
 from creditrho.remedies import remedy
 
-_OF_AGES = re.compile(r"vintage|originat|seasoning|\b(?:mob|age|(?:month|quarter|year)s?)\b")
+_OF_AGES = re.compile(
+    r"vintage|originat|seasoning|\b(?:mob|age|(?:month|quarter|year)s?|[ym]|jahre?|monate?|mois)\b"
+)
 
 
 def check_not_vintages(rates: pd.DataFrame, panel: Panel) -> None:
@@ -31,8 +33,8 @@ def check_not_vintages(rates: pd.DataFrame, panel: Panel) -> None:
     is_named = _OF_AGES.search(
         words(re.sub(r"\d", " ", " ".join([rates.columns[0], *panel.label_names])))
     )
-    # Grades also have rates that grow with their number, but they are numbered one by one.
-    has_ages = is_named or "vintage" in corner.lower() or np.diff(np.sort(ages)).min() > 2
+    # Grades and bands also have rates that grow with their number, but not in steps of 3 months.
+    has_ages = is_named or "vintage" in corner.lower() or not (ages % 3).any()
     if not is_triangle and not (is_cumulative and has_ages):
         return
     count = remedy("cohorts(...)", "creditrho cohorts")

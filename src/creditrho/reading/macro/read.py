@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -177,12 +178,19 @@ def columns_for_terms(
     return found
 
 
+#: The mean of such rates is close to the growth from one year to the next.
+_YEAR_ON_YEAR = re.compile(
+    r"y[o/-]y|annual %|(?:previous|on|over)[ _-]year|year ago", re.IGNORECASE
+)
+
+
 def _warn_of_averaged_growth(indicator: Indicator, frequency: str) -> None:
     name, versions = indicator.heading.name, indicator.versions
     if (
         frequency == "Y"
         and is_finer(versions, frequency)
         and look_like_growth_rates(name, versions)
+        and not _YEAR_ON_YEAR.search(name)
     ):
         warn(
             f"{name!r} looks like growth rates, which are averaged over each year. That is not the "

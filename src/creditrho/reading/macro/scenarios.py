@@ -24,9 +24,11 @@ from creditrho.reading.tables.names import words
 
 #: What a baseline may be called, the plainest first.
 BASELINES = (r"^base(?:line)?$", "baseline", r"(?<![a-z])base(?:case)?(?![a-z]| rate)")
-_PAST = re.compile(r"\b(?:actuals?|histor\w+|observed|reali[sz]ed|outturn|past|ist)\b")
+_PAST = re.compile(
+    r"\b(?:actuals?|histor\w+|observed|reali[sz]ed|outturn|past|ist|nowcast)\b|^estimated?$"
+)
 _DEVIATION = re.compile(
-    r"\b(?:deviations?|abweichung|(?:differences?|diff|delta|gap|change|relative) "
+    r"\b(?:(?<!standard )deviations?|abweichung|(?:differences?|diff|delta|gap|change|relative) "
     r"(?:from|to|vs|versus) base\w*|(?:vs|versus|minus) base\w*)\b"
 )
 _PLACES = re.compile(
@@ -34,8 +36,9 @@ _PLACES = re.compile(
     r"land|pays|pais|iso ?[23]?)\b"
 )
 _OF_SCENARIOS = re.compile(
-    r"s[cz]enari|case|path|base|central|advers|stress|sever|mild|moderat|shock|recess|boom|bust|"
-    r"\b(?:up|down)(?:side|turn)?\b|imistic|good|bad|best|worst|low|high|favou?rable"
+    r"s[cz]enari|narrative|baseline|advers|stress|moderat|shock|recess|imistic|favou?rable|"
+    r"(?<![a-z])(?:(?:base|best|worst)(?:case)?|case|path|central|severe(?:ly)?|mild|boom|bust|"
+    r"(?:up|down)(?:side|turn)?|good|bad|low|high)(?![a-z])"
 )
 
 
@@ -112,20 +115,23 @@ def _start_and_name(
     columns: list[MacroColumn], has_common: bool, last: pd.Period
 ) -> dict[str, str]:
     """Labelled stretches of history come first. The scenario starts with the one after them."""
-    firsts: dict[str, list[pd.Period]] = defaultdict(list)
+    stretches: dict[str, list[pd.Period]] = defaultdict(list)
     for each in columns:
         own = {each.label: each.values.dropna().index} if each.label and not has_common else {}
         for text, periods in (each.indicator.context.stretches or own).items():
-            firsts[text] += periods[:1].asfreq(last.freq).tolist()
-    starts = {text: min(own) for text, own in firsts.items() if own}
-    ahead = [
-        t
-        for t in sorted(starts, key=starts.__getitem__)
-        if starts[t] > last and not _PAST.search(words(t))
-    ]
+            stretches[text] += periods.asfreq(last.freq).tolist()
+    starts = {text: min(own) for text, own in stretches.items() if own}
+
+    def is_history(text: str) -> bool:
+        # One or two rows of the past may be only the point from which a scenario sets out.
+        own = set(stretches[text])
+        is_mostly_past = sum(period <= last for period in own) > min(4, len(own) / 2)
+        return is_mostly_past or bool(_PAST.search(words(text)))
+
+    ahead = [text for text in sorted(starts, key=starts.__getitem__) if not is_history(text)]
     is_stated = any(names_scenarios(e.indicator.context.stretch_name) for e in columns)
     if ahead and len(ahead) < len(starts):
-        said = {"start": period_label(starts[ahead[0]])}
+        said = {"start": period_label(max(starts[ahead[0]], last + 1))}
         return said | ({"name": ahead[0]} if len(ahead) == 1 else {})
     if is_stated and len(starts) == 1:
         return {"name": next(iter(starts))}
@@ -174,7 +180,7 @@ def _check_one_economy(labels: list[str], found: list[MacroColumn]) -> None:
     if len(labels) < 2:
         return
     names = list(dict.fromkeys(n for each in found for n in each.indicator.context.label_names))
-    places = [name for name in names if _PLACES.search(words(name))]
+    places = [name for name in names if _PLACES.search(words(name)) and not names_scenarios(name)]
     parts = [label.split(JOINT) for label in labels]
     varying = [set(own) for own in zip(*parts, strict=False) if len(set(own)) > 1]
     others = [own for own in varying if not _OF_SCENARIOS.search(" ".join(own).lower())]

@@ -18,6 +18,9 @@ from creditrho.reading.tables.numbers import looks_numeric
 from creditrho.reading.tables.roles import sample
 from creditrho.theory.vasicek import Array
 
+#: Numbers that may be a horizon other than a year, in years or in months.
+_HORIZONS = set(map(str, range(2, 121))) - {"12"}
+
 
 class Row(NamedTuple):
     """The obligors who started one period in one grade."""
@@ -52,7 +55,7 @@ def note_unused(columns: Columns, rows: np.ndarray) -> None:
         columns.grid.notes.append(f"Columns not used: {list_names(unused.values())}.")
     for column, name in unused.items():
         known = list(map(label, sample(columns.grid.cells[rows, column])))
-        if len(known) == 1 and looks_numeric(known[0]) and known[0] in map(str, range(2, 121)):
+        if len(known) == 1 and looks_numeric(known[0]) and known[0] in _HORIZONS:
             horizon = name_columns(horizon=name, otherwise="head it 'horizon'")
             columns.grid.notes.append(
                 doubt(
@@ -63,6 +66,13 @@ def note_unused(columns: Columns, rows: np.ndarray) -> None:
             )
 
 
+def _sums_of_rows(frame: pd.DataFrame) -> set[str]:
+    """Return the first states that, under whatever name, have the sums of all the others' moves."""
+    whole = frame.groupby(["time", "end"])["value"].transform("sum")
+    is_half = (2 * frame["value"] == whole)[whole > 0].groupby(frame["start"]).all()
+    return set(is_half.index[is_half]) if len(is_half) > 2 else set()
+
+
 class CountedTable:
     """A table as one row for each period and starting grade, and a column for each last state."""
 
@@ -70,6 +80,7 @@ class CountedTable:
         self._grid, self._timings, frame = cells.grid, cells.timings, cells.frame
         self._states = states_of(self._grid, set(frame["start"]), set(frame["end"]), said)
         frame = self._turned_if_backwards(frame, cells.runs_forwards)
+        self._states |= dict.fromkeys(_sums_of_rows(frame) - set(said.grades), SUM)
         frame = frame[frame["start"].map(self._states) != SUM]
         keys = ["time", "start"]
         for row in frame[frame.duplicated([*keys, "end"])].head(1).itertuples():
@@ -88,8 +99,8 @@ class CountedTable:
         self._all_defaults = self._separate_defaults()
         values, sums = self._values.to_numpy(), self._values.to_numpy().sum(axis=1)
         is_percent = (sums > 0).sum() > 1 and (np.abs(sums[sums > 0] - 100) <= 2).all()
-        self._are_shares = cells.are_shares or bool((values % 1 > 1e-9).any())
-        self._are_shares |= bool(is_percent and not np.array_equal(sums, self._sizes))
+        self.are_shares = cells.are_shares or bool((values % 1 > 1e-9).any())
+        self.are_shares |= bool(is_percent and not np.array_equal(sums, self._sizes))
         if (
             has_total
             and not is_sized
@@ -97,8 +108,8 @@ class CountedTable:
             and len(sums[sums > 0]) > 1
         ):
             # A total of 100 in every row is that of percentages, and counts nobody.
-            self._are_shares, self._sizes = True, np.full(len(sums), np.nan)
-        self.lacks_sizes = self._are_shares and bool(np.isnan(self._sizes).all())
+            self.are_shares, self._sizes = True, np.full(len(sums), np.nan)
+        self.lacks_sizes = self.are_shares and bool(np.isnan(self._sizes).all())
         self._grades = [name for name in self._values if name not in self._states]
         #: The grades, best first, if the table's layout says so.
         self.order = self._grades
@@ -195,7 +206,7 @@ class CountedTable:
         """Return one row's counts, which must add up to its size where that is known."""
         grid, total = self._grid, float(values.sum())
         missing = "If the rest were withdrawn or defaulted, add them; otherwise correct the row."
-        if not self._are_shares:
+        if not self.are_shares:
             if size != total and not np.isnan(size):
                 problem = f"the moves add up to {total:,.0f}, but there are {size:,.0f} obligors."
                 raise grid.error(f"{problem} {missing}", *place)

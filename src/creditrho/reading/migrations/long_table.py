@@ -1,8 +1,11 @@
 """Migrations with a row for each move: with the obligors who made it, or for one obligor."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
+from creditrho.data.dates import parse_date
 from creditrho.data.totals import is_named_total
 from creditrho.reading.default_flags import judged
 from creditrho.reading.migrations.counts import Cells, CountedTable, note_unused
@@ -14,9 +17,23 @@ from creditrho.reading.records.grades import without_marks
 from creditrho.reading.tables.columns import Columns, how_to_name, names_in
 from creditrho.reading.tables.grid import Grid, label, labels
 from creditrho.reading.tables.numbers import looks_numeric, read_numbers
+from creditrho.reading.tables.panel import mapped_names
 
 
-def long_table(grid: Grid, header: int, said: TableOptions) -> CountedTable:
+def long_tables(grid: Grid, header: int, said: TableOptions) -> Iterator[CountedTable]:
+    """Yield the one table; or, where the counts have a column for each period, one for each."""
+    aside = mapped_names(said.mapping, "other")
+    periods = [n for n in names_in(grid, header).values() if parse_date(n) and n not in aside]
+    if len(periods) < 2 or {"obligors", "share"} & set(said.mapping):
+        yield _long_table(grid, header, said, grid.words(range(header)))
+        return
+    for period in periods:
+        others = [*aside, *(name for name in periods if name != period)]
+        own = said._replace(mapping={**said.mapping, "obligors": period, "other": others})
+        yield _long_table(grid, header, own, period)
+
+
+def _long_table(grid: Grid, header: int, said: TableOptions, title: str) -> CountedTable:
     body = grid.cells[header + 1 :]
     is_move = ((body != "").sum(axis=1) > 1) & (body != grid.cells[header]).any(axis=1)
     rows = header + 1 + np.flatnonzero(is_move)
@@ -26,7 +43,7 @@ def long_table(grid: Grid, header: int, said: TableOptions) -> CountedTable:
     is_named = _find_states(columns, rows)
     rows = rows[_holds_a_move(columns, rows)]
     find_time_columns(columns, header, rows)
-    times, timings = timings_of(columns, header, rows, grid.words(range(header)), said)
+    times, timings = timings_of(columns, header, rows, title, said)
     frame = pd.DataFrame({"time": times, "row": rows, "column": columns["from"]})
     for name, role in (("start", "from"), ("end", "to")):
         frame[name] = labels(grid.cells[rows, columns[role]])

@@ -1,5 +1,6 @@
 """Migrations as matrices: stacked beside a column of periods, under titles, or on sheets."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -7,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.dates import dates_in
+from creditrho.notes import doubt
 from creditrho.reading.migrations.counts import Cells, CountedTable, note_unused
 from creditrho.reading.migrations.layouts import VOCABULARY, MatrixHeader, matrix_header, state_name
 from creditrho.reading.migrations.states import TableOptions, spellings
 from creditrho.reading.migrations.timing import find_time_columns, timings_of
 from creditrho.reading.tables.columns import Columns, names_in
 from creditrho.reading.tables.grid import Grid, label
-from creditrho.reading.tables.names import key, words
+from creditrho.reading.tables.names import PER_MILLE, key, names_a_currency, units_named, words
 from creditrho.reading.tables.numbers import is_missing, looks_numeric, read_numbers
 from creditrho.reading.tables.panel import mapped_names
 
@@ -37,7 +39,17 @@ def matrices(grid: Grid, said: TableOptions) -> Iterator[CountedTable]:
             grid.notes.append("Skipped the shares that repeat a matrix of counts.")
         else:
             titles.add(block.dated_title)
+            if not table.are_shares and _speaks_of_other_units(block.title):
+                finding = f"The title {block.title.strip()!r} speaks of amounts or shares, but the "
+                finding += "numbers are taken as counts of obligors."
+                grid.notes.append(doubt(finding, "If they are not, supply the counts."))
             yield table
+
+
+def _speaks_of_other_units(title: str) -> bool:
+    is_money = names_a_currency(title) or re.search(r"\b(?:ead|balances?|volumen?)\b", words(title))
+    says_counts = re.search(r"\b(?:numbers?|counts?)\b", words(title))
+    return not says_counts and bool(is_money or units_named(title) or PER_MILLE.search(title))
 
 
 def _blocks(grid: Grid) -> Iterator[_Block]:

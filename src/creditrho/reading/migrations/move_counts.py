@@ -28,7 +28,16 @@ def with_counts(
     }
     known = [*named["obligors"], *named["share"]]
     is_repeat = moves.duplicated(["time", "start", "end"])
-    if not known and _lists_obligors(columns, moves, bool(numeric), is_repeat.any()):
+    # The names of counts may also be those of an id, or of something that each obligor has.
+    is_open = not columns.given & set(named) and (
+        "id" in columns or (is_repeat.any() and (moves["start"] == moves["end"]).mean() > 0.5)
+    )
+    if (is_open or not known) and _lists_obligors(columns, moves, bool(numeric), is_repeat.any()):
+        for column in (c for c in named["obligors"] if c in columns.free):
+            name = columns.names[column]
+            advice = name_columns(obligors=name, otherwise="add up the rows of each move")
+            finding = f"Each row is taken as one obligor, and {name!r} is not used."
+            columns.grid.notes.append(doubt(finding, f"If it counts the obligors, {advice}."))
         return moves.assign(value=1.0, size=np.nan), False
     unused = [name for column, name in columns.free.items() if column not in known]
     if is_repeat.any() and (unused or not columns.aside):
@@ -42,6 +51,17 @@ def with_counts(
         )
     found = numbers.read[value]
     found.refuse(~(found.values >= 0), ". Give a number of 0 or more.", columns.names[value])
+    # Some moves are rare, so counts have small numbers among them, and amounts of money do not.
+    if (
+        count is not None
+        and count not in known
+        and not ((found.values > 0) & (found.values < 200)).any()
+    ):
+        finding = (
+            f"{columns.names[count]!r} is taken as the number of obligors, though it is large."
+        )
+        advice = f"If it is an amount, supply counts; if not, {how_to_name('obligors')}."
+        columns.grid.notes.append(doubt(finding, advice))
     if count is not None and share is not None and not numbers.gives_the_shares(count):
         finding = (
             f"The shares in {columns.names[share]!r} are not those of the counts, which are taken."
@@ -136,8 +156,10 @@ def _lists_obligors(
     columns.take("id", columns.named("id")[:1])
     if "id" not in columns:
         texts = [c for c in columns.free if not looks_numeric(grid.cells[rows[0], c])]
-        has_id = any(not is_twice(column).any() for column in {*texts, min(columns.names)})
-        return repeats and (has_id or not has_numbers)
+        ids = [c for c in {*texts, min(columns.names)} if not is_twice(c).any()]
+        if repeats and ids:
+            columns["id"] = min(ids)
+        return repeats and (bool(ids) or not has_numbers)
     for row in rows[is_twice(columns["id"])][:1]:
         name = columns.name("id")
         raise grid.error(

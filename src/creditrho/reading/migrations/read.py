@@ -17,7 +17,7 @@ from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.notes import warn_of_open_questions
 from creditrho.reading.migrations import layouts
 from creditrho.reading.migrations.counts import CountedTable, Row
-from creditrho.reading.migrations.long_table import long_table
+from creditrho.reading.migrations.long_table import long_tables
 from creditrho.reading.migrations.matrices import matrices
 from creditrho.reading.migrations.order import best_first
 from creditrho.reading.migrations.states import TableOptions, check_grades
@@ -219,7 +219,7 @@ def _from_records(
 def _from_tables(found: list[_Tabulated], said: TableOptions) -> Migrations:
     grid, tables = found[0].grid, list[CountedTable]()
     for own, header in found:
-        tables += matrices(own, said) if header is None else [long_table(own, header, said)]
+        tables += matrices(own, said) if header is None else long_tables(own, header, said)
         grid.notes.extend(own.notes if own is not grid else ())
     if "simulated" in (grid.name + grid.words(range(min(3, len(grid.cells))))).lower():
         grid.notes.append(SIMULATED)

@@ -61,7 +61,9 @@ def states_of(grid: Grid, starts: set[str], ends: set[str], said: TableOptions) 
     name_default = give("default", "LABEL", otherwise="write 'default' for it")
     # On a scale of plain letters, D may be a grade like any other.
     if states.get("D") == DEFAULT and not said.default:
-        has_other = list(states.values()).count(DEFAULT) > 1
+        # The agencies' selective, restricted and limited defaults stand beside D, not for it.
+        others = {text.upper() for text, state in states.items() if state == DEFAULT}
+        has_other = bool(others - {"D", "SD", "RD", "LD"})
         if "E" in texts and not has_other:
             problem = f"the scale goes on past D. To say which is the default, {name_default}."
             raise grid.error(problem)

@@ -21,7 +21,8 @@ from creditrho.reading.tables.roles import sample
 from creditrho.reading.tables.years import frequency_named, stated_frequency
 
 _COUNTS = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "ten": 10, "twelve": 12}
-_UNITS = r"(y|yrs?|years?|q|qtrs?|quarters?|m|mos?|mths?|months?)"
+_UNITS = r"(y|yrs?|years?|q|qtrs?|quarters?|m|mos?|mths?|months?|"
+_UNITS += r"jahren?|ans|anos|anni|monaten?|mois|meses)"
 _DURATION = re.compile(rf"\b(\d{{1,3}}|{'|'.join(_COUNTS)}) ?{_UNITS}\b")
 _DATE_ROLES = ("start", "end", "period")
 
@@ -49,6 +50,10 @@ def find_time_columns(columns: Columns, header: int, rows: np.ndarray) -> None:
         return bool(own) and is_repeated and all(dates_in(label(cell)) for cell in own)
 
     if not columns.given & set(_DATE_ROLES):
+        # Beside dates that vary, one that never does is a stamp, such as that of the extract.
+        if any(len(known[column]) > 1 for column in filter(holds_dates, known)):
+            stamps = [c for c in filter(holds_dates, known) if len(known[c]) == 1]
+            known |= {column: known[column][:0] for column in stamps}
         for role in _DATE_ROLES:
             columns.take(role, [column for column in columns.named(role) if known[column]][:1])
         dated = [column for column in columns.free if holds_dates(column)]
@@ -153,16 +158,22 @@ def _dates_of(
 
 def _in_months(text: str) -> list[int]:
     found = _DURATION.findall(words(text))
-    return [int(_COUNTS.get(n, n)) * MONTHS_IN[unit[0].upper()] for n, unit in found]
+    return [int(_COUNTS.get(n, n)) * {"q": 3, "m": 1}.get(unit[0], 12) for n, unit in found]
+
+
+def _in_words(months: int) -> str:
+    return f"{months} months" if months % 12 else f"{months // 12} years"
 
 
 def _months_covered(columns: Columns, table: pd.DataFrame, title: str) -> list[int | None]:
     grid = columns.grid
     if "horizon" not in columns:
-        if (titled := _in_months(title)) and min(titled) > 12:
-            finding = f"The title {title.strip()!r} speaks of {min(titled) / 12:g} years, but the "
-            finding += "moves are taken as those of one."
-            grid.notes.append(doubt(finding, "If they cover more, supply matrices of one year."))
+        titled, dates = _in_months(title), dates_in(title)
+        is_yearly = bool(dates) and all(date.style == "Y" for date in dates)
+        if titled and (min(titled) > 12 or (is_yearly and max(titled) < 12)):
+            finding = f"The title {title.strip()!r} speaks of {_in_words(min(titled))}, but the "
+            finding += "moves are taken as those of one year."
+            grid.notes.append(doubt(finding, "If they are not, supply matrices of one year."))
         return [None] * len(table)
     name = columns.name("horizon")
     unit = re.search(rf"\b{_UNITS}\b", words(name))
@@ -255,7 +266,7 @@ def _length(timing: Timing) -> int | None:
 def _horizon(grid: Grid, own: int, stated: set[Any], given: str | None) -> str:
     """`own` is a period's length in months, and `stated` the lengths that the moves cover."""
     if wrong := sorted(stated - {own, 12}):
-        length = f"{wrong[-1] // 12} years" if wrong[-1] % 12 == 0 else f"{wrong[-1]} months"
+        length = _in_words(wrong[-1])
         aside = name_columns(other="NAME", otherwise="delete it")
         raise grid.error(
             f"the horizon of these moves is {length}, and a model needs those of one year, quarter "

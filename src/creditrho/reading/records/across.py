@@ -1,10 +1,12 @@
 """Records with a row for each obligor and a column for each date, such as its rating by year."""
 
+import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
-from creditrho.data.dates import dates_in
+from creditrho.data.dates import dates_in, parse_date
 from creditrho.errors import list_names
 from creditrho.reading.records.columns import candidates
 from creditrho.reading.records.ledger import Column, Ledger
@@ -13,10 +15,19 @@ from creditrho.reading.tables.numbers import is_missing
 from creditrho.reading.tables.panel import ColumnMapping, mapped_names
 
 
+def _stem(name: str) -> str:
+    """Return the words of a column's name that are no part of its date."""
+    return "" if parse_date(name) else " ".join(re.findall(r"[^\W\d_]{3,}", name.casefold())[:1])
+
+
 def with_dates_down(ledger: Ledger, mapping: ColumnMapping) -> Ledger:
     """Return the same records with a row for each obligor and date. Others stay as they are."""
     named = {name for role in mapping for name in mapped_names(mapping, role)}
     dated = {c: n for c, n in ledger.names.items() if n not in named and len(dates_in(n)) == 1}
+    # Beside "Rating 2021" and "Rating 2022", a lone "EAD 2022" is no rating.
+    stems = Counter(map(_stem, dated.values()))
+    if max(stems.values(), default=0) > len(dated) / 2:
+        dated = {c: name for c, name in dated.items() if stems[_stem(name)] > 1 or not _stem(name)}
     others = {column: name for column, name in ledger.names.items() if column not in dated}
     has_dates = any(role in mapping or candidates(others, role) for role in ("date", "opened"))
     if len(dated) < 2 or has_dates or not len(ledger.rows):
@@ -49,6 +60,9 @@ def with_dates_down(ledger: Ledger, mapping: ColumnMapping) -> Ledger:
         own = ledger.column(position)
         return own._replace(codes=own.codes[records])
 
+    if "grade" not in mapping:
+        # An undated rating is the latest one over again.
+        others = {c: name for c, name in others.items() if c not in candidates(others, "grade")}
     names = others | {date: "date", rating: "rating"}
     if "id" not in mapping and not candidates(others, "id"):
         # Each row is one obligor, whatever its first column is called.

@@ -16,12 +16,15 @@ from creditrho.reading.tables.labels import JOINT
 from creditrho.reading.tables.names import spelling
 from creditrho.reading.tables.numbers import is_missing
 
-# A grade of the agencies, with a notch such as +, 1 or (high). A mark is a few small letters, or
-# stands apart from the grade.
+_MARK = (
+    r"u|e|p|pi|q|r|sf|exp|prelim\w*|unsolicited|provisional|(?:credit ?)?watch.*|outlook.*|"
+    r"(?:under |on )?review.*|rw[npe]|cw.*|rur.*|neg\w*|pos\w*|sta\w*|dev\w*|evolving"
+)
+# A grade of the agencies, with a notch such as +, 1 or (high), and then any marks.
 _MARKED = re.compile(
     r"(?:\(P\) ?)?((?:A{1,3}|B{1,3}|C{1,3}|Aaa?|Baa?|Caa?)"
-    r"(?:[+−–-]|[1-3]| ?\((?:high|low|H|L)\))?+)"
-    r"(?:u|e|p|pi|q|r|sf|exp|prelim|[*^#†]+.*| ?[(\[].*| ?/ ?[^ABC ].*|\.[a-z]+| [^ABC\d/+-].*)?"
+    r"(?:[+−–-]|[1-3]| ?\((?i:high|low|H|L)\))?+)"
+    rf"(?:{_MARK}| ?/? ?[*^#†].*|[ ./(\[]+(?i:{_MARK})[)\]]?){{0,3}}"
 )
 
 

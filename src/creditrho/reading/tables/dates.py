@@ -104,6 +104,8 @@ class DateOptions:
         if isinstance(value, pd.Period):
             return value.asfreq("D", how="end").ordinal
         (date,) = self.read(np.array([value], dtype=object), error, [])
+        if date.style == "index" and date.month <= 4:
+            raise error(0, "may be a quarter or a month. Write it like 1991-03-31.")
         return date.as_period().asfreq("D", how="end").ordinal
 
 

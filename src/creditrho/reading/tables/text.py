@@ -100,7 +100,10 @@ def _likely_separator(text: str) -> str:
     """Each of the first lines votes for the first separator that makes it a row of data."""
     lines = text[: 2**21].split("\n", 200)[:200]
     votes = [next((each for each in _SEPARATORS if _is_data(line, each)), "") for line in lines]
-    return max(_SEPARATORS, key=votes.count)
+    if any(votes):
+        return max(_SEPARATORS, key=votes.count)
+    # A table may hold nothing but text, as one of ratings does.
+    return max(_SEPARATORS[:-1], key=lambda each: sum(each in line for line in lines))
 
 
 def _is_data(line: str, separator: str) -> bool:
