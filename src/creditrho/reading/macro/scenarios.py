@@ -125,7 +125,7 @@ def _start_and_name(
     def is_history(text: str) -> bool:
         # One or two rows of the past may be only the point from which a scenario sets out.
         own = set(stretches[text])
-        is_mostly_past = sum(period <= last for period in own) > min(4, len(own) / 2)
+        is_mostly_past = sum(period <= last for period in own) >= min(4, len(own) / 2)
         return is_mostly_past or bool(_PAST.search(words(text)))
 
     ahead = [text for text in sorted(starts, key=starts.__getitem__) if not is_history(text)]
