@@ -1,6 +1,7 @@
 from . import analysis as analysis
 from . import classical as classical
 from . import datasets as datasets
+from . import parts as parts
 from . import plot as plot
 from . import theory as theory
 from .analysis.capital.book_capital import capital as capital
@@ -27,8 +28,11 @@ from .fitting.loading import load_model as load_model
 from .fitting.migration import MigrationModel as MigrationModel
 from .fitting.separate import Model as Model
 from .model.graph.distribution import Vasicek as Vasicek
+from .model.parts.calendar import Break as Break
+from .model.parts.calendar import Seasons as Seasons
 from .model.parts.correlation import Recursive as Recursive
 from .model.parts.factor import AR1 as AR1
+from .model.parts.factor import AR2 as AR2
 from .model.parts.threshold import FixedPD as FixedPD
 from .model.parts.threshold import Macro as Macro
 from .model.priors import Prior as Prior

@@ -50,12 +50,13 @@ def test_the_reverse_pass_matches_finite_differences(kinds, dependence, window):
         sectors=count, order=problem.order, window=window, obligors=problem.sizes, h=-2.2, a1=2.5
     )
     inputs = table.table[:, FIRST].copy(), rng.normal(size=len(problem.start["latent"]))
+    inputs += (rng.normal(0, 0.1, len(cells)),)
     design = rng.normal(0, 0.3, (len(cells), 1))
     *outputs, tape = history_kernel.forward(*inputs, design, values, cells)
     cotangents = [rng.normal(size=len(each)) for each in outputs]
     gradients = history_kernel.backward(*inputs, design, cells, tape, *cotangents)
     whole = ["sectors", "order", "window", *["obligors"] * ("pooled" not in kinds)]
-    fixed = np.concatenate([table.rows(name) for name in whole]), []
+    fixed = np.concatenate([table.rows(name) for name in whole]), [], []
     for given, gradient, skipped in zip(inputs, gradients, fixed, strict=True):
         for place in np.setdiff1d(np.arange(len(given)), skipped).astype(int):
             costs = []

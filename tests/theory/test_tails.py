@@ -4,7 +4,7 @@ from scipy.special import ndtr, ndtri
 
 from creditrho.theory import vasicek
 from creditrho.theory.granularity import exact_quantile, granularity_adjustment
-from creditrho.theory.mixture import book_tail, pool_tail
+from creditrho.theory.mixture import SCORES, pool_tail, tail_of
 
 
 def test_the_predictive_tail_matches_simulation_and_the_book_version():
@@ -14,7 +14,7 @@ def test_the_predictive_tail_matches_simulation_and_the_book_version():
     quantile, shortfall = pool_tail(0.999, pd, rho)
     assert (rates > quantile).mean() == pytest.approx(0.001, rel=0.05)
     assert rates[rates > quantile].mean() == pytest.approx(shortfall, rel=0.015)
-    both = book_tail(0.999, np.stack([pd, pd]), np.stack([rho, rho]), np.array([3.0, 7.0]))
+    both = tail_of(0.999, 10 * vasicek.quantile(ndtr(-SCORES), pd[:, None], rho[:, None]))
     assert both == pytest.approx((10 * quantile, 10 * shortfall), rel=1e-3)
 
 

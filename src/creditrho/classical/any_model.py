@@ -16,7 +16,7 @@ from creditrho.errors import InputError, check_level
 from creditrho.model.cells import EXACT
 from creditrho.model.least_squares import least_squares
 from creditrho.model.observing.pool import Pool
-from creditrho.model.parts.threshold import thresholds
+from creditrho.model.parts.threshold import levels
 from creditrho.model.preparation import prepare_all
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
@@ -66,6 +66,11 @@ def maximum_likelihood(
     data = read(history)
     if model.is_joint:
         raise InputError("Joint models have no estimator here. Use between_sectors, or a Model.")
+    if model.parts.calendar.parts or model.users_parts or model.parts.factor.order > 1:
+        raise InputError(
+            f"The {model.name} model has no estimator here, which takes macro terms, AR1 and "
+            "Recursive only. Use Model.fit."
+        )
     aligned = macro_for_terms(macro, model.terms, data.periods)
     if any(model.parts.threshold.unused_by(sector) for sector in data.sectors):
         raise InputError(
@@ -88,7 +93,7 @@ class _Likelihood:
     def __init__(self, specification: Specification, series: Series) -> None:
         self._specification, self._series = specification, series
         self._all_exact = bool((series.kind == EXACT).all())
-        if specification.correlation and (
+        if specification.recursion and (
             series.has_counts or (specification.factor and not self._all_exact)
         ):
             raise InputError(
@@ -102,10 +107,10 @@ class _Likelihood:
         choices |= {"theta": [0.7]} if specification.factor else {}
         if specification.remembers:
             choices["memory"] = [np.arcsin(np.sqrt(guesses["memory"])), 0.7]
-        if specification.correlation:
+        if specification.recursion:
             choices["loading"].append(0.7 * guesses["loading"])
             choices |= {
-                specification.correlation.carry.name: [0.1, 0.3, 0.5, 0.7],
+                specification.recursion.carry.name: [0.1, 0.3, 0.5, 0.7],
                 "a2": [0.3, 0.55, 0.8],
             }
         self._names = list(choices)
@@ -121,8 +126,8 @@ class _Likelihood:
             values["theta"] = self.most_theta * np.sin(free["theta"]) ** 2
         if "memory" in free:
             values["memory"] = 0.9999 * np.sin(free["memory"]) ** 2
-        if self._specification.correlation:
-            carry = self._specification.correlation.carry
+        if self._specification.recursion:
+            carry = self._specification.recursion.carry
             values |= {carry.name: carry.from_free(free[carry.name]), "a2": free["a2"] ** 2}
         if self._specification.terms:
             values["beta_per_sd"] = points[:, len(self._names) :]
@@ -131,10 +136,10 @@ class _Likelihood:
     def __call__(self, points: Array, which: np.ndarray) -> Array:
         sampled = self.sampled(points)
         parameters, loading = self._specification.report(sampled, self._series), sampled["loading"]
-        threshold = thresholds(parameters, self._series)
-        if self._specification.correlation:
+        threshold = levels(parameters, self._series)
+        if self._specification.recursion:
             value = likelihood.recursive(self._specification, self._series, parameters, threshold)
-            return np.where(self._specification.correlation.comes_to_rest(sampled), value, -np.inf)
+            return np.where(self._specification.recursion.comes_to_rest(sampled), value, -np.inf)
         mean = threshold * np.hypot(1, loading)[:, None]
         if self._specification.factor:
             return likelihood.autoregressive(self._series, mean, loading, sampled["theta"])
@@ -144,7 +149,7 @@ class _Likelihood:
         parameters = self._specification.report(self.sampled(points), self._series)
         for index, term in enumerate(self._specification.terms):
             parameters[f"beta[{term}]"] = parameters["beta"][:, index]
-        if self._specification.correlation:
+        if self._specification.recursion:
             parameters = {k: v for k, v in parameters.items() if k not in ("rho", "rho_total")}
         elif not self._specification.terms:
             parameters["quantile"] = vasicek.quantile(0.999, parameters["pd"], parameters["rho"])
@@ -160,8 +165,8 @@ def model_rows(
     best, value, note = _best_maximum(objective)
     found = {name: value.ravel() for name, value in objective.sampled(best[None]).items()}
     limits = {("theta", "theta"): objective.most_theta, ("a2", "alpha2"): np.inf}
-    if specification.correlation:
-        carry = specification.correlation.carry
+    if specification.recursion:
+        carry = specification.recursion.carry
         limits[carry.name, carry.given] = carry.most
     at_edge = {
         reported
@@ -182,7 +187,7 @@ def model_rows(
     if is_flat and not series.has_counts:
         value, note = np.nan, "unbounded as rho goes to 0"
         rows = [Row(*row[:4], note=row.note) for row in rows]
-    elif specification.correlation and (series.kind != EXACT).any():
+    elif specification.recursion and (series.kind != EXACT).any():
         note = "; ".join(filter(None, [note, _APPROXIMATE]))
     return [*rows, Row(*head, "log_likelihood", value, note=note)]
 

@@ -65,6 +65,15 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
     help="Empirical ones are learnt from long histories. A model file's own priors still apply.",
 )
 @click.option("--ar1", is_flag=True, help="Give any model an AR(1) factor.")
+@click.option("--ar2", is_flag=True, help="Give any model an AR(2) factor, which has momentum.")
+@click.option("--seasons", is_flag=True, help="Give each quarter or month of the year its level.")
+@click.option(
+    "--break",
+    "breaks",
+    multiple=True,
+    metavar="PERIOD",
+    help="The first period at a new level, as after a new definition of default. Repeatable.",
+)
 @click.option("--seed", type=int, help="By default a new one, which the results record.")
 @floor_option
 @interval_options
@@ -98,6 +107,9 @@ def command(
     sizes: tuple[str, ...],
     priors: str | None,
     ar1: bool,
+    ar2: bool,
+    seasons: bool,
+    breaks: tuple[str, ...],
     floor: float | None,
     workers: int | None,
     scheduler: str | None,
@@ -112,23 +124,30 @@ def command(
     from creditrho.files import can_write
     from creditrho.fitting.loading import load_model
     from creditrho.fitting.separate import Model
-    from creditrho.model.parts.factor import AR1
+    from creditrho.model.parts.calendar import Break, Seasons
+    from creditrho.model.parts.factor import AR1, AR2
     from creditrho.model.parts.threshold import Macro
+    from creditrho.model.specification import threshold_parts, with_macro
     from creditrho.sampler.checkpoint import discard
 
     intervals = {key: options.pop(key) for key in ("level", "kind")}
     sampling = {key: options.pop(key) for key in _SAMPLING}
     model = load_model(name, covariates=covariates, window=window, persistence=persistence)
     model = model if floor is None else replace(model, floor=floor)
-    model = replace(model, factor=AR1()) if ar1 else model
+    if ar1 and ar2:
+        raise InputError("--ar2 has all that --ar1 has. Give one of them.")
+    model = replace(model, factor=AR2() if ar2 else AR1()) if ar1 or ar2 else model
+    dated = dict.fromkeys([*[Seasons()] * seasons, *map(Break, breaks)])
+    given = threshold_parts(model)
+    model = replace(model, threshold=[*given, *(part for part in dated if part not in given)])
     model = replace(model, priors=model.priors | {"base": priors}) if priors else model
     if (macro or memory) and not model.terms:
         raise InputError(
             f"The {model.name} model uses no {'--macro' if macro else '--memory'}. "
             + ("Give it a --covariate." if model.is_joint else "Use macro, stress or time-varying.")
         )
-    if memory and isinstance(model.threshold, Macro):
-        model = replace(model, threshold=replace(model.threshold, memory=True))
+    if memory and isinstance(terms := model.parts.threshold, Macro):
+        model = with_macro(model, replace(terms, memory=True))
     if model.terms and not macro and options["data"] in ("example:quarterly", "example:losses"):
         macro = ("example:macro",)
     check_not_input(out / "intervals.csv", options["data"], *macro)

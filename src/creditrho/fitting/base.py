@@ -12,6 +12,7 @@ from creditrho.data.history import MIN_PERIODS, History
 from creditrho.errors import InputError, check_size, checked_count, unknown_name
 from creditrho.files import PathLike, atomic_file
 from creditrho.fitting import simulating
+from creditrho.fitting.users_parts import check_parts
 from creditrho.model.specification import Specification
 from creditrho.model.toml import to_toml
 from creditrho.reading.histories.read import HistorySource, read
@@ -59,8 +60,9 @@ class BaseModel(SavableModel):
         ----------
         parameters : mapping
             `pd` (at the covariates' means) and `rho` (at rest), and as the model needs them
-            `theta`, `alpha1` or `phi`, `alpha2`, `beta[TERM]` and an inferred `obligors`. For
-            several sectors, map each name to such values; plain values beside them apply to all.
+            `theta`, `alpha1` or `phi`, `alpha2`, `beta[TERM]`, an inferred `obligors`, and those of
+            other parts under the names that a fit gives them. For several sectors,
+            map each name to such values; plain values beside them apply to all.
             A joint model also takes `global_loading`, `noise` or the matrix `factor_correlation`.
             There `theta`, or `global_theta`, is one for all, and a sector may have an `own_theta`.
         periods : int or pandas.PeriodIndex
@@ -97,6 +99,7 @@ class BaseModel(SavableModel):
                 "A joint model needs two or more sectors. Map each name to its values."
             )
         parameters = own or {"simulated": for_all}
+        check_parts(self, periods)
         aligned = macro_for_terms(macro, self.terms, periods)
         return simulating.simulate(self, parameters, periods, obligors, aligned, seed_or_new(seed))
 
@@ -128,5 +131,6 @@ class BaseModel(SavableModel):
         """
         data, count = read(history), checked_count("draws", draws)
         check_size(draws=count, periods=len(data.periods), sectors=len(data.sectors))
+        check_parts(self, data.periods)
         aligned = macro_for_terms(macro, self.terms, data.periods)
         return simulating.prior_predictive(self, data, aligned, count, seed_or_new(seed))

@@ -12,13 +12,13 @@ from creditrho.data.terms import Term
 from creditrho.errors import InputError, list_names
 from creditrho.model.cells import ABOVE, BELOW, EXACT
 from creditrho.model.parts.correlation import loading_of
-from creditrho.model.parts.threshold import thresholds
 from creditrho.model.preparation import prepare
 from creditrho.model.problem import problems_of
-from creditrho.model.process import Process
+from creditrho.model.process import Process, thresholds
 from creditrho.model.series import Series
 from creditrho.model.simulation import sizes
 from creditrho.model.specification import Specification
+from creditrho.model.stationary import with_mean_pd
 from creditrho.posterior.assembly import Assembly
 from creditrho.posterior.pairs import PAIR_PARAMETERS
 from creditrho.randomness import stream
@@ -30,7 +30,7 @@ def as_model_reports(
 ) -> xr.Dataset:
     """The parameters that a fit of `model` has, and no others."""
     if model.is_joint:
-        joint = _joint(model, draws)
+        joint = _joint(model, draws, history.periods)
         for sector in joint["sector"].values.tolist():
             series = prepare(model, history, sector, macro)
             own = joint.sel(sector=sector, period=period_labels(series.periods))
@@ -58,6 +58,7 @@ def sampled_names(
     problems = problems_of(model, [prepare(model, history, sector, macro) for sector in sectors])
     names = {"h", "loading", *(name for each in problems for name in each.coordinates.variables)}
     names |= {name for part in model.parts for name in part.default_priors() if "[" not in name}
+    names |= {name.partition("[")[0] for name in model.parts.calendar.default_priors()}
     names |= {"beta_per_sd"} if model.terms else set()
     return names | ({"factor_cholesky", *PAIR_PARAMETERS} if model.is_joint else set())
 
@@ -92,7 +93,7 @@ def _check_factor(model: Specification, series: Series, draws: dict[str, Array])
     if (seen := series.observed).sum() < 3:
         return
     rho = draws["rho"].reshape(*draws["factor"].shape[:2], -1)
-    threshold = thresholds(draws, series)
+    threshold = thresholds(model, draws, series)
 
     def error(sign: int) -> Array:
         return (conditional_probit(threshold, rho, sign * draws["factor"]) - series.rough_probit)[
@@ -142,7 +143,7 @@ def _reported(
         name: given[name] for name in ("rho_path", "factor") if name in given
     }
     for part in model.parts:
-        names = {n if "[" not in n else "beta_per_sd" for n in part.default_priors()}
+        names = {"beta_per_sd" if n.startswith("beta[") else n for n in part.default_priors()}
         try:
             has_all = names and names <= set(given)
             sampled |= {n: given[n] for n in names} if has_all else part.recover(given, series)
@@ -157,17 +158,17 @@ def _reported(
     if "factor" not in reported:
         reported["factor"] = _factor(model, series, reported, rng)
     _check_factor(model, series, reported)
-    return reported
+    return with_mean_pd(model, reported, series)
 
 
 def _factor(
     model: Specification, series: Series, reported: dict[str, Array], rng: np.random.Generator
 ) -> Array:
     """An exact rate gives its factor. A censored one bounds it, which is all without memory."""
-    has_memory = any(part.has_memory for part in model.parts)
+    has_memory = model.has_users_dynamics or any(part.has_memory for part in model.parts)
     if series.pool != "large" or (has_memory and (series.kind != EXACT).any()):
         raise _lacks(model, ["factor"])
-    process, threshold = Process(model, reported), thresholds(reported, series)
+    process, threshold = Process(model, reported), thresholds(model, reported, series)
     factors = []
     for t, kind in enumerate(series.kind):
         mean, sd = process.predictive(threshold[..., t])
@@ -180,16 +181,17 @@ def _factor(
     return np.stack(factors, axis=-1)
 
 
-def _joint(model: Specification, draws: xr.Dataset) -> xr.Dataset:
-    needed = ["pd", "rho", "factor", "factor_correlation", *model.parts.factor.given_names()]
+def _joint(model: Specification, draws: xr.Dataset, periods: pd.PeriodIndex) -> xr.Dataset:
+    needed = ["pd", "rho", "factor", "factor_correlation", *model.parts.factor.given_names(periods)]
+    needed += ["pd_mean", *dated] if (dated := model.parts.calendar.given_names(periods)) else []
     needed += ["pd_mean", "rho_total", "beta0", "beta"] if model.terms else []
     needed += ["memory"] * model.remembers
     needed += (
-        ["rho_rest", "alpha0", *model.correlation.given_names()[1:]] if model.correlation else []
+        ["rho_rest", "alpha0", *model.recursion.given_names(periods)[1:]] if model.recursion else []
     )
     if model.own_cycles and "own_theta" in draws:
         needed += ["global_theta", "own_theta", "theta_spread", "global_factor"]
-        needed += model.parts.dependence.given_names()
+        needed += model.parts.dependence.given_names(periods)
     if model.dependence == "common" or (model.dependence == "global" and "global_loading" in draws):
         needed.remove("factor_correlation")
     if absent := [name for name in needed if name not in draws]:

@@ -14,6 +14,7 @@ from creditrho.data.periods import period_labels
 from creditrho.errors import InputError, checked_count, list_names, warn
 from creditrho.fitting.completing_draws import as_model_reports, in_order_of_terms, sampled_names
 from creditrho.fitting.fit import Fit
+from creditrho.fitting.users_parts import check_parts
 from creditrho.model.custom_specification import Custom
 from creditrho.model.parameters import PARAMETERS
 from creditrho.model.specification import Specification
@@ -76,6 +77,7 @@ def from_pymc(
     posterior, left_out = _labelled(raw, data)
     aligned = macro_for_terms(macro, model.terms, data.periods)
     if model.has_equations:
+        check_parts(model, data.periods)
         if model.obligors is None and "obligors" not in posterior and not data.has_counts:
             # Draws without a size took the rates as those of a large pool.
             model = replace(model, obligors="large")

@@ -8,8 +8,8 @@ from creditrho.errors import InputError, unknown_name
 from creditrho.fitting.base import BaseModel, Form, checked_form, seed_or_new
 from creditrho.fitting.fit import Fit
 from creditrho.fitting.running import fit_model
+from creditrho.fitting.users_parts import check_parts
 from creditrho.model.parts.dependence import DEPENDENCES
-from creditrho.model.parts.threshold import Macro
 from creditrho.model.preparation import prepare_all
 from creditrho.model.problem import problems_of
 from creditrho.reading.histories.read import HistorySource, read
@@ -26,13 +26,13 @@ class JointModel(BaseModel):
     dependence : {"global", "common", "free"}
         Each factor loads on one global factor; or all are that factor, as in Basel; or they have
         any correlation matrix, which takes up to 50 sectors.
-    factor : AR1, optional
-        Lets good and bad times persist.
+    factor : AR1 or AR2, optional
+        Lets good and bad times persist. All sectors share any momentum.
     theta : {"own", "shared"}
-        Under `AR1`, whether each sector's own cycle or noise has a persistence of its own, near
+        Under a factor, whether each sector's own cycle or noise has a persistence of its own, near
         the global factor's. A free matrix always has one for all.
-    threshold : Macro, optional
-        Each sector has its own slopes.
+    threshold : Macro, Seasons, Break, parts.Threshold or a list of them, optional
+        Each sector has its own slopes and effects.
     correlation : Recursive, optional
         Each sector has its own recursion, of bounded or stable persistence.
     pool_rho : bool
@@ -50,7 +50,6 @@ class JointModel(BaseModel):
     'joint-global+ar1+pooled+smooth'
     """
 
-    threshold: Macro | None = None
     dependence: Literal["global", "common", "free"] = "global"
     pool_rho: bool = False
     smooth_pd: bool = False
@@ -145,5 +144,6 @@ class JointModel(BaseModel):
 
         build: Any = plain.build if checked_form(form) == "plain" else named.build
         data = read(history)
+        check_parts(self, data.periods)
         aligned = macro_for_terms(macro, self.terms, data.periods)
         return build(*problems_of(self, prepare_all(self, data, aligned)[0]))

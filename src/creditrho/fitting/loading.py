@@ -11,10 +11,12 @@ from creditrho.fitting.fit import Fit
 from creditrho.fitting.joint import JointModel
 from creditrho.fitting.migration import MigrationModel
 from creditrho.fitting.separate import Model
+from creditrho.fitting.users_parts import Classes, with_classes
 from creditrho.model.custom_specification import Custom
 from creditrho.model.parts.correlation import Recursive
 from creditrho.model.parts.factor import AR1
 from creditrho.model.parts.threshold import Macro
+from creditrho.model.specification import with_macro
 from creditrho.model.toml import parse_toml, read_text, to_toml
 from creditrho.posterior.storage import read_fields
 from creditrho.remedies import remedy
@@ -28,13 +30,16 @@ _JOINT_MODELS: dict[str, dict[str, Any]] = {
 }
 
 
-def load(path: PathLike) -> Fit:
+def load(path: PathLike, *, parts: Classes = ()) -> Fit:
     """Read a saved fit, of this release or of an earlier one.
 
     Parameters
     ----------
     path : path
         A file that `Fit.save` or ``creditrho fit`` wrote. A folder stands for its fit.nc.
+    parts : sequence of class, optional
+        The classes of any parts of your own, or objects of them. A file holds no code, so without
+        them the fit has its intervals, and no forecasts.
 
     Returns
     -------
@@ -43,7 +48,10 @@ def load(path: PathLike) -> Fit:
     """
     fields = read_fields(path)
     text = fields.pop("model")
-    return Fit(model=Custom() if text == to_toml(Custom()) else _from_toml(text), **fields)
+    model = Custom() if text == to_toml(Custom()) else _from_toml(text)
+    if model.users_parts:
+        model = with_classes(model, parts, fields["history"].periods)
+    return Fit(model=model, **fields)
 
 
 def _from_toml(text: str) -> AnyModel:
@@ -104,6 +112,10 @@ def load_model(
     elif Path(source).suffix.lower() == ".toml" or Path(source).is_file():
         try:
             model = _from_toml(read_text(Path(source)))
+            for part in model.users_parts:
+                raise InputError(
+                    f"A file holds no code, so build the model in Python, with {part.label}."
+                )
         except InputError as error:
             raise InputError(f"{source}: {error}") from error
     else:
@@ -115,7 +127,7 @@ def load_model(
             raise InputError(
                 f"The {model.name} model has no covariates. Use macro, stress or time-varying."
             )
-        model = replace(model, threshold=Macro(covariates, model.remembers))
+        model = with_macro(model, Macro(covariates, model.remembers))
     if model.is_joint and not model.correlation and (window, persistence) != (None, None):
         model = replace(model, correlation=Recursive())
     for name, value in {"window": window, "persistence": persistence}.items():
@@ -123,7 +135,7 @@ def load_model(
             raise InputError(
                 f"The {model.name} model has no {name}. Use recursive or time-varying."
             )
-        if value is not None and model.correlation:
+        if value is not None and model.recursion:
             change: dict[str, Any] = {name: value}
-            model = replace(model, correlation=replace(model.correlation, **change))
+            model = replace(model, correlation=replace(model.recursion, **change))
     return model

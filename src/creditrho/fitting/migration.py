@@ -10,9 +10,9 @@ from creditrho.errors import InputError, unknown_name
 from creditrho.fitting.base import Form, SavableModel, checked_form, seed_or_new
 from creditrho.fitting.fit import Fit
 from creditrho.fitting.running import fit_model
+from creditrho.fitting.users_parts import check_parts
 from creditrho.model import moves
 from creditrho.model.migration_problem import migration_problem
-from creditrho.model.parts.threshold import Macro
 from creditrho.model.preparation import prepare_all
 from creditrho.model.priors import Prior
 from creditrho.reading.macro.read import MacroSource, macro_for_terms
@@ -29,9 +29,9 @@ class MigrationModel(SavableModel):
 
     Parameters
     ----------
-    threshold : Macro, optional
-        Each grade's PD has its own slopes, and the moves have one more set.
-    factor : AR1, optional
+    threshold : Macro, Seasons, Break, parts.Threshold or a list of them, optional
+        Each grade's PD has its own slopes and effects. The moves have one more set of slopes.
+    factor : AR1 or AR2, optional
         Lets good and bad times persist.
     priors : mapping of name to prior, optional
         As in `Model`; also move_loading, move_tie, log_concentration, upgrade_odds,
@@ -60,7 +60,6 @@ class MigrationModel(SavableModel):
     )
     has_moves: ClassVar[bool] = True
 
-    threshold: Macro | None = None
     dependence: str = field(default="global", init=False)
     smooth_pd: bool = True
     pool_rho: bool = True
@@ -132,6 +131,7 @@ class MigrationModel(SavableModel):
 
         build: Any = joint.build if checked_form(form) == "plain" else named.build
         data, aligned = self._data(history, macro)
+        check_parts(self, data.history.periods)
         problem = migration_problem(self, prepare_all(self, data.history, aligned)[0], data)
         return add_moves(build(problem), problem)
 
@@ -145,12 +145,6 @@ class MigrationModel(SavableModel):
                 "Count yearly cohorts."
             )
         return data, macro_for_terms(macro, self.terms, data.history.periods)
-
-    @property
-    def name(self) -> str:
-        """The word "migration", with the parts that are added to it."""
-        parts = {"+macro": self.terms, "+memory": self.remembers, "+ar1": self.factor}
-        return "migration" + "".join(name for name, is_there in parts.items() if is_there)
 
     def entries(self) -> dict[str, Any]:
         """Return the entries of its model file."""

@@ -16,6 +16,7 @@ from creditrho.errors import (
 )
 from creditrho.files import PathLike
 from creditrho.fitting.fit import Fit
+from creditrho.fitting.users_parts import check_parts
 from creditrho.model.migration_problem import migration_problem
 from creditrho.model.preparation import prepare_all
 from creditrho.model.problem import Problem, problems_of
@@ -36,6 +37,10 @@ from creditrho.sampler.versions import library_versions
 _COMPILING = (
     "Compiling the model to machine code, which can take a minute. That happens once: the code is "
     "kept on this machine, and serves any data, priors and parts."
+)
+_COMPILING_PARTS = (
+    "Compiling your parts to machine code, which can take a minute. The code serves all sectors "
+    "and priors, for as long as Python runs."
 )
 
 
@@ -101,15 +106,21 @@ def fit_model(
         executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
     sizes = {"chains": settings.chains, "draws": settings.draws, "periods": len(history.periods)}
     check_size(MOST_SAMPLED, **sizes, sectors=len(history.sectors))
+    check_parts(model, history.periods)
     usable, left_out = prepare_all(model, history, macro, to_sample=True)
     problems, collector = problems_of(model, usable), _Collector(model, history, usable, left_out)
     if migrations is not None:
         problems = [migration_problem(model, usable, migrations)]
-    kept = None if checkpoint is None else Checkpoint(checkpoint, to_toml(model), settings)
+    kept = (
+        None
+        if checkpoint is None
+        else Checkpoint(checkpoint, to_toml(model, history.periods), settings)
+    )
     is_here = executor is None or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
     if is_here and settings.sampler == "auto":
-        with announcing(_COMPILING, progress) as announce:
-            settings = after_fallback(precompile(announce, model.has_moves), settings)
+        text = _COMPILING_PARTS if problems[0].needs_own_code else _COMPILING
+        with announcing(text, progress) as announce:
+            settings = after_fallback(precompile(announce, problems[0]), settings)
     with progress_bar(len(usable), "sector", progress) as bar:
         for problem, outcome in sample_all(problems, settings, executor, kept):
             collector.add(problem, outcome)

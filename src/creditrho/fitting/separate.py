@@ -7,6 +7,7 @@ from creditrho.files import PathLike
 from creditrho.fitting.base import BaseModel, Form, checked_form, seed_or_new
 from creditrho.fitting.fit import Fit
 from creditrho.fitting.running import fit_model
+from creditrho.fitting.users_parts import check_parts
 from creditrho.model.preparation import prepare_all
 from creditrho.model.problem import Problem
 from creditrho.reading.histories.read import HistorySource, read
@@ -22,11 +23,11 @@ class Model(BaseModel):
 
     Parameters
     ----------
-    threshold : Macro or FixedPD, optional
-        Lets PD move with macro terms, or holds it at a known value.
-    correlation : Recursive, optional
+    threshold : Macro, FixedPD, Seasons, Break, parts.Threshold or a list of them, optional
+        Lets PD move with macro terms or with the date, or holds it at a known value.
+    correlation : Recursive or parts.Correlation, optional
         Lets the correlation move over time.
-    factor : AR1, optional
+    factor : AR1, AR2 or parts.Factor, optional
         Lets good and bad times persist.
     priors : mapping of name to prior, or "empirical", optional
         These replace the defaults, which showing the model lists. "empirical" gives those learnt
@@ -134,7 +135,7 @@ class Model(BaseModel):
             The only sector to take.
         form : {"fast", "plain"}
             The fast form has the density that `fit` samples. The plain one is the same posterior in
-            PyMC's own terms.
+            PyMC's own terms, and the only form of a factor or a correlation of your own.
 
         Returns
         -------
@@ -146,8 +147,10 @@ class Model(BaseModel):
         from creditrho.model.graph import named
         from creditrho.model.plain import sector as plain
 
-        build: Any = plain.build if checked_form(form) == "plain" else named.build
+        is_plain = checked_form(form) == "plain" or self.has_users_dynamics
+        build: Any = plain.build if is_plain else named.build
         data = read(history).select(sector)
+        check_parts(self, data.periods)
         usable = prepare_all(self, data, macro_for_terms(macro, self.terms, data.periods))[0]
         if len(data.sectors) == 1:
             return build(Problem(self, usable))

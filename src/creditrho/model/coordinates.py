@@ -21,7 +21,12 @@ class SlotTable:
         self.variables: dict[str, Array] = {}
 
     def free(
-        self, name: str, rows: np.ndarray, priors: Sequence[Prior | None], guess: ArrayLike
+        self,
+        name: str,
+        rows: np.ndarray,
+        priors: Sequence[Prior | None],
+        guess: ArrayLike,
+        scale: float | None = None,
     ) -> None:
         """Give these rows the next coordinates. A prior of None leaves them to a hierarchy."""
         taken = sum(map(len, self.variables.values()))
@@ -31,9 +36,10 @@ class SlotTable:
         ]
         self.table[rows, slots.COORDINATE] = taken + np.arange(len(rows))
         self.table[rows, slots.FAMILY :] = coded
+        self.table[rows, slots.SCALE] = scale = scale or softplus_scale(name)
         lower, upper = self.table[rows, slots.LOWER], self.table[rows, slots.UPPER]
         self.variables[name] = _unconstrained(
-            np.broadcast_to(guess, len(rows)), lower, upper, softplus_scale(name)
+            np.broadcast_to(guess, len(rows)), lower, upper, scale
         )
 
 

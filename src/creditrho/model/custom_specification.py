@@ -9,7 +9,7 @@ from creditrho.model.specification import Parts, Specification
 from creditrho.remedies import remedy
 
 
-def refuse_custom() -> NoReturn:
+def _refuse() -> NoReturn:
     how = remedy("from_pymc(..., model=...)", "from_pymc, and save the fit again")
     raise InputError(
         "This needs the model's equations, and the fit holds the draws of a PyMC model that "
@@ -21,9 +21,12 @@ def refuse_custom() -> NoReturn:
 class Custom(Specification):
     has_equations = False
 
+    def refuse_without_equations(self) -> None:
+        _refuse()
+
     @property
     def parts(self) -> Parts:
-        refuse_custom()
+        _refuse()
 
     @property
     def name(self) -> str:

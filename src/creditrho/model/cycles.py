@@ -1,103 +1,132 @@
-"""The AR(1) paths that move one sector, found from its draws, whatever the kind of fit.
+"""The paths that move one sector, found from its draws, whatever the kind of fit.
 
-A factor is one such path, or a mix of the global factor and a path of the sector's own. Beside one
-common factor, a sector's rates have noise, which is a further path in units of its sd.
+A factor is one path of its law, or a mix of the global factor and a path of the sector's own.
+Beside one common factor, a sector's rates have noise: a further AR(1) path, in units of its sd.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from creditrho.model.cells import EXACT
-from creditrho.model.parts.factor import Factor, ar1_paths, ar1_shocks
-from creditrho.model.parts.part import Values
-from creditrho.model.parts.threshold import thresholds
+from creditrho.model.parts.bases import Values
+from creditrho.model.parts.factor import AR1, FactorLaw
+from creditrho.model.parts.part import NUMPY
+from creditrho.model.process import thresholds
 from creditrho.model.series import Series
+from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array, conditional_probit
 
 
+def factor_paths(
+    law: FactorLaw, values: Values, scores: Array, past: Sequence[Array] = ()
+) -> Array:
+    """Turn standard normal scores along the last axis into paths, which follow any `past`."""
+    shocks, paths, known = law.shock_at(values).from_scores(scores), np.empty(scores.shape), [*past]
+    for t in range(scores.shape[-1]):
+        mean, sd = law.moments(values, known, NUMPY)
+        paths[..., t] = factor = mean + sd * shocks[..., t]
+        known.append(factor)
+    return paths
+
+
 class Cycle(NamedTuple):
-    """A standard normal AR(1) path by draw and period, and its weight, which broadcasts to that."""
+    """A path by draw and period, with its law and its weight, which broadcasts to the path."""
 
     weight: Any
-    theta: Any
+    law: FactorLaw
+    values: Values
     path: Array
 
-    def fresh_sd(self) -> Array:
-        """Return the sd of what is new in each period, with the weight."""
-        is_first = np.arange(self.path.shape[-1]) == 0
-        return self.weight * np.where(
-            is_first, 1, np.sqrt(1 - np.asarray(self.theta)[..., None] ** 2)
-        )
+    def past(self, t: int) -> list[Array]:
+        """Return as many of the values before period t as its law needs."""
+        return [self.path[..., s] for s in range(max(t - self.law.order, 0), t)]
+
+    def moments(self, t: int) -> Array:
+        """Return the mean and the sd of period t given those before it, without the weight."""
+        found = self.law.moments(self.values, self.past(t), NUMPY)
+        return np.array([np.broadcast_to(each, self.path.shape[:-1]) for each in found])
+
+    def surprises(self) -> tuple[Array, Array]:
+        """Return each period's shock as a normal score, and its sd with the weight."""
+        mean, sd = np.stack([self.moments(t) for t in range(self.path.shape[-1])], axis=-1)
+        return self.law.shock_at(self.values).to_scores((self.path - mean) / sd), self.weight * sd
 
 
-def thetas(law: Factor, draws: Values) -> tuple[Any, Any]:
-    """Return the persistence of the global factor, and that of the sector's own path or noise."""
-    theta = law.persistence(draws)
-    return draws.get("global_theta", theta), draws.get("own_theta", theta)
+def of_cycle(which: str, draws: Values) -> dict[str, Any]:
+    """Return the parameters of the "global" or the "own" path, under the names of their law."""
+    own = {name: draws.get(f"{which}_{name}") for name in ("theta", "momentum")}
+    return {**draws, **{name: values for name, values in own.items() if values is not None}}
 
 
-def factor_cycles(law: Factor, draws: Values) -> list[Cycle]:
+def noise_theta(law: FactorLaw, draws: Values) -> Any:
+    return law.persistence(of_cycle("own", draws))
+
+
+def factor_cycles(law: FactorLaw, draws: Values) -> list[Cycle]:
     """Return the paths whose weighted sum is the factor. Any global one comes first."""
-    (shared, own), factor = thetas(law, draws), draws["factor"]
+    shared, factor = of_cycle("global", draws), draws["factor"]
     if "global_loading" not in draws or "global_factor" not in draws:
-        return [Cycle(1.0, shared, factor)]
+        return [Cycle(1.0, law, shared, factor)]
     share, path = draws["global_loading"][..., None], draws["global_factor"]
     weight = np.sqrt(np.maximum(1 - share**2, 1e-12))
-    return [Cycle(share, shared, path), Cycle(weight, own, (factor - share * path) / weight)]
+    own = Cycle(weight, law, of_cycle("own", draws), (factor - share * path) / weight)
+    return [Cycle(share, law, shared, path), own]
 
 
-def new_factor(law: Factor, draws: Values, shocks: Array, rng: np.random.Generator) -> Array:
+def new_factor(law: FactorLaw, draws: Values, shocks: Array, rng: np.random.Generator) -> Array:
     """Return new paths. The shocks are the global factor's if it has a loading, or else its own."""
-    shared, own = thetas(law, draws)
+    shared = factor_paths(law, of_cycle("global", draws), shocks)
     if "global_loading" not in draws:
-        return ar1_paths(shared, shocks)
-    share, path = (
-        draws["global_loading"][..., None],
-        ar1_paths(own, rng.standard_normal(shocks.shape)),
-    )
-    return share * ar1_paths(shared, shocks) + np.sqrt(1 - share**2) * path
+        return shared
+    own = factor_paths(law, of_cycle("own", draws), rng.standard_normal(shocks.shape))
+    share = draws["global_loading"][..., None]
+    return share * shared + np.sqrt(1 - share**2) * own
 
 
 def factor_onwards(
-    law: Factor,
+    law: FactorLaw,
     draws: Values,
-    t: int,
     count: int,
     rng: np.random.Generator,
     shocks: Array | None = None,
+    is_backwards: bool = False,
 ) -> Array:
-    """Carry the factor on from period t. A stationary path runs backwards as it does forwards.
+    """Carry the factor on from its last period, or back from its first.
 
-    Any given `shocks` are those of the first of its cycles.
+    A built-in factor runs backwards as it does forwards. Any given `shocks` are those of the first
+    of its cycles.
     """
     factor = np.zeros((len(draws["factor"]), count))
-    for weight, theta, path in factor_cycles(law, draws):
+    for cycle in factor_cycles(law, draws):
+        known = cycle._replace(path=cycle.path[:, ::-1]) if is_backwards else cycle
         fresh, shocks = rng.standard_normal(factor.shape) if shocks is None else shocks, None
-        factor += weight * ar1_paths(theta, np.column_stack([path[:, t], fresh]))[:, 1:]
+        past = known.past(known.path.shape[-1])
+        factor += cycle.weight * factor_paths(law, cycle.values, fresh, past)
     return factor
 
 
-def systematic_probit(series: Series, draws: Values) -> Array:
+def systematic_probit(specification: Specification, series: Series, draws: Values) -> Array:
     """Return the probit PD without noise, in the periods of the draws."""
     factor = draws["factor"]
-    threshold = thresholds(draws, series)[..., : factor.shape[-1]]
+    threshold = thresholds(specification, draws, series)[..., : factor.shape[-1]]
     return conditional_probit(threshold, draws["rho"].reshape(len(factor), -1), factor)
 
 
-def shown_noise(series: Series, draws: Values) -> Array:
+def shown_noise(specification: Specification, series: Series, draws: Values) -> Array:
     """Return the noise by draw and period where an exact rate shows it, and NaN elsewhere."""
     if "noise" not in draws:
         return np.full(draws["factor"].shape, np.nan)
     noise, known = draws["noise"][:, None], series.take(slice(draws["factor"].shape[-1]))
-    left = known.value - np.hypot(1, noise) * systematic_probit(series, draws)
+    left = known.value - np.hypot(1, noise) * systematic_probit(specification, series, draws)
     return np.where(known.kind == EXACT, left / noise, np.nan)
 
 
 def with_noise(
     probit: Array,
     draws: Values,
-    law: Factor,
+    law: FactorLaw,
     rng: np.random.Generator,
     shown: Array | float = np.nan,
 ) -> Array:
@@ -105,7 +134,7 @@ def with_noise(
     if "noise" not in draws:
         return probit
     noise, path = draws["noise"][..., None], rng.standard_normal(probit.shape)
-    shown, theta = np.broadcast_to(shown, probit.shape), thetas(law, draws)[1]
+    shown, theta = np.broadcast_to(shown, probit.shape), noise_theta(law, draws)
     for t in range(probit.shape[-1]):
         if t:
             path[..., t] = theta * path[..., t - 1] + np.sqrt(1 - theta**2) * path[..., t]
@@ -113,20 +142,17 @@ def with_noise(
     return np.hypot(1, noise) * probit + noise * path
 
 
-def surprises(law: Factor, series: Series, draws: Values) -> Array:
+def surprises(specification: Specification, series: Series, draws: Values) -> Array:
     """Return each period's surprise, which is standard normal under the model. A low one is bad."""
-    cycles = factor_cycles(law, draws)
+    cycles = factor_cycles(law := specification.parts.factor, draws)
     if "noise" in draws:
         noise, rho = draws["noise"][:, None], draws["rho"].reshape(len(draws["noise"]), -1)
         cycles = [cycles[0]._replace(weight=np.hypot(1, noise) * np.sqrt(rho / (1 - rho)))]
-        cycles.append(Cycle(noise, thetas(law, draws)[1], -shown_noise(series, draws)))
-    shocks = [ar1_shocks(cycle.theta, cycle.path) for cycle in cycles]
-    if len(cycles) == 1:
-        return shocks[0]
-    first, second = (cycle.fresh_sd() for cycle in cycles)
-    # Where no rate shows the noise, the surprise is the factor's alone.
-    return np.where(
-        np.isnan(shocks[1]),
-        shocks[0],
-        (first * shocks[0] + second * shocks[1]) / np.hypot(first, second),
-    )
+        shown = shown_noise(specification, series, draws)
+        cycles.append(Cycle(noise, AR1(), {"theta": noise_theta(law, draws)}, -shown))
+    (shock, sd), *others = (cycle.surprises() for cycle in cycles)
+    for other, other_sd in others:
+        # Where no rate shows the noise, the surprise is the factor's alone.
+        both = (sd * shock + other_sd * other) / np.hypot(sd, other_sd)
+        shock = np.where(np.isnan(other), shock, both)
+    return shock

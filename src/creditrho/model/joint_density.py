@@ -13,10 +13,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from creditrho.model.cells import EXACT
-from creditrho.model.cycles import factor_cycles, systematic_probit, thetas
+from creditrho.model.cycles import factor_cycles, noise_theta, systematic_probit
+from creditrho.model.density import log_density
 from creditrho.model.parts.dependence import correlation_root
-from creditrho.model.parts.threshold import thresholds
-from creditrho.model.process import Parameters, Process
+from creditrho.model.process import Parameters, Process, thresholds
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
@@ -40,6 +40,8 @@ class OneStepAhead:
         self._moments = [
             _moments(specification, *each) for each in zip(sectors, draws, strict=True)
         ]
+        # Only a sector that was fitted alone can have shocks that are not normal.
+        self._shock = specification.parts.factor.shock_at(draws[0])
         self._root = np.ones((1, len(sectors), 1))
         if (
             "factor_correlation" in draws[0]
@@ -70,9 +72,9 @@ class OneStepAhead:
                 self._draws[k],
             )
             if len(seen) == 1:
-                return total + self._sectors[k].log_density(*given)
-            log_density, slope, curvature = _with_derivatives(self._sectors[k], *given)
-            total, centre = total + log_density, centre + gain * slope[:, None]
+                return total + log_density(self._sectors[k], *given, self._shock)
+            value, slope, curvature = _with_derivatives(self._sectors[k], *given)
+            total, centre = total + value, centre + gain * slope[:, None]
             covariance = covariance + curvature[:, None, None] * gain[:, :, None] * gain[:, None]
         if size == 1 and seen and self._sectors[seen[-1]].kind[t] != EXACT:
             return self._by_quadrature(
@@ -108,23 +110,21 @@ def _moments(specification: Specification, series: Series, draws: Parameters) ->
     law, known = specification.parts.factor, draws["factor"].shape[-1]
     process, cycles = Process(specification, draws), factor_cycles(law, draws)
     threshold, noise, theta = (
-        thresholds(draws, series),
+        thresholds(specification, draws, series),
         draws.get("noise", 0),
-        thetas(law, draws)[1],
+        noise_theta(law, draws),
     )
     stretch, systematic = (
         np.hypot(1, noise),
-        systematic_probit(series, draws) if "noise" in draws else None,
+        systematic_probit(specification, series, draws) if "noise" in draws else None,
     )
     # What the rates so far say of the coming period's noise, in units of its sd.
     noise_mean, noise_variance, found = np.zeros(len(threshold)), np.ones(len(threshold)), []
     for t in range(min(len(series.periods), known + 1)):
-        expected = sum(
-            np.ravel(each.weight) * each.theta * each.path[:, t - 1] for each in cycles
-        ) * np.full(len(threshold), t > 0)
-        shared, *own = (
-            np.ravel(each.weight) * np.sqrt(1 - each.theta**2 * bool(t)) for each in cycles
+        means, (shared, *own) = np.stack(
+            [np.ravel(c.weight) * c.moments(t) for c in cycles], axis=1
         )
+        expected = means.sum(axis=0)
         loading = stretch * np.sqrt(process.rho / (1 - process.rho))
         mean = stretch * process.probit(threshold[:, t], expected) + noise * noise_mean
         found.append(

@@ -8,6 +8,7 @@ from scipy.special import expit, ndtri
 
 from creditrho.errors import InputError
 from creditrho.model import slots
+from creditrho.model.cycles import factor_paths
 from creditrho.model.parts.dependence import correlation_from_root
 from creditrho.model.parts.part import NUMPY
 from creditrho.model.problem import Problem
@@ -16,7 +17,7 @@ from creditrho.model.simulation import checked_value, given_parameters, prior_dr
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
 
-_ONE_FOR_ALL = ("theta", "global_theta", "theta_spread", "factor_correlation")
+_ONE_FOR_ALL = ("theta", "momentum", "global_theta", "theta_spread", "factor_correlation")
 
 
 def draws_from_prior(
@@ -51,8 +52,8 @@ def draws_from_prior(
         if correlation is not None:
             drawn["factor_correlation"] = correlation[..., index, :]
         else:
-            drawn["global_factor"] = specification.parts.factor.paths(
-                shared, np.array(shocks[..., 0, :])
+            drawn["global_factor"] = factor_paths(
+                specification.parts.factor, shared, shocks[..., 0, :]
             )
         yield drawn
 

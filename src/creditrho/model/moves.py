@@ -18,7 +18,7 @@ from scipy.special import ndtr, ndtri
 from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import unknown_name
 from creditrho.model.parameters import default_priors, parameter
-from creditrho.model.parts.threshold import thresholds
+from creditrho.model.parts.threshold import levels
 from creditrho.model.priors import Prior, root_of
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
@@ -67,7 +67,7 @@ def macro_effect(draws: Mapping[str, Array], series: Series, covariates: Array) 
     if "move_beta" not in draws:
         return np.zeros((len(draws["move_rho"]), len(covariates)))
     own = {name.removeprefix("move_"): each for name, each in draws.items() if "move_" in name}
-    return thresholds(own, series, covariates)
+    return levels(own, series, covariates)
 
 
 def survivor_shares(cuts: Array, effect: Array, rho: Array, factor: Array) -> Array:

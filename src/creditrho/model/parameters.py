@@ -71,6 +71,11 @@ PARAMETERS = {
         is_headline=True,
         axis="Factor persistence θ",
     ),
+    "momentum": Parameter(
+        "momentum", _SIGNED, Prior("TruncatedNormal", 0, 0.4, -1, 1), 0.0, is_headline=True
+    ),
+    "season": Parameter("season", _REAL, Prior("Normal", 0, 0.1)),
+    "break": Parameter("level before the break", _REAL, Prior("Normal", 0, 0.5)),
     "global_theta": Parameter("persistence of the shared cycle", _SIGNED),
     "own_theta": Parameter("persistence of its own cycle", _SIGNED),
     "theta_spread": Parameter(
@@ -209,4 +214,6 @@ def parameter_label(name: str) -> str:
         return name
     if slope := re.fullmatch(rf"beta\[(.+:(?:{'|'.join(TRANSFORMS)}):\d+)\]", name):
         return f"slope on {term_label(slope[1])}"
+    if dated := re.fullmatch(r"(season|break)\[(.+)\]", name):
+        return f"{PARAMETERS[dated[1]].label} {'of ' * (dated[1] == 'break')}{dated[2]}"
     return PARAMETERS[name].label if name in PARAMETERS else name

@@ -84,6 +84,11 @@ def prepare(
             f"Sector {sector!r} has {len(usable)} usable periods and needs {MIN_PERIODS}. {cause}"
         )
     rows = slice(usable[0], usable[-1] + 1)
+    order = max((part.order for part in specification.users_parts), default=1)
+    if usable[-1] - usable[0] < order:
+        raise UnusableSector(
+            f"Sector {sector!r} needs more periods than its parts' order of {order}. Add some."
+        )
     if specification.is_joint:
         series = _among_others(specification, history, sector, rows)
     else:
@@ -100,6 +105,7 @@ def prepare(
         per_unit=per_unit,
         unused=unused,
         excluded=history.excluded,
+        history_periods=history.periods,
         lead_in=_lead_in(specification, macro, series.periods[0], together),
     )
 

@@ -213,7 +213,7 @@ def as_slot(prior: Prior) -> tuple[float, ...]:
     return *_FAMILIES[prior.family].coded(*prior.values), *prior.support
 
 
-def checked_prior(name: str, given: Prior | str, domain: tuple[float, float]) -> Prior:
+def checked_prior(name: str, given: Prior | str, domain: tuple[float, float] = _REAL) -> Prior:
     """The user's prior for a parameter, refused if it reaches outside the parameter's domain."""
     try:
         prior = given if isinstance(given, Prior) else Prior._parse(given)

@@ -1,8 +1,9 @@
 """A model applied to data, as plain arrays: all that the sampler needs besides compiled code."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from scipy.special import log_ndtr, logit, ndtr, ndtri
 
@@ -10,6 +11,7 @@ from creditrho.errors import InputError
 from creditrho.model import slots
 from creditrho.model.cells import EXACT, KIND, MISSING
 from creditrho.model.coordinates import Coordinates
+from creditrho.model.further import FurtherParameters
 from creditrho.model.least_squares import least_squares
 from creditrho.model.observing.pool import Pool
 from creditrho.model.parameters import ALTERNATIVES, parameter
@@ -19,6 +21,7 @@ from creditrho.model.parts.own_cycles import OwnCycles
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
+from creditrho.model.stationary import with_mean_pd
 from creditrho.theory.vasicek import Array
 
 MOST_FREE_SECTORS = 50
@@ -29,6 +32,8 @@ class Problem:
 
     #: Whether it also has moves between grades, which take another compiled model.
     has_moves = False
+    #: Whether `reported` gives the long-run PD also where that takes a simulation.
+    needs_mean_pd = True
 
     def __init__(self, specification: Specification, sectors: list[Series]) -> None:
         self.specification, self.sectors = specification, sectors
@@ -45,7 +50,11 @@ class Problem:
         self.inferred = [index for index, series in enumerate(sectors) if series.size_prior]
         self.size_priors = [series.size_prior for series in sectors if series.size_prior]
         # In the named PyMC models "pd" and "rho" are the reported values, which may be paths.
-        priors = specification.priors_for(first.periods)
+        self.further = FurtherParameters(specification, first)
+        #: Whether the factor or the correlation is a user's, so that the kernel cannot be used.
+        self.is_derived = specification.has_users_dynamics
+        own = {*specification.parts.calendar.default_priors(), *specification.users_names}
+        priors = {n: p for n, p in specification.priors_for(first.periods).items() if n not in own}
         self.slope_priors = [priors.pop(f"beta[{term}]") for term in specification.terms]
         self.priors = {f"base_{n}" if n in ALTERNATIVES else n: p for n, p in priors.items()}
         if "noise" in self.priors and not self.has_exact:
@@ -72,23 +81,56 @@ class Problem:
             "latent": np.zeros(latents),
         }
         summaries = [series.level_summary() for series in sectors]
+        means = [self.further.column_means(series) for series in sectors]
         #: The value of each pm.Data of the sampled model.
         self.data = {
             "slots": self.coordinates.table,
             "sectors": np.column_stack(
-                [summaries, precision, self.sizes, self.grades, self.theta_information]
+                [summaries, precision, self.sizes, self.grades, self.theta_information, means]
             ),
-            "whitening": self.whitening,
+            "whitening": self.further.whitening(self.whitening),
             "options": self._options(),
-            "design": self._by_cell([_design(series) for series in sectors]),
+            "design": self._by_cell([self.further.beside(_design(each), each) for each in sectors]),
             "observations": values[cells[:, KIND] != MISSING],
             "cells": cells,
         }
+        if self.needs_own_code:
+            # Whole numbers that a graph indexes with are data too, so that it serves every sector.
+            is_latent = cells[:, KIND] != EXACT
+            places = [np.repeat(first.places, len(sectors)), np.cumsum(is_latent) * is_latent]
+            self.data["places"] = np.column_stack([*places, values]).astype(float)
         paths = 2 if specification.correlation else 1
         #: How many of the sampled model's outputs `reported` takes.
         self.output_size = (
             len(self.coordinates.table) + is_joint * len(first.periods) + paths * len(cells)
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Another process cannot import a part's class from a notebook, so the class goes along.
+        return _unpickled, (type(self), cloudpickle.dumps(vars(self)))
+
+    @property
+    def needs_own_code(self) -> bool:
+        """Whether users' parts have to be compiled, so that the usual machine code will not do."""
+        return self.is_derived or bool(self.further.curved.parts)
+
+    @property
+    def code_key(self) -> Hashable:
+        """What is equal between problems that can share their machine code."""
+        if not self.needs_own_code:
+            return self.has_moves
+        specification, calendar = self.specification, self.sectors[0].calendar
+        users = [(type(p.part), *p.signature(calendar)) for p in specification.users_parts]
+        built_in = repr((specification.parts.factor, specification.parts.correlation))
+        layout = (
+            self.coordinates.table.shape,
+            *self.order,
+            *self.further.priors,
+            calendar[0],
+            calendar[-1],
+        )
+        has_latents = self.is_derived and len(self.start["latent"]) > 0
+        return *users, built_in, layout, self.has_moves, has_latents
 
     @property
     def is_whitened(self) -> bool:
@@ -111,12 +153,14 @@ class Problem:
     def _coordinates(self) -> Coordinates:
         specification, sectors, parts = self.specification, self.sectors, self.specification.parts
         shapes = parts.dependence.partial_shapes(len(sectors))
-        found = Coordinates(len(sectors), len(self.slope_priors), len(shapes))
+        found = Coordinates(
+            len(sectors), len(self.slope_priors) + len(self.further.priors), len(shapes)
+        )
         found.fix(
             sectors=len(sectors),
             order=self.order,
             obligors=self.sizes,
-            window=parts.correlation.window,
+            window=parts.correlation.order,
             design_start=0 if sectors[0].lead_in is None else 1 + len(sectors[0].lead_in),
         )
         found.fix(
@@ -160,6 +204,7 @@ class Problem:
             found.free("beta_per_sd", rows, self.slope_priors, 0)
         for index, prior in enumerate([] if self.is_whitened else self.slope_priors):
             found.free(f"beta_per_sd_{index}", found.rows(index), [prior], slopes[:, index])
+        self.further.set_free(found)
         if len(shapes):
             found.free("partial", found.rows("partial"), [Prior("Beta", a, a) for a in shapes], 0.5)
         return found
@@ -169,7 +214,10 @@ class Problem:
             stated_on = slots.SHARE if share in self.priors else slots.ITSELF
             return slots.HIERARCHY if is_hierarchy else stated_on
 
-        specification, width = self.specification, slots.FIRST_SLOPE + len(self.slope_priors)
+        specification, width = (
+            self.specification,
+            slots.FIRST_SLOPE + len(self.slope_priors) + len(self.further.priors),
+        )
         scales = (
             scale("base_pd", specification.smooth_pd),
             scale("base_rho", specification.pool_rho),
@@ -223,7 +271,10 @@ class Problem:
                 self.uses
                 * outputs[..., np.transpose(list(map(rows, range(len(specification.terms)))))]
             )
+        sampled |= {n: outputs[..., own] for n, own in self.further.rows(self.coordinates).items()}
         result = specification.report(sampled, self.sectors[0])
+        if self.needs_mean_pd:
+            result = with_mean_pd(specification, result, self.sectors[0])
         if len(below := rows("partial")):
             root = settings["own_weight"], outputs[..., below]
             result["factor_correlation"] = correlation_from_root(*root, self.order)
@@ -253,6 +304,12 @@ class Problem:
         if "partial" in self.coordinates.variables:
             wanted["factor_cholesky"] = np.linalg.cholesky(reported["factor_correlation"])
         return wanted
+
+
+def _unpickled(kind: type[Problem], state: bytes) -> Problem:
+    problem = kind.__new__(kind)
+    vars(problem).update(cloudpickle.loads(state))
+    return problem
 
 
 def problems_of(specification: Specification, sectors: list[Series]) -> list[Problem]:
@@ -289,6 +346,12 @@ def _difficulty(specification: Specification, sectors: list[Series]) -> str:
         return f"own cycles, {'short' if len(sectors) * len(series.periods) <= 400 else 'long'}"
     if specification.is_joint:
         return "joint"
+    if specification.recursion:
+        return f"{specification.recursion.persistence} recursion"
     if specification.correlation:
-        return f"{specification.correlation.persistence} recursion"
-    return "informative counts" if series.is_informative else "constant rho"
+        return "user's correlation"
+    return (
+        "informative counts"
+        if series.is_informative and not specification.users_parts
+        else "constant rho"
+    )

@@ -13,6 +13,7 @@ from creditrho.data.periods import describe_span, period_label
 from creditrho.errors import InputError
 from creditrho.model.cells import CENTRE, EXACT, MISSING, PRECISION
 from creditrho.model.priors import Prior
+from creditrho.model.shock import Shock
 from creditrho.theory.vasicek import Array
 
 
@@ -56,6 +57,18 @@ class Series(ABC):
     lead_in: Array | None = None
     #: The labels of the periods that the modeller has excluded.
     excluded: tuple[str, ...] = ()
+    #: The periods of the whole history, if they are more than its own.
+    history_periods: pd.PeriodIndex | None = None
+
+    @property
+    def calendar(self) -> pd.PeriodIndex:
+        """The periods of the whole history, which all sectors and all refits share."""
+        return self.periods if self.history_periods is None else self.history_periods
+
+    @property
+    def places(self) -> np.ndarray:
+        """The position of each of its periods in the `calendar`."""
+        return self.periods.asi8 - self.calendar.asi8[0]
 
     @cached_property
     def in_long_run(self) -> np.ndarray:
@@ -125,6 +138,12 @@ class Series(ABC):
     @abstractmethod
     def log_density(self, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]) -> Array:
         """Of an observed period t, if its probit PD is N(mean, sd²)."""
+
+    @abstractmethod
+    def log_density_under(
+        self, shock: Shock, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]
+    ) -> Array:
+        """The same, if the probit PD is the mean less sd times a shock that is not normal."""
 
     @abstractmethod
     def draw(

@@ -1,7 +1,9 @@
 """Parameters from the prior or from the user, and histories from parameters."""
 
 from collections.abc import Mapping
+from functools import reduce
 from numbers import Real
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,10 @@ from scipy.special import ndtri
 
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.cycles import new_factor, with_noise
-from creditrho.model.parameters import parameter
+from creditrho.model.parameters import is_known, marked, parameter
 from creditrho.model.parts.correlation import Recursive, loading_of
 from creditrho.model.parts.dependence import correlation_root
-from creditrho.model.parts.threshold import thresholds
-from creditrho.model.process import Parameters, Process
+from creditrho.model.process import Parameters, Process, thresholds
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
@@ -31,13 +32,15 @@ def prior_draws(
 
     In a joint model, `tied` has the sampled parameters that were drawn with the other sectors'.
     """
-    priors = {name: p.to_scipy() for name, p in specification.priors_for(series.periods).items()}
+    further = (own for _, own in specification.further_priors(series.periods))
+    stated = reduce(or_, further, specification.priors_for(series.periods))
+    priors = {name: prior.to_scipy() for name, prior in stated.items()}
     drawn = {name: prior.rvs(shape, random_state=rng) for name, prior in priors.items()}
     if tied is not None:
         # Whether a sector has noise and a persistence of its own depends on the others too.
         drawn = {n: v for n, v in drawn.items() if n not in ("noise", "theta_spread")} | dict(tied)
-    if specification.correlation and specification.is_free:
-        _redraw_until_at_rest(specification.correlation, drawn, priors, rng)
+    if specification.recursion and specification.is_free:
+        _redraw_until_at_rest(specification.recursion, drawn, priors, rng)
     if series.fixed_pd is not None:
         drawn["pd"] = np.full(shape, series.fixed_pd)
     if series.size_prior:
@@ -87,14 +90,14 @@ def given_parameters(
     shocks: Array | None = None,
 ) -> dict[str, Array]:
     """Return the reported parameters at the user's values, with one path drawn for them."""
-    names = [name for part in specification.parts for name in part.given_names()]
+    names = [name for part in specification.parts for name in part.given_names(series.periods)]
     names += ["obligors"] if series.size_prior else []
     idle = {f"beta[{specification.terms[index]}]": 0.0 for index in series.unused}
     values = ({"pd": series.fixed_pd} if series.fixed_pd else {}) | idle | dict(values)
     for name, value in values.items():
         if name not in names:
             raise unknown_name("parameter of this model:", name, names)
-        checked_value(name, value)
+        checked_value(marked(name, specification.users_names), value)
     if absent := [name for name in names if name not in values]:
         raise InputError(f"Simulating {specification.name} needs a value for {', '.join(absent)}.")
     given = {name: np.array([value], dtype=float) for name, value in values.items()}
@@ -107,7 +110,7 @@ def given_parameters(
 
 def checked_value(name: str, value: object) -> Array:
     # The priors of phi and memory stop at 0, which is an ordinary value to simulate from.
-    lower, upper = (-1, 1) if name == "phi" else parameter(name).domain
+    lower, upper = (-1, 1) if name == "phi" and is_known(name) else parameter(name).domain
     is_inside = isinstance(value, Real) and lower < float(value) < upper
     if not is_inside and (name, value) != ("memory", 0):
         raise InputError(f"{name} is {value!r}. Give a number between {lower} and {upper}.")
@@ -138,7 +141,7 @@ def new_paths(
 
     The sectors of a joint model are tied by their `shocks`, as `cycles.new_factor` takes them.
     """
-    law, threshold = specification.parts.factor, thresholds(parameters, series)
+    law, threshold = specification.parts.factor, thresholds(specification, parameters, series)
     shocks = rng.standard_normal(threshold.shape) if shocks is None else shocks
     paths = Process(specification, parameters).run(
         threshold, new_factor(law, parameters, shocks, rng)

@@ -18,14 +18,16 @@ SHARED = (
     "loading_spread",
     "theta_spread",
     "design_start",
+    "momentum",
 )
 SECTORS, THETA, PD_INTERCEPT, PD_SLOPE, PD_SPREAD, TYPICAL_LOADING, LOADING_SPREAD = range(7)
-THETA_SPREAD, DESIGN_START = 7, 8
+THETA_SPREAD, DESIGN_START, MOMENTUM = 7, 8, 9
 FIRST_SECTOR = len(SHARED)
 
-#: The rows within a sector's block, which its slopes follow. Its factor is `global_loading` times
-#: the global factor plus `own_weight` times a path of its own, whose persistence is `own_theta`.
-#: `order` says which sector the kernel takes in this one's place.
+#: The rows within a sector's block. Its slopes follow them, and then the *further* parameters:
+#: those of dated effects and of users' parts, which the kernel takes for slopes too. Its factor is
+#: `global_loading` times the global factor plus `own_weight` times a path of its own, whose
+#: persistence is `own_theta`. `order` says which sector the kernel takes in this one's place.
 OWN = (
     "h",
     "loading",
@@ -47,8 +49,8 @@ H, LOADING, A1, A2, PHI, WINDOW, SIZE, GLOBAL_LOADING, OWN_WEIGHT, OWN_THETA, NO
 MEMORY, FIRST_SLOPE = 12, len(OWN)
 
 # Columns of a slot. COORDINATE is its place in the sampler's point, or -1 if it is fixed at FIRST.
-# The next five give its log prior, and the last two its support.
-COORDINATE, FAMILY, FIRST, SECOND, THIRD, NORMALISER, LOWER, UPPER, SLOT_WIDTH = range(9)
+# SCALE is that of its softplus. The next five give its log prior, and the last two its support.
+COORDINATE, SCALE, FAMILY, FIRST, SECOND, THIRD, NORMALISER, LOWER, UPPER, SLOT_WIDTH = range(10)
 
 # The shapes of prior. A half-normal is a normal on a smaller support, and so on.
 FLAT, NORMAL, STUDENT, LAPLACE, GAMMA, LOG_NORMAL, BETA = range(7)
@@ -56,6 +58,8 @@ FLAT, NORMAL, STUDENT, LAPLACE, GAMMA, LOG_NORMAL, BETA = range(7)
 # Columns of the table of sectors. The first four are `Series.level_summary`.
 MEAN_PROBIT, PERIODS, BINOMIAL_VARIANCE, ONE_SIDED, DATA_PRECISION, LIKELY_SIZE, GRADE = range(7)
 OWN_THETA_INFORMATION = 7
+#: From here on, the mean of each slope's column of the design, where that is not centred.
+FIRST_COLUMN_MEAN = 8
 
 # Entries of the vector of options. WIDTH is the number of slots in a sector's block.
 H_SCALE, LOADING_SCALE, MUST_REST, WIDTH = range(4)

@@ -1,8 +1,9 @@
 """The description of a model, apart from any data or sampler."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -10,21 +11,23 @@ import pandas as pd
 
 from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import InputError, unknown_name
-from creditrho.model.parameters import ALTERNATIVES, parameter
-from creditrho.model.parts.correlation import Correlation, Recursive
+from creditrho.model.parameters import ALTERNATIVES, is_known, marked, parameter
+from creditrho.model.parts.bases import Correlation, Factor, Threshold, Values
+from creditrho.model.parts.calendar import Break, Calendar, DatedEffect, Seasons
+from creditrho.model.parts.choice import accepted, changed_priors, check_names, in_order
+from creditrho.model.parts.correlation import CorrelationLaw, Recursive
 from creditrho.model.parts.dependence import DEPENDENCES, Dependence
-from creditrho.model.parts.factor import AR1, Factor
+from creditrho.model.parts.factor import AR1, AR2, FactorLaw
 from creditrho.model.parts.own_cycles import OwnCycles
 from creditrho.model.parts.part import (
     NUMPY,
     BySector,
     Part,
-    Values,
-    changed_priors,
     checked_fractions,
 )
 from creditrho.model.parts.pooling import Pooling
-from creditrho.model.parts.threshold import FixedPD, Macro, Threshold
+from creditrho.model.parts.threshold import FixedPD, Level, Macro
+from creditrho.model.parts.users import UsersFactor, UsersPart
 from creditrho.model.priors import Prior, checked_prior, root_of
 from creditrho.model.series import Series
 from creditrho.model.typesetting import typeset
@@ -49,8 +52,13 @@ _IN_ASCII = {"ρ̄": "rho_rest", "ρ": "rho", "Φ": "Phi", "λ": "lambda", "√"
 _IN_ASCII |= {"²": "^2", "−": "-", "·": "*", "…": "...", "≤": "<="}
 
 
-def checked_priors(given: Mapping[str, Prior | str] | str, known: list[str]) -> dict[str, Any]:
-    """Parse the user's priors, each of which must belong to one of the `known` parameters."""
+def checked_priors(
+    given: Mapping[str, Prior | str] | str, known: list[str], own: list[str]
+) -> dict[str, Any]:
+    """Parse the user's priors, each of which must belong to one of the `known` parameters.
+
+    Those of users' `own` parts may take any value.
+    """
     given = {BASE: given} if isinstance(given, str) else given
     if not isinstance(given, Mapping):
         raise InputError("priors maps names to priors, as in {'theta': 'Beta(2, 2)'}.")
@@ -65,13 +73,18 @@ def checked_priors(given: Mapping[str, Prior | str] | str, known: list[str]) -> 
                 f"Priors are given for both {name!r} and {ALTERNATIVES[name]!r}, which are one "
                 "quantity on two scales. Keep one of them."
             )
-    priors = {name: _checked_prior(name, prior) for name, prior in given.items()}
+    priors = {name: _checked_prior(marked(name, own), prior) for name, prior in given.items()}
     if "yearly_theta" in priors and priors["yearly_theta"].family != "Beta":
         raise InputError("The prior for 'yearly_theta' must be a Beta. Give one, or set 'theta'.")
     return ({BASE: base} if base == "empirical" else {}) | priors
 
 
 def _checked_prior(name: str, given: Prior | str) -> Prior:
+    if name == "season" and is_known(name):
+        prior = checked_prior(name, given)
+        if prior.family != "Normal" or prior.values[0]:
+            raise InputError("The seasons add up to 0, so give their prior like 'Normal(0, 0.1)'.")
+        return prior
     if name.startswith("beta") and isinstance(given, str) and given in _SIGNS:
         return Prior("TruncatedNormal", 1 if ":probit:" in name else 0, 0.5, *_SIGNS[given])
     return checked_prior(name, given, parameter(name).domain)
@@ -86,9 +99,10 @@ def _checked_size(size: Any, whose: str) -> Size:
 
 
 class Parts(NamedTuple):
-    threshold: Threshold
-    correlation: Correlation
-    factor: Factor
+    threshold: Level
+    calendar: Calendar
+    correlation: CorrelationLaw
+    factor: FactorLaw
     dependence: Dependence
     pooling: Pooling
     cycles: Part
@@ -98,15 +112,23 @@ class Parts(NamedTuple):
 class Specification(Curated):
     """One choice for each part, and the priors that replace the defaults."""
 
-    _internal: ClassVar[tuple[str, ...]] = ("has_moves", "own_cycles", "remembers")
-    #: False for a model that creditrho knows only by its draws.
-    has_equations: ClassVar[bool] = True
+    _internal: ClassVar[tuple[str, ...]] = (
+        *(
+            "further_priors",
+            "has_moves",
+            "has_own_long_run",
+            "has_users_dynamics",
+            "own_cycles",
+            "recursion",
+        ),
+        *("refuse_without_equations", "remembers", "users_names", "users_parts"),
+    )
     #: Whether it also describes the moves between grades.
     has_moves: ClassVar[bool] = False
 
-    threshold: Macro | FixedPD | None = None
-    correlation: Recursive | None = None
-    factor: AR1 | None = None
+    threshold: Threshold | Sequence[Threshold] | None = None
+    correlation: Correlation | None = None
+    factor: Factor | None = None
     priors: Any = field(default_factory=dict)
     #: Rates of zero or less are censored below this; by default a sector's least positive rate.
     floor: BySector | None = None
@@ -120,8 +142,10 @@ class Specification(Curated):
     theta: str = field(default="own", init=False)
 
     def __post_init__(self) -> None:
-        self._priors_of_subclasses()
-        object.__setattr__(self, "priors", checked_priors(self.priors, self._prior_names()))
+        object.__setattr__(self, "threshold", in_order(self.threshold))
+        self._check_parts()
+        priors = checked_priors(self.priors, self._prior_names(), self.users_names)
+        object.__setattr__(self, "priors", priors)
         if self.floor is not None:
             object.__setattr__(self, "floor", checked_fractions("floor", self.floor))
         if isinstance(self.obligors, Mapping):
@@ -130,15 +154,60 @@ class Specification(Curated):
         elif self.obligors is not None:
             object.__setattr__(self, "obligors", _checked_size(self.obligors, ""))
 
-    def _priors_of_subclasses(self) -> set[str]:
-        """Check the parts, and return the parameters whose default priors they change."""
-        return (
-            changed_priors(
-                "threshold", self.threshold, (Macro,) if self.is_joint else (Macro, FixedPD)
+    @cached_property
+    def _chosen(self) -> list[Any]:
+        """The parts that it was given, with a user's own in its wrapper."""
+        given: list[tuple[str, Any]] = [("threshold", part) for part in threshold_parts(self)]
+        given += [("correlation", self.correlation), ("factor", self.factor)]
+        return [accepted(role, part) for role, part in given if part is not None]
+
+    def _chosen_of[P](self, kind: type[P]) -> list[P]:
+        return [part for part in self._chosen if isinstance(part, kind)]
+
+    def _check_parts(self) -> None:
+        check_names(self._chosen)
+        if self.is_joint and self._chosen_of(FixedPD):
+            raise InputError("threshold is a FixedPD, which a joint model has not. Leave it out.")
+        for part in (
+            each for each in self.users_parts if self.is_joint and each.role != "threshold"
+        ):
+            raise InputError(
+                f"{part.label} cannot be the {part.role} of a joint or migration model, which "
+                "takes users' thresholds only. Fit each sector on its own with Model, or give a "
+                f"built-in {part.role}."
             )
-            | changed_priors("correlation", self.correlation, (Recursive,))
-            | changed_priors("factor", self.factor, (AR1,))
-        )
+
+    @property
+    def users_parts(self) -> list[UsersPart]:
+        return self._chosen_of(UsersPart)
+
+    @property
+    def users_names(self) -> list[str]:
+        """The parameters of users' parts."""
+        return [name for part in self.users_parts for name in part.names]
+
+    @property
+    def has_users_dynamics(self) -> bool:
+        """Whether the factor or the correlation is a user's."""
+        return any(part.role != "threshold" for part in self.users_parts)
+
+    @property
+    def has_equations(self) -> bool:
+        """False if creditrho knows the model, or one of its parts, only by the draws."""
+        return all(part.part is not None for part in self.users_parts)
+
+    def refuse_without_equations(self) -> None:
+        for part in (each for each in self.users_parts if each.part is None):
+            part.refuse_absent()
+
+    @property
+    def has_own_long_run(self) -> bool:
+        """Whether the long-run PD, `pd_mean`, is more than the mean of `pd` over time."""
+        return bool(self._chosen_of(DatedEffect) or self._chosen_of(UsersFactor))
+
+    @property
+    def recursion(self) -> Recursive | None:
+        return next(iter(self._chosen_of(Recursive)), None)
 
     @property
     def is_joint(self) -> bool:
@@ -152,7 +221,7 @@ class Specification(Curated):
             return None
         # The parts are asked for their parameters before the priors have been parsed.
         given = self.priors if isinstance(self.priors, Mapping) else {}
-        prior = given.get("theta", self.factor.default_priors()["theta"])
+        prior = given.get("theta", self._chosen_of(FactorLaw)[0].default_priors()["theta"])
         return OwnCycles(-1.0 if isinstance(prior, Prior) and prior.support[0] < 0 else 0.0)
 
     def size_of(self, sector: str) -> Size | None:
@@ -162,9 +231,10 @@ class Specification(Curated):
     def parts(self) -> Parts:
         """All its parts, with the plainest form of each that was left out."""
         return Parts(
-            self.threshold or Threshold(),
-            self.correlation or Correlation(),
-            self.factor or Factor(),
+            next(iter(self._chosen_of(Level)), Level()),
+            Calendar(tuple(self._chosen_of(DatedEffect))),
+            next(iter(self._chosen_of(CorrelationLaw)), CorrelationLaw()),
+            next(iter(self._chosen_of(FactorLaw)), FactorLaw()),
             DEPENDENCES.get(self.dependence or "", Dependence)(self.eta),
             Pooling(self.smooth_pd, self.pool_rho),
             self.own_cycles or Part(),
@@ -173,55 +243,53 @@ class Specification(Curated):
     @property
     def terms(self) -> tuple[str, ...]:
         """The macro terms, as in "gdp:growth:4"."""
-        return self.threshold.terms if isinstance(self.threshold, Macro) else ()
+        return next((macro.terms for macro in self._chosen_of(Macro)), ())
 
     @property
     def remembers(self) -> bool:
         """Whether its macro terms act with memory."""
-        return isinstance(self.threshold, Macro) and self.threshold.memory
+        return any(macro.memory for macro in self._chosen_of(Macro))
 
     @property
     def is_free(self) -> bool:
         """Whether the correlation can run away."""
-        return self.correlation is not None and self.correlation.carry.can_run_away
+        return self.recursion is not None and self.recursion.carry.can_run_away
 
     @property
     def name(self) -> str:
-        """The named model, with "+ar1" where an AR(1) factor is added to a moving part."""
+        """The named model, with each further part after a plus sign, as in "macro+ar1"."""
+        parts, macro = self.parts, ["macro"] * bool(self.terms) + ["memory"] * self.remembers
+        moving = ["recursive"] if self.recursion else [parts.correlation.label]
+        names = [*macro, *moving, parts.factor.label]
         if self.is_joint:
-            options = {
-                "+macro": self.terms,
-                "+memory": self.remembers,
-                "+recursive": self.correlation,
-                "+ar1": self.factor,
-                "+pooled": self.pool_rho,
-            }
-            options["+smooth"] = self.smooth_pd
-            return f"joint-{self.dependence}" + "".join(text for text, on in options.items() if on)
-        if self.remembers and self.factor and not self.correlation:
-            return "stress"
-        if self.correlation:
-            base = "time-varying" if self.terms else "recursive"
-        elif self.terms:
-            base = "macro"
-        else:
-            return "ar1" if self.factor else "static"
-        return base + "+memory" * self.remembers + ("+ar1" if self.factor else "")
+            pooling = ["pooled"] * self.pool_rho + ["smooth"] * self.smooth_pd
+            names = (
+                ["migration", *names]
+                if self.has_moves
+                else [f"joint-{self.dependence}", *names, *pooling]
+            )
+        elif self.terms and self.recursion:
+            names = ["time-varying", *macro[1:], parts.factor.label]
+        name = "+".join(filter(None, names))
+        name = {"": "static", "macro+memory+ar1": "stress"}.get(name, name)
+        return "+".join([name, *dict.fromkeys(part.label for part in parts.calendar.parts)])
 
     def _prior_names(self) -> list[str]:
         names = list(self._default_priors())
-        names += [name for name, sampled in ALTERNATIVES.items() if sampled in names]
+        ours = set(names) - set(self.users_names)
+        names += [name for name, sampled in ALTERNATIVES.items() if sampled in ours]
         names = [name for name in names if not (self.is_joint and name in ("pd", "rho"))]
-        return names + (["beta"] if self.terms else [])
+        return names + sorted({name.partition("[")[0] for name in names if "[" in name})
 
     def _default_priors(self) -> dict[str, Prior]:
-        threshold, correlation, factor, dependence, pooling, cycles = (
+        threshold, calendar, correlation, factor, dependence, pooling, cycles = (
             part.default_priors() for part in self.parts
         )
         threshold = {n: prior for n, prior in threshold.items() if n != "h" or not self.smooth_pd}
         # The order is that of the sampler's coordinates, on which seeded draws depend.
         return (
             threshold
+            | calendar
             | {"loading": correlation["loading"]}
             | factor
             | correlation
@@ -239,6 +307,7 @@ class Specification(Curated):
             learnt = EMPIRICAL_PRIORS.items()
             given = {n: p for n, p in learnt if ALTERNATIVES.get(n, n) not in taken} | dict(given)
         renamed = {sampled: name for name, sampled in ALTERNATIVES.items() if name in given}
+        renamed = {sampled: n for sampled, n in renamed.items() if sampled not in self.users_names}
         priors = {}
         for sampled, default in self._default_priors().items():
             name = renamed.get(sampled, sampled)
@@ -255,6 +324,12 @@ class Specification(Curated):
             for name, prior in self.effective_priors.items()
         )
 
+    def further_priors(self, periods: pd.PeriodIndex) -> list[tuple[Part, dict[str, Prior]]]:
+        """Return the parts that the kernel has no slots for, with what each samples."""
+        priors = self.effective_priors
+        parts = [part for part in self._chosen if isinstance(part, DatedEffect | UsersPart)]
+        return [(part, part.at_frequency(priors, periods)) for part in parts]
+
     def report(self, sampled: Values, series: Series, xp: Any = NUMPY) -> dict[str, Any]:
         """Turn sampled parameters into those that users see."""
         parts = self.parts
@@ -265,11 +340,18 @@ class Specification(Curated):
             parts.factor,
             parts.cycles,
             parts.threshold,
+            parts.calendar,
             parts.correlation,
             parts.pooling,
             parts.dependence,
         ):
             result |= part.report({**sampled, "loading": loading, "rho": result["rho"]}, series, xp)
+        if isinstance(parts.factor, UsersFactor):
+            # It takes a simulation, which `stationary.py` makes.
+            result.pop("pd_mean", None)
+        elif parts.calendar.parts:
+            levels = parts.threshold.path(sampled, series, xp)
+            result["pd_mean"] = parts.calendar.long_run_pd(result, levels, series, xp)
         kept = ("factor", "global_factor", "obligors")
         return result | {name: sampled[name] for name in kept if name in sampled}
 
@@ -281,10 +363,19 @@ class Specification(Curated):
         }
 
     def entries(self) -> dict[str, Any]:
-        """Return the entries of its model file."""
-        tables = {name: part.entry() for name, part in self.parts._asdict().items()}
-        # A file cannot name a user's subclass, so it states the priors that the subclass sets.
-        changed = self._priors_of_subclasses()
+        """Return the entries of its model file, but for users' parts."""
+        parts = self.parts
+        dated = {"seasons": bool(self._chosen_of(Seasons))}
+        dated["breaks"] = [part.period for part in self._chosen_of(Break)]  # type: ignore[assignment]
+        tables = {
+            "threshold": (parts.threshold.entry() or {}) | {n: v for n, v in dated.items() if v},
+            "correlation": parts.correlation.entry(),
+            "factor": {"process": parts.factor.label}
+            if self._chosen_of(AR1) + self._chosen_of(AR2)
+            else None,
+        }
+        # A file cannot name a subclass of a built-in part, so it states the priors that this sets.
+        changed = {name for part in self._chosen for name in changed_priors(part)}
         priors = {n: p for n, p in self.effective_priors.items() if n in changed} | self.priors
         entries = {"floor": self.floor, "obligors": self.obligors} | tables
         entries["priors"] = {name: str(prior) for name, prior in priors.items()}
@@ -327,15 +418,17 @@ class Specification(Curated):
         rho = "ρ̄" if self.correlation else "ρ"
         if name == "loading":
             return f"    loading = √({rho} / (1 − {rho}))"
-        if self.correlation and name == self.correlation.carry.name:
-            return f"    {self.correlation.carry.gloss}".rstrip()
+        if self.recursion and name == self.recursion.carry.name:
+            return f"    {self.recursion.carry.gloss}".rstrip()
+        if name == "season" and self._chosen_of(Seasons):
+            return "    given that they add up to 0"
         if name == "h":
             return "    h = Φ⁻¹(PD)" + (" at the covariates' means" if self.terms else "")
         if name == "yearly_theta":
             return "    theta over one year"
         if ":probit:" in name:
             return "    per unit of the term"
-        return "    per standard deviation of the term" if name.startswith("beta") else ""
+        return "    per standard deviation of the term" if name.startswith("beta[") else ""
 
     def _equations(self) -> list[str]:
         observation = "rate_t = p_t, or defaults_t ~ Binomial(obligors_t, p_t)"
@@ -345,15 +438,27 @@ class Specification(Curated):
             observation += f", or N·rate_t ~ Binomial(N, p_t) with N {size}"
         if self.floor is not None:
             observation += f"; rates ≤ 0 censored below {self.floor}"
-        threshold, correlation, factor, dependence, pooling, cycles = (
+        threshold, calendar, correlation, factor, dependence, pooling, cycles = (
             part.equations() for part in self.parts
         )
         if not self.is_joint:
             probit = "p_t = Φ((h_t − √ρ_t f_t) / √(1 − ρ_t))"
-            return [probit, *threshold, *correlation, *factor, observation]
+            return [probit, *threshold, *calendar, *correlation, *factor, observation]
         slopes = [
             f"{line}, with each sector's own coefficients" for line in threshold if self.terms
         ]
         probit = "p_kt = Φ((h_k − √ρ_k f_kt) / √(1 − ρ_k))"
         moving = [f"{line}, in each sector" for line in correlation if self.correlation]
-        return [probit, *slopes, *moving, *dependence, *(cycles or factor), *pooling, observation]
+        cycle = cycles + factor * (not cycles or self.parts.factor.order > 1)
+        return [probit, *slopes, *calendar, *moving, *dependence, *cycle, *pooling, observation]
+
+
+def threshold_parts(model: Specification) -> tuple[Threshold, ...]:
+    given = model.threshold
+    return tuple(given) if isinstance(given, list | tuple) else (given,) * (given is not None)  # type: ignore[return-value]
+
+
+def with_macro[M: Specification](model: M, macro: Macro) -> M:
+    """Return the model with these macro terms in place of any others. Its dated effects stay."""
+    dated = [part for part in threshold_parts(model) if not isinstance(part, Level)]
+    return replace(model, threshold=[macro, *dated])

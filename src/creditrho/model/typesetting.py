@@ -28,7 +28,11 @@ _TOKENS = re.compile(
 def typeset(name: str, equations: Iterable[str], priors: Iterable[tuple[str, str, str]]) -> str:
     """Each prior is a parameter, its distribution and a gloss."""
     broken = (each for line in equations for each in re.split("(?<=,) (?=or N)|(?<=;) ", line))
-    lines = [rf"\textbf{{Vasicek model: {name}}}", *map(_latex, broken), r"\textbf{Priors}"]
+    lines = [
+        rf"\textbf{{Vasicek model: {name.replace('_', ' ')}}}",
+        *map(_latex, broken),
+        r"\textbf{Priors}",
+    ]
     for parameter, prior, gloss in priors:
         # A parameter keeps the name under which `priors` takes it.
         line = rf"\mathtt{{{_escaped(parameter)}}} \sim {_latex(prior)}"

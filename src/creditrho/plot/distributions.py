@@ -13,6 +13,7 @@ from creditrho.fitting.fit import Fit
 from creditrho.model.joint_simulation import draws_from_prior
 from creditrho.model.problem import Problem
 from creditrho.plot import style
+from creditrho.posterior.long_run_rate import long_run_rate
 from creditrho.posterior.record import (
     Sector,
     check_equations,
@@ -23,7 +24,6 @@ from creditrho.posterior.record import (
 )
 from creditrho.randomness import stream
 from creditrho.theory import basel, basel_correlation, risk_weight, vasicek
-from creditrho.theory.mixture import pool_tail
 from creditrho.theory.vasicek import Array
 
 _CURVES = ("corporate", "sme", "financial", "hvcre", "mortgage", "qrre", "other_retail")
@@ -129,11 +129,11 @@ def loss_density(fit: FitSource, sector: str | None = None, *, ax: Axes | None =
     fit = as_fit(fit)
     check_equations(fit)
     sector = style.one_sector(fit.sectors, sector)
-    rates, (pds, rhos) = (
-        fit.history.rates[sector].dropna().clip(lower=0),
-        Sector(fit, sector).long_run(),
-    )
-    quantile, chosen = pool_tail(basel.CONFIDENCE, pds, rhos)[0], evenly(len(pds), 1000)
+    rates, own = fit.history.rates[sector].dropna().clip(lower=0), Sector(fit, sector)
+    pds, rhos = own.long_run()
+    # Under a user's factor the curve stays Vasicek's, as its legend says, and the quantile does
+    # not.
+    quantile, chosen = long_run_rate(own, pds).tail(basel.CONFIDENCE)[0], evenly(len(pds), 1000)
     # A far quantile would squeeze everything else into a corner; the legend gives it anyway.
     reach = np.clip(quantile, rates.max(), 2 * rates.max() or 1)
     grid = np.linspace(0, min(1, 1.08 * reach), 402)[1:-1]

@@ -34,6 +34,10 @@ def _add_ar1() -> str:
     return remedy("Add factor=AR1() to the model.", "Add --ar1.", "Fit an AR(1) factor.")
 
 
+def add_seasons() -> str:
+    return remedy("Add Seasons() to the model's threshold.", "Add --seasons.", "Fit seasons.")
+
+
 def _of_priors() -> str:
     check = remedy("check prior_sensitivity", "try other priors")
     return f"Report it as an assumption, {check}, or add data."
@@ -112,11 +116,16 @@ KINDS = {
         AutocorrelationWarning,
         "The shocks that the model leaves are autocorrelated in {sectors}. The fitted persistence "
         "does not suit those data, so the asset correlation is in doubt.",
-        lambda: (
-            "Compare with a fit of that sector alone, and look for seasons or noise in its rates."
-        ),
-        "autocorrelation {autocorrelation:.2f}",
-        "shocks are autocorrelated",
+        detail="autocorrelation {autocorrelation:.2f}",
+        brief="shocks are autocorrelated",
+    ),
+    "seasons": Kind(
+        DataWarning,
+        "The rates of {sectors} have seasons, which the model takes for shocks. Forecasts then "
+        "miss them, and carry the last season on.",
+        add_seasons,
+        "{share:.0%} of the shocks' variance",
+        "the rates have seasons",
     ),
     "extreme terms": Kind(
         DataWarning,

@@ -29,7 +29,7 @@ def extreme_terms(sector: Sector) -> Iterator[Caution]:
     if series.lead_in is not None:
         terms = standardised_terms(series, np.median(sector.draws["memory"]), NUMPY)[0].T
     terms = terms[rows][:, series.uses > 0]
-    if theta := np.median(sector.draws.get("theta", 0)):
+    if theta := np.median(sector.model.parts.factor.persistence(sector.draws)).clip(-0.999, 0.999):
         carried, rows = theta ** np.diff(rows)[:, None], rows[1:]
         terms = (terms[1:] - carried * terms[:-1]) / np.sqrt(1 - carried**2)
     distance = np.abs(terms - np.median(terms, axis=0))

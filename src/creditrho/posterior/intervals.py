@@ -56,7 +56,8 @@ def _labels(dataset: xr.Dataset, parameter: str) -> list[str]:
     for dim in ("term", "other"):
         if parameter in dataset.data_vars and dim in dataset[parameter].dims:
             return [f"{parameter}[{label}]" for label in dataset[dim].values]
-    return [parameter]
+    elements = [str(name) for name in dataset if str(name).startswith(f"{parameter}[")]
+    return elements if elements and parameter not in dataset.data_vars else [parameter]
 
 
 def select(dataset: xr.Dataset, parameter: str) -> xr.DataArray:

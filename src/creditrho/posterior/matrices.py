@@ -57,7 +57,7 @@ def matrix_draws(fit: Record, period: PeriodLike | None, withdrawn: moves.Withdr
         )
     t = labels.get_loc(_label(period))
     probits = [
-        conditional_probit(ndtri(s.path("pd")[:, t]), s.draws["rho"], s.draws["factor"][:, t])
+        conditional_probit(ndtri(s.pd_by_period()[:, t]), s.draws["rho"], s.draws["factor"][:, t])
         for s in sectors
     ]
     shares = moves.survivor_shares(

@@ -4,8 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from creditrho.data.periods import describe_span
-from creditrho.model.parameters import HEADLINE
-from creditrho.posterior.record import Record, constants, nouns_of
+from creditrho.posterior.record import Record, constants, headline_names, nouns_of
 from creditrho.posterior.summary import compact, is_share, summarise
 from creditrho.printing import as_html, bullets, paragraph
 from creditrho.sampler.verdict import FAILED
@@ -32,7 +31,7 @@ def _table(fit: Record) -> pd.DataFrame:
     if len(table) > _SHOWN:
         table = table.sort_values("verdict", key=lambda v: v != FAILED, kind="stable")[:_SHOWN]
     shown = fit.posterior.sel(sector=[name for name in fit.sectors if name in table.index])
-    for position, name in enumerate(constants(fit, HEADLINE)):
+    for position, name in enumerate(constants(fit, headline_names(fit))):
         rows = summarise(shown[name].values.reshape(-1, shown.sizes["sector"]), 0.95)
         text = [compact(r.median, r.lower, r.upper, is_share(name)) for r in rows.itertuples()]
         table.insert(position, name, pd.Series(text, index=shown["sector"].values))

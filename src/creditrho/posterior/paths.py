@@ -26,15 +26,14 @@ def paths_ahead(
     """
     law, count = model.parts.factor, threshold.shape[-1]
     last = {name: values[chosen] for name, values in draws.items() if values.ndim == 1}
-    last |= {
-        n: draws[n][chosen, known - 1 : known] for n in ("factor", "global_factor") if n in draws
-    }
+    recent = slice(max(known - law.order, 0), known)
+    last |= {n: draws[n][chosen, recent] for n in ("factor", "global_factor") if n in draws}
     drawn = continued(model, draws, known, chosen).run(
-        threshold, factor_onwards(law, last, 0, count, rng, shocks)
+        threshold, factor_onwards(law, last, count, rng, shocks)
     )
     # The noise carries on from the last known period, which is put in front and then dropped.
     shown = np.full((len(chosen), 1 + count), np.nan)
-    shown[:, 0] = shown_noise(series, draws)[chosen, known - 1]
+    shown[:, 0] = shown_noise(model, series, draws)[chosen, known - 1]
     probit = np.pad(drawn["probit"], [(0, 0), (1, 0)])
     return drawn | {"probit": with_noise(probit, last, law, rng, shown)[:, 1:]}
 
@@ -48,11 +47,12 @@ def probits_around(
     """
     model, series, draws, count = sector.model, sector.series, sector.draws, len(threshold)
     law, known = model.parts.factor, len(series.periods)
-    factor = np.column_stack([factor_onwards(law, draws, 0, before, rng)[:, ::-1], draws["factor"]])
+    earlier = factor_onwards(law, draws, before, rng, is_backwards=True)
+    factor = np.column_stack([earlier[:, ::-1], draws["factor"]])
     probit = conditional_probit(
         threshold[:, : before + known], draws["rho"].reshape(count, -1), factor
     )
-    shown = np.pad(shown_noise(series, draws), [(0, 0), (before, 0)], constant_values=np.nan)
+    shown = np.pad(shown_noise(model, series, draws), [(0, 0), (before, 0)], constant_values=np.nan)
     probit = with_noise(probit[:, ::-1], draws, law, rng, shown[:, ::-1])[:, ::-1]
     ahead = paths_ahead(
         model, series, draws, known, threshold[:, before + known :], np.arange(count), rng

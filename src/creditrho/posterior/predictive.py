@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from creditrho.model.density import one_step_moments
+from creditrho.model.density import one_step_probits
 from creditrho.model.observing.pool import Pool
 from creditrho.model.simulation import new_paths, tied_shocks
 from creditrho.posterior.assembly import Assembly
@@ -52,8 +52,8 @@ def replicates(fit: Record) -> list[Array]:
     for index, sector in enumerate(sectors_of(fit)):
         series, rng = sector.series, stream(fit.seed, "replicates", sector.name)
         if joint is None:
-            moments = one_step_moments(fit.model, series, sector.draws)
-            probit = np.stack([rng.normal(mean, sd) for mean, sd in moments], axis=-1)
+            scores = rng.standard_normal(sector.draws["factor"].shape[::-1]).T
+            probit = one_step_probits(fit.model, series, sector.draws, scores)
         else:
             probit = new_paths(fit.model, series, sector.draws, rng, joint[:, index])["probit"]
         arrays.append(series.as_observed(series.draw(probit, sector.draws, rng)))
@@ -69,10 +69,10 @@ def predictive_bands(fit: Record, sectors: list[str], level: float) -> dict[str,
     for sector in sectors_of(fit, sectors):
         series, rng = sector.series, stream(fit.seed, "bands", sector.name)
         if joint is None:
-            mean, sd = np.transpose(one_step_moments(fit.model, series, sector.draws), (1, 2, 0))
+            count = len(sector.draws["factor"])
             # One shock for all periods keeps Monte Carlo noise out of the band's edges.
-            shocks = ndtri((rng.permutation(len(mean)) + 0.5) / len(mean))
-            probit = mean + sd * shocks[:, None]
+            scores = ndtri((rng.permutation(count) + 0.5) / count)
+            probit = one_step_probits(fit.model, series, sector.draws, scores[:, None])
         else:
             shocks = joint[:, fit.sectors.index(sector.name)]
             probit = new_paths(fit.model, series, sector.draws, rng, shocks)["probit"]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from scipy.special import ndtr
 
-from creditrho.model.parameters import parameter
+from creditrho.model.parameters import marked, parameter
 from creditrho.model.priors import Prior
 from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import Sector
@@ -32,11 +32,11 @@ def mostly_prior(sector: Sector) -> Iterator[Caution]:
     if has_no_default and "pd_slope" in priors:
         yield Caution("no defaults", sector.name)
     for name, prior in priors.items():
-        known_as = parameter(name).reported_as or name
+        known_as = parameter(marked(name, model.users_names)).reported_as or name
         # The spreads of a hierarchy and a sector's noise are no results of their own.
         if name not in sampled or name in ("noise", "pd_spread", "loading_spread", "theta_spread"):
             continue
-        if name == "memory" and not series.fades @ series.uses:
+        if name == "memory" and model.remembers and not series.fades @ series.uses:
             continue
         share = kept_variance(sampled[name], prior)
         # That is only to be expected of a grade that hardly ever defaults, so it gets no warning.
@@ -48,7 +48,11 @@ def mostly_prior(sector: Sector) -> Iterator[Caution]:
                 share > 2 / 3
             )
         elif share > 2 / 3 or (known_as == "pd" and has_no_default):
-            advice = _try_stable() if name == "a1" and not model.factor else ""
+            advice = (
+                _try_stable()
+                if known_as == "alpha1" and model.recursion and not model.factor
+                else ""
+            )
             yield Caution("mostly prior", sector.name, {"kept_variance": share}, known_as, advice)
 
 

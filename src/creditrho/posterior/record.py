@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtr
 
 from creditrho.data.history import History
 from creditrho.data.migrations import Migrations
 from creditrho.data.periods import period_label
 from creditrho.errors import InputError, unknown_name
-from creditrho.model.custom_specification import refuse_custom
-from creditrho.model.parameters import PARAMETERS, marked
-from creditrho.model.parts.threshold import thresholds, total_rho
+from creditrho.model.custom_specification import Custom
+from creditrho.model.parameters import HEADLINE, PARAMETERS, marked
+from creditrho.model.parts.threshold import levels, total_rho
 from creditrho.model.preparation import prepare
+from creditrho.model.process import thresholds
 from creditrho.model.series import Series, in_long_run
 from creditrho.model.specification import Specification
 from creditrho.posterior.cautions import Cautions
@@ -127,7 +129,7 @@ class Sector:
         """Along one first axis, with paths cut to its own periods."""
         own = stored(self._fit.posterior).sel(sector=self.name)
         if self.model.has_equations:
-            own = own.drop_vars(own_names(self._fit))
+            own = own.drop_vars(_unknown_names(self._fit))
         if "period" in own.dims:
             own = own.isel(period=self._fit.history.periods.get_indexer(self.periods))
         return flattened(own)
@@ -139,6 +141,12 @@ class Sector:
         values = self.draws[name].reshape(len(self.draws[name]), -1)
         return np.broadcast_to(values, (len(values), len(self.periods)))
 
+    def pd_by_period(self) -> Array:
+        """Return Φ(h_t) by draw and period. Unlike `pd`, it has seasons and other dated effects."""
+        if not (self.model.has_equations and self.model.parts.calendar.parts):
+            return self.path("pd")
+        return ndtr(thresholds(self.model, self.draws, self.series))
+
     def long_run_path(self, name: str) -> Array:
         """As `path`, without the excluded periods."""
         return self.path(name)[:, self.in_long_run]
@@ -149,9 +157,11 @@ class Sector:
         pds, rhos = (
             each if each.ndim == 1 else each[:, self.in_long_run].mean(axis=1) for each in both
         )
-        if self.model.terms and not self.in_long_run.all():
+        if self.model.has_own_long_run:
+            pds = self.draws["pd_mean"]
+        if self.model.terms and self.model.has_equations and not self.in_long_run.all():
             # The rho_total that an earlier release saved has the swings of excluded periods too.
-            spread = thresholds(self.draws, self.series)[:, self.in_long_run].var(axis=1)
+            spread = levels(self.draws, self.series)[:, self.in_long_run].var(axis=1)
             rhos = total_rho(self.long_run_path("rho").mean(axis=1), spread)
         return pds, rhos
 
@@ -211,10 +221,31 @@ def fingerprint(fit: Record) -> str:
     return digest.hexdigest()[:16]
 
 
-def own_names(fit: Record) -> list[str]:
-    """Return the variables of a user's PyMC model to which creditrho gives no meaning."""
-    known = PARAMETERS if fit.model.has_equations else _READ_FROM_ANY_MODEL
+def part_names(fit: Record) -> list[str]:
+    """Return the parameters of the dated effects and of users' parts."""
+    if isinstance(fit.model, Custom):
+        return []
+    dated = fit.model.parts.calendar.given_names(fit.history.periods)
+    return list(dict.fromkeys([*dated, *fit.model.users_names]))
+
+
+def headline_names(fit: Record) -> list[str]:
+    """Return the parameters that are shown when a fit is printed. Seasons would be too many."""
+    own = (name for name in part_names(fit) if not name.startswith("season["))
+    return list(dict.fromkeys([*HEADLINE, *own]))
+
+
+def _unknown_names(fit: Record) -> list[str]:
+    """Return the variables of a user's PyMC model that play no part in the model's equations."""
+    known = (
+        _READ_FROM_ANY_MODEL if isinstance(fit.model, Custom) else [*PARAMETERS, *part_names(fit)]
+    )
     return [str(name) for name in fit.posterior if name not in known]
+
+
+def own_names(fit: Record) -> list[str]:
+    """Return the variables of a user's PyMC model or parts, to which creditrho gives no label."""
+    return [*_unknown_names(fit), *fit.model.users_names]
 
 
 def as_shown(fit: Record, parameter: str) -> str:
@@ -228,8 +259,7 @@ def constants(fit: Record, names: Sequence[str]) -> list[str]:
 
 def check_equations(fit: Record) -> None:
     """For results that rest on the Vasicek form, which a user's own model may have left."""
-    if not fit.model.has_equations:
-        refuse_custom()
+    fit.model.refuse_without_equations()
 
 
 def check_refittable(fit: Record) -> None:

@@ -15,17 +15,21 @@ from creditrho.data.history import History, describe_excluded
 from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.model.cells import BELOW, EXACT
 from creditrho.model.parts.correlation import RUNAWAY_RHO
+from creditrho.model.parts.factor import AR2
 from creditrho.model.parts.part import for_sector
 from creditrho.model.simulation import new_paths
 from creditrho.notes import as_notes
+from creditrho.posterior.caution_kinds import add_seasons
 from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.extreme_terms import extreme_terms
 from creditrho.posterior.misfit import misfits
 from creditrho.posterior.predictive import replicated_histories
 from creditrho.posterior.prior_share import mostly_prior
 from creditrho.posterior.record import Record, Sector, sectors_of
+from creditrho.posterior.seasons import seasons_left
 from creditrho.posterior.shocks import autocorrelation, innovations
 from creditrho.randomness import stream
+from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, LEFT_OUT
 
 #: Enough replicated histories to tell a chance of 1 in 400.
@@ -45,7 +49,7 @@ def review(fit: Record) -> Cautions:
         has_floor = for_sector(fit.model.floor, sector.name) is not None
         found += [*misfits(sector.series, drawn, has_floor), *mostly_prior(sector)]
         found += extreme_terms(sector)
-        for check in (_level, _long_cycle, _shocks, _floor, _runaway):
+        for check in (_level, _long_cycle, seasons_left, _shocks, _floor, _runaway):
             found += check(fit, sector)
     return Cautions(found)
 
@@ -116,7 +120,9 @@ def _level(fit: Record, sector: Sector) -> Iterator[Caution]:
         means.append(
             np.average(rates[seen], weights=history.obligors.loc[rates.index[seen], sector.name])
         )
-    lower, median, upper = np.quantile(sector.path("pd")[:, seen].mean(axis=1), [0.025, 0.5, 0.975])
+    lower, median, upper = np.quantile(
+        sector.pd_by_period()[:, seen].mean(axis=1), [0.025, 0.5, 0.975]
+    )
     is_apart = min(means) > max(upper, 1.5 * median) or max(means) < min(lower, median / 1.5)
     # A PD that was fixed is the user's own, and the check for misfits covers it.
     if is_apart and upper > lower:
@@ -125,8 +131,10 @@ def _level(fit: Record, sector: Sector) -> Iterator[Caution]:
 
 def _long_cycle(fit: Record, sector: Sector) -> Iterator[Caution]:
     """A shock most probably keeps over 1/e of its size from the first period to the last."""
-    theta, count = sector.draws.get("theta"), len(sector.periods)
-    if theta is not None and (theta > math.exp(-1 / count)).mean() > 0.7:
+    theta, count = fit.model.parts.factor.persistence(sector.draws), len(sector.periods)
+    # Momentum brings a cycle round sooner than its first step suggests.
+    momentum = sector.draws["momentum"] if isinstance(fit.model.factor, AR2) else 0.0
+    if np.mean(theta > np.exp(-(1 - momentum) / (1 + momentum) / count)) > 0.7:
         figures = {"theta": float(np.median(theta)), "periods": count}
         yield Caution("long cycle", sector.name, figures)
 
@@ -149,7 +157,20 @@ def _shocks(fit: Record, sector: Sector) -> Iterator[Caution]:
         advice = "Overlapping cohorts do this: fit yearly ones." * fit.history.overlaps
         if fit.model.is_joint and fit.model.factor and not fit.model.own_cycles and not advice:
             advice = "Here all sectors share one theta. The global dependence gives each its own."
+        advice = advice or _part_that_would_mend(fit, sector, estimate)
         yield Caution("leftover shocks", sector.name, {"autocorrelation": estimate}, advice=advice)
+
+
+def _part_that_would_mend(fit: Record, sector: Sector, estimate: float) -> str:
+    if estimate < 0 and any(seasons_left(fit, sector)):
+        return f"The seasons can do this. {add_seasons()}"
+    if isinstance(fit.model.factor, AR2):
+        return "The factor has momentum already, so look for noise, a break or an outlier."
+    part = "AR2" if fit.model.factor else "AR1"
+    how = remedy(f"factor={part}()", f"--{part.lower()}", f"an AR({part[-1]}) factor")
+    return (
+        f"Let the factor carry {'its changes' if fit.model.factor else 'its level'} on, with {how}."
+    )
 
 
 def _floor(fit: Record, sector: Sector) -> Iterator[Caution]:

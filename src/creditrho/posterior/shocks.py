@@ -13,7 +13,7 @@ from creditrho.theory.vasicek import Array
 def innovations(sector: Sector) -> Array:
     """Return the surprises by draw and period; a high one is bad."""
     draws = sector.draws | {"factor": sector.path("factor")}
-    return -surprises(sector.model.parts.factor, sector.series, draws)
+    return -surprises(sector.model, sector.series, draws)
 
 
 def mean_shocks(sectors: Iterable[Sector]) -> pd.DataFrame:

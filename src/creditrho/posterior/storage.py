@@ -53,7 +53,7 @@ def save(fit: Record, findings: Cautions, path: PathLike) -> None:
     about["excluded"] = history.excluded
     about["notes"] = [note.parts for note in as_notes(history.notes)]
     attributes = {
-        "specification": to_toml(fit.model),
+        "specification": to_toml(fit.model, history.periods),
         "seed": str(fit.seed),
         "versions": json.dumps(fit.versions),
         "verdicts": json.dumps(fit.verdicts.to_dict("list")),

@@ -30,12 +30,12 @@ class Sampled:
     fallback: str = ""
 
 
-def precompile(on_compile: Callable[[], object], has_moves: bool = False) -> str:
+def precompile(on_compile: Callable[[], object], problem: Problem) -> str:
     """Make the compiled sampler ready. Return why it cannot be used, or an empty string."""
     try:
-        from creditrho.sampler.compiled.target import loaded
+        from creditrho.sampler.compiled.target import functions_for
 
-        loaded(on_compile, has_moves)
+        functions_for(problem, on_compile)
     except BaseException as error:
         return _reason_to_fall_back(error)
     return ""

@@ -41,6 +41,10 @@ _EFFORTS = {
         Effort(1000, 0.99, thin=2, max_depth=8),
         Effort(0, 0, thin=2, max_depth=6, is_tempered=True),
     ),
+    "user's correlation": (
+        Effort(600, 0.93, max_depth=8),
+        *(replace(e, max_depth=8) for e in _RETRIES),
+    ),
     "free recursion": tuple(replace(effort, is_tempered=True) for effort in _CAUTIOUS),
     "joint": (Effort(800, 0.9), *_JOINT_RETRIES),
     # Short histories leave the spread of the thetas open, and it mixes slowly.

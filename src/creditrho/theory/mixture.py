@@ -8,6 +8,8 @@ from creditrho.theory.correlation import default_covariance
 from creditrho.theory.vasicek import Array, conditional_probit, implied_factor
 
 _SHOCKS = np.linspace(-6, 8, 351)
+#: Normal scores of the factor, from good to bad.
+SCORES = -_SHOCKS
 
 
 def pool_tail(confidence: float, pd: Array, rho: Array) -> tuple[float, float]:
@@ -24,11 +26,8 @@ def pool_tail(confidence: float, pd: Array, rho: Array) -> tuple[float, float]:
     return float(ndtr(probit)), float(in_tail.mean() / (1 - confidence))
 
 
-def book_tail(confidence: float, pd: Array, rho: Array, at_risk: Array) -> tuple[float, float]:
-    """The same for pools on one factor. `pd` and `rho` are by pool and draw."""
-    losses = np.zeros((pd.shape[1], len(_SHOCKS)))
-    for pds, rhos, amount in zip(pd, rho, at_risk, strict=True):
-        losses += amount * ndtr(conditional_probit(ndtri(pds)[:, None], rhos[:, None], -_SHOCKS))
+def tail_of(confidence: float, losses: Array) -> tuple[float, float]:
+    """The same for any loss on one factor, which is given by draw at each of the SCORES."""
     if not losses.any():
         return 0.0, 0.0
     step, rows = _SHOCKS[1] - _SHOCKS[0], np.arange(len(losses))

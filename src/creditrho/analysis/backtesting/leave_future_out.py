@@ -65,6 +65,8 @@ class Held:
 class _Refit(Problem):
     """Only what a prediction needs is kept and judged."""
 
+    needs_mean_pd = False
+
     def __init__(self, specification: Specification, sectors: list[Series]) -> None:
         super().__init__(specification, sectors)
         self.difficulty += ", refit" * (self.difficulty == "bounded recursion")

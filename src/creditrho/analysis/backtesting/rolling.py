@@ -20,8 +20,7 @@ from creditrho.data.periods import period_label
 from creditrho.errors import InputError, checked_count
 from creditrho.fitting.fit import Fit
 from creditrho.model.cells import ABOVE, BELOW
-from creditrho.model.parts.threshold import thresholds
-from creditrho.model.process import Parameters
+from creditrho.model.process import Parameters, thresholds
 from creditrho.model.series import Series
 from creditrho.posterior.cautions import with_cautions
 from creditrho.posterior.paths import paths_ahead
@@ -137,7 +136,7 @@ def _forecast(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     chosen = rng.choice(len(held.log_weights), _PATHS, p=np.exp(held.log_weights))
-    threshold = thresholds(draws, series)[chosen, held.t : target + 1]
+    threshold = thresholds(fit.model, draws, series)[chosen, held.t : target + 1]
     probit = paths_ahead(fit.model, series, draws, held.t, threshold, chosen, rng)["probit"][:, -1:]
     own = {name: values[chosen] for name, values in draws.items() if values.ndim == 1}
     rates = series.take(np.array([target])).draw(probit, own, rng)["rate"][:, 0]

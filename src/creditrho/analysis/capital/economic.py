@@ -1,5 +1,7 @@
 """Economic capital in closed form: large pools on one factor."""
 
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,7 @@ from creditrho.analysis.capital.irb import (
     total_rwa,
 )
 from creditrho.analysis.capital.pools import LoanPool, pools
-from creditrho.analysis.capital.tail import check_capital, plug_in_quantile
+from creditrho.analysis.capital.tail import check_capital
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
 from creditrho.errors import check_level
@@ -19,9 +21,8 @@ from creditrho.fitting.fit import Fit
 from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.posterior.verdicts import flagged, with_verdicts
 from creditrho.reading.tables.sources import Source
-from creditrho.theory import vasicek
 from creditrho.theory.basel import CONFIDENCE, Rules
-from creditrho.theory.mixture import book_tail, pool_tail
+from creditrho.theory.mixture import SCORES, tail_of
 
 
 def economic_capital(
@@ -65,17 +66,17 @@ def economic_capital(
     chosen, parts, drawn, fixed = pools(checked_book(book), fit), [], {}, {}
     for pool in chosen:
         expected = pool.at_risk * pool.pd
-        quantile = pool.at_risk * vasicek.quantile(confidence, pool.pd, pool.rho)
+        quantile = pool.at_risk * pool.rate.quantile(confidence)
         regulatory = CAPITAL_RATIO * total_rwa(pool.loans, rules, pds=pool.pd)
         drawn[pool.sector] = np.column_stack([regulatory, expected, quantile, quantile - expected])
         as_booked = CAPITAL_RATIO * regulatory_columns(pool.loans, rules)["rwa"].sum()
         fixed[pool.sector] = np.array([as_booked, pool.at_risk * _plug_in(pool, confidence)])
-    tails = {p.sector: p.at_risk * np.array(pool_tail(confidence, p.pd, p.rho)) for p in chosen}
+    tails = {p.sector: p.at_risk * np.array(p.rate.tail(confidence)) for p in chosen}
     if len(chosen) > 1:
         for figures in (drawn, fixed):
             figures[ALL_SECTORS] = np.sum(list(figures.values()), axis=0)
-        pds, rhos, amounts = ([getattr(p, n) for p in chosen] for n in ("pd", "rho", "at_risk"))
-        tails[ALL_SECTORS] = np.array(book_tail(confidence, *map(np.array, (pds, rhos, amounts))))
+        losses = reduce(np.add, (pool.at_risk * pool.rate.at(SCORES) for pool in chosen))
+        tails[ALL_SECTORS] = np.array(tail_of(confidence, losses))
     names = ["regulatory_at_posterior_pd", "loss_expected", "loss_quantile", "economic_capital"]
     for sector, draws in drawn.items():
         (regulatory, plug_in), (quantile, shortfall) = fixed[sector], tails[sector]
@@ -89,7 +90,7 @@ def economic_capital(
 
 
 def _plug_in(pool: LoanPool, confidence: float) -> float:
-    return plug_in_quantile(confidence, pool.pd, pool.rho) - float(np.median(pool.pd))
+    return pool.rate.plug_in(confidence) - float(np.median(pool.pd))
 
 
 def unit_capital(loans: pd.DataFrame, fit: Fit, level: float, kind: IntervalKind) -> pd.DataFrame:
@@ -97,9 +98,9 @@ def unit_capital(loans: pd.DataFrame, fit: Fit, level: float, kind: IntervalKind
     check_capital(fit)
     rows = []
     for pool in pools(loans, fit):
-        unexpected = vasicek.quantile(CONFIDENCE, pool.pd, pool.rho) - pool.pd
+        unexpected = pool.rate.quantile(CONFIDENCE) - pool.pd
         summary, plug_in = summarise(unexpected, level, kind).iloc[0], _plug_in(pool, CONFIDENCE)
-        predictive, shortfall = np.array(pool_tail(CONFIDENCE, pool.pd, pool.rho)) - pool.pd.mean()
+        predictive, shortfall = np.array(pool.rate.tail(CONFIDENCE)) - pool.pd.mean()
         figures = {"capital": summary["median"], **summary[["lower", "upper"]], "plug_in": plug_in}
         figures |= {
             "predictive": predictive,

@@ -5,7 +5,7 @@ import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.pools import factor_correlations, pools
-from creditrho.analysis.capital.tail import check_capital, plug_in_quantile
+from creditrho.analysis.capital.tail import check_capital, warn_unless_factor_is_normal
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
 from creditrho.errors import check_level
@@ -13,6 +13,7 @@ from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.reading.books.read import read_book
 from creditrho.reading.tables.sources import Source
+from creditrho.theory import vasicek
 from creditrho.theory.basel import CONFIDENCE
 from creditrho.theory.correlation import default_correlation, default_covariance
 from creditrho.theory.granularity import exact_quantile, granularity_adjustment
@@ -53,10 +54,11 @@ def concentration(
     fit = as_fit(fit)
     check_level(confidence, "confidence")
     check_capital(fit)
+    warn_unless_factor_is_normal(fit)
     parts = []
     for pool in pools(read_book(book), fit):
         medians = float(np.median(pool.pd)), float(np.median(pool.rho))
-        large = plug_in_quantile(confidence, pool.pd, pool.rho)
+        large = float(vasicek.quantile(confidence, *medians))
         adjustment = float(granularity_adjustment(confidence, *medians, pool.herfindahl))
         exact = exact_quantile(confidence, *medians, pool.sizes, pool.counts)
         points = {"adjustment_at_medians": adjustment, "exact_add_on": exact - large}
@@ -101,6 +103,7 @@ def portfolio_variance(
     """
     fit = as_fit(fit)
     check_capital(fit)
+    warn_unless_factor_is_normal(fit)
     chosen, parts = pools(read_book(book), fit), []
     between, total = factor_correlations(fit, chosen), np.zeros(len(chosen[0].pd))
     for i, pool in enumerate(chosen):

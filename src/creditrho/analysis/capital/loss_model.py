@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, ndtr, ndtri, softmax, stdtrit
+from scipy.special import betaincinv, ndtr, softmax, stdtrit
 
 from creditrho.analysis.capital.pools import LoanPool
 from creditrho.theory.vasicek import Array, conditional_probit
@@ -31,8 +31,10 @@ class PoolLoss:
         lgd_correlation: float,
         lgd_dispersion: float,
     ) -> None:
-        self._pool, self._normal = pool, ndtri(pool.pd)
-        self._student = self._normal if student_df is None else stdtrit(student_df, pool.pd)
+        self._pool, self._normal = pool, pool.rate.threshold
+        self._student = (
+            self._normal if student_df is None else stdtrit(student_df, ndtr(self._normal))
+        )
         self._at_risk, self._groups = pool.at_risk, _size_groups(pool)
         self._lgd = self._at_risk / pool.loans["ead"].sum()
         self._lgd_moments = _lgd_given_factor(self._lgd, lgd_correlation, lgd_dispersion)
@@ -47,7 +49,11 @@ class PoolLoss:
     ) -> Array:
         """The loss in each scenario, given its posterior draw, its factor and its √(χ²/df)."""
         threshold = self._student[draws] * mixing if relaxed.student else self._normal[draws]
-        rate = ndtr(conditional_probit(threshold, self._pool.rho[draws], factor))
+        rate = ndtr(
+            conditional_probit(
+                threshold, self._pool.rho[draws], self._pool.rate.factor(factor, draws)
+            )
+        )
         lgd, variance = self._lgd, None
         if relaxed.random_lgd and self._lgd < 1:
             lgd, variance = (np.interp(factor, _FACTORS, each) for each in self._lgd_moments)

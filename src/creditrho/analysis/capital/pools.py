@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+from pandas import DataFrame
 from scipy.special import ndtri
 
 from creditrho.errors import InputError, list_names, warn
 from creditrho.fitting.fit import Fit
+from creditrho.posterior.long_run_rate import LongRunRate, long_run_rate
 from creditrho.posterior.record import Sector, sectors_of
 from creditrho.theory.vasicek import Array
 
@@ -15,10 +16,17 @@ from creditrho.theory.vasicek import Array
 @dataclass(frozen=True, eq=False)
 class LoanPool:
     sector: str
-    loans: pd.DataFrame
-    #: Draws of the long-run values, which apply to every loan.
-    pd: Array
-    rho: Array
+    loans: DataFrame
+    #: It applies to every loan.
+    rate: LongRunRate
+
+    @property
+    def pd(self) -> Array:
+        return self.rate.pd
+
+    @property
+    def rho(self) -> Array:
+        return self.rate.rho
 
     @property
     def counts(self) -> Array:
@@ -40,7 +48,7 @@ class LoanPool:
         return float(self.sizes**2 @ self.counts) / self.at_risk**2
 
 
-def pools(book: pd.DataFrame, fit: Fit) -> list[LoanPool]:
+def pools(book: DataFrame, fit: Fit) -> list[LoanPool]:
     """One for each sector that the fit has and that can lose something."""
     if "sector" not in book:
         raise InputError(
@@ -61,7 +69,9 @@ def pools(book: pd.DataFrame, fit: Fit) -> list[LoanPool]:
             "out, in totals too. Fit them, or rename them in the book."
         )
     return [
-        LoanPool(s, loans, *Sector(fit, s).one_year()) for s, loans in groups.items() if s in fitted
+        LoanPool(s, loans, long_run_rate(Sector(fit, s)))
+        for s, loans in groups.items()
+        if s in fitted
     ]
 
 

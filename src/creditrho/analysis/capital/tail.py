@@ -9,15 +9,13 @@ from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.errors import InputError, check_level, warn
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Cautions
+from creditrho.posterior.long_run_rate import long_run_rate
 from creditrho.posterior.record import Sector, check_equations, sectors_of
 from creditrho.posterior.review import data_cautions
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.remedies import remedy
-from creditrho.theory import vasicek
 from creditrho.theory.basel import CONFIDENCE
-from creditrho.theory.mixture import pool_tail
-from creditrho.theory.vasicek import Array
 
 
 def check_one_year(fit: Fit) -> None:
@@ -49,9 +47,13 @@ def warn_unless_rho_is_yearly(fit: Fit) -> None:
         warn(message)
 
 
-def plug_in_quantile(confidence: float, pds: Array, rhos: Array) -> float:
-    """The quantile as if the posterior medians were the truth."""
-    return float(vasicek.quantile(confidence, np.median(pds), np.median(rhos)))
+def warn_unless_factor_is_normal(fit: Fit) -> None:
+    """Some figures exist only for Vasicek's normal factor."""
+    for part in (each for each in fit.model.users_parts if each.role == "factor"):
+        warn(
+            f"These figures take the factor as normal, with the fit's PD and rho, and not as "
+            f"{part.label} makes it. tail_risk, capital and simulate_capital follow its own paths."
+        )
 
 
 def tail_risk(
@@ -97,13 +99,12 @@ def tail_risk(
 
 
 def tail_rows(sector: Sector, confidence: float, level: float, kind: IntervalKind) -> pd.DataFrame:
-    pds, rhos = sector.one_year()
-    draws = np.column_stack([pds, rhos, vasicek.quantile(confidence, pds, rhos)])
+    rate = long_run_rate(sector)
+    draws = np.column_stack([rate.pd, rate.rho, rate.quantile(confidence)])
     rows = interval_rows(
         draws, level, kind, sector=sector.name, parameter=["pd", "rho", "quantile"]
     )
-    plug_in = plug_in_quantile(confidence, pds, rhos)
-    quantile, shortfall = pool_tail(confidence, pds, rhos)
+    plug_in, (quantile, shortfall) = rate.plug_in(confidence), rate.tail(confidence)
     points = {"plug_in_quantile": plug_in, "predictive_quantile": quantile}
     points |= {"predictive_shortfall": shortfall, "quantile_add_on": quantile - plug_in}
     return pd.concat([rows, point_rows(points, sector=sector.name)])

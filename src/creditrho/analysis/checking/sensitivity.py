@@ -10,9 +10,9 @@ import pandas as pd
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.errors import CreditRhoWarning, InputError
 from creditrho.fitting.fit import Fit
-from creditrho.model.parameters import ALTERNATIVES, HEADLINE
+from creditrho.model.parameters import ALTERNATIVES
 from creditrho.model.priors import Prior
-from creditrho.posterior.record import check_equations, constants, sampling_options
+from creditrho.posterior.record import check_equations, constants, headline_names, sampling_options
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import results_of
 from creditrho.sampler.progress import progress_bar
@@ -54,7 +54,7 @@ def prior_sensitivity(
     if not all(isinstance(each, Mapping) for each in alternatives.values()):
         raise InputError('Label each set of priors, as in {"tight": {"rho": "Beta(2, 30)"}}.')
     models = {label: _with_priors(fit, priors) for label, priors in alternatives.items()}
-    fixed = constants(fit, (*HEADLINE, "beta"))
+    fixed = constants(fit, list(dict.fromkeys([*headline_names(fit), "beta"])))
     tables = [fit.intervals(fixed, level=level, kind=kind).assign(prior="as fitted")]
     options = sampling_options(fit) | {"progress": False}
     options |= {} if fit.macro is None else {"macro": fit.macro}

@@ -10,6 +10,7 @@ from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import interval_rows
 from creditrho.classical.estimates import DEFAULT_METHODS
 from creditrho.classical.prudent import ONE_SIDED, PRUDENT
+from creditrho.model.parts.users import UsersFactor
 from creditrho.posterior.record import constants, sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import results_of, with_verdicts
@@ -57,8 +58,9 @@ def beside_classical(
     parts = []
     for sector in sectors_of(fit):
         pds, rhos = sector.long_run()
+        is_vasicek = fit.model.has_equations and not isinstance(fit.model.parts.factor, UsersFactor)
         draws = {"pd": pds, "rho": rhos}
-        draws |= {"quantile": vasicek.quantile(0.999, pds, rhos)} if fit.model.has_equations else {}
+        draws |= {"quantile": vasicek.quantile(0.999, pds, rhos)} if is_vasicek else {}
         draws |= {name: sector.draws[name] for name in constants(fit, ["theta"])}
         values = np.column_stack(list(draws.values()))
         parts.append(interval_rows(values, level, kind, sector=sector.name, parameter=list(draws)))

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,10 @@ from creditrho.data.history import History
 from creditrho.data.terms import Term
 from creditrho.errors import CreditRhoWarning, InputError
 from creditrho.fitting.separate import Model
-from creditrho.model.parts.threshold import Macro
+from creditrho.model.parts.threshold import Level, Macro
 from creditrho.model.preparation import prepare_all
 from creditrho.model.series import Series
+from creditrho.model.specification import with_macro
 from creditrho.reading.histories.read import HistorySource, read
 from creditrho.reading.macro.read import MacroSource, macro_for_terms
 from creditrho.sampler.verdict import FAILED, PASSED
@@ -57,10 +57,12 @@ def select_covariates(
         predictive density, `gain_se`, and whether it was `selected`.
     """
     base, data, candidates = model or Model(), read(history), Macro(terms, memory)
-    if not isinstance(base, Model) or base.threshold is not None:
-        raise InputError("model must be a Model without a threshold: selection supplies that.")
+    if not isinstance(base, Model) or type(base.parts.threshold) is not Level:
+        raise InputError(
+            "model must be a Model without Macro or FixedPD: selection supplies the terms."
+        )
     aligned = macro_for_terms(macro, candidates.terms, data.periods)
-    usable = prepare_all(replace(base, threshold=candidates), data, aligned)[0]
+    usable = prepare_all(with_macro(base, candidates), data, aligned)[0]
     searches = (_Search(base, memory, data, aligned, series, method, seed) for series in usable)
     steps = [step for search in searches for step in search.run(list(candidates.terms))]
     return pd.concat(steps, ignore_index=True)
@@ -87,7 +89,7 @@ class _Search:
 
     def _score(self, terms: list[str]) -> tuple[np.ndarray, bool]:
         memory = self._memory and not all(Term.parse(term).is_reference for term in terms)
-        model = replace(self._base, threshold=Macro(terms, memory)) if terms else self._base
+        model = with_macro(self._base, Macro(terms, memory)) if terms else self._base
         with warnings.catch_warnings():
             # They would concern models that are discarded; failures show in the verdict column.
             warnings.simplefilter("ignore", CreditRhoWarning)

@@ -6,7 +6,7 @@ import numpy as np
 
 from creditrho.analysis.forecasting.ties import Chance
 from creditrho.model import moves
-from creditrho.model.cycles import factor_onwards, thetas
+from creditrho.model.cycles import factor_onwards, of_cycle
 from creditrho.posterior.matrices import migrations_of, move_draws
 from creditrho.posterior.record import Record, Sector
 from creditrho.theory.vasicek import Array
@@ -27,15 +27,16 @@ class MovesAhead:
         sector, draws, chosen = Sector(fit, fit.sectors[0]), move_draws(fit), chance.draws
         law, total = fit.model.parts.factor, len(draws["move_rho"])
         # The moves' factor is built as a sector's is, with the tie as its loading.
-        last = {
-            "factor": draws["move_factor"][:, -1:],
-            "global_factor": draws["global_factor"][:, -1:],
+        shared = of_cycle("global", sector.draws)
+        last = {name: shared[name] for name in law.default_priors()} | {
+            "factor": draws["move_factor"][:, -law.order :],
+            "global_factor": draws["global_factor"][:, -law.order :],
             "global_loading": draws["move_tie"],
-            "theta": np.broadcast_to(thetas(law, sector.draws)[0], total),
+            "own_momentum": np.zeros(total),
             "own_theta": draws.get("move_theta", np.zeros(total)),
         }
         last, rng = {n: values[chosen] for n, values in last.items()}, chance.stream("moves", "")
-        factor = factor_onwards(law, last, 0, count, rng, chance.shocks(0, count, rng))
+        factor = factor_onwards(law, last, count, rng, chance.shocks(0, count, rng))
         self._factor, self._chance = factor[:, -kept:], chance
         self._effect = moves.macro_effect(draws, sector.series, covariates)[chosen, -kept:]
         self._draws = {name: draws[name][chosen] for name in ("cuts", "move_rho", "concentration")}

@@ -18,7 +18,7 @@ from creditrho.errors import InputError, check_size, checked_count
 from creditrho.fitting.fit import Fit
 from creditrho.model.moves import Withdrawn
 from creditrho.model.observing.pool import Pool
-from creditrho.model.parts.threshold import thresholds
+from creditrho.model.process import thresholds
 from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.matrices import end_states, migrations_of
 from creditrho.posterior.paths import paths_ahead
@@ -116,7 +116,7 @@ class Outlook:
     def _paths(self, sector: Sector, scenario: Scenario, chance: Chance) -> Paths:
         series, draws, chosen = sector.series, sector.draws, chance.draws
         rng, (covariates, count) = chance.stream(sector.name), self._covariates(sector, scenario)
-        threshold = thresholds(draws, series, covariates)[chosen, -count:]
+        threshold = thresholds(sector.model, draws, series, covariates)[chosen, -count:]
         shocks = chance.shocks(self._fit.sectors.index(sector.name), count, rng)
         known = len(series.periods)
         drawn = paths_ahead(sector.model, series, draws, known, threshold, chosen, rng, shocks)

@@ -12,7 +12,7 @@ from creditrho.analysis.tables import interval_rows
 from creditrho.data.periods import describe_periods, period_at, period_labels
 from creditrho.errors import InputError, checked_count
 from creditrho.fitting.fit import Fit
-from creditrho.model.parts.threshold import thresholds
+from creditrho.model.process import thresholds
 from creditrho.posterior.cautions import Caution, with_cautions
 from creditrho.posterior.paths import paths_ahead
 from creditrho.posterior.record import Sector, check_equations, sectors_of
@@ -146,7 +146,7 @@ def _worst_run(sector: Sector, length: int | None, rng: np.random.Generator) -> 
         return None
     first, chosen = int(rise.idxmax()), np.resize(np.arange(len(draws["factor"])), _PATHS)
     rows = slice(first, first + length)
-    threshold = thresholds(draws, series)[chosen, rows]
+    threshold = thresholds(sector.model, draws, series)[chosen, rows]
     probit = paths_ahead(sector.model, series, draws, first, threshold, chosen, rng)["probit"]
     own = {name: values[chosen] for name, values in draws.items() if values.ndim == 1}
     replayed = series.take(rows).draw(probit, own, rng)["rate"]

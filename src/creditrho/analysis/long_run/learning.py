@@ -89,7 +89,7 @@ def _evidence(sector: Sector) -> _Evidence:
         log_prior = priors["rho"].to_scipy().logpdf(rho) + np.log(2 * loading * (1 - rho) ** 2)
     else:
         log_prior = priors["loading"].to_scipy().logpdf(loading)
-    if "theta" not in priors:
+    if "theta" not in priors or "theta" in sector.model.users_names:
         return _Evidence(loading, None, log_prior)
     theta, degree = (
         draws["theta"][chosen].clip(1e-3, 1),

@@ -8,8 +8,8 @@ from creditrho.data.periods import describe_periods, period_at, period_in_words
 from creditrho.data.terms import term_values
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
-from creditrho.model.parts.threshold import thresholds
 from creditrho.model.preparation import without_unused
+from creditrho.model.process import thresholds
 from creditrho.posterior.paths import probits_around
 from creditrho.posterior.record import Sector
 from creditrho.randomness import stream
@@ -38,15 +38,18 @@ def rates_over(fit: Fit, sector: Sector, span: pd.PeriodIndex, seed: int) -> Arr
     draws, series, rng = sector.draws, sector.series, stream(seed, "long run", sector.name)
     own = series.periods
     before, after = max((own[0] - span[0]).n, 0), max((span[-1] - own[-1]).n, 0)
-    if before and fit.model.parts.correlation.has_memory:
+    if before and (fit.model.correlation or fit.model.has_users_dynamics):
         raise InputError(
-            f"The correlation recursion cannot be run backwards from {period_in_words(own[0])}, "
-            f"where {sector.name!r} starts. Start the span there, or fit a constant correlation."
+            f"The {fit.model.name} model cannot be run backwards from {period_in_words(own[0])}, "
+            f"where {sector.name!r} starts. Start the span there, or fit a constant correlation "
+            "with a built-in factor."
         )
     whole = pd.period_range(own[0] - before, own[-1] + after)
     # A term with memory acts on the span from every period before it.
     needed = span if series.lead_in is None else whole
-    threshold = thresholds(draws, series, _covariates(fit, sector.name, whole, needed), before)
+    threshold = thresholds(
+        fit.model, draws, series, _covariates(fit, sector.name, whole, needed), before
+    )
     probit = probits_around(sector, threshold, before, rng)
     return ndtr(probit[:, whole.get_indexer(span)])
 

@@ -10,7 +10,7 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.special import ndtri, softmax
 
 from creditrho.data.time_basis import TimeBasis
-from creditrho.errors import InputError, list_names
+from creditrho.errors import InputError, list_names, warn
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.record import Sector, check_equations
 from creditrho.randomness import stream
@@ -69,6 +69,11 @@ def _of(given: object, sector: str, name: str) -> object:
 def fitted_sectors(fit: Fit, sectors: list[str]) -> dict[str, str]:
     """Map each tested sector to the fitted sector that supplies its rho."""
     check_equations(fit)
+    if fit.model.parts.factor.label not in ("", "ar1"):
+        warn(
+            f"The test takes the factor as a normal AR(1), with the persistence of the fit's "
+            f"{fit.model.parts.factor.label} from one period to the next."
+        )
     absent = [sector for sector in sectors if sector not in fit.sectors]
     if absent and len(fit.history.sectors) > 1:
         raise InputError(
@@ -96,8 +101,8 @@ def _fitted_draws(fit: Fit, sector: str, tested: TimeBasis) -> tuple[Array, Arra
     """Return the draws of √rho and of theta, for the periods that are tested."""
     own = Sector(fit, sector)
     (pds, rhos), basis = own.long_run(), own.time_basis
-    drawn = np.abs(own.draws.get("theta", np.zeros(len(rhos))))
-    if "beta" in own.draws and own.draws["beta"].any():
+    drawn = np.abs(own.model.parts.factor.persistence(own.draws) + np.zeros(len(rhos)))
+    if own.model.terms and own.draws["beta"].any():
         rhos, drawn = _with_macro_cycle(own, drawn, stream(fit.seed, "macro cycle", sector))
     if basis.is_part_of_year and not tested.is_part_of_year:
         (rhos, drawn), basis = basis.one_year_dependence(pds, rhos, drawn), TimeBasis("Y")

@@ -3,7 +3,7 @@
 The latents are mapped through a Gaussian approximation of the path's posterior, and the log weight
 corrects for that exactly. Each sector's own part, with its binomial noise, is taken as a Markov
 chain with the right variances and lag-1 covariances. The precision is then tridiagonal, and for
-exact rates at a constant correlation the approximation is the posterior itself.
+exact rates at a constant correlation, and without momentum, the approximation is the posterior.
 
 The path's rows of the tape follow those of the cells. Other names are as in `path_kernel.py`.
 """
@@ -124,7 +124,7 @@ def add_sector_pullback(
 
 
 @kernel
-def forward(theta: float, start: int, tape: Array) -> float:
+def forward(theta: float, momentum: float, start: int, tape: Array) -> float:
     """Add the path's prior, fill in the path from row `start`, and return its log weight."""
     gain = 1 / (1 - theta * theta)
     for row in range(len(tape) - 1, start, -1):
@@ -141,29 +141,42 @@ def forward(theta: float, start: int, tape: Array) -> float:
             precision
         )
         surprise = factor - theta * last
+        if row > start + 1:
+            surprise -= momentum * (theta * last - tape[row - 2, FACTOR])
+            prior /= 1 - momentum * momentum
         total += 0.5 * (z * z - prior * surprise * surprise + math.log(prior / precision))
         tape[row, FACTOR] = last = factor
     return total
 
 
 @kernel
-def backward(theta: float, start: int, tape: Array, d_total: float, d: Array) -> float:
-    """Carry the path's cotangents back to the approximation and the latents. Return theta's."""
+def backward(
+    settings: Array, start: int, tape: Array, d_total: float, d: Array, d_settings: Array
+) -> None:
+    """Carry the path's cotangents back to the approximation, the latents and the settings."""
+    theta, momentum = settings[s.THETA], settings[s.MOMENTUM]
     gain = 1 / (1 - theta * theta)
-    d_theta = d_gain = d_carried = 0.0
+    d_theta = d_gain = d_carried = d_carried_far = 0.0
     for row in range(len(tape) - 1, start - 1, -1):
         precision, z, factor = tape[row, DIAGONAL], tape[row, LATENT], tape[row, FACTOR]
         last, prior = (tape[row - 1, FACTOR], gain) if row > start else (0.0, 1.0)
-        surprise, sd = factor - theta * last, 1 / math.sqrt(precision)
+        push, rise = (
+            (momentum, theta * last - tape[row - 2, FACTOR]) if row > start + 1 else (0.0, 0.0)
+        )
+        prior /= 1 - push * push
+        surprise, sd = factor - theta * last - push * rise, 1 / math.sqrt(precision)
         d_surprise = -d_total * prior * surprise
         d_factor = d[row, FACTOR] + d_carried + d_surprise
-        d_theta -= d_surprise * last
+        d_theta -= d_surprise * last * (1 + push)
+        d_log_prior = 0.5 * d_total * (1 - prior * surprise * surprise)
+        d_settings[s.MOMENTUM] += d_log_prior * 2 * push / (1 - push * push) - d_surprise * rise
         if row > start:
-            d_gain += 0.5 * d_total * (1 / gain - surprise * surprise)
+            d_gain += d_log_prior / gain
         d[row, LATENT] = d_factor * sd + d_total * z
         d[row, NATURAL], d[row, COUPLING] = d_factor / precision, -d_factor * last / precision
         d[row, DIAGONAL] = -(d_factor * (factor - 0.5 * z * sd) + 0.5 * d_total) / precision
-        d_carried = -d_factor * tape[row, COUPLING] / precision - d_surprise * theta
+        d_carried = -d_factor * tape[row, COUPLING] / precision + d_carried_far
+        d_carried, d_carried_far = d_carried - d_surprise * theta * (1 + push), d_surprise * push
     for row in range(start + 1, len(tape)):
         ratio, mean = (
             tape[row, COUPLING] / tape[row, DIAGONAL],
@@ -175,4 +188,4 @@ def backward(theta: float, start: int, tape: Array, d_total: float, d: Array) ->
         d[row, DIAGONAL] += ratio * (ratio * d_diagonal + mean * d_natural)
         d_gain += d[row, DIAGONAL] + theta * (theta * d_diagonal - d[row, COUPLING])
         d_theta += gain * (2 * theta * d_diagonal - d[row, COUPLING])
-    return d_theta + 2 * d_gain * theta * gain * gain
+    d_settings[s.THETA] = d_theta + 2 * d_gain * theta * gain * gain

@@ -21,6 +21,7 @@ from creditrho.model.graph.path_kernel import (
     OWN,
     PROBIT,
     TAPE_WIDTH,
+    THRESHOLD,
     VALUE,
 )
 from creditrho.theory.vasicek import Array
@@ -34,10 +35,11 @@ def block_of(settings: Array, k: int, width: int) -> int:
 
 @kernel
 def forward(
-    settings: Array, latent: Array, design: Array, values: Array, cells: Array
+    settings: Array, latent: Array, effects: Array, design: Array, values: Array, cells: Array
 ) -> tuple[Array, Array, Array]:
     """Return the log weight, the paths and the tape.
 
+    `effects` is empty, or has what is added to each cell's threshold besides the design's terms.
     The paths are end to end: the global factor's if there are several sectors, and then the cells'
     factors, rhos and probits.
     """
@@ -59,12 +61,14 @@ def forward(
     for k in range(count):
         block = block_of(settings, k, width)
         threshold_kernel.forward(settings, block, design, k, count, size, tape)
+        for i in range(k, len(effects), count):
+            tape[i, THRESHOLD] += effects[i]
         if has_global:
             global_kernel.add_sector(settings, block, cells, k, count, tape)
     if has_global:
         for t in range(periods):
             tape[size + t, LATENT] = latent[next_latent + t]
-        total[0] = global_kernel.forward(settings[s.THETA], size, tape)
+        total[0] = global_kernel.forward(settings[s.THETA], settings[s.MOMENTUM], size, tape)
     mixing = s.FIRST_SECTOR + count * width
     for k in range(count):
         block, earlier = block_of(settings, k, width), k if mixing < len(settings) else 0
@@ -88,13 +92,14 @@ def forward(
 def backward(
     settings: Array,
     latent: Array,
+    effects: Array,
     design: Array,
     cells: Array,
     tape: Array,
     d_total: Array,
     d_paths: Array,
-) -> tuple[Array, Array]:
-    """Return the cotangents of the settings and the latents. `d_paths` may be empty."""
+) -> tuple[Array, Array, Array]:
+    """Return the cotangents of the settings, latents and effects. `d_paths` may be empty."""
     count, size, terms = int(settings[s.SECTORS]), len(cells), design.shape[1]
     periods, width = size // count, s.FIRST_SLOPE + terms
     shared, mixing = len(tape) - size, len(settings)
@@ -123,7 +128,7 @@ def backward(
                 d_settings[mixing + j] += d_offset * tape[t * count + j, OWN]
                 d[t * count + j, OWN] += d_offset * settings[mixing + j]
     if has_global:
-        d_settings[s.THETA] = global_kernel.backward(settings[s.THETA], size, tape, d_total[0], d)
+        global_kernel.backward(settings, size, tape, d_total[0], d, d_settings)
     for k in range(count):
         block = block_of(settings, k, width)
         if has_global:
@@ -133,4 +138,7 @@ def backward(
     for i in range(len(tape) if has_global else size):
         if i >= size or cells[i, KIND] != EXACT:
             d_latent[next_latent], next_latent = d[i, LATENT], next_latent + 1
-    return d_settings, d_latent
+    d_effects = np.empty(len(effects))
+    for i in range(len(effects)):
+        d_effects[i] = d[i, THRESHOLD]
+    return d_settings, d_latent, d_effects

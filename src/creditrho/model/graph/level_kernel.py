@@ -123,4 +123,10 @@ def standardise_levels(tape: Array, stated: Array, used: Array, sectors: Array, 
             add_log(tape, over(tape, own, stretch))
             error = plus(tape, times(tape, own, used[row]), 1.0, times(tape, parts[k, 1], shift))
             level = node(tape, sectors[k, s.MEAN_PROBIT] + tape[error, VALUE], error, 1.0, 0, 0.0)
-            stated[row] = used[row] = over(tape, level, stretch)
+            level = over(tape, level, stretch)
+            # The data fix the mean threshold, of which the dated effects make up a part.
+            for j in range(sectors.shape[1] - s.FIRST_COLUMN_MEAN):
+                mean = sectors[k, s.FIRST_COLUMN_MEAN + j]
+                if mean != 0:
+                    level = plus(tape, level, -mean, used[row - s.H + s.FIRST_SLOPE + j])
+            stated[row] = used[row] = level

@@ -35,12 +35,13 @@ def build(problem: Problem, nested: bool = False) -> pm.Model:
     model, period = empty_model(problem, nested)
     with model:
         sampled = _parameters(problem)
-        if specification.correlation and specification.is_free:
-            rests = specification.correlation.comes_to_rest(sampled)
+        if specification.recursion and specification.is_free:
+            rests = specification.recursion.comes_to_rest(sampled)
             pm.Potential("comes_to_rest", pt.switch(rests, 0.0, -np.inf))
         inputs = (
             _settings(problem, sampled),
             _latent(problem),
+            _curved_effects(problem, sampled),
             pm.Data("design", problem.data["design"]),
         )
         data = [pm.Data(name, problem.data[name]) for name in ("observations", "cells")]
@@ -156,15 +157,29 @@ def _parameters(problem: Problem) -> dict[str, Tensor]:
         sampled["beta_per_sd"] = pt.stack(slopes, axis=-1)
     if specification.terms:
         sampled["beta_per_sd"] = sampled["beta_per_sd"] * _by_sector(problem, problem.uses)
+    sampled |= {name: prior_variable(name, p, **own) for name, p in problem.further.priors.items()}
     return sampled | {"h": h, "loading": loading, "obligors": size}
+
+
+def _curved_effects(problem: Problem, sampled: dict[str, Tensor]) -> Tensor:
+    """Return by cell the dated effects that the design cannot hold."""
+    if not problem.further.curved.parts:
+        return pt.as_tensor(np.zeros(0))
+    effects = problem.further.curved.by_period(sampled, problem.sectors[0].periods, PYTENSOR)
+    return pt.as_tensor(effects + np.zeros((len(problem.sectors), 1)))[problem.order].T.ravel()
 
 
 def _settings(problem: Problem, sampled: dict[str, Tensor]) -> Tensor:
     """Put each parameter in its slot, as `prior_kernel.py` does."""
-    values: dict[Any, Tensor] = {name: sampled[name] for name in ("theta", *OWN) if name in sampled}
+    values: dict[Any, Tensor] = {
+        name: sampled[name]
+        for name in ("theta", "momentum", *OWN)
+        if name in sampled and name not in problem.further.priors
+    }
     values |= {
         index: sampled["beta_per_sd"][..., index] for index in range(len(problem.slope_priors))
     }
+    values |= dict(enumerate(map(sampled.get, problem.further.priors), len(problem.slope_priors)))
     values.setdefault("own_theta", sampled.get("theta", 0.0))
     if "global_loading" in sampled:
         values["own_weight"] = pt.sqrt(1 - sampled["global_loading"] ** 2)

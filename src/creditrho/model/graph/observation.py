@@ -10,7 +10,9 @@ from creditrho.model.graph.variables import ndtr
 from creditrho.model.problem import Problem
 
 
-def observed_variable(problem: Problem, settings: Tensor, latent: Tensor, design: Tensor) -> None:
+def observed_variable(
+    problem: Problem, settings: Tensor, latent: Tensor, effects: Tensor, design: Tensor
+) -> None:
     """Add `defaults`, `rate` if a pool has a size, or else `probit_rate`: the whole history.
 
     Averaged over `latent`, its density is the likelihood, so forward draws ignore `latent` and
@@ -22,17 +24,20 @@ def observed_variable(problem: Problem, settings: Tensor, latent: Tensor, design
         len(problem.sectors[0].periods),
     )
 
-    def logp(
-        value: Tensor, settings: Tensor, latent: Tensor, design: Tensor, cells: Tensor
-    ) -> Tensor:
-        return HistoryWeight()(settings, latent, design, value, cells)[0].sum()
+    def logp(value: Tensor, *inputs: Tensor) -> Tensor:
+        return HistoryWeight()(*inputs[:-1], value, inputs[-1])[0].sum()
 
     def dist(
-        settings: Tensor, _latent: Tensor, design: Tensor, cells: Tensor, _size: Tensor
+        settings: Tensor,
+        _latent: Tensor,
+        effects: Tensor,
+        design: Tensor,
+        cells: Tensor,
+        _size: Tensor,
     ) -> Tensor:
         blank, seen = pt.zeros_like(cells)[:, KIND].set(MISSING), pt.neq(cells[:, KIND], MISSING)
         shocks = pm.Normal.dist(shape=cells.shape[0] + periods * problem.has_global_factor)
-        probit = HistoryWeight()(settings, shocks, design, np.zeros(0), blank)[1][
+        probit = HistoryWeight()(settings, shocks, effects, design, np.zeros(0), blank)[1][
             -cells.shape[0] :
         ][seen]
         if has_pools:
@@ -50,10 +55,11 @@ def observed_variable(problem: Problem, settings: Tensor, latent: Tensor, design
         "defaults" if has_counts else "rate" if has_pools else "probit_rate",
         settings,
         latent,
+        effects,
         design,
         model["cells"],
         dist=dist,
         logp=logp,
-        signature="(slot),(latent),(row,term),(cell,column)->(n)",
+        signature="(slot),(latent),(effect),(row,term),(cell,column)->(n)",
         observed=model["observations"],
     )

@@ -14,7 +14,14 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from creditrho.model import cells, slots
-from creditrho.model.graph import cell_kernel, history_kernel, moves_kernel, prior_kernel, tape
+from creditrho.model.graph import (
+    cell_kernel,
+    history_kernel,
+    moves_kernel,
+    prior_kernel,
+    tape,
+    threshold_kernel,
+)
 
 type Tensor = Any
 
@@ -43,11 +50,11 @@ class _KernelOp(Op):
 
 class _HistoryReverse(_KernelOp):
     body = staticmethod(history_kernel.backward)
-    output_ranks = (1, 1)
+    output_ranks = (1, 1, 1)
 
 
 class HistoryWeight(_KernelOp):
-    """(settings, latent, design, values, cells) → (log weight, paths, tape)."""
+    """(settings, latent, effects, design, values, cells) → (log weight, paths, tape)."""
 
     body = staticmethod(history_kernel.forward)
     output_ranks = (1, 1, 2)
@@ -55,12 +62,12 @@ class HistoryWeight(_KernelOp):
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
     ) -> list[Tensor]:
-        settings, latent, design, _, table = inputs
+        *given, _, table = inputs
         d_weight, d_paths = (
             np.zeros(length) if isinstance(each.type, DisconnectedType) else each
             for each, length in zip(cotangents, (1, 0), strict=False)
         )
-        found = _HistoryReverse()(settings, latent, design, table, outputs[-1], d_weight, d_paths)
+        found = _HistoryReverse()(*given, table, outputs[-1], d_weight, d_paths)
         return _with_data(self, inputs, found)
 
 
@@ -70,6 +77,23 @@ def _with_data(op: Op, inputs: Sequence[Tensor], gradients: list[Tensor]) -> lis
         *gradients,
         *(grad_undefined(op, i, inputs[i]) for i in range(len(gradients), len(inputs))),
     ]
+
+
+class _ThresholdsReverse(_KernelOp):
+    body = staticmethod(threshold_kernel.of_lone_sector_backward)
+    output_ranks = (1,)
+
+
+class Thresholds(_KernelOp):
+    """(settings, design, cells) → the thresholds of one sector."""
+
+    body = staticmethod(threshold_kernel.of_lone_sector)
+    output_ranks = (1,)
+
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
+        return _with_data(self, inputs, [_ThresholdsReverse()(*inputs[:2], cotangents[0])])
 
 
 class ProbitOfLog(_KernelOp):
@@ -98,9 +122,10 @@ class _TapedOp(_KernelOp):
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
     ) -> list[Tensor]:
-        d_density, d_values = cotangents[:2]
-        if isinstance(d_values.type, DisconnectedType):
-            d_values = pt.zeros_like(outputs[1])
+        d_density, d_values = (
+            pt.zeros_like(output) if isinstance(each.type, DisconnectedType) else each
+            for output, each in zip(outputs[:2], cotangents, strict=False)
+        )
         found = _TapeReverse()(inputs[0], *outputs[2:], d_density, d_values)
         return _with_data(self, inputs, [found])
 
@@ -117,15 +142,19 @@ class MovesDensity(_TapedOp):
     body = staticmethod(moves_kernel.forward)
 
 
-@register_funcify_default_op_cache_key(_KernelOp)
-def _funcify(op: _KernelOp, node: Apply, **_: Any) -> tuple[Callable[..., Any], int]:
-    body = type(op).body
+@cache
+def _callable(body: Callable[..., Any], has_one_output: bool) -> Callable[..., Any]:
+    """A graph may use an Op twice, and its kernel is then compiled once."""
 
     def only_output(*inputs: Any) -> Any:
         return body(*inputs)[0]
 
-    call = numba_njit(only_output if len(node.outputs) == 1 else body, error_model="numpy")
+    return numba_njit(only_output if has_one_output else body, error_model="numpy")
 
+
+@register_funcify_default_op_cache_key(_KernelOp)
+def _funcify(op: _KernelOp, node: Apply, **_: Any) -> tuple[Callable[..., Any], int]:
+    call = _callable(type(op).body, len(node.outputs) == 1)
     # PyTensor's disk cache must not outlive a change to the kernels.
     files = [
         Path(cells.__file__),

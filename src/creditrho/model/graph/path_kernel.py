@@ -1,13 +1,13 @@
 """One sector through time: the factor and correlation recursions, and their reverse pass.
 
-The factor is a given offset plus `own_weight` times an AR(1) path of the sector's own, e:
+The factor is a given offset plus `own_weight` times a path of the sector's own, e:
 
     probit = threshold·√(1 + noise² + loading²) − loading·factor − noise·e
 
 A backward information filter first tells each latent period what later observations imply for it,
-as if the correlation stayed at rest. The forward pass then takes each period through
-`cell_kernel.step`. The sector has every `count`-th cell from row `first`, and the settings from
-`block` on. `d` and `d_settings` gather cotangents, and `d_a` is the cotangent of `a`.
+as if the correlation stayed at rest and there were no momentum. The forward pass then takes each
+period through `cell_kernel.step`. The sector has every `count`-th cell from row `first`, and the
+settings from `block` on. `d` and `d_settings` gather cotangents, and `d_a` is that of `a`.
 """
 
 import math
@@ -44,6 +44,12 @@ def at_rest_pullback(
 
 
 @kernel
+def own_momentum(settings: Array, block: int) -> float:
+    """A path that is only noise, beside one common factor, has no momentum."""
+    return settings[s.MOMENTUM] if settings[block + s.OWN_WEIGHT] else 0.0
+
+
+@kernel
 def forward(
     settings: Array, block: int, cells: Array, first: int, count: int, tape: Array
 ) -> float:
@@ -73,7 +79,9 @@ def forward(
         pull *= damping
 
     per_lag = 1 / window
-    total = own = last_shift = excess = 0.0
+    momentum = own_momentum(settings, block)
+    later_renewal = renewal * math.sqrt(1 - momentum * momentum)
+    total = own = expected = last_shift = excess = 0.0
     rho, loading, stretch, fresh = rest, rest_loading, rest_stretch, 1.0
     for i in range(first, len(cells), count):
         # This is the distance of the logit of rho from its resting level.
@@ -83,7 +91,7 @@ def forward(
             stretch = math.sqrt(1 + noise * noise + loading * loading)
             rho, last_shift = loading * loading / (stretch * stretch), shift
         kind, sd = int(cells[i, KIND]), loading * weight + noise
-        mean = tape[i, THRESHOLD] * stretch - loading * tape[i, OFFSET] - sd * theta * own
+        mean = tape[i, THRESHOLD] * stretch - loading * tape[i, OFFSET] - sd * expected
         obligors = size if kind == POOLED else cells[i, OBLIGORS]
         log_weight, memo = step(
             kind,
@@ -96,14 +104,16 @@ def forward(
             tape[i, LATENT],
         )
         total += log_weight + cells[i, LOG_COEFFICIENT]
-        own = theta * own - fresh * memo[0]
+        own, last = expected - fresh * memo[0], own
         factor, dropped = tape[i, OFFSET] + weight * own, tape[i - lag, FACTOR] if i >= lag else 1.0
         excess += factor * factor - dropped * dropped
         for column in range(5):
             tape[i, MEMO + column] = memo[column]
         tape[i, FACTOR], tape[i, RHO], tape[i, PROBIT] = factor, rho, mean + sd * fresh * memo[0]
         tape[i, LOADING], tape[i, STRETCH], tape[i, MEAN] = loading, stretch, mean
-        tape[i, OWN], tape[i, SHIFT], fresh = own, shift, renewal
+        tape[i, OWN], tape[i, SHIFT], expected, fresh = own, shift, theta * own, renewal
+        if i >= count:
+            expected, fresh = expected + momentum * (expected - last), later_renewal
     return total
 
 
@@ -135,12 +145,19 @@ def backward(
     )
     per_lag = 1 / window
     d_theta = d_a1 = d_a2 = d_phi = d_size = d_weight = d_noise = d_rest = d_renewal = 0.0
-    d_log_loadings = d_carried = d_next_shift = d_window_shifts = 0.0
+    d_log_loadings = d_carried = d_carried_far = d_next_shift = d_window_shifts = d_momentum = 0.0
+    momentum = own_momentum(settings, block)
+    later_calm = math.sqrt(1 - momentum * momentum)
 
     for i in range(len(cells) - count + first, -1, -count):
         kind, loading, stretch = int(cells[i, KIND]), tape[i, LOADING], tape[i, STRETCH]
         factor, rho, sd = tape[i, FACTOR], tape[i, RHO], loading * weight + noise
         last, fresh = (tape[i - count, OWN], renewal) if i >= count else (0.0, 1.0)
+        # Momentum acts from the third period on.
+        push, calm, rise = 0.0, 1.0, 0.0
+        if i >= 2 * count:
+            push, calm, rise = momentum, later_calm, theta * last - tape[i - 2 * count, OWN]
+        fresh *= calm
         d_factor = d[i, FACTOR] + 2 * a2 * factor * d_window_shifts * per_lag
         d_own, d_probit, d_rho = (
             d[i, OWN] + d_carried + weight * d_factor,
@@ -171,10 +188,16 @@ def backward(
         )
         d_mean, d_step = d_mean + d_probit, d_step + d_probit * memo[0]
         d_size += d_total * size_slope(kind, memo)
+        d_expected, d_fresh = d_own - d_mean * sd, d_step * sd - d_own * memo[0]
         if i >= count:
-            d_renewal += d_step * sd - d_own * memo[0]
-        d_theta += (d_own - d_mean * sd) * last
-        d_carried, d_sd = (d_own - d_mean * sd) * theta, d_step * fresh - d_mean * theta * last
+            d_renewal += d_fresh * calm
+        d_theta += d_expected * (1 + push) * last
+        d_momentum += d_expected * rise - d_fresh * renewal * push / calm
+        d_carried, d_carried_far = (
+            d_expected * theta * (1 + push) + d_carried_far,
+            -d_expected * push,
+        )
+        d_sd = d_step * fresh - d_mean * (theta * last + push * rise)
         inverse = 1 / stretch
         d_stretch = d_mean * tape[i, THRESHOLD] - 2 * d_rho * rho * inverse
         d[i, THRESHOLD], d[i, OFFSET] = d_mean * stretch, d_factor - d_mean * loading
@@ -224,6 +247,7 @@ def backward(
         d_a2,
         d_phi,
     )
+    d_settings[s.MOMENTUM] += d_momentum if weight else 0.0
     d_settings[block + s.SIZE] += d_size
     d_settings[block + s.OWN_WEIGHT] += d_weight
     d_settings[block + s.NOISE] += d_noise

@@ -31,16 +31,14 @@ NODES_PER_SECTOR = 60
 
 
 @kernel
-def constrained(tape: Array, slots: Array, row: int, scale: float) -> int:
-    """Map a slot's coordinate onto its support, and add the log Jacobian.
-
-    `scale` is that of the softplus, if the slot is positive.
-    """
+def constrained(tape: Array, slots: Array, row: int) -> int:
+    """Map a slot's coordinate onto its support, and add the log Jacobian."""
     own, lower, upper = int(slots[row, s.COORDINATE]) + 1, slots[row, s.LOWER], slots[row, s.UPPER]
     if lower == -math.inf:
         return own
     value, share, log_share = softplus(tape[own, VALUE])
     if upper == math.inf:
+        scale = slots[row, s.SCALE]
         add_log_prior(tape, math.log(scale) + log_share, own, 1 - share)
         return node(tape, scale * value, own, scale * share, 0, 0.0)
     width = upper - lower
@@ -129,13 +127,12 @@ def forward(
     Where a prior is on pd, rho or the log of the size, the setting is h, the loading or the size.
     """
     width, terms = int(options[s.WIDTH]), len(whitening)
-    tape = new_tape(coordinates, 6 * len(slots) + NODES_PER_SECTOR * len(sectors) + terms * terms)
+    tape = new_tape(coordinates, 6 * len(slots) + (NODES_PER_SECTOR + terms * terms) * len(sectors))
     # A prior applies to the `stated` node, and the likelihood takes the `used` one.
     stated, used = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
     for row in range(len(slots)):
         if slots[row, s.COORDINATE] >= 0:
-            scale = s.THETA_SPREAD_SCALE if row == s.THETA_SPREAD else s.SOFTPLUS_SCALE
-            used[row] = constrained(tape, slots, row, scale)
+            used[row] = constrained(tape, slots, row)
         else:
             used[row] = (
                 node(tape, slots[row, s.FIRST], 0, 0.0, 0, 0.0) if slots[row, s.FIRST] else 0
@@ -203,7 +200,8 @@ def forward(
         for i in range(terms - 1, -1, -1):
             slope = node(tape, whitening[i, -1], 0, 0.0, 0, 0.0)
             for j in range(i + 1):
-                slope = plus(tape, slope, whitening[i, j], stated[block + s.FIRST_SLOPE + j])
+                if whitening[i, j] != 0:
+                    slope = plus(tape, slope, whitening[i, j], stated[block + s.FIRST_SLOPE + j])
             stated[block + s.FIRST_SLOPE + i] = used[block + s.FIRST_SLOPE + i] = slope
             add_log_prior(tape, math.log(whitening[i, i]), 0, 0.0)
 

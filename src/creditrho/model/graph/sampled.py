@@ -1,41 +1,101 @@
-"""The PyMC model that `fit` samples. Its priors and parts are data, so it is compiled only once.
+"""The PyMC model that `fit` samples. Its priors and built-in parts are data, so that it is compiled
+only once. A user's part adds its own graph, unless it is a threshold that is linear.
 
 It has the posterior of `named.py`, whose variables have names.
 """
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from creditrho.model.graph.ops import HistoryWeight, MovesDensity, PriorSettings, Tensor
+from creditrho.model import slots as s
+from creditrho.model.graph.derived import exact_history, latent_history
+from creditrho.model.graph.ops import HistoryWeight, MovesDensity, PriorSettings, Tensor, Thresholds
+from creditrho.model.graph.variables import PYTENSOR
+from creditrho.model.parts.users import UsersFactor
 from creditrho.model.problem import Problem
 
+_OF_MOVES = ("move_slots", "move_counts", "move_maps", "move_design", "move_guides")
 
-def sampled_model(problem: Problem) -> pm.Model:
+
+def sampled_model(problem: Problem, is_for_any_data: bool = False) -> pm.Model:
+    """For any data, `latent` is a variable even if this problem has no latents."""
     with pm.Model(model=None) as model:
-        data = [pm.Data(name, value) for name, value in problem.data.items()]
-        (slots, sectors, whitening, options, *history), of_moves = data[:7], data[7:]
+        data = {name: pm.Data(name, value) for name, value in problem.data.items()}
         # Through named lengths, so that the compiled graph is not tied to these sizes.
         for name, value in problem.start.items():
             model.add_coord(f"{name}_place", length=len(value))
         coordinates = pm.Flat("coordinates", dims="coordinates_place")
-        moves = pm.Flat("moves", dims="moves_place") if of_moves else None
-        latent = (
-            pm.Normal("latent", dims="latent_place")
-            if len(problem.start["latent"])
-            else problem.start["latent"]
-        )
-        log_prior, settings, *_ = PriorSettings()(coordinates, slots, sectors, whitening, options)
-        log_weight, paths, _ = HistoryWeight()(settings, latent, *history)
+        moves = pm.Flat("moves", dims="moves_place") if problem.has_moves else None
+        latent = problem.start["latent"]
+        if len(latent) or is_for_any_data:
+            latent = pm.Normal("latent", dims="latent_place")
+        log_prior, settings = _prior(problem, coordinates, data)
+        log_weight, paths = _history(problem, settings, latent, data)
         pm.Potential("prior", log_prior)
         pm.Potential("likelihood", log_weight)
         outputs = [settings, paths]
-        if of_moves:
-            global_factor = paths[: model["move_guides"].shape[0]]
-            density, found, *_ = MovesDensity()(pt.concatenate([moves, global_factor]), *of_moves)
+        if problem.has_moves:
+            given = pt.concatenate([moves, paths[: data["move_guides"].shape[0]]])
+            density, found, *_ = MovesDensity()(given, *map(data.get, _OF_MOVES))
             pm.Potential("density_of_moves", density)
             outputs.insert(0, found)
         pm.Deterministic("outputs", pt.concatenate(outputs))
     return model
+
+
+def _further(problem: Problem, settings: Tensor) -> dict[str, Tensor]:
+    """Return the further parameters: scalars for one sector, or vectors in the kernel's order."""
+    sectors = problem.order if len(problem.sectors) > 1 else 0
+    rows = problem.further.rows(problem.coordinates)
+    return {name: settings[own[sectors]] for name, own in rows.items()}
+
+
+def _prior(problem: Problem, coordinates: Tensor, data: dict[str, Tensor]) -> list[Tensor]:
+    """Return the log prior and the settings."""
+    slots, *others = (data[name] for name in ("slots", "sectors", "whitening", "options"))
+    law = problem.specification.parts.factor
+    if not (isinstance(law, UsersFactor) and law.has_memory):
+        return PriorSettings()(coordinates, slots, *others)[:2]
+    # The kernel shapes the coordinates of h and the loading by theta. A user's factor lends it its
+    # persistence, as one more coordinate. That follows from the others, so the posterior stays.
+    persistence = law.persistence(
+        _further(problem, PriorSettings()(coordinates, slots, *others)[1]), PYTENSOR
+    )
+    row = np.zeros(s.SLOT_WIDTH)
+    row[[s.FAMILY, s.LOWER, s.UPPER]] = s.FLAT, -np.inf, np.inf
+    slots = slots[s.THETA].set(pt.as_tensor(row)[s.COORDINATE].set(coordinates.shape[0]))
+    theta = pt.clip(persistence, -0.9, 0.9999).astype("float64")
+    return PriorSettings()(pt.concatenate([coordinates, theta[None]]), slots, *others)[:2]
+
+
+def _history(
+    problem: Problem, settings: Tensor, latent: Tensor, data: dict[str, Tensor]
+) -> list[Tensor]:
+    """Return the log weight and the paths."""
+    design, cells, effects = data["design"], data["cells"], np.zeros(0)
+    if curved := problem.further.curved.parts:
+        every = problem.further.curved.by_period(
+            _further(problem, settings), problem.sectors[0].calendar, PYTENSOR
+        )
+        places = data["places"][:: len(problem.sectors), 0].astype("int64")
+        effects = (every + np.zeros((len(problem.sectors), 1))).T[places].ravel()
+    if not problem.is_derived:
+        return HistoryWeight()(settings, latent, effects, design, data["observations"], cells)[:2]
+    threshold = Thresholds()(settings, design, cells) + (effects if curved else 0)
+    names = ("theta", "momentum", "loading", "a1", "a2", "phi", "obligors")
+    p = {name: settings[problem.coordinates.rows(name)[0]] for name in names}
+    p, parts, values = (
+        p | _further(problem, settings),
+        problem.specification.parts,
+        data["places"][:, 2],
+    )
+    if len(problem.start["latent"]):
+        latents = pt.concatenate([np.zeros(1), latent])[data["places"][:, 1].astype("int64")]
+        weight, *paths = latent_history(parts, p, threshold, values, latents, cells)
+    else:
+        weight, *paths = exact_history(parts, p, threshold, values)
+    return [weight, pt.concatenate(paths)]
 
 
 def density_and_outputs(model: pm.Model) -> list[Tensor]:

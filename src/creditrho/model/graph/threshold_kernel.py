@@ -10,6 +10,8 @@ A remembered term is standardised, so its factor 1 − memory cancels, and is le
 
 import math
 
+import numpy as np
+
 from creditrho.model import slots as s
 from creditrho.model.graph.cell_kernel import kernel
 from creditrho.model.graph.path_kernel import THRESHOLD
@@ -86,3 +88,22 @@ def backward(
                 d_memory += d[row - start, THRESHOLD] * (slope - d_mean)
         d_settings[slot] = d_beta / sd
         d_settings[block + s.MEMORY] += settings[slot] * (d_memory - d_beta * d_log_sd) / sd
+
+
+@kernel
+def of_lone_sector(settings: Array, design: Array, cells: Array) -> tuple[Array]:
+    """Return the thresholds alone, for a model whose other parts are not the kernel's."""
+    tape, found = np.empty((len(cells), THRESHOLD + 1)), np.empty(len(cells))
+    forward(settings, s.FIRST_SECTOR, design, 0, 1, len(cells), tape)
+    for i in range(len(cells)):
+        found[i] = tape[i, THRESHOLD]
+    return (found,)
+
+
+@kernel
+def of_lone_sector_backward(settings: Array, design: Array, d_thresholds: Array) -> tuple[Array]:
+    d, d_settings = np.empty((len(d_thresholds), THRESHOLD + 1)), np.zeros(len(settings))
+    for i in range(len(d)):
+        d[i, THRESHOLD] = d_thresholds[i]
+    backward(settings, s.FIRST_SECTOR, design, 0, 1, len(d), d, d_settings)
+    return (d_settings,)

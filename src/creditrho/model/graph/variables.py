@@ -11,6 +11,7 @@ from pymc.logprob.transforms import Transform
 
 from creditrho.model.coordinates import softplus_scale
 from creditrho.model.graph.ops import Tensor
+from creditrho.model.parts.part import FUNCTIONS
 from creditrho.model.priors import Prior
 from creditrho.model.slots import SOFTPLUS_SCALE
 from creditrho.theory.vasicek import Array
@@ -28,7 +29,10 @@ def fading_mean(memory: Tensor, values: Array) -> Tensor:
 
 
 PYTENSOR = SimpleNamespace(
-    ndtr=ndtr, log=pt.log, sqrt=pt.sqrt, expit=pt.sigmoid, fading_mean=fading_mean
+    **{name: getattr(pt, name) for name in FUNCTIONS},
+    ndtr=ndtr,
+    expit=pt.sigmoid,
+    fading_mean=fading_mean,
 )
 
 

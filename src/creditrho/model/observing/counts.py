@@ -1,14 +1,15 @@
 """Defaults among a known number of obligors."""
 
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import logsumexp, ndtr, ndtri
 
 from creditrho.data.history import History
 from creditrho.model.cells import COUNT, MISSING
 from creditrho.model.series import Series
+from creditrho.model.shock import Shock
 from creditrho.theory import binomial
 from creditrho.theory.vasicek import Array
 
@@ -46,6 +47,11 @@ class Counts(Series):
     def log_density(self, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]) -> Array:
         return binomial.log_marginal(mean, sd, self.value[t], self.obligors[t])
 
+    def log_density_under(
+        self, shock: Shock, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]
+    ) -> Array:
+        return log_marginal_under(shock, mean, sd, self.value[t], self.obligors[t])
+
     def draw(
         self, probit: Array, draws: Mapping[str, Array], rng: np.random.Generator
     ) -> dict[str, Array]:
@@ -64,6 +70,24 @@ class Counts(Series):
             )
             coefficient[seen] = binomial.log_coefficient(self.value[seen], self.obligors[seen])
         return precision, centre, coefficient
+
+
+def log_marginal_under(shock: Shock, mean: Array, sd: Array, defaults: Any, obligors: Any) -> Array:
+    """Return the log probability of the counts, with the shock integrated out.
+
+    The nodes are dense where a normal shock would have its mode, and reach far for heavy tails.
+    """
+    mode, width = (
+        each[:, None] for each in binomial.conditional_mode(mean, sd, defaults, obligors)
+    )
+    nodes, step = np.linspace(-6, 6, 121, retstep=True)
+    rise, counts = (
+        mode + width * np.sinh(nodes),
+        (np.reshape(n, (-1, 1)) for n in (defaults, obligors)),
+    )
+    terms = binomial.log_kernel(mean[:, None] + sd[:, None] * rise, *counts)
+    terms += shock.log_density(-rise) + np.log(step * width * np.cosh(nodes))
+    return logsumexp(terms, axis=1) + binomial.log_coefficient(defaults, obligors)
 
 
 def _gaussian_stand_in(defaults: Array, obligors: Array) -> tuple[Array, Array]:

@@ -12,9 +12,10 @@ from scipy.special import ndtr, ndtri
 
 from creditrho.data.history import History
 from creditrho.model.cells import CENTRE, COUNT, MISSING, POOLED, PRECISION
-from creditrho.model.observing.counts import Counts
+from creditrho.model.observing.counts import Counts, log_marginal_under
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series, UnusableSector
+from creditrho.model.shock import Shock
 from creditrho.remedies import remedy
 from creditrho.theory import binomial
 from creditrho.theory.vasicek import Array
@@ -87,6 +88,14 @@ class Pool(Series):
     def log_density(self, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]) -> Array:
         rate, size = self.value[t], draws["obligors"]
         return binomial.log_marginal(mean, sd, rate * size, size) + (0 < rate < 1) * np.log(size)
+
+    def log_density_under(
+        self, shock: Shock, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]
+    ) -> Array:
+        rate, size = self.value[t], draws["obligors"]
+        return log_marginal_under(shock, mean, sd, rate * size, size) + (0 < rate < 1) * np.log(
+            size
+        )
 
     def draw(
         self, probit: Array, draws: Mapping[str, Array], rng: np.random.Generator

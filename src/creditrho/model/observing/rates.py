@@ -10,6 +10,7 @@ from creditrho.data.history import History
 from creditrho.model.cells import ABOVE, BELOW, EXACT, MISSING
 from creditrho.model.observing.pool import give_size
 from creditrho.model.series import Series, UnusableSector
+from creditrho.model.shock import Shock
 from creditrho.theory.vasicek import Array
 
 
@@ -55,6 +56,14 @@ class Rates(Series):
         if self.kind[t] == EXACT:
             return 0.5 * (self.value[t] ** 2 - distance**2) - np.log(sd)
         return log_ndtr(distance if self.kind[t] == BELOW else -distance)
+
+    def log_density_under(
+        self, shock: Shock, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]
+    ) -> Array:
+        needed = (mean - self.value[t]) / sd
+        if self.kind[t] == EXACT:
+            return shock.log_density(needed) - np.log(sd) - Shock().log_density(self.value[t])
+        return log_ndtr(shock.to_scores(needed) * (-1 if self.kind[t] == BELOW else 1))
 
     def draw(
         self, probit: Array, draws: Mapping[str, Array], rng: np.random.Generator

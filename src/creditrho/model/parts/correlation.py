@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+import pandas as pd
+
 from creditrho.errors import checked_count, unknown_name
 from creditrho.model.parameters import default_priors
-from creditrho.model.parts.part import Part, Values
+from creditrho.model.parts.bases import Correlation, Values
+from creditrho.model.parts.part import Part
 from creditrho.model.parts.persistence import LOGISTIC_SLOPE, PERSISTENCES, Persistence
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
@@ -18,12 +21,11 @@ def loading_of(rho: Any) -> Any:
     return (rho / (1 - rho)) ** 0.5
 
 
-class Correlation(Part):
-    """Constant, unless a subclass says otherwise."""
+class CorrelationLaw(Part, Correlation):
+    """A correlation as the package takes it: constant, unless a subclass says otherwise."""
 
     #: The reported parameter that holds its resting level.
     rest: ClassVar[str] = "rho"
-    window = 1
 
     def default_priors(self) -> dict[str, Prior]:
         return default_priors("loading")
@@ -32,17 +34,13 @@ class Correlation(Part):
         return ["ρ_t = ρ"]
 
     def dynamics(self, reported: Values) -> dict[str, Any]:
-        """Return the sampled parameters that `next_logit` takes."""
+        """Return the sampled parameters that `shift` takes, besides the loading."""
         return {}
-
-    def next_logit(self, sampled: Values, rest: Any, last: Any, excess: Any, xp: Any) -> Any:
-        """Return the next logit of ρ. `excess` is the sum of f² − 1 over the window."""
-        return rest
 
     def recover(self, reported: Values, series: Series) -> dict[str, Any]:
         return {"loading": loading_of(reported[self.rest])} | self.dynamics(reported)
 
-    def given_names(self) -> list[str]:
+    def given_names(self, periods: pd.PeriodIndex) -> list[str]:
         return ["rho"]
 
     def from_given(self, given: Values, series: Series) -> dict[str, Any]:
@@ -50,7 +48,7 @@ class Correlation(Part):
 
 
 @dataclass(frozen=True)
-class Recursive(Correlation):
+class Recursive(CorrelationLaw):
     """A correlation that is driven by its own past and by the squared factor.
 
     Parameters
@@ -80,6 +78,10 @@ class Recursive(Correlation):
             raise unknown_name("persistence", self.persistence, PERSISTENCES)
 
     @property
+    def order(self) -> int:  # type: ignore[override]
+        return self.window
+
+    @property
     def carry(self) -> Persistence:
         return PERSISTENCES[self.persistence]
 
@@ -98,9 +100,9 @@ class Recursive(Correlation):
         a2 = LOGISTIC_SLOPE * reported["alpha2"]
         return {self.carry.name: self.carry.recover(reported), "a2": a2}
 
-    def next_logit(self, sampled: Values, rest: Any, last: Any, excess: Any, xp: Any) -> Any:
-        pull = self.carry.pull(sampled[self.carry.name], last, rest, xp)
-        return rest + pull + sampled["a2"] * excess / self.window
+    def shift(self, p: Values, last: Any, past: list[Any], xp: Any) -> Any:
+        pull = self.carry.pull(p[self.carry.name], last, p["loading"], xp)
+        return pull + p["a2"] * sum(factor**2 - 1 for factor in past) / self.window
 
     def comes_to_rest(self, sampled: Values) -> Any:
         return self.carry.comes_to_rest(sampled[self.carry.name], sampled["loading"])
@@ -112,5 +114,5 @@ class Recursive(Correlation):
         alpha0 = xp.log(odds) / LOGISTIC_SLOPE - own["alpha1"] * rest - alpha2
         return {"rho_rest": rest, "alpha0": alpha0, **own, "alpha2": alpha2}
 
-    def given_names(self) -> list[str]:
+    def given_names(self, periods: pd.PeriodIndex) -> list[str]:
         return ["rho", self.carry.given, "alpha2"]

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from creditrho.model.parameters import default_priors
-from creditrho.model.parts.part import Part, Values
+from creditrho.model.parts.bases import Values
+from creditrho.model.parts.part import Part
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 from creditrho.theory.vasicek import Array
@@ -45,7 +47,7 @@ class GlobalFactor(Dependence):
     def default_priors(self) -> dict[str, Prior]:
         return default_priors("global_loading")
 
-    def given_names(self) -> list[str]:
+    def given_names(self, periods: pd.PeriodIndex) -> list[str]:
         return ["global_loading"]
 
     def from_given(self, given: Values, series: Series) -> dict[str, Any]:

@@ -1,58 +1,38 @@
-"""The systematic factor f_t, which is standard normal in every period."""
+"""The systematic factor f_t. The built-in ones are standard normal in every period."""
 
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from creditrho.model.parameters import default_priors
-from creditrho.model.parts.part import Part, Values
-from creditrho.model.priors import Prior
-from creditrho.model.series import Series
-from creditrho.theory.vasicek import Array
+from creditrho.model.parts.bases import Factor, Values
+from creditrho.model.parts.part import NUMPY, PlainPart
+from creditrho.model.shock import Shock
 
 
-def ar1_paths(theta: Any, shocks: Array) -> Array:
-    """Turn standard normal shocks along the last axis into stationary paths of variance 1."""
-    paths = shocks.copy()
-    theta = np.reshape(theta, (*np.shape(theta), *[1] * (paths.ndim - 1 - np.ndim(theta))))
-    for t in range(1, shocks.shape[-1]):
-        paths[..., t] = theta * paths[..., t - 1] + np.sqrt(1 - theta**2) * shocks[..., t]
-    return paths
+class FactorLaw(PlainPart, Factor):
+    """A factor as the package takes it: independent, unless a subclass says otherwise."""
 
-
-def ar1_shocks(theta: Any, paths: Array) -> Array:
-    shocks, theta = paths.copy(), np.asarray(theta)[..., None]
-    shocks[..., 1:] = (paths[..., 1:] - theta * paths[..., :-1]) / np.sqrt(1 - theta**2)
-    return shocks
-
-
-class Factor(Part):
-    """Independent from period to period, unless a subclass says otherwise."""
+    _internal = ("moments", "persistence")
 
     def equations(self) -> list[str]:
         return ["f_t ~ Normal(0, 1), independent"]
 
-    def persistence(self, values: Values) -> Any:
-        """Return its lag-1 autocorrelation, from either form of the parameters."""
-        return 0.0
+    def moments(self, values: Values, past: list[Any], xp: Any) -> tuple[Any, Any]:
+        """Return its mean and sd after these factors, however many or few they are."""
+        return self.ahead(values, past[-self.order :], xp) if past else (0.0, 1.0)
 
-    def ahead(self, values: Values, last: Any, xp: Any) -> tuple[Any, Any]:
-        """Return its mean and sd one period after it was `last`."""
-        theta = self.persistence(values)
-        return theta * last, xp.sqrt(1 - theta**2)
+    def persistence(self, values: Values, xp: Any = NUMPY) -> Any:
+        """Return how far one factor moves the next, which for an AR(1) or AR(2) is theta."""
+        high, low = (self.ahead(values, [xp.sign(each)], xp)[0] for each in (1.0, -1.0))
+        return (high - low) / 2
 
-    def paths(self, values: Values, shocks: Array) -> Array:
-        """Turn standard normal shocks along the last axis into paths."""
-        return ar1_paths(self.persistence(values), shocks)
-
-    def shocks(self, values: Values, paths: Array) -> Array:
-        """Return the shocks that `paths` would turn into these paths."""
-        return ar1_shocks(self.persistence(values), paths)
+    def shock_at(self, values: Values) -> Shock:
+        """Return the distribution of its shock at these draws."""
+        return Shock()
 
 
 @dataclass(frozen=True)
-class AR1(Factor):
+class AR1(FactorLaw):
     """A persistent factor, whose correlation over k periods is theta to the power k.
 
     Give it as a model's `factor`. Without it, periods are independent, and intervals are too narrow
@@ -64,25 +44,44 @@ class AR1(Factor):
     'ar1'
     """
 
-    has_memory = True
+    priors = default_priors("theta")
+    has_memory, label = True, "ar1"
 
-    def default_priors(self) -> dict[str, Prior]:
-        return default_priors("theta")
+    def ahead(self, p: Values, past: list[Any], xp: Any) -> tuple[Any, Any]:
+        return p["theta"] * past[-1], xp.sqrt(1 - p["theta"] ** 2)
 
     def equations(self) -> list[str]:
         return ["f_t ~ Normal(0, 1), corr(f_s, f_t) = theta^|s−t|"]
 
-    def entry(self) -> dict[str, Any]:
-        return {"process": "ar1"}
 
-    def persistence(self, values: Values) -> Any:
-        return values["theta"]
+@dataclass(frozen=True)
+class AR2(FactorLaw):
+    """A persistent factor with momentum, so that a worsening tends to go on.
 
-    def report(self, sampled: Values, series: Series, xp: Any) -> dict[str, Any]:
-        return {"theta": sampled["theta"]}
+    Give it as a model's `factor`. `theta` is the correlation of one period with the next, as for
+    `AR1`, which is the case of a `momentum` of 0.
 
-    def recover(self, reported: Values, series: Series) -> dict[str, Any]:
-        return {"theta": reported["theta"]}
+    Examples
+    --------
+    >>> list(cr.Model(factor=cr.AR2()).effective_priors)
+    ['h', 'loading', 'theta', 'momentum']
+    """
 
-    def given_names(self) -> list[str]:
-        return ["theta"]
+    priors = default_priors("theta", "momentum")
+    has_memory, label, order = True, "ar2", 2
+
+    def ahead(self, p: Values, past: list[Any], xp: Any) -> tuple[Any, Any]:
+        theta, momentum = p["theta"], p["momentum"]
+        if len(past) == 1:
+            return theta * past[-1], xp.sqrt(1 - theta**2)
+        mean = theta * (1 + momentum) * past[-1] - momentum * past[-2]
+        return mean, xp.sqrt((1 - theta**2) * (1 - momentum**2))
+
+    def equations(self) -> list[str]:
+        return [
+            "f_t = theta (1 + momentum) f_{t−1} − momentum·f_{t−2} + a shock, and has variance 1"
+        ]
+
+
+#: The built-in factors, by their names in a model file.
+PROCESSES = {kind.label: kind for kind in (AR1, AR2)}

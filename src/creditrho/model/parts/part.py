@@ -1,4 +1,4 @@
-"""What every part of a model answers for.
+"""What the package asks of every part, beyond the public method of its kind in `bases.py`.
 
 Parameters come in two forms. The *sampled* ones have the priors: h, loading, theta, a1. The
 *reported* ones are what users see: pd, rho, theta, alpha1. Arithmetic is written with `xp`, so that
@@ -11,25 +11,38 @@ from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, ndtr
 
-from creditrho.errors import InputError, list_names
+from creditrho.errors import InputError
 from creditrho.model.memory import fading_mean
-from creditrho.model.priors import Prior
+from creditrho.model.parts.bases import AnyPart, Values
+from creditrho.model.priors import Prior, checked_prior
 from creditrho.model.series import Series
 from creditrho.printing import Printable
 from creditrho.surface import Curated
 
 type BySector = float | Mapping[str, float]
-type Values = Mapping[str, Any]
 
-NUMPY = SimpleNamespace(ndtr=ndtr, log=np.log, sqrt=np.sqrt, expit=expit, fading_mean=fading_mean)
+#: The functions that NumPy and PyTensor have under one name.
+FUNCTIONS = "abs clip cos exp expm1 log log1p maximum minimum pi sign sin sqrt tanh where".split()  # noqa: SIM905
+NUMPY = SimpleNamespace(
+    **{name: getattr(np, name) for name in FUNCTIONS},
+    ndtr=ndtr,
+    expit=expit,
+    fading_mean=fading_mean,
+)
 
 
 class Part(Printable, Curated):
-    _internal: ClassVar[tuple[str, ...]] = ("effect", "equations", "terms", "unused_by")
+    _internal: ClassVar[tuple[str, ...]] = (
+        *("at_frequency", "check_periods", "equations", "label", "terms", "unused_by"),
+        *("first_after", "macro_effect", "shock_at"),
+    )
     #: Whether a period depends on the shocks of those before it. Macro terms never make it so.
-    has_memory: ClassVar[bool] = False
+    has_memory: bool = False
+    #: What it adds to its model's name.
+    label = ""
 
     def default_priors(self) -> dict[str, Prior]:
         """Return the priors of its sampled parameters."""
@@ -50,7 +63,16 @@ class Part(Printable, Curated):
         """Return its sampled parameters. This is the inverse of `report`."""
         return {}
 
-    def given_names(self) -> list[str]:
+    def at_frequency(
+        self, priors: Mapping[str, Prior], periods: pd.PeriodIndex
+    ) -> dict[str, Prior]:
+        """Return, from a model's priors, those of the numbers that it samples in such periods."""
+        return {name: priors[name] for name in self.default_priors()}
+
+    def check_periods(self, periods: pd.PeriodIndex) -> None:
+        """Raise an error if it cannot describe a history of these periods."""
+
+    def given_names(self, periods: pd.PeriodIndex) -> list[str]:
         """Return the names of the values that a simulation needs from the user."""
         return []
 
@@ -59,30 +81,20 @@ class Part(Printable, Curated):
         return self.recover(given, series)
 
 
-def changed_priors(name: str, part: Part | None, kinds: tuple[type[Part], ...]) -> set[str]:
-    """Return the parameters whose default prior a user's subclass changes.
+class PlainPart(Part, AnyPart):
+    """A part whose parameters are those of its `priors`, and are reported as they are sampled."""
 
-    Raise an error if the part is of none of these kinds, or if it changes anything else. The
-    sampler would not see that, and would fit the parent class under the subclass's name.
-    """
-    if part is None or type(part) in kinds:
-        return set()
-    kind = next((kind for kind in kinds if isinstance(part, kind)), None)
-    if kind is None:
-        choices = " or ".join(f"{kind.__name__}(...)" for kind in kinds)
-        raise InputError(f"{name} is {part!r}. Give {choices}, or leave it out.")
-    own, usual = part.default_priors(), kind.default_priors(part)
-    added = (each for each in type(part).__mro__ if each not in kind.__mro__)
-    changes = {n for each in added for n in vars(each) if not n.startswith(("__", "_abc"))}
-    changes = (changes | set(vars(part))) - {"default_priors", *getattr(kind, "__match_args__", ())}
-    if changes := changes | set(own).symmetric_difference(usual):
-        raise InputError(
-            f"{name} is a {type(part).__name__}, whose {list_names(sorted(changes))} would not "
-            "reach the "
-            f"sampler: it would be fitted as {kind.__name__}. Give {kind.__name__}(...), or write "
-            "your own PyMC model, starting from to_pymc, and pass its draws to from_pymc."
-        )
-    return {parameter for parameter in own if own[parameter] != usual[parameter]}
+    def default_priors(self) -> dict[str, Prior]:
+        return {name: checked_prior(name, prior) for name, prior in self.priors.items()}
+
+    def given_names(self, periods: pd.PeriodIndex) -> list[str]:
+        return list(self.default_priors())
+
+    def report(self, sampled: Values, series: Series, xp: Any) -> dict[str, Any]:
+        return {name: sampled[name] for name in self.given_names(series.periods)}
+
+    def recover(self, reported: Values, series: Series) -> dict[str, Any]:
+        return self.report(reported, series, NUMPY)
 
 
 def checked_fractions(name: str, value: BySector) -> BySector:

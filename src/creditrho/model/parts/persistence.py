@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from creditrho.model.parts.part import Values
+from creditrho.model.parts.bases import Values
 from creditrho.model.priors import Prior
 from creditrho.theory.vasicek import Array
 
@@ -27,9 +27,10 @@ class Persistence:
     #: Whether ρ can run away to 1.
     can_run_away: ClassVar[bool] = False
 
-    def pull(self, value: Any, last_logit: Any, rest_logit: Any, xp: Any) -> Any:
+    def pull(self, value: Any, last_shift: Any, loading: Any, xp: Any) -> Any:
         """Return what the last period adds to the logit of ρ."""
-        return value * (xp.expit(last_logit) - xp.expit(rest_logit))
+        rest = 2 * xp.log(loading)
+        return value * (xp.expit(rest + last_shift) - xp.expit(rest))
 
     def report(self, value: Any, rest: Any) -> dict[str, Any]:
         return {"alpha1": value / LOGISTIC_SLOPE}
@@ -68,8 +69,8 @@ class Stable(Persistence):
     most = 1.0
     term = "phi (logit ρ_{t−1} − logit ρ̄)"
 
-    def pull(self, value: Any, last_logit: Any, rest_logit: Any, xp: Any) -> Any:
-        return value * (last_logit - rest_logit)
+    def pull(self, value: Any, last_shift: Any, loading: Any, xp: Any) -> Any:
+        return value * last_shift
 
     def report(self, value: Any, rest: Any) -> dict[str, Any]:
         return {"phi": value, "alpha1": value / (LOGISTIC_SLOPE * rest * (1 - rest))}

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from creditrho.model.parameters import default_priors
-from creditrho.model.parts.part import Part, Values
+from creditrho.model.parts.bases import Values
+from creditrho.model.parts.part import Part
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 

@@ -1,4 +1,4 @@
-"""The default threshold h_t."""
+"""The level of the default threshold: constant, fixed, or moved by macro terms."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,14 +12,17 @@ from creditrho.data.terms import Term
 from creditrho.errors import InputError, list_names
 from creditrho.model.memory import remembered_effect, standardised_terms
 from creditrho.model.parameters import default_priors
-from creditrho.model.parts.part import NUMPY, BySector, Part, Values, checked_fractions, for_sector
+from creditrho.model.parts.bases import Threshold, Values
+from creditrho.model.parts.part import NUMPY, BySector, Part, checked_fractions, for_sector
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series, UnusableSector
 from creditrho.theory.vasicek import Array
 
 
-class Threshold(Part):
-    """Constant, unless a subclass says otherwise."""
+class Level(Part, Threshold):
+    """Constant, unless a subclass says otherwise. `calendar.py` has what the date adds to it."""
+
+    _internal = ("path",)
 
     def default_priors(self) -> dict[str, Prior]:
         return default_priors("h")
@@ -31,6 +34,10 @@ class Threshold(Part):
         """Return the positions of the terms that only other sectors use."""
         return ()
 
+    def path(self, sampled: Values, series: Series, xp: Any) -> Any:
+        """Return it by period, in the periods of the series."""
+        return sampled["h"][..., None] * np.ones(len(series.periods))
+
     def known_pd(self, sector: str, rates: pd.Series) -> float | None:
         return None
 
@@ -40,12 +47,12 @@ class Threshold(Part):
     def recover(self, reported: Values, series: Series) -> dict[str, Any]:
         return {"h": ndtri(reported["pd"])}
 
-    def given_names(self) -> list[str]:
+    def given_names(self, periods: pd.PeriodIndex) -> list[str]:
         return ["pd"]
 
 
 @dataclass(frozen=True)
-class FixedPD(Threshold):
+class FixedPD(Level):
     """A threshold that is held at a known PD.
 
     Parameters
@@ -85,7 +92,7 @@ class FixedPD(Threshold):
 
 
 @dataclass(frozen=True)
-class Macro(Threshold):
+class Macro(Level):
     """A threshold that is linear in macro terms.
 
     Parameters
@@ -175,12 +182,15 @@ class Macro(Threshold):
     def entry(self) -> dict[str, Any]:
         return {"covariates": self.covariates} | dict.fromkeys(self._memory, True)
 
-    def effect(self, sampled: Values, series: Series, xp: Any) -> tuple[Any, Any, Any]:
+    def macro_effect(self, sampled: Values, series: Series, xp: Any) -> tuple[Any, Any, Any]:
         """Return h_t − h by period, with the means and standard deviations of the terms."""
         if not self.memory:
             return sampled["beta_per_sd"] @ series.standardised.T, *series.scaling
         terms, centre, scale = standardised_terms(series, sampled["memory"], xp)
         return (sampled["beta_per_sd"][..., None] * terms).sum(axis=-2), centre, scale
+
+    def path(self, sampled: Values, series: Series, xp: Any) -> Any:
+        return sampled["h"][..., None] + self.macro_effect(sampled, series, xp)[0]
 
     def _scaling(self, values: Values, series: Series) -> tuple[Array, Array]:
         if not self.memory:
@@ -192,7 +202,7 @@ class Macro(Threshold):
         h, rho, (effect, centre, scale) = (
             sampled["h"],
             sampled["rho"],
-            self.effect(sampled, series, xp),
+            self.macro_effect(sampled, series, xp),
         )
         threshold = h[..., None] + effect
         # A slice spares a copy of all paths.
@@ -211,7 +221,7 @@ class Macro(Threshold):
         }
         return sampled | {name: reported[name] for name in self._memory}
 
-    def given_names(self) -> list[str]:
+    def given_names(self, periods: pd.PeriodIndex) -> list[str]:
         return ["pd", *self._slopes, *self._memory]
 
     def from_given(self, given: Values, series: Series) -> dict[str, Any]:
@@ -235,15 +245,15 @@ def _checked_terms(given: Sequence[str]) -> tuple[str, ...]:
     return terms
 
 
-def thresholds(
+def levels(
     reported: Values, series: Series, covariates: Array | None = None, before: int = 0
 ) -> Array:
-    """Return h_t by draw and period, by default in the periods of the series.
+    """Return h with any macro effect, by draw and period; by default in those of the series.
 
     Other `covariates` have a row for every period from `before` periods ahead of the series' first.
     """
     covariates = series.covariates if covariates is None else covariates
-    if "beta" not in reported:
+    if "beta0" not in reported:
         return np.repeat(ndtri(reported["pd"])[..., None], len(covariates), axis=-1)
     intercept, beta = reported["beta0"][..., None], reported["beta"]
     if series.lead_in is None:

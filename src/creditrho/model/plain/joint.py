@@ -1,17 +1,29 @@
 """Several sectors at once. Each factor mixes the global one with a path of the sector's own."""
 
+from typing import Any
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from creditrho.data.periods import period_labels
 from creditrho.model.cells import MISSING
+from creditrho.model.cycles import of_cycle
 from creditrho.model.graph.fit_draws import not_predictive, take_draws_of
 from creditrho.model.graph.named import add_reported, empty_model, own_theta
 from creditrho.model.graph.ops import Tensor
-from creditrho.model.graph.variables import PYTENSOR
-from creditrho.model.parts.threshold import Macro
-from creditrho.model.plain.pieces import dimension, loadings, observe_pools, observe_rates, variable
+from creditrho.model.parts.factor import AR1
+from creditrho.model.plain.pieces import (
+    FactorPaths,
+    dimension,
+    loadings,
+    named_paths,
+    observe_pools,
+    observe_rates,
+    probit_of,
+    threshold_of,
+    variable,
+)
 from creditrho.model.problem import Problem
 from creditrho.model.slots import SHARED
 
@@ -25,10 +37,7 @@ def build(problem: Problem) -> pm.Model:
     with model:
         model.add_coord("other", model.coords["sector"])
         sampled = _parameters(problem)
-        threshold = sampled["h"][:, None] * np.ones(len(problem.sectors[0].periods))
-        if isinstance(macro := problem.specification.threshold, Macro):
-            threshold += macro.effect(sampled, problem.sectors[0], PYTENSOR)[0]
-        values = _cycle(problem, sampled) | {"threshold": threshold}
+        values = _cycle(problem, sampled) | {"threshold": threshold_of(problem, sampled)}
         paths = (_rates if problem.has_exact else _binomial)(problem, values, sampled["obligors"])
         add_reported(problem, sampled | paths, "period")
         take_draws_of(None)
@@ -39,9 +48,11 @@ def _parameters(problem: Problem) -> Values:
     priors, specification = problem.priors, problem.specification
     sampled = {
         name: variable(
-            problem.variable_name(name), prior, dims=None if name in SHARED else "sector"
+            problem.variable_name(name),
+            prior,
+            dims=None if name in SHARED and name in priors else "sector",
         )
-        for name, prior in priors.items()
+        for name, prior in (priors | problem.further.priors).items()
         if name != "loading"
     }
     sampled |= own_theta(problem, sampled)
@@ -72,22 +83,15 @@ def _parameters(problem: Problem) -> Values:
 def _cycle(problem: Problem, sampled: Values) -> Values:
     """Return all that the paths depend on, with one value for each sector unless it is shared."""
     specification, ones = problem.specification, pt.ones(len(problem.sectors))
-    theta = pt.as_tensor(sampled.get("theta", np.float64(0)))
-    share = sampled.get("global_loading", specification.parts.dependence.weights[0] * ones)
-    values: Values = {
-        name: sampled[name] for name in ("loading", "a1", "a2", "phi") if name in sampled
-    }
-    values |= {
-        "theta": theta,
-        "own_theta": sampled.get("own_theta", theta * ones),
-        "noise": sampled.get("noise", 0 * ones),
-    }
+    parts = specification.parts
+    share = sampled.get("global_loading", parts.dependence.weights[0] * ones)
+    names = parts.factor.default_priors() | parts.correlation.default_priors()
+    values: Values = {name: sampled[name] for name in (*names, "own_theta") if name in sampled}
+    values["noise"] = sampled.get("noise", 0 * ones)
     values |= {"share": share, "weight": pt.sqrt(1 - share**2)}
     between = pt.outer(share, share) + pt.diag(1 - share**2)
     if problem.has_global_factor:
-        values["global_factor"] = pm.MvNormal(
-            "global_factor", 0, _over_time(problem, theta), dims="period"
-        )
+        values["global_factor"] = _global_paths(problem).variable("global_factor", values, "period")
     else:
         root = pm.LKJCorr(
             "factor_cholesky",
@@ -100,18 +104,18 @@ def _cycle(problem: Problem, sampled: Values) -> Values:
     return values
 
 
-def _over_time(problem: Problem, theta: Tensor) -> Tensor:
-    """Return the correlation matrix of an AR(1) path, for each theta."""
-    times = np.arange(len(problem.sectors[0].periods))
-    return theta[..., None, None] ** np.abs(times[:, None] - times)
+def _global_paths(problem: Problem) -> FactorPaths:
+    return FactorPaths(problem.specification.parts.factor, (len(problem.sectors[0].periods),))
 
 
-def _own_paths(problem: Problem, values: Values) -> Tensor:
-    zeros = np.zeros((len(problem.sectors), len(problem.sectors[0].periods)))
-    if problem.has_global_factor:
-        return pm.MvNormal.dist(zeros, _over_time(problem, values["own_theta"]))
-    return pm.MatrixNormal.dist(
-        zeros, rowcov=values["between"], colcov=_over_time(problem, values["theta"])
+def _own_paths(problem: Problem) -> FactorPaths:
+    """Beside one common factor, a sector's own path is noise, which has no momentum."""
+    law, shape = (
+        problem.specification.parts.factor,
+        (len(problem.sectors), len(problem.sectors[0].periods)),
+    )
+    return FactorPaths(
+        AR1() if law.has_memory and problem.specification.dependence == "common" else law, shape
     )
 
 
@@ -121,24 +125,12 @@ def _offset(values: Values) -> Tensor:
     )
 
 
-def _loadings(
-    problem: Problem, values: Values, sequences: list[Tensor], factor_of: Tensor
-) -> Tensor:
+def _loadings(problem: Problem, values: Values, sequences: list[Tensor], *factor_of: Any) -> Tensor:
     """Return √(ρ / (1 − ρ)) by sector and period. Noise is no part of ρ."""
-    moving: Values = {name: values[name] for name in ("a1", "a2", "phi") if name in values}
-    moving["loading"] = values["loading"] / pt.sqrt(1 + values["noise"] ** 2)
-    return loadings(problem.specification, moving, [each.T for each in sequences], factor_of).T
-
-
-def _systematic(loading: Tensor, threshold: Tensor, factor: Tensor) -> Tensor:
-    return threshold * pt.sqrt(1 + loading**2) - loading * factor
-
-
-def _paths(problem: Problem, loading: Tensor, factor: Tensor) -> Values:
-    moving = (
-        {"rho_path": loading**2 / (1 + loading**2)} if problem.specification.correlation else {}
-    )
-    return {"factor": factor} | moving
+    specification, length = problem.specification, len(problem.sectors[0].periods)
+    p = {name: values[name] for name in specification.parts.correlation.default_priors()}
+    p["loading"] /= pt.sqrt(1 + values["noise"] ** 2)
+    return loadings(specification, p, [each.T for each in sequences], length, *factor_of).T
 
 
 def _cells(problem: Problem) -> tuple[np.ndarray, ...]:
@@ -157,23 +149,18 @@ def _cells(problem: Problem) -> tuple[np.ndarray, ...]:
 def _binomial(problem: Problem, values: Values, sizes: Tensor) -> Values:
     labels, kind, value, obligors = _cells(problem)
     factor, seen = _offset(values), kind != MISSING
-    if not problem.has_global_factor:
-        columns = _over_time(problem, values["theta"])
-        factor = pm.MatrixNormal(
-            "factor", factor, rowcov=values["between"], colcov=columns, dims=_PATHS
-        )
-    elif "global_loading" in problem.priors:
-        own = values["weight"][:, None, None] ** 2 * _over_time(problem, values["own_theta"])
-        factor = pm.MvNormal("factor", factor, own, dims=_PATHS)
-    loading = _loadings(problem, values, [factor], lambda _, own: own)
-    pds = pm.math.invprobit(_systematic(loading, values["threshold"], factor)).ravel()[seen]
+    if problem.specification.dependence != "common":
+        own, weight = of_cycle("own", values), values["weight"][:, None]
+        factor = _own_paths(problem).variable("factor", own, _PATHS, factor, weight)
+    loading = _loadings(problem, values, [factor])
+    pds = pm.math.invprobit(probit_of(loading, values["threshold"], factor)).ravel()[seen]
     dims = dimension("observed", labels[seen])
     if problem.sectors[0].has_counts:
         counts = [each[seen].astype(np.int64) for each in (obligors, value)]
         pm.Binomial("defaults", counts[0], pds, observed=counts[1], dims=dims)
     else:
         observe_pools(pds, sizes.repeat(len(problem.sectors[0].periods))[seen], value[seen], dims)
-    return _paths(problem, loading, factor)
+    return named_paths(problem.specification, loading, factor)
 
 
 def _rates(problem: Problem, given: Values, sizes: Tensor) -> Values:
@@ -193,7 +180,7 @@ def _rates(problem: Problem, given: Values, sizes: Tensor) -> Values:
         """Return the own path that gives this probit, and how strongly it moves that."""
         stretch = pt.sqrt(1 + noise**2)
         scale = stretch * loading * weight + noise
-        return (stretch * _systematic(loading, threshold, offset) - probit) / scale, scale
+        return (stretch * probit_of(loading, threshold, offset) - probit) / scale, scale
 
     def implied(probits: Tensor, values: Values) -> tuple[Tensor, ...]:
         constants = (values[name][:, None] * np.ones(shape) for name in ("weight", "noise"))
@@ -207,21 +194,20 @@ def _rates(problem: Problem, given: Values, sizes: Tensor) -> Values:
     def log_density(probits: Tensor, *inputs: Tensor) -> Tensor:
         values = dict(zip(given, inputs, strict=True))
         *_, own, scale = implied(probits, values)
-        return pm.logp(_own_paths(problem, values), own).sum() - pt.log(scale).sum()
+        return _own_paths(problem).log_density(own, of_cycle("own", values)) - pt.log(scale).sum()
 
     def draw(*inputs: Tensor) -> Tensor:
         values = dict(zip(given, inputs, strict=True))
-        values["global_factor"] = pm.MvNormal.dist(
-            np.zeros(shape[1]), _over_time(problem, values["theta"])
-        )
-        own, noise = _own_paths(problem, values), values["noise"][:, None]
+        if problem.has_global_factor:
+            values["global_factor"] = _global_paths(problem).draw(values)
+        own, noise = _own_paths(problem).draw(of_cycle("own", values)), values["noise"][:, None]
         factor = _offset(values) + values["weight"][:, None] * own
-        loading = _loadings(problem, values, [factor], lambda _, each: each)
+        loading = _loadings(problem, values, [factor])
         return (
-            pt.sqrt(1 + noise**2) * _systematic(loading, values["threshold"], factor) - noise * own
+            pt.sqrt(1 + noise**2) * probit_of(loading, values["threshold"], factor) - noise * own
         ).ravel()
 
     probits = observe_rates(
         kind, value, labels, [*given.values()], log_density, draw, sizes.repeat(shape[1])
     )
-    return _paths(problem, *implied(probits, given)[:2])
+    return named_paths(problem.specification, *implied(probits, given)[:2])

@@ -35,10 +35,10 @@ def add_moves(model: pm.Model, problem: MigrationProblem) -> pm.Model:
             "move_factor", tie * model["global_factor"], (1 - tie**2) * over_time, dims="period"
         )
         shift = -pt.sqrt(rho) * factor
-        if isinstance(macro := problem.specification.threshold, Macro):
+        if isinstance(macro := problem.specification.parts.threshold, Macro):
             slopes = pt.stack([own[f"move_beta[{term}]"] for term in macro.terms])
             given = {"beta_per_sd": slopes, "memory": own.get("move_memory")}
-            shift += macro.effect(given, series, PYTENSOR)[0]
+            shift += macro.macro_effect(given, series, PYTENSOR)[0]
         concentration = pm.LogNormal(
             "concentration", own["log_concentration"], CONCENTRATION_SPREAD, dims="sector"
         )

@@ -1,19 +1,30 @@
 """What the plain models of one sector and of several share."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
 from scipy.special import ndtr
 
 from creditrho.model.cells import ABOVE, BELOW, EXACT, MISSING, POOLED
 from creditrho.model.graph.fit_draws import not_predictive
 from creditrho.model.graph.ops import Tensor
+from creditrho.model.graph.recursions import (
+    by_period,
+    next_shift,
+    path_log_density,
+    path_moments,
+    paths_of,
+)
 from creditrho.model.graph.variables import PYTENSOR
+from creditrho.model.parts.bases import Values
+from creditrho.model.parts.factor import FactorLaw
 from creditrho.model.priors import Prior
+from creditrho.model.problem import Problem
 from creditrho.model.specification import Specification
 from creditrho.theory.vasicek import Array
 
@@ -109,13 +120,12 @@ def observe_rates(
 
     inputs = [*parameters, *([sizes[pooled]] if len(pooled) else []), *latents]
     rates = np.where(is_pooled, value[seen], ndtr(value[seen]))
-    cores = (",".join(f"d{i}_{j}" for j in range(each.ndim)) for i, each in enumerate(inputs))
     pm.CustomDist(
         "rate",
         *inputs,
         dist=dist,
         logp=logp,
-        signature=",".join(f"({core})" for core in cores) + "->(n)",
+        signature=_signature(inputs, "n"),
         class_name="VasicekHistory",
         observed=rates,
         dims=dimension("observed", labels[seen]),
@@ -125,28 +135,101 @@ def observe_rates(
 
 def loadings(
     specification: Specification,
-    sampled: dict[str, Tensor],
+    sampled: Values,
     sequences: list[Tensor],
-    factor_of: Callable[..., Tensor],
+    length: int,
+    factor_of: Callable[..., Tensor] = lambda _, factor: factor,
 ) -> Tensor:
     """Return each period's loading. `factor_of(loading, *row)` gives that period's factor.
 
     Periods run along the first axis of the sequences and of the result.
     """
-    correlation, names = specification.parts.correlation, list(sampled)
+    correlation = specification.parts.correlation
     if not correlation.has_memory:
         return pt.full(sequences[0].shape, sampled["loading"])
 
-    def step(*inputs: Tensor) -> tuple[Tensor, Tensor]:
-        (last, excess, *given), row = inputs[len(sequences) :], inputs[: len(sequences)]
-        values = dict(zip(names, given, strict=True))
-        rest = 2 * pt.log(values["loading"])
-        logit = correlation.next_logit(values, rest, last, excess.sum(axis=0), PYTENSOR)
-        factor = factor_of(pt.exp(logit / 2), *row)
-        return logit, pt.concatenate([excess[1:], factor[None] ** 2 - 1])
+    def step(p: Values, last: Tensor, past: list[Tensor], *row: Tensor) -> list[Tensor]:
+        shift = next_shift(correlation, p, last, past)
+        return [factor_of(p["loading"] * pt.exp(shift / 2), *row), shift]
 
-    # Before the first period, ρ is at rest and f² is 1.
-    rest = 2 * pt.log(sampled["loading"])
-    start = [rest, pt.zeros((correlation.window, *rest.shape))]
-    logit, _ = pytensor.scan(step, sequences, start, [*sampled.values()], return_updates=False)
-    return pt.exp(logit / 2)
+    shifts = by_period(step, sampled, sequences, correlation.order, length)[1]
+    return sampled["loading"] * pt.exp(shifts / 2)
+
+
+def named_paths(specification: Specification, loading: Tensor, factor: Tensor) -> dict[str, Tensor]:
+    moving = {"rho_path": loading**2 / (1 + loading**2)} if specification.correlation else {}
+    return {"factor": factor} | moving
+
+
+def probit_of(loading: Tensor, threshold: Tensor, factor: Tensor) -> Tensor:
+    """(h − √ρ f) / √(1 − ρ), in a form that stays finite as ρ nears 1."""
+    return threshold * pt.sqrt(1 + loading**2) - loading * factor
+
+
+def threshold_of(problem: Problem, sampled: Values) -> Tensor:
+    """Return h_t by period, and in a joint model by sector and period."""
+    parts, series = problem.specification.parts, problem.sectors[0]
+    dated = parts.calendar.report(sampled, series, PYTENSOR)
+    return parts.threshold.path(sampled, series, PYTENSOR) + parts.calendar.by_period(
+        dated, series.periods, PYTENSOR
+    )
+
+
+@dataclass(frozen=True)
+class FactorPaths:
+    """The distribution of paths of a factor's law, along the last axis of `shape`.
+
+    Among the values that its methods take, `between` is any correlation matrix of their shocks.
+    """
+
+    law: FactorLaw
+    shape: tuple[int, ...]
+
+    def _parameters(self, values: Values) -> Values:
+        return {name: values[name] for name in self.law.default_priors()}
+
+    def draw(self, values: Values) -> Tensor:
+        p = self._parameters(values)
+        shocks = change_dist_size(self.law.shock(p), self.shape)
+        if "between" in values:
+            shocks = pt.linalg.cholesky(values["between"]) @ shocks
+        return paths_of(self.law, p, shocks, self.shape[-1])
+
+    def log_density(self, path: Tensor, values: Values) -> Tensor:
+        p = self._parameters(values)
+        if "between" not in values:
+            return path_log_density(self.law, p, path, self.shape[-1])
+        mean, sd = path_moments(self.law, p, path, self.shape[-1])
+        shocks = pm.MvNormal.dist(np.zeros(self.shape[0]), values["between"])
+        return pm.logp(shocks, ((path - mean) / sd).T).sum() - pt.log(sd).sum()
+
+    def variable(
+        self, name: str, values: Values, dims: Any, offset: Tensor = 0.0, weight: Tensor = 1.0
+    ) -> Tensor:
+        """Add to the current model `offset` plus `weight` times such paths."""
+        names = [*self.law.default_priors(), *["between"] * ("between" in values)]
+        inputs = [pt.as_tensor(each) + np.zeros(self.shape) for each in (offset, weight)]
+        inputs += map(values.get, names)
+
+        def dist(offset: Tensor, weight: Tensor, *given: Tensor) -> Tensor:
+            return offset + weight * self.draw(dict(zip(names, given, strict=False)))
+
+        def logp(value: Tensor, offset: Tensor, weight: Tensor, *given: Tensor) -> Tensor:
+            own = self.log_density((value - offset) / weight, dict(zip(names, given, strict=True)))
+            return own - pt.log(weight).sum()
+
+        return pm.CustomDist(
+            name,
+            *inputs,
+            dist=dist,
+            logp=logp,
+            support_point=lambda rv, *_: pt.zeros(self.shape),
+            signature=_signature(inputs, ",".join(f"d0_{j}" for j in range(len(self.shape)))),
+            class_name="FactorPaths",
+            dims=dims,
+        )
+
+
+def _signature(inputs: Sequence[Tensor], output: str) -> str:
+    cores = (",".join(f"d{i}_{j}" for j in range(each.ndim)) for i, each in enumerate(inputs))
+    return ",".join(f"({core})" for core in cores) + f"->({output})"

@@ -11,12 +11,20 @@ from creditrho.model.graph.distribution import Vasicek
 from creditrho.model.graph.fit_draws import take_draws_of
 from creditrho.model.graph.named import add_reported, empty_model
 from creditrho.model.graph.ops import Tensor
-from creditrho.model.graph.variables import PYTENSOR
 from creditrho.model.observing.rates import Rates
 from creditrho.model.parameters import parameter
 from creditrho.model.parts.correlation import loading_of
-from creditrho.model.parts.threshold import Macro
-from creditrho.model.plain.pieces import dimension, loadings, observe_pools, observe_rates, variable
+from creditrho.model.plain.pieces import (
+    FactorPaths,
+    dimension,
+    loadings,
+    named_paths,
+    observe_pools,
+    observe_rates,
+    probit_of,
+    threshold_of,
+    variable,
+)
 from creditrho.model.problem import Problem
 from creditrho.model.specification import Specification
 
@@ -28,12 +36,10 @@ def build(problem: Problem, nested: bool = False) -> pm.Model:
     model, period = empty_model(problem, nested)
     with model:
         sampled = _parameters(problem)
-        threshold = pt.full(len(series.periods), sampled["h"])
-        if isinstance(specification.threshold, Macro):
-            threshold += specification.threshold.effect(sampled, series, PYTENSOR)[0]
+        threshold = threshold_of(problem, sampled)
         if not isinstance(series, Rates):
             paths = _binomial(problem, sampled, threshold, period)
-        elif any(part.has_memory for part in specification.parts):
+        elif problem.is_derived or any(part.has_memory for part in specification.parts):
             paths = _dependent_rates(specification, series, sampled, threshold)
         else:
             paths = _independent_rates(series, sampled, threshold, period)
@@ -43,8 +49,11 @@ def build(problem: Problem, nested: bool = False) -> pm.Model:
 
 
 def _parameters(problem: Problem) -> Values:
-    specification, recursion = problem.specification, problem.specification.correlation
-    sampled = {name: variable(name, prior) for name, prior in problem.priors.items()}
+    specification, recursion = problem.specification, problem.specification.recursion
+    sampled = {
+        name: variable(name, prior)
+        for name, prior in (problem.priors | problem.further.priors).items()
+    }
     if "base_rho" in sampled:
         sampled["loading"] = loading_of(sampled.pop("base_rho"))
     if "base_pd" in sampled:
@@ -68,25 +77,17 @@ def _parameters(problem: Problem) -> Values:
     return sampled
 
 
-def _probit(loading: Tensor, threshold: Tensor, factor: Tensor) -> Tensor:
-    """(h − √ρ f) / √(1 − ρ), in a form that stays finite as ρ nears 1."""
-    return threshold * pt.sqrt(1 + loading**2) - loading * factor
-
-
 def _factor(loading: Tensor, threshold: Tensor, probit: Tensor) -> Tensor:
     return (threshold * pt.sqrt(1 + loading**2) - probit) / loading
 
 
-def _paths(specification: Specification, loading: Tensor, factor: Tensor) -> Values:
-    moving = {"rho_path": loading**2 / (1 + loading**2)} if specification.correlation else {}
-    return {"factor": factor} | moving
-
-
-def _factor_law(specification: Specification, sampled: Values) -> tuple[type, dict[str, Tensor]]:
-    if not specification.parts.factor.has_memory:
-        return pm.Normal, {}
-    theta = specification.parts.factor.persistence(sampled)
-    return pm.AR, {"rho": [theta], "sigma": pt.sqrt(1 - theta**2), "init_dist": pm.Normal.dist()}
+def _dynamics(specification: Specification, sampled: Values) -> Values:
+    """Return the parameters of the factor and of the correlation."""
+    parts = specification.parts
+    return {
+        name: sampled[name]
+        for name in parts.factor.default_priors() | parts.correlation.default_priors()
+    }
 
 
 def _binomial(problem: Problem, sampled: Values, threshold: Tensor, period: str) -> Values:
@@ -95,20 +96,24 @@ def _binomial(problem: Problem, sampled: Values, threshold: Tensor, period: str)
         problem.sectors[0],
         problem.sectors[0].observed,
     )
-    family, arguments = _factor_law(specification, sampled)
-    factor = family("factor", **arguments, dims=period)
-    loading = loadings(specification, sampled, [factor], lambda _, own: own)
-    pds = pm.math.invprobit(_probit(loading, threshold, factor))[seen]
+    if specification.factor:
+        factor = FactorPaths(specification.parts.factor, seen.shape).variable(
+            "factor", sampled, period
+        )
+    else:
+        factor = pm.Normal("factor", dims=period)
+    loading = loadings(specification, _dynamics(specification, sampled), [factor], len(seen))
+    pds = pm.math.invprobit(probit_of(loading, threshold, factor))[seen]
     dims = period if seen.all() else dimension("observed", period_labels(series.periods[seen]))
     if not series.has_counts:
         size = pt.as_tensor(np.float64(series.size))
         if series.size_prior:
             size = pt.exp(variable("log_obligors", series.size_prior))
         observe_pools(pds, size, series.value[seen], dims)
-        return _paths(specification, loading, factor) | {"obligors": size}
+        return named_paths(specification, loading, factor) | {"obligors": size}
     obligors, defaults = (each[seen].astype(np.int64) for each in (series.obligors, series.value))
     pm.Binomial("defaults", obligors, pds, observed=defaults, dims=dims)
-    return _paths(specification, loading, factor)
+    return named_paths(specification, loading, factor)
 
 
 def _independent_rates(series: Rates, sampled: Values, threshold: Tensor, period: str) -> Values:
@@ -133,26 +138,23 @@ def _independent_rates(series: Rates, sampled: Values, threshold: Tensor, period
 def _dependent_rates(
     specification: Specification, series: Rates, sampled: Values, threshold: Tensor
 ) -> Values:
-    names = [name for name in sampled if name not in ("h", "beta_per_sd", "memory")]
+    names, length = list(_dynamics(specification, sampled)), len(series.periods)
+    law = FactorPaths(specification.parts.factor, (length,))
 
     def implied(probit: Tensor, h: Tensor, values: Values) -> tuple[Tensor, Tensor]:
-        loading = loadings(specification, values, [h, probit], _factor)
+        loading = loadings(specification, values, [h, probit], length, _factor)
         return loading, _factor(loading, h, probit)
-
-    def new_factor(values: Values) -> Tensor:
-        family, arguments = _factor_law(specification, values)
-        return family.dist(**arguments, shape=len(series.periods))  # type: ignore[attr-defined]
 
     def log_density(probit: Tensor, h: Tensor, *given: Tensor) -> Tensor:
         values = dict(zip(names, given, strict=True))
         loading, factor = implied(probit, h, values)
-        return pm.logp(new_factor(values), factor).sum() - pt.log(loading).sum()
+        return law.log_density(factor, values) - pt.log(loading).sum()
 
     def draw(h: Tensor, *given: Tensor) -> Tensor:
         values = dict(zip(names, given, strict=True))
-        factor = new_factor(values)
-        return _probit(loadings(specification, values, [factor], lambda _, own: own), h, factor)
+        factor = law.draw(values)
+        return probit_of(loadings(specification, values, [factor], length), h, factor)
 
     parameters, labels = [threshold, *map(sampled.get, names)], period_labels(series.periods).values
     probit = observe_rates(series.kind, series.value, labels, parameters, log_density, draw)
-    return _paths(specification, *implied(probit, threshold, {n: sampled[n] for n in names}))
+    return named_paths(specification, *implied(probit, threshold, {n: sampled[n] for n in names}))

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from creditrho.analysis.tables import interval_rows
+from creditrho.model.custom_specification import Custom
 from creditrho.model.parameters import PARAMETERS
 from creditrho.posterior.pairs import PAIR_PARAMETERS
-from creditrho.posterior.record import as_shown, constants, own_names
+from creditrho.posterior.record import as_shown, constants, own_names, part_names
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
 from creditrho.reporting.sections import words
 from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, ON_FIRST_PAGE, Subject
@@ -31,9 +32,10 @@ def estimates(subject: Subject) -> list[Block]:
     names, blocks = subject.shown(IN_TABLES), list[Block]()
     if len(fit.sectors) > ON_FIRST_PAGE:
         blocks.append(main_table(subject, names, selection))
-    others = [*_OTHERS, *own_names(fit)] if fit.model.has_equations else own_names(fit)
+    ours = [] if isinstance(fit.model, Custom) else [*_OTHERS, *part_names(fit)]
+    others = list(dict.fromkeys([*ours, *own_names(fit)]))
     groups = {"Other parameters.": others}
-    if fit.model.has_equations and fit.model.terms:
+    if fit.model.terms:
         blocks.append(
             Text(
                 "The first page's correlation includes the swings that the macroeconomic series "

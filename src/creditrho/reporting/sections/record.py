@@ -6,7 +6,10 @@ from creditrho.data.history import describe_excluded
 from creditrho.data.periods import describe_periods, period_labels
 from creditrho.errors import in_words, list_names
 from creditrho.model.cells import ABOVE, BELOW, MISSING
+from creditrho.model.custom_specification import Custom
 from creditrho.model.parameters import term_label
+from creditrho.model.parts.calendar import Break, Seasons
+from creditrho.model.parts.factor import AR2
 from creditrho.model.parts.threshold import FixedPD
 from creditrho.model.toml import to_toml
 from creditrho.notes import as_notes
@@ -63,23 +66,41 @@ def data(subject: Subject, book_notes: list[str]) -> list[Block]:
 
 def _model(subject: Subject) -> str:
     model, nouns = subject.fit.model, subject.nouns
-    if not model.has_equations:
+    if isinstance(model, Custom):
         return "The model is the modeller's own, and its equations are not recorded here."
-    threshold = "is fixed." if isinstance(model.threshold, FixedPD) else "is constant."
+    threshold = "is fixed." if isinstance(model.parts.threshold, FixedPD) else "is constant."
     if model.terms:
         threshold = f"moves with {in_words(map(term_label, model.terms), 20)}."
         threshold += " These act slowly, through a fading mean of their past." * model.remembers
+    dated = model.parts.calendar.parts
+    if dated and not model.terms:
+        threshold = threshold.replace(".", ", but for the following.")
+    threshold += " It has seasons." * any(isinstance(part, Seasons) for part in dated)
+    if breaks := [str(part.period) for part in dated if isinstance(part, Break)]:
+        threshold += (
+            f" Its level changes in {in_words(breaks)}, and the figures are of the last level."
+        )
+    correlation = (
+        "rises after large shocks"
+        if model.recursion
+        else "moves"
+        if model.correlation
+        else "is constant"
+    )
     sentences = [
         f"The model is Vasicek's, on which Basel's capital formula rests: a {nouns.sector}'s "
         "obligors all feel one economic cycle, and the asset correlation is its share in their "
         "fortunes.",
         f"The {nouns.pd} {threshold}",
-        "Correlation rises after large shocks."
-        if model.correlation
-        else "Correlation is constant.",
+        f"Correlation {correlation}.",
         "Good and bad periods may come in runs."
-        if model.factor
+        + " A change for the worse or the better may go on." * isinstance(model.factor, AR2)
+        if model.parts.factor.has_memory
         else "The cycle has no memory from one period to the next.",
+        *(
+            f"The modeller has written the {part.role}'s part {part.label}. {part.summary}".strip()
+            for part in model.users_parts
+        ),
         f"The {nouns.sector}s are estimated together."
         + " They share a cycle, and each has its own as well." * bool(model.own_cycles)
         if model.is_joint

@@ -100,7 +100,7 @@ class Subject:
         for name in constants(fit, ["pd", "rho", "theta"]):
             if "sector" in fit.posterior[name].dims and name not in own_names(fit):
                 found[name] = fit.posterior[name].values.reshape(-1, len(fit.sectors))
-        if self.is_moving or "rho_total" in fit.posterior:
+        if self.is_moving or "rho_total" in fit.posterior or fit.model.has_own_long_run:
             pds, rhos = np.transpose([sector.long_run() for sector in sectors_of(fit)], (1, 2, 0))
             found = {"pd": pds, "rho": rhos} | {n: v for n, v in found.items() if n == "theta"}
         return {n: pd.DataFrame(v, columns=fit.sectors, copy=False) for n, v in found.items()}

@@ -9,7 +9,6 @@ output address it gives the log density and gradient of one point. With one it e
 points, giving their log densities and their outputs.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -60,10 +59,18 @@ def _copy_point(size: int, expanded: int, point_: Any, out_: Any, header_: Any) 
     return 0
 
 
+def compile_model(has_moves: bool = False) -> CompiledModel:
+    """Return the machine code that serves all built-in parts, in a form that can be kept."""
+    problem = probe(has_moves)
+    function, callbacks = compile_problem(problem)
+    at_probe = np.hstack(function(*probe_point(problem), *problem.data.values()))
+    return CompiledModel(list(map(_machine_code, callbacks)), at_probe)
+
+
 # PyTensor's own cache would wrap each Op in more functions, and Numba optimises each of them again.
 @pytensor.config.change_flags(numba__cache=False)
-def compile_model(has_moves: bool = False) -> CompiledModel:
-    problem = probe(has_moves)
+def compile_problem(problem: Problem) -> tuple[Any, list[Any]]:
+    """Return PyTensor's function, and the density and the recorder as Numba's C callbacks."""
     function = _pytensor_function(problem)
     arguments = [("point", value.ndim) for value in problem.start.values()]
     arguments += [("data", value.ndim) for value in problem.data.values()]
@@ -81,13 +88,9 @@ def compile_model(has_moves: bool = False) -> CompiledModel:
     exec(source, scope)
     types = numba.types
     doubles = types.CPointer(types.double)
-    functions = [
-        _machine_code(scope["density"], (types.uint64, doubles, doubles, doubles, types.voidptr)),
-        _machine_code(_copy_point, (types.uint64, types.uint64, doubles, doubles, types.voidptr)),
-    ]
-    return CompiledModel(
-        functions, np.hstack(function(*probe_point(problem), *problem.data.values()))
-    )
+    density = numba.cfunc(numba.int64(types.uint64, doubles, doubles, doubles, types.voidptr))
+    recorder = numba.cfunc(numba.int64(types.uint64, types.uint64, doubles, doubles, types.voidptr))
+    return function, [density(scope["density"]), recorder(_copy_point)]
 
 
 def _view(index: int, source: str, rank: int) -> str:
@@ -99,20 +102,21 @@ def _view(index: int, source: str, rank: int) -> str:
 
 def _pytensor_function(problem: Problem) -> Any:
     """Compile the model's log density, its gradient and the outputs, with the data as arguments."""
-    model = sampled_model(problem)
+    model = sampled_model(problem, is_for_any_data=True)
     logp, outputs = density_and_outputs(model)
     logp = rewrite_graph(logp, include=["canonicalize", "local_remove_check_parameter"])
     gradient = pt.concatenate(pt.grad(logp, model.value_vars))
     data = {model[name]: model[name].type() for name in problem.data}
     results = graph_replace([logp, gradient, outputs], data, strict=False)
-    function = pytensor.function([*model.value_vars, *data.values()], results, mode="NUMBA")
+    function = pytensor.function(
+        [*model.value_vars, *data.values()], results, mode="NUMBA", on_unused_input="ignore"
+    )
     if function.get_shared():
         raise RuntimeError(f"The graph depends on {function.get_shared()}, which are not its data.")
     return function
 
 
-def _machine_code(function: Callable[..., Any], arguments: tuple[Any, ...]) -> MachineCode:
-    callback = numba.cfunc(numba.int64(*arguments))(function)
+def _machine_code(callback: Any) -> MachineCode:
     # These would tie the code to this process: PyTensor's calls into SciPy, and raw addresses.
     if "_ptr_cache_" in callback.inspect_llvm() or callback._library.has_dynamic_globals:
         raise RuntimeError("The graph uses an operation that cannot be kept in the disk cache.")

@@ -2,7 +2,7 @@
 
 import ctypes
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
 
@@ -15,19 +15,20 @@ from creditrho.sampler.compiled.nutpie_core import run_chains
 from creditrho.sampler.limits import Limit
 from creditrho.sampler.settings import Effort, Settings
 from creditrho.sampler.target import Run, Target
+from creditrho.sampler.toolchain import compiling
 from creditrho.theory.vasicek import Array
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
-#: By whether they are for a model with moves between grades.
-_loaded: dict[bool, list[LoadedFunction]] = {}
+#: By the `code_key` of the problems that they serve.
+_loaded: dict[Hashable, list[LoadedFunction]] = {}
 _lock = threading.Lock()
 
 
 class CompiledTarget(Target):
     def __init__(self, problem: Problem, functions: list[LoadedFunction] | None = None) -> None:
         super().__init__(problem)
-        self._density, self._recorder = functions or loaded(has_moves=problem.has_moves)
+        self._density, self._recorder = functions or functions_for(problem)
         self._data = np.concatenate([each.ravel() for each in problem.data.values()], dtype=float)
         layout = _layout(problem.start.values()) + _layout(problem.data.values())
         self._header = np.array(
@@ -66,6 +67,22 @@ class CompiledTarget(Target):
         if not np.allclose(self.evaluate(run.points[:, -1])[0], run.statistics["lp"][:, -1]):
             raise RuntimeError("nutpie's draws do not have the log densities that it reports.")
         return run
+
+
+def functions_for(
+    problem: Problem, on_compile: Callable[[], object] = lambda: None
+) -> list[LoadedFunction]:
+    """Code with users' parts in it is kept for as long as the process, and never on disk."""
+    if not problem.needs_own_code:
+        return loaded(on_compile, problem.has_moves)
+    with _lock:
+        if (key := problem.code_key) not in _loaded:
+            on_compile()
+            with compiling():
+                from creditrho.sampler.compiled.compiler import compile_problem
+
+                _loaded[key] = compile_problem(problem)[1]
+        return _loaded[key]
 
 
 def loaded(

@@ -1,0 +1,71 @@
+"""Where a problem keeps the parameters that the kernel has no slots of their own for.
+
+These are the parameters of dated effects and of users' parts. Each takes the slot of a further
+slope, which gives it a prior. Its column of the design is its effect if that is linear, or else 0.
+"""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from creditrho.model.coordinates import Coordinates
+from creditrho.model.parts.calendar import Calendar, DatedEffect
+from creditrho.model.priors import Prior
+from creditrho.model.series import Series
+from creditrho.model.specification import Specification
+from creditrho.theory.vasicek import Array
+
+
+class FurtherParameters:
+    def __init__(self, specification: Specification, series: Series) -> None:
+        self.priors: dict[str, Prior] = {}
+        self._terms, columns, curved = len(specification.terms), [], []
+        for part, priors in specification.further_priors(series.periods):
+            self.priors |= priors
+            found = part.columns(list(priors), series) if isinstance(part, DatedEffect) else None
+            if found is None and isinstance(part, DatedEffect):
+                curved.append(part)
+            columns.append(np.zeros((len(series.periods), len(priors))) if found is None else found)
+        #: By period and parameter.
+        self.columns = np.hstack([np.empty((len(series.periods), 0)), *columns])
+        #: The dated effects that are not linear, which a graph has to compute.
+        self.curved = Calendar(tuple(curved))
+
+    def rows(self, coordinates: Coordinates) -> dict[str, np.ndarray]:
+        """Return each parameter's rows in the table of slots, one for each sector."""
+        return {name: coordinates.rows(self._terms + i) for i, name in enumerate(self.priors)}
+
+    def set_free(self, coordinates: Coordinates) -> None:
+        for name, rows in self.rows(coordinates).items():
+            if (prior := self.priors[name]).is_unbounded:
+                coordinates.free(name, rows, [prior], 0)
+            else:
+                # A positive parameter may have any size, and moves like its log around that.
+                median = float(prior.to_scipy().median())
+                coordinates.free(name, rows, [prior], median, 2 * abs(median))
+
+    def whitening(self, of_slopes: Array) -> Array:
+        """Extend the slopes' centre and root, so that steps of 1 suit the unbounded parameters."""
+        if not self.priors:
+            return of_slopes
+        if not len(of_slopes):
+            of_slopes = np.eye(self._terms, self._terms + 1)
+        centres, scales = np.zeros(len(self.priors)), np.ones(len(self.priors))
+        for place, (prior, column) in enumerate(
+            zip(self.priors.values(), self.columns.T, strict=True)
+        ):
+            if prior.is_unbounded:
+                centres[place], scale = prior.values[-2:]
+                scales[place] = scale / np.hypot(1, 20 * scale * column.std())
+        root = block_diag(of_slopes[:, :-1], np.diag(scales))
+        return np.column_stack([root, np.r_[of_slopes[:, -1], centres]])
+
+    def column_means(self, series: Series) -> Array:
+        """Return the mean of each slope's column where the sector was observed. Terms have 0."""
+        means = self.columns[series.observed].sum(axis=0) / max(series.observed.sum(), 1)
+        return np.r_[np.zeros(self._terms), means]
+
+    def beside(self, design: Array, series: Series) -> Array:
+        """Add the columns to a sector's design. They have no memory, and so need no lead-in."""
+        before = 0 if series.lead_in is None else 1 + len(series.lead_in)
+        padding = (before, len(design) - before - len(self.columns))
+        return np.hstack([design, np.pad(self.columns, [padding, (0, 0)])])
