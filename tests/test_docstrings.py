@@ -12,7 +12,7 @@ from support import quietly
 
 import creditrho as cr
 
-MODULES = ("analysis", "classical", "datasets", "plot", "theory")
+MODULES = ("analysis", "classical", "datasets", "parts", "plot", "theory")
 MODEL = ["describe", "effective_priors", "fit", "name", "save", "terms", "to_pymc"]
 FIT = "cautions draws idata intervals matrix passed posterior_predictive save sectors"
 HISTORY = "digest frequency from_counts from_rates has_counts overlaps periods sectors select"

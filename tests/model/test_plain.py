@@ -9,6 +9,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from own_parts import Fading
 from pymc.model.transform.conditioning import remove_value_transforms
 from pytensor.graph import ancestors
 from scipy import stats
@@ -49,6 +50,7 @@ DATA = {
     "counts": cr.read(DEFAULTS.assign(**{"a obligors": 300, "b obligors": 300})),
 }
 EVERY_PART = cr.Model(threshold=cr.Macro(TERMS), correlation=cr.Recursive(3), factor=cr.AR1())
+DATED = [cr.Seasons(), cr.Break("2010Q3"), Fading()]
 MODELS = {
     "static": STATIC,
     "ar1": AR1,
@@ -79,6 +81,10 @@ MODELS = {
     ),
     "common": cr.JointModel(dependence="common"),
     "free": cr.JointModel(dependence="free", eta=2),
+    "dated": cr.Model(threshold=[cr.Macro(TERMS, memory=True), *DATED], factor=cr.AR2()),
+    "global, dated": cr.JointModel(threshold=DATED, factor=cr.AR2()),
+    "common, momentum": cr.JointModel(dependence="common", factor=cr.AR2()),
+    "free, momentum": cr.JointModel(dependence="free", factor=cr.AR2()),
 }
 RANGES = {"h": (-2.2, -1.9), "logit_pd": (-4, -3), "base_pd": (0.01, 0.03), "base_rho": (0.1, 0.2)}
 RANGES |= {"log_obligors": (5, 7)}
@@ -152,6 +158,7 @@ BROADEST = [
     ("free, fixed PD", "exact"),
     ("memory", "counts"),
     ("global", "counts"),
+    ("global, dated", "exact"),
     ("joint memory", "exact"),
     ("common", "pooled"),
     ("free", "censored"),

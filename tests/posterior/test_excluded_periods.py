@@ -74,7 +74,7 @@ def test_an_earlier_fit_keeps_its_draws_and_gets_the_right_long_run(shocked, tmp
 
 def test_no_dependence_rests_on_the_terms_of_excluded_periods():
     def figures(fit):
-        pools = [LoanPool(name, None, None, None) for name in fit.sectors]
+        pools = [LoanPool(name, None, None) for name in fit.sectors]
         yield factor_correlations(fit, pools)
         yield fit.draws("default_correlation").values
         yield from _fitted_draws(fit, "a", fit.history.time_basis)

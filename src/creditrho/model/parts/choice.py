@@ -18,7 +18,7 @@ _BASES: dict[str, type[AnyPart]] = {
     "factor": Factor,
     "correlation": Correlation,
 }
-_BUILT_IN: dict[str, tuple[type[Part], ...]] = {
+BUILT_IN: dict[str, tuple[type[Part], ...]] = {
     "threshold": (Macro, FixedPD, Seasons, Break),
     "factor": (AR1, AR2),
     "correlation": (Recursive,),
@@ -63,7 +63,7 @@ def accepted(role: str, part: Any) -> Any:
     if isinstance(part, type) and issubclass(part, base):
         raise InputError(f"{role} is the class {part.__name__}. Give an object: {part.__name__}().")
     if not isinstance(part, base):
-        choices = " or ".join(f"{kind.__name__}(...)" for kind in _BUILT_IN[role])
+        choices = " or ".join(f"{kind.__name__}(...)" for kind in BUILT_IN[role])
         raise InputError(
             f"{role} is {part!r}. Give {choices}, or a subclass of parts.{base.__name__}; or leave "
             "it out."
@@ -85,9 +85,7 @@ def accepted(role: str, part: Any) -> Any:
 
 
 def _built_in_parent(part: object) -> Any:
-    return next(
-        (kind for own in _BUILT_IN.values() for kind in own if isinstance(part, kind)), None
-    )
+    return next((kind for own in BUILT_IN.values() for kind in own if isinstance(part, kind)), None)
 
 
 def changed_priors(part: Any, role: str = "") -> set[str]:
