@@ -34,8 +34,12 @@ MODELS = {
 STUDIES = [f"{name}/{kind}" for name in MODELS for kind in ("rates", "counts")]
 STUDIES += ["ar1/censored", "joint/rates", "joint/counts", "ar1/pool", "stable/rates"]
 STUDIES += ["stress/rates", "stress/counts"]
+STUDIES += ["ar2/rates", "ar2/counts", "seasons/rates", "break/rates"]
 MODELS["stress"] = cr.Model(threshold=cr.Macro(TERMS, memory=True), factor=cr.AR1())
 MODELS["stable"] = cr.Model(correlation=cr.Recursive(2, "stable"))
+MODELS["ar2"] = cr.Model(factor=cr.AR2())
+MODELS["seasons"] = cr.Model(threshold=cr.Seasons(), factor=cr.AR1())
+MODELS["break"] = cr.Model(threshold=cr.Break("2007Q1"), factor=cr.AR1())
 
 
 def as_history(rate: pd.DataFrame, defaults: pd.DataFrame | None) -> cr.History:
