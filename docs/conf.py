@@ -27,6 +27,9 @@ html_theme_options = {"use_download_button": False, "footer_content_items": []}
 #: What the manual lists of these classes, beside what their own docstrings do.
 _OF_MODELS = "describe effective_priors fit name prior_predictive save simulate terms to_pymc"
 _MEMBERS = {
+    "Threshold": "effect",
+    "Factor": "ahead shock",
+    "Correlation": "shift",
     "Fit": "cautions draws idata intervals matrix passed posterior_predictive save sectors",
     "History": "digest frequency from_counts from_rates has_counts overlaps periods sectors select "
     "time_basis to_frame totals",
