@@ -12,7 +12,7 @@ import creditrho as cr
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: The examples of these pages make large fits, or many.
 SLOW = {"README.md", "capital.md", "choosing.md", "command-line.md"}
-SLOW |= {"long-run.md", "migration.md", "models.md", "results.md", "stress.md"}
+SLOW |= {"long-run.md", "migration.md", "models.md", "parts.md", "results.md", "stress.md"}
 
 
 def blocks(page, language):
@@ -65,7 +65,7 @@ def test_links_resolve(page):
 
 
 def test_the_reference_lists_every_public_name():
-    modules = ["analysis", "classical", "datasets", "plot", "theory"]
+    modules = ["analysis", "classical", "datasets", "parts", "plot", "theory"]
     names = [name for name in cr.__all__ if name not in modules and not name.endswith("Warning")]
     names += [f"{module}.{name}" for module in modules for name in getattr(cr, module).__all__]
     text = (ROOT / "docs" / "api.md").read_text("utf-8")

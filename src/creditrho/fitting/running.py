@@ -36,7 +36,7 @@ from creditrho.sampler.versions import library_versions
 
 _COMPILING = (
     "Compiling the model to machine code, which can take a minute. That happens once: the code is "
-    "kept on this machine, and serves any data, priors and parts."
+    "kept on this machine, and serves any data, priors and built-in parts."
 )
 _COMPILING_PARTS = (
     "Compiling your parts to machine code, which can take a minute. The code serves all sectors "

@@ -11,7 +11,7 @@ import pandas as pd
 from creditrho.errors import InputError, list_names
 from creditrho.model.parts.bases import AnyPart
 from creditrho.model.parts.choice import accepted
-from creditrho.model.parts.users import UsersPart
+from creditrho.model.parts.wrapping import UsersPart
 from creditrho.model.specification import Specification, threshold_parts
 from creditrho.sampler.toolchain import compiling
 

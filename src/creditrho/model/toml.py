@@ -13,7 +13,8 @@ from creditrho.model.parts.calendar import Break, Seasons
 from creditrho.model.parts.correlation import Recursive
 from creditrho.model.parts.factor import PROCESSES
 from creditrho.model.parts.threshold import FixedPD, Macro
-from creditrho.model.parts.users import WRAPPERS, UsersPart
+from creditrho.model.parts.users import WRAPPERS
+from creditrho.model.parts.wrapping import UsersPart
 from creditrho.model.specification import JOINT_OPTIONS, Specification
 
 _TABLES = {

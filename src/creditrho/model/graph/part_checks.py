@@ -6,10 +6,12 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import ancestors
 
-from creditrho.errors import InputError, list_names
+from creditrho.errors import InputError, list_names, warn
+from creditrho.model.cycles import factor_paths
 from creditrho.model.graph.variables import PYTENSOR
 from creditrho.model.parts.part import NUMPY
-from creditrho.model.parts.users import UsersFactor, UsersPart, UsersThreshold
+from creditrho.model.parts.users import UsersFactor, UsersThreshold
+from creditrho.model.parts.wrapping import UsersPart
 from creditrho.theory.vasicek import Array
 
 _TRIALS = 7
@@ -42,6 +44,7 @@ def check_part(part: UsersPart, periods: pd.PeriodIndex) -> None:
         if (by_draw[:, 1::2] <= 0).any():
             raise part.error(method, "gives a standard deviation of 0 or less. Return it second.")
         used |= _check_shock(part, values)
+        _check_long_run_variance(part, values)
     if isinstance(part, UsersThreshold):
         _check_dates_alone(part, values, periods)
     if unused := [repr(name) for name in values if name not in used]:
@@ -77,6 +80,18 @@ def _check_dates_alone(
                 "depend on the date alone, as periods.year - 2010 does, and not on a position or a "
                 "mean.",
             )
+
+
+def _check_long_run_variance(part: UsersFactor, values: dict[str, Array]) -> None:
+    repeated = {name: each.repeat(200) for name, each in values.items()}
+    scores = np.random.default_rng(0).standard_normal((200 * _TRIALS, 60))
+    squares = factor_paths(part, repeated, scores)[:, 30:].reshape(_TRIALS, -1) ** 2
+    if not 0.7 < (typical := float(np.median(squares.mean(axis=1)))) < 1.25:
+        warn(
+            f"The factor of {part.label} has a mean square of about {typical:.3g} in the long run. "
+            "Only at 1 is rho the asset correlation, and pd the mean rate. Scale the standard "
+            "deviation that ahead returns, as √(1 − theta²) does for an AR(1)."
+        )
 
 
 def _check_shock(part: UsersFactor, values: dict[str, Array]) -> set[str | None]:

@@ -11,7 +11,8 @@ from creditrho.model.parts.correlation import Recursive
 from creditrho.model.parts.factor import AR1, AR2
 from creditrho.model.parts.part import Part
 from creditrho.model.parts.threshold import FixedPD, Level, Macro
-from creditrho.model.parts.users import WRAPPERS, UsersPart
+from creditrho.model.parts.users import WRAPPERS
+from creditrho.model.parts.wrapping import UsersPart
 
 _BASES: dict[str, type[AnyPart]] = {
     "threshold": Threshold,

@@ -1,0 +1,160 @@
+"""What it takes to use, check and save a user's part of any kind.
+
+Only the public methods of a user's object are ever called, so its other members may have any name.
+"""
+
+import ast
+import copy
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from creditrho.errors import InputError
+from creditrho.model.parts.bases import AnyPart, Values
+from creditrho.model.parts.part import FUNCTIONS, NUMPY, PlainPart
+from creditrho.model.priors import Prior, checked_prior
+from creditrho.remedies import remedy
+from creditrho.theory.vasicek import Array
+
+
+class UsersPart(PlainPart):
+    """`part` is None in a fit that was loaded without the class. `saved` then describes it."""
+
+    role: ClassVar[str]
+    #: The public methods of its kind. The first is the main one.
+    methods: ClassVar[tuple[str, ...]]
+
+    def __init__(self, part: AnyPart | None, saved: Mapping[str, Any] | None = None) -> None:
+        # A later change to the user's object must not change the forecasts of a finished fit.
+        self.part, self.saved = copy.deepcopy(part), dict(saved or {})
+        self.label = self.saved.get("class", type(part).__name__)
+        given = self.saved["priors"] if part is None else part.priors
+        if not isinstance(given, Mapping):
+            raise self.error("priors", 'is no mapping. Write it like {"a": "Normal(0, 1)"}.')
+        try:
+            self._priors = {name: checked_prior(name, prior) for name, prior in given.items()}
+        except InputError as error:
+            raise InputError(f"{self.label}.priors: {error}") from error
+        self.order = getattr(part, "order", 1) if self.role != "threshold" else 1
+        if (
+            isinstance(self.order, bool)
+            or not isinstance(self.order, int)
+            or not 0 < self.order < 25
+        ):
+            raise self.error("order", f"is {self.order!r}. Give a whole number from 1 to 24.")
+
+    def __repr__(self) -> str:
+        return f"{self.label}(...)" if self.part is None else repr(self.part)
+
+    def error(self, member: str, problem: str) -> InputError:
+        return InputError(f"{self.label}.{member} {problem}")
+
+    @property
+    def names(self) -> list[str]:
+        """Those of its own parameters."""
+        return list(self._priors)
+
+    def default_priors(self) -> dict[str, Prior]:
+        return dict(self._priors)
+
+    def at_frequency(
+        self, priors: Mapping[str, Prior], periods: pd.PeriodIndex
+    ) -> dict[str, Prior]:
+        return {name: priors[name] for name in self._priors}
+
+    def call(self, method: str, values: Values, *arguments: Any) -> Any:
+        """Call one of the user's methods, and say where and why it fails if it does."""
+        if self.part is None:
+            refuse_absent([self])
+        p = {name: values[name] for name in self._priors}
+        try:
+            return getattr(self.part, method)(p, *arguments)
+        except Exception as error:
+            raise self.error(method, self._cause(error, method, arguments)) from error
+
+    def _cause(self, error: Exception, method: str, arguments: tuple[Any, ...]) -> str:
+        said = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:200]}"
+        if isinstance(error, KeyError) and isinstance(name := error.args[0], str):
+            return f'uses the parameter {name!r}, which has no prior. Add "{name}" to its priors.'
+        if isinstance(error, IndexError) and self.role != "threshold":
+            return (
+                f"failed ({said}). `past` has at most `order` factors, and early in a history as "
+                "few as one. Set `order`, and check len(past)."
+            )
+        if isinstance(error, ValueError) and "broadcast" in said:
+            return f"mixes shapes that do not fit ({said}). Work with one value for each period."
+        if method != "shock" and (arguments[-1] is not NUMPY or isinstance(error, AttributeError)):
+            return (
+                f"failed ({said}). Its parameters may be tensors, which NumPy, math and `if` "
+                f"cannot take. Use arithmetic, and xp's {', '.join([*FUNCTIONS, 'expit', 'ndtr'])}."
+            )
+        return (
+            f"failed ({said}). Each parameter holds many draws: use xp's functions on it, not `if`."
+        )
+
+    @property
+    def summary(self) -> str:
+        """The first line of the class's own docstring."""
+        text = inspect.cleandoc(type(self.part).__doc__ or "") if self.part else ""
+        is_generated = text.startswith(f"{self.label}(")
+        return self.saved.get("summary", "" if is_generated else text.partition("\n")[0])
+
+    def trial_values(self, count: int) -> dict[str, Array]:
+        """Return draws of its parameters from the bulk of their priors, always the same ones."""
+        shares = np.random.default_rng(0).uniform(0.1, 0.9, (len(self._priors), count))
+        return {
+            n: p.to_scipy().ppf(s) for (n, p), s in zip(self._priors.items(), shares, strict=True)
+        }
+
+    def outputs(self, values: Values, periods: pd.PeriodIndex, xp: Any) -> list[Any]:
+        """Return what its main method makes of these values, in several circumstances."""
+        raise NotImplementedError
+
+    def signature(self, periods: pd.PeriodIndex) -> list[float]:
+        """Return a few numbers that change with what it computes, and not with how."""
+        if self.part is None:
+            return self.saved["signature"]
+        outputs = np.hstack(
+            [np.ravel(e) for e in self.outputs(self.trial_values(8), periods, NUMPY)]
+        )
+        weights = np.random.default_rng(0).normal(size=(3, len(outputs)))
+        return (weights @ np.nan_to_num(outputs)).tolist()
+
+    def described(self, periods: pd.PeriodIndex | None) -> dict[str, Any]:
+        """Return its entry in a model file, which holds no code."""
+        if self.part is None:
+            return self.saved
+        entry: dict[str, Any] = {"role": self.role, "class": self.label, "summary": self.summary}
+        entry["settings"] = _as_text(vars(self.part))
+        entry |= {} if periods is None else {"signature": self.signature(periods)}
+        return entry | {"priors": {name: str(prior) for name, prior in self._priors.items()}}
+
+    def _pasts(self, values: Values, xp: Any) -> list[list[Any]]:
+        """Return trial factors, in every number that `past` can have."""
+        like = (
+            np.ones(np.shape(next(iter(values.values()), 1.0)))
+            if xp is NUMPY
+            else xp.sign(np.float64(1))
+        )
+        trials = [
+            [like * size * np.cos(2.0 * t + 0.5) for t in range(self.order)] for size in (-3, 1, 3)
+        ]
+        return [past[:count] for past in trials for count in range(1, self.order + 1)]
+
+
+def refuse_absent(parts: Sequence[UsersPart]) -> NoReturn:
+    names = ", ".join(dict.fromkeys(part.label for part in parts))
+    call = f"load(path, parts=[{names}])"
+    how = remedy(f"Open it with {call}", *[f"In Python, open it with creditrho.{call}"] * 2)
+    raise InputError(f"This needs the code of {names}, which a saved fit does not hold. {how}.")
+
+
+def _as_text(settings: dict[str, Any]) -> str:
+    """Return the settings as a Python literal, or an empty string if they are no plain data."""
+    try:
+        return repr(settings) if ast.literal_eval(repr(settings)) == settings else ""
+    except (SyntaxError, ValueError):
+        return ""
