@@ -2,8 +2,8 @@
 
 The latents are mapped through a Gaussian approximation of the path's posterior, and the log weight
 corrects for that exactly. Each sector's own part, with its binomial noise, is taken as a Markov
-chain with the right variances and lag-1 covariances. The precision is then tridiagonal, and for
-exact rates at a constant correlation, and without momentum, the approximation is the posterior.
+chain with the right variances and lag-1 covariances. The precision is then a narrow band, and for
+exact rates at a constant correlation it is exact, unless those own parts have momentum.
 
 The path's rows of the tape follow those of the cells. Other names are as in `path_kernel.py`.
 """
@@ -23,8 +23,8 @@ from creditrho.model.graph.path_kernel import (
 )
 from creditrho.theory.vasicek import Array
 
-# The precision's diagonal, its entry for the period before, and the precision times the mean.
-DIAGONAL, COUPLING, NATURAL = range(LATENT + 1, LATENT + 4)
+# The precision's diagonal, its entries for the two periods before, and its product with the mean.
+DIAGONAL, COUPLING, FAR_COUPLING, NATURAL = range(LATENT + 1, LATENT + 5)
 
 
 @kernel
@@ -124,28 +124,52 @@ def add_sector_pullback(
 
 
 @kernel
-def forward(theta: float, momentum: float, start: int, tape: Array) -> float:
-    """Add the path's prior, fill in the path from row `start`, and return its log weight."""
-    gain = 1 / (1 - theta * theta)
-    for row in range(len(tape) - 1, start, -1):
-        tape[row, DIAGONAL] += gain
-        tape[row, COUPLING] -= theta * gain
-        ratio = tape[row, COUPLING] / tape[row, DIAGONAL]
-        tape[row - 1, DIAGONAL] += theta * theta * gain - ratio * tape[row, COUPLING]
-        tape[row - 1, NATURAL] -= ratio * tape[row, NATURAL]
-    tape[start, DIAGONAL] += 1
-    total = last = 0.0
-    for row in range(start, len(tape)):
-        precision, z, prior = tape[row, DIAGONAL], tape[row, LATENT], gain if row > start else 1.0
-        factor = (tape[row, NATURAL] - tape[row, COUPLING] * last) / precision + z / math.sqrt(
-            precision
+def _law(settings: Array, t: int) -> tuple[float, float, float]:
+    """Return the prior's weights on the last two factors, the second negated, and its precision."""
+    theta = settings[s.THETA] if t > 0 else 0.0
+    push = settings[s.MOMENTUM] if t > 1 else 0.0
+    return theta * (1 + push), push, 1 / ((1 - theta * theta) * (1 - push * push))
+
+
+@kernel
+def _law_pullback(
+    settings: Array, t: int, d_carry: float, d_push: float, d_log_prior: float, d_settings: Array
+) -> None:
+    theta, push = settings[s.THETA], settings[s.MOMENTUM] if t > 1 else 0.0
+    if t > 0:
+        d_settings[s.THETA] += d_carry * (1 + push) + d_log_prior * 2 * theta / (1 - theta * theta)
+    if t > 1:
+        d_settings[s.MOMENTUM] += (
+            d_push + d_carry * theta + d_log_prior * 2 * push / (1 - push * push)
         )
-        surprise = factor - theta * last
+
+
+@kernel
+def forward(settings: Array, start: int, tape: Array) -> float:
+    """Add the path's prior, fill in the path from row `start`, and return its log weight."""
+    # Each period is eliminated in turn, from the last, which leaves it conditioned on earlier ones.
+    for row in range(len(tape) - 1, start - 1, -1):
+        carry, push, prior = _law(settings, row - start)
+        tape[row, DIAGONAL] += prior
+        tape[row, COUPLING] -= prior * carry
+        tape[row, FAR_COUPLING] = prior * push
+        near, far = tape[row, COUPLING] / tape[row, DIAGONAL], prior * push / tape[row, DIAGONAL]
+        if row > start:
+            tape[row - 1, DIAGONAL] += prior * carry * carry - near * tape[row, COUPLING]
+            tape[row - 1, COUPLING] -= prior * push * (carry + near)
+            tape[row - 1, NATURAL] -= near * tape[row, NATURAL]
         if row > start + 1:
-            surprise -= momentum * (theta * last - tape[row - 2, FACTOR])
-            prior /= 1 - momentum * momentum
+            tape[row - 2, DIAGONAL] += prior * push * (push - far)
+            tape[row - 2, NATURAL] -= far * tape[row, NATURAL]
+    total = last = before = 0.0
+    for row in range(start, len(tape)):
+        carry, push, prior = _law(settings, row - start)
+        precision, z = tape[row, DIAGONAL], tape[row, LATENT]
+        pull = tape[row, NATURAL] - tape[row, COUPLING] * last - tape[row, FAR_COUPLING] * before
+        tape[row, FACTOR] = factor = pull / precision + z / math.sqrt(precision)
+        surprise = factor - carry * last + push * before
         total += 0.5 * (z * z - prior * surprise * surprise + math.log(prior / precision))
-        tape[row, FACTOR] = last = factor
+        last, before = factor, last
     return total
 
 
@@ -154,38 +178,51 @@ def backward(
     settings: Array, start: int, tape: Array, d_total: float, d: Array, d_settings: Array
 ) -> None:
     """Carry the path's cotangents back to the approximation, the latents and the settings."""
-    theta, momentum = settings[s.THETA], settings[s.MOMENTUM]
-    gain = 1 / (1 - theta * theta)
-    d_theta = d_gain = d_carried = d_carried_far = 0.0
+    d_last = d_before = 0.0
     for row in range(len(tape) - 1, start - 1, -1):
+        carry, push, prior = _law(settings, row - start)
         precision, z, factor = tape[row, DIAGONAL], tape[row, LATENT], tape[row, FACTOR]
-        last, prior = (tape[row - 1, FACTOR], gain) if row > start else (0.0, 1.0)
-        push, rise = (
-            (momentum, theta * last - tape[row - 2, FACTOR]) if row > start + 1 else (0.0, 0.0)
-        )
-        prior /= 1 - push * push
-        surprise, sd = factor - theta * last - push * rise, 1 / math.sqrt(precision)
+        last = tape[row - 1, FACTOR] if row > start else 0.0
+        before = tape[row - 2, FACTOR] if row > start + 1 else 0.0
+        surprise, sd = factor - carry * last + push * before, 1 / math.sqrt(precision)
         d_surprise = -d_total * prior * surprise
-        d_factor = d[row, FACTOR] + d_carried + d_surprise
-        d_theta -= d_surprise * last * (1 + push)
-        d_log_prior = 0.5 * d_total * (1 - prior * surprise * surprise)
-        d_settings[s.MOMENTUM] += d_log_prior * 2 * push / (1 - push * push) - d_surprise * rise
-        if row > start:
-            d_gain += d_log_prior / gain
-        d[row, LATENT] = d_factor * sd + d_total * z
-        d[row, NATURAL], d[row, COUPLING] = d_factor / precision, -d_factor * last / precision
-        d[row, DIAGONAL] = -(d_factor * (factor - 0.5 * z * sd) + 0.5 * d_total) / precision
-        d_carried = -d_factor * tape[row, COUPLING] / precision + d_carried_far
-        d_carried, d_carried_far = d_carried - d_surprise * theta * (1 + push), d_surprise * push
-    for row in range(start + 1, len(tape)):
-        ratio, mean = (
-            tape[row, COUPLING] / tape[row, DIAGONAL],
-            tape[row, NATURAL] / tape[row, DIAGONAL],
+        d_factor = d[row, FACTOR] + d_last + d_surprise
+        d_log_prior = 0.5 * (d_total + d_surprise * surprise)
+        _law_pullback(
+            settings, row - start, -d_surprise * last, d_surprise * before, d_log_prior, d_settings
         )
-        d_diagonal, d_natural = d[row - 1, DIAGONAL], d[row - 1, NATURAL]
-        d[row, COUPLING] -= 2 * ratio * d_diagonal + mean * d_natural
-        d[row, NATURAL] -= ratio * d_natural
-        d[row, DIAGONAL] += ratio * (ratio * d_diagonal + mean * d_natural)
-        d_gain += d[row, DIAGONAL] + theta * (theta * d_diagonal - d[row, COUPLING])
-        d_theta += gain * (2 * theta * d_diagonal - d[row, COUPLING])
-    d_settings[s.THETA] = d_theta + 2 * d_gain * theta * gain * gain
+        d[row, LATENT] = d_factor * sd + d_total * z
+        d[row, NATURAL] = d_pull = d_factor / precision
+        d[row, COUPLING], d[row, FAR_COUPLING] = -d_pull * last, -d_pull * before
+        d[row, DIAGONAL] = -(d_factor * (factor - 0.5 * z * sd) + 0.5 * d_total) / precision
+        d_last = d_before - d_pull * tape[row, COUPLING] - d_surprise * carry
+        d_before = d_surprise * push - d_pull * tape[row, FAR_COUPLING]
+    for row in range(start + 1, len(tape)):
+        carry, push, prior = _law(settings, row - start)
+        precision = tape[row, DIAGONAL]
+        near, far = tape[row, COUPLING] / precision, tape[row, FAR_COUPLING] / precision
+        mean = tape[row, NATURAL] / precision
+        # These are the cotangents of the entries of one period before, and of two.
+        d_diagonal, d_coupling, d_natural = (
+            d[row - 1, DIAGONAL],
+            d[row - 1, COUPLING],
+            d[row - 1, NATURAL],
+        )
+        d_far_diagonal = d[row - 2, DIAGONAL] if row > start + 1 else 0.0
+        d_far_natural = d[row - 2, NATURAL] if row > start + 1 else 0.0
+        d_near = near * d_diagonal + far * d_coupling + mean * d_natural
+        d_far = far * d_far_diagonal + mean * d_far_natural
+        d[row, COUPLING] -= d_near + near * d_diagonal
+        d[row, FAR_COUPLING] -= d_far + far * d_far_diagonal + near * d_coupling
+        d[row, NATURAL] -= near * d_natural + far * d_far_natural
+        d[row, DIAGONAL] += near * d_near + far * d_far
+        d_carry = carry * d_diagonal - push * d_coupling - d[row, COUPLING]
+        d_push = push * d_far_diagonal + d[row, FAR_COUPLING]
+        d_log_prior = prior * (d[row, DIAGONAL] + carry * d_carry + push * d_push)
+        d_carry, d_push = (
+            d_carry + carry * d_diagonal,
+            d_push + push * d_far_diagonal - carry * d_coupling,
+        )
+        _law_pullback(
+            settings, row - start, prior * d_carry, prior * d_push, d_log_prior, d_settings
+        )

@@ -68,7 +68,7 @@ def forward(
     if has_global:
         for t in range(periods):
             tape[size + t, LATENT] = latent[next_latent + t]
-        total[0] = global_kernel.forward(settings[s.THETA], settings[s.MOMENTUM], size, tape)
+        total[0] = global_kernel.forward(settings, size, tape)
     mixing = s.FIRST_SECTOR + count * width
     for k in range(count):
         block, earlier = block_of(settings, k, width), k if mixing < len(settings) else 0
