@@ -17,6 +17,8 @@ from creditrho.model.graph.path_kernel import (
     FACTOR,
     GUIDE,
     LATENT,
+    PROBIT,
+    RHO,
     THRESHOLD,
     at_rest,
     at_rest_pullback,
@@ -25,6 +27,8 @@ from creditrho.theory.vasicek import Array
 
 # The precision's diagonal, its entries for the two periods before, and its product with the mean.
 DIAGONAL, COUPLING, FAR_COUPLING, NATURAL = range(LATENT + 1, LATENT + 5)
+# The cotangents of a period's law take columns that the path has no other use for.
+_CARRY, _PUSH, _LOG_PRIOR = RHO, PROBIT, NATURAL + 1
 
 
 @kernel
@@ -136,20 +140,19 @@ def _law_pullback(
     settings: Array, t: int, d_carry: float, d_push: float, d_log_prior: float, d_settings: Array
 ) -> None:
     theta, push = settings[s.THETA], settings[s.MOMENTUM] if t > 1 else 0.0
-    if t > 0:
-        d_settings[s.THETA] += d_carry * (1 + push) + d_log_prior * 2 * theta / (1 - theta * theta)
+    d_settings[s.THETA] += d_carry * (1 + push) + d_log_prior * 2 * theta / (1 - theta * theta)
     if t > 1:
-        d_settings[s.MOMENTUM] += (
-            d_push + d_carry * theta + d_log_prior * 2 * push / (1 - push * push)
-        )
+        d_push += d_carry * theta + d_log_prior * 2 * push / (1 - push * push)
+        d_settings[s.MOMENTUM] += d_push
 
 
 @kernel
 def forward(settings: Array, start: int, tape: Array) -> float:
     """Add the path's prior, fill in the path from row `start`, and return its log weight."""
+    later = _law(settings, 2)
     # Each period is eliminated in turn, from the last, which leaves it conditioned on earlier ones.
     for row in range(len(tape) - 1, start - 1, -1):
-        carry, push, prior = _law(settings, row - start)
+        carry, push, prior = later if row > start + 1 else _law(settings, row - start)
         tape[row, DIAGONAL] += prior
         tape[row, COUPLING] -= prior * carry
         tape[row, FAR_COUPLING] = prior * push
@@ -163,7 +166,7 @@ def forward(settings: Array, start: int, tape: Array) -> float:
             tape[row - 2, NATURAL] -= far * tape[row, NATURAL]
     total = last = before = 0.0
     for row in range(start, len(tape)):
-        carry, push, prior = _law(settings, row - start)
+        carry, push, prior = later if row > start + 1 else _law(settings, row - start)
         precision, z = tape[row, DIAGONAL], tape[row, LATENT]
         pull = tape[row, NATURAL] - tape[row, COUPLING] * last - tape[row, FAR_COUPLING] * before
         tape[row, FACTOR] = factor = pull / precision + z / math.sqrt(precision)
@@ -178,27 +181,26 @@ def backward(
     settings: Array, start: int, tape: Array, d_total: float, d: Array, d_settings: Array
 ) -> None:
     """Carry the path's cotangents back to the approximation, the latents and the settings."""
-    d_last = d_before = 0.0
+    later, d_last, d_before = _law(settings, 2), 0.0, 0.0
     for row in range(len(tape) - 1, start - 1, -1):
-        carry, push, prior = _law(settings, row - start)
+        carry, push, prior = later if row > start + 1 else _law(settings, row - start)
         precision, z, factor = tape[row, DIAGONAL], tape[row, LATENT], tape[row, FACTOR]
         last = tape[row - 1, FACTOR] if row > start else 0.0
         before = tape[row - 2, FACTOR] if row > start + 1 else 0.0
         surprise, sd = factor - carry * last + push * before, 1 / math.sqrt(precision)
         d_surprise = -d_total * prior * surprise
         d_factor = d[row, FACTOR] + d_last + d_surprise
-        d_log_prior = 0.5 * (d_total + d_surprise * surprise)
-        _law_pullback(
-            settings, row - start, -d_surprise * last, d_surprise * before, d_log_prior, d_settings
-        )
+        d[row, _CARRY], d[row, _PUSH] = -d_surprise * last, d_surprise * before
+        d[row, _LOG_PRIOR] = 0.5 * (d_total + d_surprise * surprise)
         d[row, LATENT] = d_factor * sd + d_total * z
         d[row, NATURAL] = d_pull = d_factor / precision
         d[row, COUPLING], d[row, FAR_COUPLING] = -d_pull * last, -d_pull * before
         d[row, DIAGONAL] = -(d_factor * (factor - 0.5 * z * sd) + 0.5 * d_total) / precision
         d_last = d_before - d_pull * tape[row, COUPLING] - d_surprise * carry
         d_before = d_surprise * push - d_pull * tape[row, FAR_COUPLING]
+    d_carry = d_push = d_log_prior = 0.0
     for row in range(start + 1, len(tape)):
-        carry, push, prior = _law(settings, row - start)
+        carry, push, prior = later if row > start + 1 else _law(settings, row - start)
         precision = tape[row, DIAGONAL]
         near, far = tape[row, COUPLING] / precision, tape[row, FAR_COUPLING] / precision
         mean = tape[row, NATURAL] / precision
@@ -216,13 +218,14 @@ def backward(
         d[row, FAR_COUPLING] -= d_far + far * d_far_diagonal + near * d_coupling
         d[row, NATURAL] -= near * d_natural + far * d_far_natural
         d[row, DIAGONAL] += near * d_near + far * d_far
-        d_carry = carry * d_diagonal - push * d_coupling - d[row, COUPLING]
-        d_push = push * d_far_diagonal + d[row, FAR_COUPLING]
-        d_log_prior = prior * (d[row, DIAGONAL] + carry * d_carry + push * d_push)
-        d_carry, d_push = (
-            d_carry + carry * d_diagonal,
-            d_push + push * d_far_diagonal - carry * d_coupling,
+        by_carry = carry * d_diagonal - push * d_coupling - d[row, COUPLING]
+        by_push = push * d_far_diagonal + d[row, FAR_COUPLING]
+        d_log_prior += d[row, _LOG_PRIOR] + prior * (
+            d[row, DIAGONAL] + carry * by_carry + push * by_push
         )
-        _law_pullback(
-            settings, row - start, prior * d_carry, prior * d_push, d_log_prior, d_settings
-        )
+        d_carry += d[row, _CARRY] + prior * (by_carry + carry * d_diagonal)
+        d_push += d[row, _PUSH] + prior * (by_push + push * d_far_diagonal - carry * d_coupling)
+        # The second period has a law of its own, and all later ones share theirs.
+        if row in (start + 1, len(tape) - 1):
+            _law_pullback(settings, row - start, d_carry, d_push, d_log_prior, d_settings)
+            d_carry = d_push = d_log_prior = 0.0

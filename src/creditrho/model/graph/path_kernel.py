@@ -112,7 +112,7 @@ def forward(
         tape[i, FACTOR], tape[i, RHO], tape[i, PROBIT] = factor, rho, mean + sd * fresh * memo[0]
         tape[i, LOADING], tape[i, STRETCH], tape[i, MEAN] = loading, stretch, mean
         tape[i, OWN], tape[i, SHIFT], expected, fresh = own, shift, theta * own, renewal
-        if i >= count:
+        if momentum != 0 and i >= count:
             expected, fresh = expected + momentum * (expected - last), later_renewal
     return total
 
@@ -148,6 +148,7 @@ def backward(
     d_log_loadings = d_carried = d_carried_far = d_next_shift = d_window_shifts = d_momentum = 0.0
     momentum = own_momentum(settings, block)
     later_calm = math.sqrt(1 - momentum * momentum)
+    renewal_per_calm = renewal / later_calm
 
     for i in range(len(cells) - count + first, -1, -count):
         kind, loading, stretch = int(cells[i, KIND]), tape[i, LOADING], tape[i, STRETCH]
@@ -192,7 +193,7 @@ def backward(
         if i >= count:
             d_renewal += d_fresh * calm
         d_theta += d_expected * (1 + push) * last
-        d_momentum += d_expected * rise - d_fresh * renewal * push / calm
+        d_momentum += d_expected * rise - d_fresh * push * renewal_per_calm
         d_carried, d_carried_far = (
             d_expected * theta * (1 + push) + d_carried_far,
             -d_expected * push,
