@@ -28,6 +28,11 @@ class Fading(cr.parts.Threshold):
         return p["jump"] * (age >= 0) * 0.5 ** (xp.maximum(age, 0) / p["half_life"])
 
 
+class KnownOffset(cr.parts.Threshold):
+    def effect(self, p, periods, xp):
+        return 0.3 * periods.isin(["2019Q2", "2020Q1"])
+
+
 class Heavy(cr.parts.Factor):
     priors = {"theta": "Uniform(0, 1)", "extra_df": "Gamma(2, 0.1)"}
     order = 1

@@ -13,6 +13,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: The examples of these pages make large fits, or many.
 SLOW = {"README.md", "capital.md", "choosing.md", "command-line.md"}
 SLOW |= {"long-run.md", "migration.md", "models.md", "parts.md", "results.md", "stress.md"}
+# The page on parts compiles three models, and notebook 6 covers the same ground in CI.
+MARKS = dict.fromkeys(SLOW, pytest.mark.slow) | {"parts.md": pytest.mark.study}
 
 
 def blocks(page, language):
@@ -21,7 +23,7 @@ def blocks(page, language):
 
 def pages_with(language):
     chosen = [
-        pytest.param(page, id=page.name, marks=pytest.mark.slow if page.name in SLOW else ())
+        pytest.param(page, id=page.name, marks=MARKS.get(page.name, ()))
         for page in PAGES
         if blocks(page, language)
     ]

@@ -61,6 +61,7 @@ def test_fit_then_everything_that_takes_a_fit(tmp_path):
     assert "<td>revolving retail</td>" in (first / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_failed_diagnostics_give_status_3_with_results(tmp_path):
     arguments = ["example:moodys", "--sector", "B", "--model", "static", "--draws", 30, "--seed", 1]
     assert "Failed diagnostics" in run("fit", *arguments, "--out", tmp_path, status=3).stderr

@@ -58,6 +58,7 @@ def test_without_memory_it_is_the_papers_threshold(macro):
     pd.testing.assert_frame_equal(*rates)
 
 
+@pytest.mark.slow
 def test_a_reference_rate_has_no_memory(stress_fit, macro):
     rates = stress_fit.history.rates
     beside = macro.join(rates["business"].rename("peers (fraction)"))

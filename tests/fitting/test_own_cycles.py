@@ -46,6 +46,7 @@ def test_the_reference_posterior():
             assert (abs(found - expected) < allowed).all(), (sector, name)
 
 
+@pytest.mark.slow
 def test_a_noisy_sector_keeps_its_own_correlation(noisy_fit):
     assert noisy_fit.passed
     (row,) = cr.compare_sectors(noisy_fit, sectors=["b", "a"], scale="ratio").pairs.itertuples()

@@ -72,6 +72,12 @@ def test_the_long_run_is_a_whole_year_after_the_break(dated_fit):
     assert tail["pd"] == pytest.approx(np.median(pds))
 
 
+def test_the_long_run_average_is_at_the_level_after_the_break(dated_fit):
+    average = cr.analysis.long_run_average(dated_fit, end="2009Q4").iloc[0]
+    restated = ndtr(ndtri(average["observed_mean"]) - np.median(flat(dated_fit, "break[2010Q1]")))
+    assert average["median"] == pytest.approx(restated, rel=0.06)
+
+
 def test_a_forecast_has_the_seasons_and_the_momentum(dated_fit):
     table = cr.forecast(dated_fit, 4).set_index("parameter")["mean"]
     h, path = ndtri(flat(dated_fit, "pd")), dated_fit.draws("factor").values.reshape(4000, -1)

@@ -8,7 +8,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from own_parts import AfterBadTimes, Clustered, Fading, Heavy, Pandemic, Skewed
+from own_parts import AfterBadTimes, Clustered, Fading, Heavy, KnownOffset, Pandemic, Skewed
 from scipy import integrate, stats
 from scipy.special import expit, logit, ndtr, ndtri
 from support import TERMS, quietly, slow_except
@@ -57,6 +57,7 @@ USERS = {
     "curved": {"threshold": [Fading(2020), cr.Seasons()], "factor": cr.AR1()},
     "heavy": {"factor": Heavy(), "threshold": [Fading(), cr.Macro(TERMS, memory=True)]},
     "skewed": {"factor": Skewed(), "correlation": cr.Recursive(3, "stable")},
+    "known": {"threshold": KnownOffset()},
     "clustered": {"factor": Clustered()},
     "correlation": {"correlation": AfterBadTimes(), "factor": cr.AR2()},
 }
@@ -252,7 +253,11 @@ MISTAKES = {
     "Mine.effect failed .* tensors": threshold(lambda p, d, xp: np.maximum(p["a"], 0.5)),
     "Mine.effect failed .*no attribute 'gamma'": threshold(lambda p, d, xp: xp.gamma(p["a"])),
     "Mine.effect gives a period another": threshold(lambda p, d, xp: p["a"] * np.arange(len(d))),
-    "Mine.effect is not finite": threshold(lambda p, d, xp: xp.log(p["a"] - 0.5)),
+    "Mine.effect is not finite in 2019Q1": threshold(lambda p, d, xp: xp.log(p["a"] - 0.5)),
+    r"Mine.effect failed .* \.to_numpy": threshold(lambda p, d, xp: p["a"] * d.days_in_month),
+    "Mine.effect failed .KeyError: 'x'.. It must cover": threshold(lambda p, d, xp: {}["x"]),
+    "Heavy.ahead is not finite": {"factor": Heavy(), "priors": {"theta": "Uniform(0, 3)"}},
+    "fixed at the mean rate would include": {"threshold": [cr.FixedPD("mean"), cr.Break("2020Q1")]},
     "Mine.priors has 'a', which effect never uses": threshold(lambda p, d, xp: 0.1),
     "Mine.priors names 'rho', which is already in use": threshold(
         min, priors={"rho": "Beta(1, 2)"}
@@ -321,3 +326,19 @@ def test_a_model_file_keeps_the_built_in_parts(kind, tmp_path):
     replace(model, threshold=Pandemic(), priors={}).save(path)
     with pytest.raises(cr.InputError, match="build the model in Python, with Pandemic"):
         cr.load_model(path)
+
+
+def test_a_shock_may_be_scaled_and_turned():
+    model = cr.Model(**shock(lambda a: -pm.StudentT.dist(5 + a) * (1 - 2 / (5 + a)) ** 0.5))
+    drawn = pm.draw(model.to_pymc(DATA["counts"][0])["factor"], 300, random_seed=1)
+    np.testing.assert_allclose(np.cov(drawn.T), np.eye(len(QUARTERS)), atol=0.5)
+
+
+def test_values_that_a_part_cannot_take_are_refused():
+    with pytest.raises(cr.InputError, match=r"gives no number at theta = 1\.5"):
+        cr.Model(factor=Heavy()).simulate({"pd": 0.02, "rho": 0.1, "theta": 1.5, "extra_df": 3})
+
+
+def test_an_effect_outside_the_history_is_warned_of():
+    with pytest.warns(cr.DataWarning, match="Pandemic.effect is 0 in all of 2000"):
+        cr.Model(threshold=Pandemic()).simulate({"pd": 0.02, "rho": 0.1, "support": 0.1}, 10)

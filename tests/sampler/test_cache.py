@@ -31,7 +31,7 @@ def run(cache, *years):
     return [(float(mean), compiled == "True") for mean, compiled in outputs]
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_model_is_compiled_once_for_all_processes_and_lengths_and_again_if_damaged(
     tmp_path, monkeypatch
 ):

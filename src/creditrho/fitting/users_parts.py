@@ -26,7 +26,7 @@ def check_parts(model: Specification, periods: pd.PeriodIndex) -> None:
         with compiling():
             from creditrho.model.graph.part_checks import check_part
 
-            check_part(part, periods)
+            check_part(part, periods, model.effective_priors)
 
 
 def with_classes[M: Specification](model: M, classes: Classes, periods: pd.PeriodIndex) -> M:
@@ -66,6 +66,8 @@ def _as_fitted(saved: UsersPart, candidates: list[Any], periods: pd.PeriodIndex)
             ours, theirs = wrapped.signature(periods), saved.signature(periods)
             if np.allclose(ours, theirs, rtol=1e-6):
                 return part
+    if not saved.saved["settings"] and all(isinstance(each, type) for each in candidates):
+        raise _needs_an_object(saved)
     raise InputError(
         f"{saved.label} is not the part that was fitted: its priors or what it computes have "
         "changed. Give it as it was then; or load without parts, for the intervals; or fit again."
@@ -81,7 +83,11 @@ def _rebuilt(kind: Any, saved: UsersPart) -> AnyPart:
     try:
         return kind()
     except TypeError as error:
-        raise InputError(
-            f"The settings of {saved.label} could not be saved. Give parts an object of it, as in "
-            f"[{saved.label}(...)], with the arguments that it was fitted with."
-        ) from error
+        raise _needs_an_object(saved) from error
+
+
+def _needs_an_object(saved: UsersPart) -> InputError:
+    return InputError(
+        f"The settings of {saved.label} could not be saved. Give parts an object of it, as in "
+        f"[{saved.label}(...)], with the arguments that it was fitted with."
+    )

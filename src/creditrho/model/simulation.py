@@ -105,7 +105,14 @@ def given_parameters(
     sampled |= {"obligors": given["obligors"]} if series.size_prior else sizes(series, sampled)
     sampled |= dict(tied or {})
     sampled["loading"] = sampled["loading"] * np.hypot(1, sampled.get("noise", 0))
-    return _with_paths(specification, series, sampled, rng, shocks)
+    with np.errstate(invalid="ignore"):
+        drawn = _with_paths(specification, series, sampled, rng, shocks)
+    if np.isnan(drawn["probit"]).any():
+        own = ", ".join(f"{name} = {values[name]:g}" for name in specification.users_names)
+        raise InputError(
+            f"{specification.name} gives no number at {own}. Give values that it allows."
+        )
+    return drawn
 
 
 def checked_value(name: str, value: object) -> Array:

@@ -121,6 +121,12 @@ class Specification(Curated):
 
     def _check_parts(self) -> None:
         check_names(self._chosen)
+        levels = [part for part in self._chosen_of(DatedEffect) if not isinstance(part, Seasons)]
+        if levels and any(part.pd == "mean" for part in self._chosen_of(FixedPD)):
+            raise InputError(
+                f"A PD fixed at the mean rate would include the effect of {levels[0]}, which is "
+                "then added again. Give FixedPD the PD without it, or let the PD be estimated."
+            )
         if self.is_joint and self._chosen_of(FixedPD):
             raise InputError("threshold is a FixedPD, which a joint model has not. Leave it out.")
         for part in (

@@ -30,7 +30,7 @@ class Kind(NamedTuple):
     technical: str = ""
 
 
-def _add_ar1() -> str:
+def add_ar1() -> str:
     return remedy("Add factor=AR1() to the model.", "Add --ar1.", "Fit an AR(1) factor.")
 
 
@@ -107,7 +107,7 @@ KINDS = {
         AutocorrelationWarning,
         "Bad periods come in runs in {sectors}. The model takes periods as independent, so those "
         "ranges are too narrow.",
-        _add_ar1,
+        add_ar1,
         "autocorrelation {autocorrelation:.2f}",
         "bad periods come in runs",
         "The factor is autocorrelated in {sectors}, so the intervals are too narrow.",
@@ -141,7 +141,7 @@ KINDS = {
         DataWarning,
         "The cohorts overlap, but the model takes periods as independent, so its intervals are far "
         "too narrow.",
-        _add_ar1,
+        add_ar1,
     ),
     "total": Kind(
         DataWarning,

@@ -109,7 +109,7 @@ class Sector:
 
     @property
     def periods(self) -> pd.PeriodIndex:
-        return self.series.periods if self.model.has_equations else self._fit.history.periods
+        return self._fit.history.periods if isinstance(self.model, Custom) else self.series.periods
 
     @cached_property
     def in_long_run(self) -> np.ndarray:

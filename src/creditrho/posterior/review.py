@@ -19,7 +19,7 @@ from creditrho.model.parts.factor import AR2
 from creditrho.model.parts.part import for_sector
 from creditrho.model.simulation import new_paths
 from creditrho.notes import as_notes
-from creditrho.posterior.caution_kinds import add_seasons
+from creditrho.posterior.caution_kinds import add_ar1, add_seasons
 from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.extreme_terms import extreme_terms
 from creditrho.posterior.misfit import misfits
@@ -166,11 +166,9 @@ def _part_that_would_mend(fit: Record, sector: Sector, estimate: float) -> str:
         return f"The seasons can do this. {add_seasons()}"
     if isinstance(fit.model.factor, AR2):
         return "The factor has momentum already, so look for noise, a break or an outlier."
-    part = "AR2" if fit.model.factor else "AR1"
-    how = remedy(f"factor={part}()", f"--{part.lower()}", f"an AR({part[-1]}) factor")
-    return (
-        f"Let the factor carry {'its changes' if fit.model.factor else 'its level'} on, with {how}."
-    )
+    if fit.model.factor:
+        return remedy("For momentum, try factor=AR2().", "Try --ar2.", "Try an AR(2) factor.")
+    return add_ar1()
 
 
 def _floor(fit: Record, sector: Sector) -> Iterator[Caution]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import CASES, quietly, slow_except, thinned
+from support import CASES, fitted, quietly, slow_except, thinned
 
 import creditrho as cr
 from creditrho.analysis.provisions.loan_losses import increments, live_loans
@@ -55,9 +55,18 @@ def test_a_provision_moves_smoothly_through_the_year(name, request):
     assert found[2] == pytest.approx((found[0] + found[-1]) / 2, rel=0.04)
 
 
-def test_the_order_of_day_and_month_bears_on_the_reporting_date(migration_fit):
+@pytest.fixture(scope="module")
+def grades_fit(moodys_fit):
+    """Any fit will do for reading a book, if it has the book's sectors."""
+    names = {"Baa": "BBB", "Ba": "BB", "Caa": "CCC"}
+    rates = moodys_fit.history.rates[["A", "Baa", "Ba", "B", "Caa"]].rename(columns=names)
+    history = replace(cr.History.from_rates(rates.set_axis(rates.index + 23)), has_grades=False)
+    return thinned(fitted(cr.Model(), history))
+
+
+def test_the_order_of_day_and_month_bears_on_the_reporting_date(grades_fit):
     def day(book, **options):
-        return cr.expected_credit_loss(book, migration_fit, **options).attrs["reporting_date"]
+        return cr.expected_credit_loss(book, grades_fit, **options).attrs["reporting_date"]
 
     book = BOOK.assign(stage=3)
     assert day(book, as_of="01/12/2025", dayfirst=True) == "2025-12-01"
@@ -101,9 +110,9 @@ MONTH_ENDS = ["2024-11-30", "2024-12-31"]
         (BOOK.assign(stage=[1, "POCI", 2]), "Give it stage 2, or 3"),
     ],
 )
-def test_a_book_whose_sum_could_be_wrong_is_a_question(migration_fit, book, question):
+def test_a_book_whose_sum_could_be_wrong_is_a_question(grades_fit, book, question):
     with pytest.raises((cr.InputError, cr.DataWarning), match=question):
-        cr.expected_credit_loss(book, migration_fit)
+        cr.expected_credit_loss(book, grades_fit)
 
 
 @pytest.mark.parametrize(
@@ -115,24 +124,24 @@ def test_a_book_whose_sum_could_be_wrong_is_a_question(migration_fit, book, ques
         (BOOK.assign(currency="JPY", poci=["Y", "N", "N"], secured=["Y", "N", "Y"]), {}),
     ],
 )
-def test_harmless_columns_pass(migration_fit, book, options):
-    assert len(cr.expected_credit_loss(book.assign(stage=3), migration_fit, **options)) == len(book)
+def test_harmless_columns_pass(grades_fit, book, options):
+    assert len(cr.expected_credit_loss(book.assign(stage=3), grades_fit, **options)) == len(book)
 
 
-def test_labels_that_only_sound_like_a_role_change_nothing(migration_fit):
+def test_labels_that_only_sound_like_a_role_change_nothing(grades_fit):
     book = BOOK.assign(language="French", kind="Retail excl. POCI", curr_status=["a", "b", "a"])
-    found = [cr.expected_credit_loss(each, thinned(migration_fit))["ecl"] for each in (book, BOOK)]
+    found = [cr.expected_credit_loss(each, grades_fit)["ecl"] for each in (book, BOOK)]
     np.testing.assert_array_equal(*found)
 
 
-def test_a_schedule_is_known_by_its_values(migration_fit):
+def test_a_schedule_is_known_by_its_values(grades_fit):
     book = pd.read_csv(CASES / "book_schedule.csv")
     named, other = (book.rename(columns={book.columns[-1]: n}) for n in ("amortisation", "Tilgung"))
-    found = [cr.expected_credit_loss(each, migration_fit)["ecl"] for each in (book, named, other)]
+    found = [cr.expected_credit_loss(each, grades_fit)["ecl"] for each in (book, named, other)]
     np.testing.assert_array_equal(found, [found[1]] * 3)
 
 
-def test_a_total_that_has_added_up_the_stages_is_no_loan(migration_fit, file):
+def test_a_total_that_has_added_up_the_stages_is_no_loan(grades_fit, file):
     text = BOOK.head(2).to_csv(index=False) + "Total,,3,3000,0.8,7,0.11"
     with pytest.warns(cr.DataWarning, match="Skipped the total"):
-        assert len(cr.expected_credit_loss(file(text), migration_fit)) == 2
+        assert len(cr.expected_credit_loss(file(text), grades_fit)) == 2

@@ -69,6 +69,7 @@ def test_a_known_pd_leaves_almost_no_interval(fit):
     assert row.ecl_upper / row.ecl_lower < 1.05
 
 
+@pytest.mark.slow
 def test_groups_add_up_their_loans(migration_fit):
     loans = cr.expected_credit_loss("example:loans", migration_fit)
     table = cr.expected_credit_loss("example:loans", migration_fit, by="both")

@@ -29,6 +29,7 @@ def long_run_average(
     """Estimate the average one-year default rate of a span of periods.
 
     The span may reach before and after the data. Its other periods are drawn given the data.
+    Periods before a `Break` are restated at the level after it.
 
     Parameters
     ----------

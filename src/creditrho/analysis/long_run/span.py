@@ -8,6 +8,8 @@ from creditrho.data.periods import describe_periods, period_at, period_in_words
 from creditrho.data.terms import term_values
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
+from creditrho.model.parts.calendar import Break
+from creditrho.model.parts.part import NUMPY
 from creditrho.model.preparation import without_unused
 from creditrho.model.process import thresholds
 from creditrho.posterior.paths import probits_around
@@ -50,6 +52,9 @@ def rates_over(fit: Fit, sector: Sector, span: pd.PeriodIndex, seed: int) -> Arr
     threshold = thresholds(
         fit.model, draws, series, _covariates(fit, sector.name, whole, needed), before
     )
+    # Periods before a break are restated at today's level, which is that of the long run.
+    for part in (each for each in fit.model.parts.calendar.parts if isinstance(each, Break)):
+        threshold = threshold - part.by_period(draws, whole, NUMPY)
     probit = probits_around(sector, threshold, before, rng)
     return ndtr(probit[:, whole.get_indexer(span)])
 

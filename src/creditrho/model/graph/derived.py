@@ -77,7 +77,7 @@ def latent_history(
     loading = p["loading"] * pt.exp(shift / 2)
     probit = threshold * pt.sqrt(1 + loading**2) - loading * factor
     # The latents have a standard normal prior in the sampled model, which is divided out here.
-    terms = pm.logp(parts.factor.shock(p), -rise) + pt.log(slope) + latents**2 / 2
+    terms = pm.logp(parts.factor.shock(p), -rise, warn_rvs=False) + pt.log(slope) + latents**2 / 2
     terms += (
         _binomial(probit, values, p["obligors"], cells) + (1 - is_exact) * np.log(2 * np.pi) / 2
     )

@@ -1,25 +1,30 @@
 """Trying out a user's part before anything is sampled, so that a mistake is named at once."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import ancestors
 
+from creditrho.data.periods import describe_span
 from creditrho.errors import InputError, list_names, warn
 from creditrho.model.cycles import factor_paths
 from creditrho.model.graph.variables import PYTENSOR
+from creditrho.model.parts.calendar import year_after
 from creditrho.model.parts.part import NUMPY
 from creditrho.model.parts.users import UsersFactor, UsersThreshold
 from creditrho.model.parts.wrapping import UsersPart
+from creditrho.model.priors import Prior
 from creditrho.theory.vasicek import Array
 
 _TRIALS = 7
 
 
 @np.errstate(all="ignore")
-def check_part(part: UsersPart, periods: pd.PeriodIndex) -> None:
-    method, values = part.methods[0], part.trial_values(_TRIALS)
+def check_part(part: UsersPart, periods: pd.PeriodIndex, priors: Mapping[str, Prior]) -> None:
+    method, values = part.methods[0], part.trial_values(_TRIALS, priors)
     by_draw = _by_draw(part, values, periods)
     p = {name: pt.dscalar(name) for name in values}
     outputs = part.outputs(p, periods, PYTENSOR)
@@ -47,6 +52,8 @@ def check_part(part: UsersPart, periods: pd.PeriodIndex) -> None:
         _check_long_run_variance(part, values)
     if isinstance(part, UsersThreshold):
         _check_dates_alone(part, values, periods)
+        if not by_draw[:, : len(periods)].any():
+            warn(f"{part.label}.effect is 0 in all of {describe_span(periods)}. Check its dates.")
     if unused := [repr(name) for name in values if name not in used]:
         problem = f"has {list_names(unused)}, which {' or '.join(part.methods)} never uses."
         raise part.error("priors", f"{problem} Use it, or remove it.")
@@ -70,7 +77,7 @@ def _check_dates_alone(
     part: UsersThreshold, values: dict[str, Array], periods: pd.PeriodIndex
 ) -> None:
     """A forecast asks for other periods than the fit did, and must get the same effects."""
-    longer = pd.period_range(periods[0], periods[-1] + 13)
+    longer = periods.append(year_after(periods))
     whole = part.by_period(values, longer, NUMPY)
     for rows in (slice(len(periods)), slice(1, None), slice(-3, None)):
         if not np.allclose(part.by_period(values, longer[rows], NUMPY), whole[..., rows]):

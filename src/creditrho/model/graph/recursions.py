@@ -72,7 +72,7 @@ def path_moments(law: FactorLaw, p: Values, path: Tensor, length: int | None = N
 
 def path_log_density(law: FactorLaw, p: Values, path: Tensor, length: int | None = None) -> Tensor:
     mean, sd = path_moments(law, p, path, length)
-    return (pm.logp(law.shock(p), (path - mean) / sd) - pt.log(sd)).sum()
+    return (pm.logp(law.shock(p), (path - mean) / sd, warn_rvs=False) - pt.log(sd)).sum()
 
 
 def paths_of(law: FactorLaw, p: Values, shocks: Tensor, length: int) -> Tensor:

@@ -79,7 +79,7 @@ def _history(
             _further(problem, settings), problem.sectors[0].calendar, PYTENSOR
         )
         places = data["places"][:: len(problem.sectors), 0].astype("int64")
-        effects = (every + np.zeros((len(problem.sectors), 1))).T[places].ravel()
+        effects = pt.as_tensor(every + np.zeros((len(problem.sectors), 1))).T[places].ravel()
     if not problem.is_derived:
         return HistoryWeight()(settings, latent, effects, design, data["observations"], cells)[:2]
     threshold = Thresholds()(settings, design, cells) + (effects if curved else 0)

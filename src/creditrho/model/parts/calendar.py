@@ -22,6 +22,10 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 _SEASONS = {"Y": (), "Q": ("Q1", "Q2", "Q3", "Q4"), "M": _MONTHS}
 
 
+def year_after(periods: pd.PeriodIndex) -> pd.PeriodIndex:
+    return pd.period_range(periods[-1] + 1, periods=PERIODS_PER_YEAR[periods.freqstr[0]])
+
+
 class DatedEffect(PlainPart, Threshold):
     """A threshold part that depends on the date alone."""
 
@@ -42,11 +46,17 @@ class DatedEffect(PlainPart, Threshold):
         trials = rng.normal(size=(100, len(names))) * 10 ** rng.uniform(-3, 4, (100, 1))
         trials = np.vstack([np.eye(len(names)), trials])
         reported = self.report(dict(zip(names, trials.T, strict=True)), series, NUMPY)
-        with np.errstate(all="ignore"):
-            effects = self.by_period(reported, series.calendar, NUMPY) + np.zeros((len(trials), 1))
-            columns = effects[: len(names)]
-            is_linear = np.allclose(trials @ columns, effects, rtol=1e-9, atol=1e-9)
-        return columns.T[series.places] if is_linear and np.isfinite(columns).all() else None
+        try:
+            with np.errstate(all="ignore"):
+                effects = self.by_period(reported, series.calendar, NUMPY) + np.zeros(
+                    (len(trials), 1)
+                )
+        except InputError:
+            # A linear effect is finite at every value.
+            return None
+        columns = effects[: len(names)]
+        is_linear = np.allclose(trials @ columns, effects, rtol=1e-9, atol=1e-9)
+        return columns.T[series.places] if is_linear else None
 
 
 @dataclass(frozen=True)
@@ -189,8 +199,7 @@ class Calendar(Part):
 
         That year has every season, follows the last break, and is past any one-off effect.
         """
-        last = series.calendar[-1]
-        year = pd.period_range(last + 1, periods=PERIODS_PER_YEAR[last.freqstr[0]])
+        year = year_after(series.calendar)
         effects = self.by_period(reported, year, xp) + np.zeros(len(year))
         kept = np.flatnonzero(series.in_long_run) if series.covariates.size else np.zeros(1, int)
         pds = (xp.ndtr(levels[..., kept] + effects[..., t, None]) for t in range(len(year)))

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditrho.data.periods import period_in_words
 from creditrho.model.parameters import default_priors
 from creditrho.model.parts.bases import AnyPart, Factor, Values
-from creditrho.model.parts.calendar import DatedEffect
+from creditrho.model.parts.calendar import DatedEffect, year_after
 from creditrho.model.parts.correlation import CorrelationLaw
 from creditrho.model.parts.factor import FactorLaw
 from creditrho.model.parts.part import NUMPY
@@ -27,10 +28,16 @@ _PYTENSOR_IN_USE = threading.Lock()
 class _Numbers(np.ndarray):
     """Years or months as an array. A pandas Index would not broadcast against draws or tensors."""
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in ("isin", "map", "to_numpy", "values"):
-            raise AttributeError(name)
-        return getattr(pd.Index(np.asarray(self)), name)
+    values = property(np.asarray)
+
+    def to_numpy(self, dtype: Any = None) -> np.ndarray:
+        return np.asarray(self, dtype)
+
+    def isin(self, values: Any) -> np.ndarray:
+        return pd.Index(self.values).isin(values)
+
+    def map(self, mapper: Any) -> np.ndarray:
+        return pd.Index(self.values).map(mapper).to_numpy()
 
 
 def _as_numbers(name: str) -> property:
@@ -38,7 +45,11 @@ def _as_numbers(name: str) -> property:
 
 
 class _Dates(pd.PeriodIndex):
-    year, quarter, month = map(_as_numbers, ("year", "quarter", "month"))
+    year, qyear, quarter, month = map(_as_numbers, ("year", "qyear", "quarter", "month"))
+
+    def isin(self, values: Any, level: Any = None) -> np.ndarray:
+        """pandas itself would find no period among labels such as "2009Q1"."""
+        return np.isin(self.asi8, [pd.Period(each, self.freq).ordinal for each in values])
 
 
 class UsersThreshold(UsersPart, DatedEffect):
@@ -52,19 +63,26 @@ class UsersThreshold(UsersPart, DatedEffect):
             return np.asarray(found) if isinstance(found, np.ndarray | pd.Index) else found
         wanted = np.broadcast_shapes(*map(np.shape, p.values()), (len(periods),))
         try:
-            return np.broadcast_to(np.asarray(found if found is not None else "", float), wanted)
+            found = np.broadcast_to(np.asarray(found if found is not None else "", float), wanted)
         except (TypeError, ValueError) as error:
             what = f"the shape {found.shape}" if hasattr(found, "shape") else type(found).__name__
             problem = (
                 f"returns {what} for {len(periods)} periods. Return one value for each period."
             )
             raise self.error("effect", problem) from error
+        if len(places := np.nonzero(~np.isfinite(found))[-1]):
+            raise self.error(
+                "effect",
+                f"is not finite in {period_in_words(periods[places.min()])}. It must be so in the "
+                "history, the year after it and any forecast, at all values that its priors allow.",
+            )
+        return found
 
     def equations(self) -> list[str]:
         return [f"h_t has the effect of {self.label} added"]
 
     def outputs(self, values: Values, periods: pd.PeriodIndex, xp: Any) -> list[Any]:
-        return [self.by_period(values, pd.period_range(periods[0], periods[-1] + 40), xp)]
+        return [self.by_period(values, periods.append(year_after(periods)), xp)]
 
 
 class UsersFactor(UsersPart, FactorLaw):

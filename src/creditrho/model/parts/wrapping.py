@@ -6,6 +6,7 @@ Only the public methods of a user's object are ever called, so its other members
 import ast
 import copy
 import inspect
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NoReturn
 
@@ -18,6 +19,15 @@ from creditrho.model.parts.part import FUNCTIONS, NUMPY, PlainPart
 from creditrho.model.priors import Prior, checked_prior
 from creditrho.remedies import remedy
 from creditrho.theory.vasicek import Array
+
+
+class _NoPrior(KeyError):
+    pass
+
+
+class _Parameters(dict[str, Any]):
+    def __missing__(self, name: str) -> NoReturn:
+        raise _NoPrior(name)
 
 
 class UsersPart(PlainPart):
@@ -69,31 +79,36 @@ class UsersPart(PlainPart):
         """Call one of the user's methods, and say where and why it fails if it does."""
         if self.part is None:
             refuse_absent([self])
-        p = {name: values[name] for name in self._priors}
+        p = _Parameters({name: values[name] for name in self._priors})
         try:
             return getattr(self.part, method)(p, *arguments)
         except Exception as error:
-            raise self.error(method, self._cause(error, method, arguments)) from error
+            raise self.error(
+                method, self._cause(error, method != "shock" and arguments[-1] is not NUMPY)
+            ) from error
 
-    def _cause(self, error: Exception, method: str, arguments: tuple[Any, ...]) -> str:
-        said = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:200]}"
-        if isinstance(error, KeyError) and isinstance(name := error.args[0], str):
-            return f'uses the parameter {name!r}, which has no prior. Add "{name}" to its priors.'
-        if isinstance(error, IndexError) and self.role != "threshold":
-            return (
-                f"failed ({said}). `past` has at most `order` factors, and early in a history as "
-                "few as one. Set `order`, and check len(past)."
+    def _cause(self, error: Exception, is_on_tensors: bool) -> str:
+        """A method is always tried on arrays first, so a failure on tensors is due to those."""
+        if isinstance(error, _NoPrior):
+            return f"uses the parameter {error}, which has no prior. Add it to priors."
+        lines = str(error).strip().replace("_Dates", "PeriodIndex").splitlines() or [""]
+        said = f"{type(error).__name__}: {lines[0][:200]}"
+        functions = ", ".join([*FUNCTIONS, "expit", "ndtr"])
+        advice = "Correct it."
+        if re.search("Index data must be|Length of values|Data must be 1-dim", said):
+            advice = "Turn a pandas Index or Series into an array first, with .to_numpy()."
+        elif isinstance(error, IndexError) and self.role != "threshold":
+            advice = "`past` has from 1 to `order` factors. Set `order`, and check len(past)."
+        elif "broadcast" in said:
+            advice = "Work with one value for each period."
+        elif is_on_tensors or re.search("truth value|dimensional arrays|SimpleNamespace", said):
+            advice = (
+                "Its parameters are arrays or tensors, which NumPy, math and `if` cannot all take. "
+                f"Use arithmetic, and xp's {functions}."
             )
-        if isinstance(error, ValueError) and "broadcast" in said:
-            return f"mixes shapes that do not fit ({said}). Work with one value for each period."
-        if method != "shock" and (arguments[-1] is not NUMPY or isinstance(error, AttributeError)):
-            return (
-                f"failed ({said}). Its parameters may be tensors, which NumPy, math and `if` "
-                f"cannot take. Use arithmetic, and xp's {', '.join([*FUNCTIONS, 'expit', 'ndtr'])}."
-            )
-        return (
-            f"failed ({said}). Each parameter holds many draws: use xp's functions on it, not `if`."
-        )
+        elif self.role == "threshold" and isinstance(error, KeyError):
+            advice = "It must cover the history, the year after it, and any forecast."
+        return f"failed ({said}). {advice}"
 
     @property
     def summary(self) -> str:
@@ -102,12 +117,13 @@ class UsersPart(PlainPart):
         is_generated = text.startswith(f"{self.label}(")
         return self.saved.get("summary", "" if is_generated else text.partition("\n")[0])
 
-    def trial_values(self, count: int) -> dict[str, Array]:
-        """Return draws of its parameters from the bulk of their priors, always the same ones."""
+    def trial_values(
+        self, count: int, priors: Mapping[str, Prior] | None = None
+    ) -> dict[str, Array]:
+        """Return the same draws each time, from the bulk of a model's `priors` or of its own."""
+        priors = {name: (priors or self._priors)[name] for name in self._priors}
         shares = np.random.default_rng(0).uniform(0.1, 0.9, (len(self._priors), count))
-        return {
-            n: p.to_scipy().ppf(s) for (n, p), s in zip(self._priors.items(), shares, strict=True)
-        }
+        return {n: p.to_scipy().ppf(s) for (n, p), s in zip(priors.items(), shares, strict=True)}
 
     def outputs(self, values: Values, periods: pd.PeriodIndex, xp: Any) -> list[Any]:
         """Return what its main method makes of these values, in several circumstances."""
@@ -128,7 +144,7 @@ class UsersPart(PlainPart):
         if self.part is None:
             return self.saved
         entry: dict[str, Any] = {"role": self.role, "class": self.label, "summary": self.summary}
-        entry["settings"] = _as_text(vars(self.part))
+        entry["settings"] = "" if getattr(self.part, "__slots__", ()) else _as_text(vars(self.part))
         entry |= {} if periods is None else {"signature": self.signature(periods)}
         return entry | {"priors": {name: str(prior) for name, prior in self._priors.items()}}
 

@@ -8,6 +8,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.abstract import MeasurableOp
+from pytensor.graph import ancestors, vectorize_graph
+from pytensor.tensor.random.op import RandomVariable
 from scipy.special import ndtr
 
 from creditrho.model.cells import ABOVE, BELOW, EXACT, MISSING, POOLED
@@ -190,7 +193,14 @@ class FactorPaths:
 
     def draw(self, values: Values) -> Tensor:
         p = self._parameters(values)
-        shocks = change_dist_size(self.law.shock(p), self.shape)
+        # A shock may be a distribution that was shifted or scaled, whose draw has to be resized.
+        shock = self.law.shock(p)
+        drawn = next(
+            v
+            for v in ancestors([shock], p.values())
+            if v.owner and isinstance(v.owner.op, MeasurableOp | RandomVariable)
+        )
+        shocks = vectorize_graph(shock, {drawn: change_dist_size(drawn, self.shape)})
         if "between" in values:
             shocks = pt.linalg.cholesky(values["between"]) @ shocks
         return paths_of(self.law, p, shocks, self.shape[-1])
