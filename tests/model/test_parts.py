@@ -273,7 +273,7 @@ MISTAKES = {
     "Mine.ahead gives other numbers": factor(lambda p, past, xp: (p["a"].mean() * past[-1], 1)),
     "Mine.ahead gives a standard deviation": factor(lambda p, past, xp: (1, p["a"] * past[-1])),
     "Mine.ahead returns the wrong shape": factor(lambda p, past, xp: (np.zeros(3), p["a"])),
-    "Mine.order is 0": factor(min, order=0),
+    "Mine.order is -1": factor(min, order=-1),
     "Mine.shock has a variance of 1.[5-9]": shock(lambda a: pm.StudentT.dist(4 + a)),
     "Mine.shock has a mean of": shock(lambda a: pm.Normal.dist(a)),
     "Mine.shock must return one continuous": shock(lambda a: pt.exp(a)),

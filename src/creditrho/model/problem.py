@@ -49,13 +49,13 @@ class Problem:
         self.sizes = np.array([series.size for series in sectors])
         self.inferred = [index for index, series in enumerate(sectors) if series.size_prior]
         self.size_priors = [series.size_prior for series in sectors if series.size_prior]
-        # In the named PyMC models "pd" and "rho" are the reported values, which may be paths.
         self.further = FurtherParameters(specification, first)
         #: Whether the factor or the correlation is a user's, so that the kernel cannot be used.
         self.is_derived = specification.has_users_dynamics
         own = {*specification.parts.calendar.default_priors(), *specification.users_names}
         priors = {n: p for n, p in specification.priors_for(first.periods).items() if n not in own}
         self.slope_priors = [priors.pop(f"beta[{term}]") for term in specification.terms]
+        # In the named PyMC models "pd" and "rho" are the reported values, which may be paths.
         self.priors = {f"base_{n}" if n in ALTERNATIVES else n: p for n, p in priors.items()}
         if "noise" in self.priors and not self.has_exact:
             # Without noise, one common factor leaves nothing to be a sector's own.
@@ -120,7 +120,7 @@ class Problem:
         if not self.needs_own_code:
             return self.has_moves
         specification, calendar = self.specification, self.sectors[0].calendar
-        users = [(type(p.part), *p.signature(calendar)) for p in specification.users_parts]
+        users = [(type(p.part), repr(p), *p.signature(calendar)) for p in specification.users_parts]
         built_in = repr((specification.parts.factor, specification.parts.correlation))
         layout = (
             self.coordinates.table.shape,
@@ -214,10 +214,8 @@ class Problem:
             stated_on = slots.SHARE if share in self.priors else slots.ITSELF
             return slots.HIERARCHY if is_hierarchy else stated_on
 
-        specification, width = (
-            self.specification,
-            slots.FIRST_SLOPE + len(self.slope_priors) + len(self.further.priors),
-        )
+        specification = self.specification
+        width = slots.FIRST_SLOPE + len(self.slope_priors) + len(self.further.priors)
         scales = (
             scale("base_pd", specification.smooth_pd),
             scale("base_rho", specification.pool_rho),
@@ -350,8 +348,5 @@ def _difficulty(specification: Specification, sectors: list[Series]) -> str:
         return f"{specification.recursion.persistence} recursion"
     if specification.correlation:
         return "user's correlation"
-    return (
-        "informative counts"
-        if series.is_informative and not specification.users_parts
-        else "constant rho"
-    )
+    is_easy = series.is_informative and not specification.users_parts
+    return "informative counts" if is_easy else "constant rho"

@@ -17,7 +17,7 @@ from creditrho.model.parts.calendar import Break, Calendar, DatedEffect, Seasons
 from creditrho.model.parts.choice import accepted, changed_priors, check_names, in_order
 from creditrho.model.parts.correlation import CorrelationLaw, Recursive
 from creditrho.model.parts.dependence import DEPENDENCES, Dependence
-from creditrho.model.parts.factor import AR1, AR2, FactorLaw
+from creditrho.model.parts.factor import FactorLaw
 from creditrho.model.parts.own_cycles import OwnCycles
 from creditrho.model.parts.part import (
     NUMPY,
@@ -68,15 +68,8 @@ class Specification(Curated):
     """One choice for each part, and the priors that replace the defaults."""
 
     _internal: ClassVar[tuple[str, ...]] = (
-        *(
-            "further_priors",
-            "has_moves",
-            "has_own_long_run",
-            "has_users_dynamics",
-            "own_cycles",
-            "recursion",
-        ),
-        *("refuse_without_equations", "remembers", "users_names", "users_parts"),
+        *("further_priors", "has_moves", "has_own_long_run", "has_users_dynamics", "own_cycles"),
+        *("recursion", "refuse_without_equations", "remembers", "users_names", "users_parts"),
     )
     #: Whether it also describes the moves between grades.
     has_moves: ClassVar[bool] = False
@@ -129,9 +122,8 @@ class Specification(Curated):
             )
         if self.is_joint and self._chosen_of(FixedPD):
             raise InputError("threshold is a FixedPD, which a joint model has not. Leave it out.")
-        for part in (
-            each for each in self.users_parts if self.is_joint and each.role != "threshold"
-        ):
+        if self.is_joint and self.has_users_dynamics:
+            part = self.users_parts[-1]
             raise InputError(
                 f"{part.label} cannot be the {part.role} of a joint or migration model, which "
                 "takes users' thresholds only. Fit each sector on its own with Model, or give a "
@@ -222,13 +214,11 @@ class Specification(Curated):
         parts, macro = self.parts, ["macro"] * bool(self.terms) + ["memory"] * self.remembers
         moving = ["recursive"] if self.recursion else [parts.correlation.label]
         names = [*macro, *moving, parts.factor.label]
-        if self.is_joint:
+        if self.has_moves:
+            names = ["migration", *names]
+        elif self.is_joint:
             pooling = ["pooled"] * self.pool_rho + ["smooth"] * self.smooth_pd
-            names = (
-                ["migration", *names]
-                if self.has_moves
-                else [f"joint-{self.dependence}", *names, *pooling]
-            )
+            names = [f"joint-{self.dependence}", *names, *pooling]
         elif self.terms and self.recursion:
             names = ["time-varying", *macro[1:], parts.factor.label]
         name = "+".join(filter(None, names))
@@ -326,14 +316,13 @@ class Specification(Curated):
     def entries(self) -> dict[str, Any]:
         """Return the entries of its model file, but for users' parts."""
         parts = self.parts
-        dated = {"seasons": bool(self._chosen_of(Seasons))}
-        dated["breaks"] = [part.period for part in self._chosen_of(Break)]  # type: ignore[assignment]
+        breaks = [part.period for part in self._chosen_of(Break)]
+        dated = {"seasons": bool(self._chosen_of(Seasons)), "breaks": breaks}
+        is_built_in = self.factor and not isinstance(parts.factor, UsersFactor)
         tables = {
             "threshold": (parts.threshold.entry() or {}) | {n: v for n, v in dated.items() if v},
             "correlation": parts.correlation.entry(),
-            "factor": {"process": parts.factor.label}
-            if self._chosen_of(AR1) + self._chosen_of(AR2)
-            else None,
+            "factor": {"process": parts.factor.label} if is_built_in else None,
         }
         # A file cannot name a subclass of a built-in part, so it states the priors that this sets.
         changed = {name for part in self._chosen for name in changed_priors(part)}
@@ -410,13 +399,16 @@ class Specification(Curated):
         ]
         probit = "p_kt = Φ((h_k − √ρ_k f_kt) / √(1 − ρ_k))"
         moving = [f"{line}, in each sector" for line in correlation if self.correlation]
+        # The equations of own cycles replace those of an AR(1), but say nothing of momentum.
         cycle = cycles + factor * (not cycles or self.parts.factor.order > 1)
         return [probit, *slopes, *calendar, *moving, *dependence, *cycle, *pooling, observation]
 
 
 def threshold_parts(model: Specification) -> tuple[Threshold, ...]:
     given = model.threshold
-    return tuple(given) if isinstance(given, list | tuple) else (given,) * (given is not None)  # type: ignore[return-value]
+    if given is None:
+        return ()
+    return tuple(given) if isinstance(given, Sequence) and not isinstance(given, str) else (given,)
 
 
 def with_macro[M: Specification](model: M, macro: Macro) -> M:

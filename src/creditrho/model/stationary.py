@@ -37,27 +37,15 @@ class Stationary:
         rho = mean(draws["rho"])
         self._rho = mean(draws.get("rho_total", rho))
         share = (rho * (1 - self._rho) / (self._rho * (1 - rho))).clip(0, 1)
-        groups = alike(
-            [*(draws[name] for name in law.names), *[share] * ("beta0" in draws)] or [rho],
-            _HALVINGS,
-        )
-        rng = np.random.default_rng(0)
+        shapes = [draws[name] for name in law.names] + ([share] if "beta0" in draws else [])
+        groups, rng = alike(shapes or [rho], _HALVINGS), np.random.default_rng(0)
         self._rows, table = np.empty(len(rho), dtype=int), []
         for row, group in enumerate(groups):
-            self._rows[group], chosen = row, np.resize(group, _PATHS // 2)
-            # Mirrored shocks take most of the noise out of the mean.
-            scores, chosen = rng.standard_normal((len(chosen), _PERIODS)), np.tile(chosen, 2)
-            values = {name: draws[name][chosen] for name in law.names}
-            with np.errstate(all="ignore"):
-                paths = factor_paths(law, values, np.vstack([scores, -scores]))[
-                    :, _PERIODS // 2 :: 2
-                ]
-            own, swings = share[chosen, None], rng.standard_normal(paths.shape)
-            table.append(
-                _quantiles(
-                    np.sqrt(own) * np.nan_to_num(paths).clip(-1e3, 1e3) + np.sqrt(1 - own) * swings
-                )
-            )
+            # Each draw's paths come in mirrored pairs, which takes most noise out of the mean.
+            self._rows[group], chosen = row, np.tile(np.resize(group, _PATHS // 2), 2)
+            factors = _settled_factors(law, {name: draws[name][chosen] for name in law.names}, rng)
+            own, swings = share[chosen, None], rng.standard_normal(factors.shape)
+            table.append(_quantiles(np.sqrt(own) * factors + np.sqrt(1 - own) * swings))
         self._table = np.array(table)
 
     def factor(self, scores: Array, chosen: np.ndarray | slice = slice(None)) -> Array:
@@ -85,6 +73,14 @@ class Stationary:
             )
             last, last_miss, found = found, miss, found - miss / slope.clip(0.05)
         return found
+
+
+def _settled_factors(law: UsersFactor, values: Parameters, rng: np.random.Generator) -> Array:
+    """Return factors from the second half of each path, by when its start is mostly forgotten."""
+    scores = rng.standard_normal((_PATHS // 2, _PERIODS))
+    with np.errstate(all="ignore"):
+        paths = factor_paths(law, values, np.vstack([scores, -scores]))
+    return np.nan_to_num(paths[:, _PERIODS // 2 :: 2]).clip(-1e3, 1e3)
 
 
 def _quantiles(values: Array) -> Array:

@@ -58,10 +58,12 @@ def test_a_provision_moves_smoothly_through_the_year(name, request):
 @pytest.fixture(scope="module")
 def grades_fit(moodys_fit):
     """Any fit will do for reading a book, if it has the book's sectors."""
-    names = {"Baa": "BBB", "Ba": "BB", "Caa": "CCC"}
-    rates = moodys_fit.history.rates[["A", "Baa", "Ba", "B", "Caa"]].rename(columns=names)
-    history = replace(cr.History.from_rates(rates.set_axis(rates.index + 23)), has_grades=False)
-    return thinned(fitted(cr.Model(), history))
+    rates = moodys_fit.history.rates[["Baa", "Ba", "B", "Caa"]].set_axis(
+        ["A", "BB", "B", "CCC"], axis=1
+    )
+    # Among so many other sectors, these are not taken for grades that obligors move between.
+    rates = rates.join(rates.add_prefix("loans ")).set_axis(rates.index + 23)
+    return thinned(fitted(cr.Model(), cr.History.from_rates(rates)))
 
 
 def test_the_order_of_day_and_month_bears_on_the_reporting_date(grades_fit):

@@ -20,6 +20,9 @@ from creditrho.model.priors import Prior, checked_prior
 from creditrho.remedies import remedy
 from creditrho.theory.vasicek import Array
 
+#: The first so many periods are written out in the graph, so a larger order would not compile soon.
+_MOST_ORDER = 24
+
 
 class _NoPrior(KeyError):
     pass
@@ -48,13 +51,10 @@ class UsersPart(PlainPart):
             self._priors = {name: checked_prior(name, prior) for name, prior in given.items()}
         except InputError as error:
             raise InputError(f"{self.label}.priors: {error}") from error
-        self.order = getattr(part, "order", 1) if self.role != "threshold" else 1
-        if (
-            isinstance(self.order, bool)
-            or not isinstance(self.order, int)
-            or not 0 < self.order < 25
-        ):
-            raise self.error("order", f"is {self.order!r}. Give a whole number from 1 to 24.")
+        order = 1 if self.role == "threshold" else getattr(part, "order", 1)
+        if not isinstance(order, int) or not 0 <= order <= _MOST_ORDER:
+            raise self.error("order", f"is {order!r}. Give a whole number up to {_MOST_ORDER}.")
+        self.order = max(order, 1)
 
     def __repr__(self) -> str:
         return f"{self.label}(...)" if self.part is None else repr(self.part)
@@ -83,9 +83,8 @@ class UsersPart(PlainPart):
         try:
             return getattr(self.part, method)(p, *arguments)
         except Exception as error:
-            raise self.error(
-                method, self._cause(error, method != "shock" and arguments[-1] is not NUMPY)
-            ) from error
+            is_on_tensors = method != "shock" and arguments[-1] is not NUMPY
+            raise self.error(method, self._cause(error, is_on_tensors)) from error
 
     def _cause(self, error: Exception, is_on_tensors: bool) -> str:
         """A method is always tried on arrays first, so a failure on tensors is due to those."""
