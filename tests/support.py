@@ -74,14 +74,14 @@ def thinned(fit, draws=100):
     )
 
 
-def slow_except(cases, *kept):
+def slow_except(cases, *kept, mark=pytest.mark.slow):
     """The cases of a parametrised test, of which the default run has only those that are kept."""
     cases = list(cases)
     assert all(each in cases for each in kept)
     return [
         pytest.param(
             *(case if isinstance(case, tuple) else [case]),
-            marks=() if case in kept else pytest.mark.slow,
+            marks=() if case in kept else mark,
         )
         for case in cases
     ]

@@ -85,7 +85,11 @@ def next_years_paths(fit):
 
 
 def provision(fit):
-    return cr.expected_credit_loss(BOOK.assign(stage=1, maturity=3, eir=0), fit)["ecl"].item()
+    """Quarters know the cycle's last state better than years do, so this waits until it fades."""
+    book = BOOK.assign(stage=1, maturity=3, eir=0)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The fit's data end in|After .* macro terms")
+        return cr.expected_credit_loss(book, fit, as_of="2026-12-31")["ecl"].item()
 
 
 def amber_from(fit):
@@ -115,7 +119,7 @@ def simulated_loss(fit):
 FIGURES = {
     "forecast": (next_year, 0.12),
     "forecast_paths": (next_years_paths, 0.12),
-    "expected_credit_loss": (provision, 0.12),
+    "expected_credit_loss": (provision, 0.04),
     "validate": (amber_from, 0.15),
     "capital": (lambda fit: cr.capital(BOOK, fit)["economic_capital"].item(), 0.3),
     "long_run_average": (lambda fit: of_a(analysis.long_run_average(fit)), 0.01),

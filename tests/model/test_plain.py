@@ -165,7 +165,10 @@ BROADEST = [
 ]
 
 
-@pytest.mark.parametrize(("name", "kind"), slow_except(itertools.product(MODELS, DATA), *BROADEST))
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    slow_except(itertools.product(MODELS, DATA), *BROADEST, mark=pytest.mark.study),
+)
 def test_the_plain_form_has_the_log_density_of_the_fast_one(name, kind):
     fast, plain = (Density(cleared(each)) for each in forms(MODELS[name], DATA[kind]))
     rng, gaps = np.random.default_rng(1), []
