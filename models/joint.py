@@ -2,7 +2,8 @@
 
     p_kt = Φ((Φ⁻¹(PD_k) − √ρ_k f_kt) / √(1 − ρ_k))
     f_kt = λ_k g_t + √(1 − λ_k²) e_kt,    so that corr(f_kt, f_lt) = λ_k λ_l
-    g and each e_k are AR(1), with logit θ_k ~ Normal(logit θ_g, τ)
+    g and each e_k are AR(1), with logit θ_k ~ Normal(logit θ_g, τ),
+    bent so that the odds of θ_k stay below 20 times those of θ_g
 
 The global factor is that of Bluhm and Overbeck, section 4.2. This is the posterior of
 `cr.JointModel(factor=cr.AR1())`. Run it with `python models/joint.py`.
@@ -29,9 +30,8 @@ def build(rates: pd.DataFrame) -> pm.Model:
 
         theta = pm.Uniform("global_theta", 0, 1)
         distance = pm.LogNormal("theta_spread", -1.5, 1.2) * pm.Normal("theta_score", dims="sector")
-        own = pm.Deterministic(
-            "own_theta", pt.sigmoid(pm.math.logit(theta) + distance), dims="sector"
-        )
+        odds = theta / (1 - theta) * 20 / (1 + 19 * pt.exp(-distance))
+        own = pm.Deterministic("own_theta", odds / (1 + odds), dims="sector")
         pm.Deterministic("theta", share**2 * theta + (1 - share**2) * own, dims="sector")
         cycle = pm.AR(
             "global_factor",

@@ -67,6 +67,7 @@ MODELS = {
     ),
     "joint memory": cr.JointModel(threshold=cr.Macro({"a": TERMS[1:], "b": TERMS}, memory=True)),
     "global": cr.JointModel(factor=cr.AR1(), pool_rho=True, smooth_pd=True),
+    "pooled slopes": cr.JointModel(threshold=cr.Macro(TERMS, memory=True), pool_slopes=True),
     "joint macro": cr.JointModel(threshold=cr.Macro(TERMS)),
     "joint recursion": cr.JointModel(
         correlation=cr.Recursive(2),

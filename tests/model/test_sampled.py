@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
+from scipy.special import logit, ndtr
 from support import TERMS, quietly
 
 import creditrho as cr
@@ -87,6 +88,14 @@ CASES = {
         cr.JointModel(correlation=cr.Recursive(2, "stable"), factor=AR1),
         "censored",
     ),
+    "pooled slopes": (
+        cr.JointModel(
+            threshold=replace(OWN_TERMS, memory=True),
+            pool_slopes=True,
+            priors={FIRST_SLOPE: "negative"},
+        ),
+        "counts",
+    ),
     "own terms": (cr.JointModel(threshold=OWN_TERMS), "counts"),
     "own terms, alone": (cr.Model(threshold=OWN_TERMS), "exact"),
     "memory": (cr.Model(threshold=cr.Macro(TERMS, memory=True), factor=AR1), "censored"),
@@ -132,19 +141,27 @@ def test_what_is_sampled_has_the_pymc_models_log_density(name):
     target, rng = CompiledTarget(problem), np.random.default_rng(0)
     starts = problem.coordinates.variables | {"latent": problem.start["latent"]}
     edges = np.cumsum([len(each) for each in starts.values()])[:-1]
-    # Only the sampled model turns the thresholds of a joint model together.
-    is_turned = problem.has_global_factor and "h" in starts
-    named = remove_value_transforms(named, [named["h"]]) if is_turned else named
+    # Only the sampled model of several sectors turns their levels and their loadings together.
+    slots = {"h": "h", "logit_pd": "h", "loading": "loading", "sector_loading": "loading"}
+    is_turned = {"h": problem.has_global_factor, "loading": not model.pool_rho}
+    turned = [n for n in slots if model.is_joint and n in starts and is_turned.get(n, True)]
+    named = remove_value_transforms(named, [named[name] for name in turned]) if turned else named
     logp = named.compile_logp(mode="FAST_COMPILE")
+
+    def turned_values(points, name):
+        values = target.evaluate(points)[1][:, problem.coordinates.rows(slots[name])]
+        return logit(ndtr(values)) if name == "logit_pd" else values
 
     def pymc_logp(point):
         pieces, log_jacobian = dict(zip(starts, np.split(point, edges), strict=True)), 0
-        if is_turned:
-            steps = np.split(np.eye(len(point)), edges)[list(starts).index("h")]
-            h = target.evaluate(np.vstack([point, point + steps]))[1][
-                :, problem.coordinates.rows("h")
-            ]
-            pieces["h"], log_jacobian = h[0], np.linalg.slogdet(h[1:] - h[0])[1]
+        for name in turned:
+            steps = 1e-3 * np.split(np.eye(len(point)), edges)[list(starts).index(name)]
+            near, far = (
+                turned_values(point + k * steps, name) - turned_values(point - k * steps, name)
+                for k in (1, 2)
+            )
+            pieces[name] = turned_values(point[None], name)[0]
+            log_jacobian += np.linalg.slogdet((8 * near - far) / 12e-3)[1]
         values = {
             named.rvs_to_values[v].name: pieces[v.name].reshape([-1] * v.ndim)
             for v in named.free_RVs

@@ -11,6 +11,7 @@ from .checking.checks import pit as pit
 from .checking.checks import predictive_checks as predictive_checks
 from .checking.sensitivity import prior_sensitivity as prior_sensitivity
 from .comparing.beside_classical import beside_classical as beside_classical
+from .comparing.correlation_evidence import correlation_evidence as correlation_evidence
 from .comparing.covariates import collinearity as collinearity
 from .comparing.covariates import describe as describe
 from .comparing.covariates import screen_covariates as screen_covariates

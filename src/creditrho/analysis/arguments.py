@@ -4,11 +4,15 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from creditrho.errors import InputError
+from creditrho.data.time_basis import FREQUENCY_NAMES
+from creditrho.errors import InputError, warn
 from creditrho.files import PathLike
 from creditrho.fitting.fit import Fit
 from creditrho.fitting.loading import load
 from creditrho.model.specification import Specification
+from creditrho.posterior.cautions import Cautions
+from creditrho.posterior.review import data_cautions
+from creditrho.remedies import remedy
 
 type FitSource = Fit | PathLike
 type Fits = FitSource | Sequence[FitSource] | Mapping[str, FitSource]
@@ -43,3 +47,18 @@ def labelled(fits: Fits) -> dict[str, Fit]:
         fit.model.name + (f" ({number})" if counts[fit.model.name] > 1 else ""): fit
         for number, fit in enumerate(several, start=1)
     }
+
+
+def check_one_year(fit: Fit) -> None:
+    """Capital needs a one-year PD. One for a quarter would understate it severalfold."""
+    if fit.history.time_basis.is_part_of_year:
+        # No command that computes capital reads the history, so its advice names no flag.
+        yearly = remedy('after read(..., horizon="year")', "with a horizon of a year")
+        annualised = remedy("after read(..., annualise=True)", "annualised")
+        other = "Fit yearly counts" if fit.history.has_counts else f"Fit them again {annualised}"
+        raise InputError(
+            f"The fit's {FREQUENCY_NAMES[fit.history.frequency]} figures each cover one period, "
+            f"and this needs a one-year PD. {other}; or, if each covers a year already, {yearly}."
+        )
+    for message in Cautions(data_cautions(fit.history)).of_kind("assumed annual").for_programmers():
+        warn(message)

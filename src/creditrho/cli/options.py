@@ -81,6 +81,7 @@ history_options = _together(
         help="What a quarterly or monthly figure covers.",
     ),
     click.option("--annualise", is_flag=True, help="Multiply rates by 4, or by 12."),
+    click.option("--yearly", is_flag=True, help="Turn quarters or months into whole years."),
     click.option("--lgd", type=float, help="Divide charge-off rates by this fraction."),
     click.option(
         "--measure",

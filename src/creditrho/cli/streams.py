@@ -25,6 +25,7 @@ def read_history(
     end: str | None,
     exclude: Sequence[str],
     columns: Sequence[str],
+    yearly: bool,
     least_periods: int = MIN_PERIODS,
     **options: Any,
 ) -> History:
@@ -33,6 +34,7 @@ def read_history(
         said = histories.ReadOptions(columns=column_mapping(columns), **options)
         history = histories.read_history(data, said, least_periods)
     history = history.select(sectors or None, start=start, end=end, exclude=list(exclude))
+    history = history.yearly() if yearly else history
     click.echo(repr(history), err=True)
     return history
 
@@ -49,7 +51,7 @@ def read_migrations(
     """Return the migrations that `history_options` describe."""
     from creditrho.reading.migrations.read import migrations
 
-    for name in ("sectors", "unit", "annualise", "lgd", "measure"):
+    for name in ("sectors", "unit", "annualise", "yearly", "lgd", "measure"):
         if options.pop(name):
             raise InputError(f"Migrations take no --{name.removesuffix('s')}. Leave it out.")
     options |= {"frequency": frequency or "Y", "columns": column_mapping(columns)}

@@ -22,7 +22,9 @@ from creditrho.data.periods import (
 )
 from creditrho.data.time_basis import FREQUENCY_NAMES, Frequency, Horizon, TimeBasis
 from creditrho.data.totals import is_named_total, total_sectors
+from creditrho.data.yearly import yearly_fields
 from creditrho.errors import InputError, list_names, unknown_name, warn
+from creditrho.notes import warn_of_open_questions
 from creditrho.printing import Printable, as_html, bullets, paragraph
 
 type Measure = Literal["defaults", "losses", "arrears"]
@@ -272,6 +274,33 @@ class History(Printable):
             defaults=cut(self.defaults),
             obligors=cut(self.obligors),
             excluded=tuple(labels[rows & (gaps | labels.isin(self.excluded))]),
+        )
+
+    def yearly(self) -> Self:
+        """Return the figures of whole calendar years.
+
+        Annualised rates and shares in arrears are averaged. Defaults of single quarters or months
+        are compounded, and their losses are added up. Of overlapping cohorts, each year keeps the
+        one that was formed at its start.
+
+        Returns
+        -------
+        History
+            A year that lacks any of its periods is a gap, and a note names it.
+
+        Examples
+        --------
+        >>> cr.read("example:quarterly").yearly().frequency
+        'Y'
+        """
+        if self.frequency == "Y":
+            return self
+        every = {"rates": self.rates, "defaults": self.defaults, "obligors": self.obligors}
+        frames = {name: frame for name, frame in every.items() if frame is not None}
+        fields, notes = yearly_fields(frames, self.time_basis, self.measure, self.excluded)
+        warn_of_open_questions(self.source or FRAME, notes)
+        return replace(
+            self, **fields, horizon="year", is_annualised=False, notes=(*self.notes, *notes)
         )
 
     def to_frame(self) -> pd.DataFrame:

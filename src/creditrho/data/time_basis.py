@@ -66,6 +66,18 @@ class TimeBasis:
             return pds
         return -np.expm1(self.periods_per_year * self._log_survival(pds))
 
+    def figure_of_year(self, figures: Array, measure: str) -> Array:
+        """Turn the figures of one year's periods, along the last axis, into that year's.
+
+        Of overlapping cohorts the last counts. A share in arrears is a stock, so it is averaged.
+        """
+        if self.overlaps:
+            return figures[..., -1]
+        if measure == "defaults" and (self.is_part_of_year or self.is_annualised):
+            return -np.expm1(self._log_survival(figures).sum(axis=-1))
+        is_summed = measure == "losses" and self.is_part_of_year
+        return figures.sum(axis=-1) if is_summed else figures.mean(axis=-1)
+
     def cumulative_pd(self, pds: Array, elapsed: float = 0.0) -> Array:
         """The chance of a default from the end of the data up to each coming period.
 

@@ -13,7 +13,7 @@ from creditrho.posterior import intervals, matrices, overview, predictive, stora
 from creditrho.posterior.arviz_tree import arviz_tree
 from creditrho.posterior.cautions import Cautions, with_cautions
 from creditrho.posterior.record import Record
-from creditrho.posterior.review import review, verdict_cautions
+from creditrho.posterior.review import review, review_since_format_3, verdict_cautions
 from creditrho.posterior.summary import IntervalKind
 from creditrho.printing import Printable
 from creditrho.surface import Curated
@@ -47,13 +47,14 @@ class Fit(Record, Printable, Curated):
         The sampler's options that were not left at their defaults, and the libraries' versions.
     """
 
-    _internal = ("findings",)
+    _internal = ("findings", "has_older_findings")
 
     @cached_property
     def cautions(self) -> Cautions:
         """What limits these results, as records with a kind, a sector, figures and a remedy."""
         found = review(self) if self.findings is None else self.findings
-        return Cautions([*verdict_cautions(self.verdicts), *found])
+        later = review_since_format_3(self) if self.has_older_findings else ()
+        return Cautions([*verdict_cautions(self.verdicts), *later, *found])
 
     def draws(self, parameter: str) -> xr.DataArray:
         """Return the draws of one parameter.

@@ -32,13 +32,16 @@ class JointModel(BaseModel):
         Under a factor, whether each sector's own cycle or noise has a persistence of its own, near
         the global factor's. A free matrix always has one for all.
     threshold : Macro, Seasons, Break, parts.Threshold or a list of them, optional
-        Each sector has its own slopes and effects.
+        Each sector has its own effects, and its own slopes unless they are pooled.
     correlation : Recursive, optional
         Each sector has its own recursion, of bounded or stable persistence.
     pool_rho : bool
         Draw the sectors' loadings from one distribution.
     smooth_pd : bool
         Take the sectors as equally spaced grades, in order, with logit PD close to a line.
+    pool_slopes : bool
+        Give all sectors the same macro slopes and the same memory, so that grades keep their order
+        under stress.
     eta : float
         The LKJ concentration of a free matrix: 1 is uniform, and more favours weak correlations.
     priors, obligors, floor
@@ -53,13 +56,14 @@ class JointModel(BaseModel):
     dependence: Literal["global", "common", "free"] = "global"
     pool_rho: bool = False
     smooth_pd: bool = False
+    pool_slopes: bool = False
     eta: float = 1.0
     theta: Literal["own", "shared"] = "own"
 
     def __post_init__(self) -> None:
         if self.dependence not in tuple(DEPENDENCES):
             raise unknown_name("dependence", self.dependence, DEPENDENCES)
-        for name in ("pool_rho", "smooth_pd"):
+        for name in ("pool_rho", "smooth_pd", "pool_slopes"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} is {getattr(self, name)!r}. Give true or false.")
         if not isinstance(self.eta, Real) or not 0 < self.eta < float("inf"):

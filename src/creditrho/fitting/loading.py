@@ -26,7 +26,7 @@ type AnyModel = Model | JointModel | MigrationModel
 NAMED_MODELS = ("static", "ar1", "macro", "recursive", "time-varying", "stress")
 _JOINT_MODELS: dict[str, dict[str, Any]] = {
     "joint": {},
-    "grades": {"smooth_pd": True, "pool_rho": True},
+    "grades": {"smooth_pd": True, "pool_rho": True, "pool_slopes": True},
 }
 
 
@@ -60,6 +60,8 @@ def _from_toml(text: str) -> AnyModel:
         if arguments.pop("dependence") != "global":
             raise InputError("A migration model has a global factor. Leave the dependence out.")
         arguments.pop("eta", None)
+        # Files of earlier releases lack this entry, and their grades had slopes of their own.
+        arguments.setdefault("pool_slopes", False)
         return MigrationModel(**arguments)
     return JointModel(**arguments) if "dependence" in arguments else Model(**arguments)
 
@@ -78,7 +80,8 @@ def load_model(
     source : str or path
         A file, or a name: static, ar1, macro, recursive or time-varying; stress, which has macro
         terms with memory and an AR(1) factor; joint, which has a global AR(1) factor; grades, which
-        adds `smooth_pd` and `pool_rho` to that; or migration, which adds the moves between grades.
+        adds `smooth_pd`, `pool_rho` and `pool_slopes` to that; or migration, which adds the moves
+        between grades.
     covariates : sequence of str, optional
         Macro terms, as in "gdp:growth:4". They replace those of a file.
     window, persistence : optional

@@ -30,14 +30,15 @@ class MigrationModel(SavableModel):
     Parameters
     ----------
     threshold : Macro, Seasons, Break, parts.Threshold or a list of them, optional
-        Each grade's PD has its own slopes and effects. The moves have one more set of slopes.
+        The grades' PDs share one set of slopes, and the moves have another. Each grade has its own
+        seasons and other dated effects.
     factor : AR1 or AR2, optional
         Lets good and bad times persist.
     priors : mapping of name to prior, optional
         As in `Model`; also move_loading, move_tie, log_concentration, upgrade_odds,
         downgrade_odds and move_decay.
-    smooth_pd, pool_rho, theta
-        As in `JointModel`, but the first two are on.
+    smooth_pd, pool_rho, pool_slopes, theta
+        As in `JointModel`, but the first three are on.
 
     Examples
     --------
@@ -63,6 +64,7 @@ class MigrationModel(SavableModel):
     dependence: str = field(default="global", init=False)
     smooth_pd: bool = True
     pool_rho: bool = True
+    pool_slopes: bool = True
     theta: Literal["own", "shared"] = "own"
 
     def __post_init__(self) -> None:

@@ -46,7 +46,7 @@ class Model(BaseModel):
     Beta(2, 20)
     """
 
-    _internal = ("dependence", "eta", "pool_rho", "smooth_pd", "theta")
+    _internal = ("dependence", "eta", "pool_rho", "pool_slopes", "smooth_pd", "theta")
 
     def fit(
         self,

@@ -59,6 +59,11 @@ class Coordinates(SlotTable):
         place = slots.FIRST_SLOPE + slot if isinstance(slot, int) else slots.OWN.index(slot)
         return slots.FIRST_SECTOR + place + self._width * np.arange(self._sectors)
 
+    def share(self, name: str, rows: np.ndarray, prior: Prior, guess: ArrayLike) -> None:
+        """Give these rows one coordinate for all, which starts at the median of the guesses."""
+        self.free(name, rows[:1], [prior], np.median(np.asarray(guess)))
+        self.table[rows[1:], slots.COORDINATE] = slots.COPY_OF - rows[0]
+
     def fix(self, **values: ArrayLike) -> None:
         for slot, value in values.items():
             self.table[self.rows(slot), slots.FIRST] = value

@@ -119,6 +119,7 @@ PARAMETERS = {
         prior=_SPREAD,
         guess=0.4,
     ),
+    "pooled": Parameter("slope or memory that all sectors share", _REAL, is_shared=True),
     "obligors": Parameter("pool size"),
     "factor": Parameter("factor", _REAL, axis="Factor (low is bad)"),
     "global_factor": Parameter(

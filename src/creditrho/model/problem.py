@@ -5,7 +5,8 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from scipy.special import log_ndtr, logit, ndtr, ndtri
+from numpy.typing import ArrayLike
+from scipy.special import expit, log_ndtr, logit, ndtr, ndtri
 
 from creditrho.errors import InputError
 from creditrho.model import slots
@@ -13,6 +14,7 @@ from creditrho.model.cells import EXACT, KIND, MISSING
 from creditrho.model.coordinates import Coordinates
 from creditrho.model.further import FurtherParameters
 from creditrho.model.least_squares import least_squares
+from creditrho.model.loading_map import UNCHANGED, loading_map, shared_variance
 from creditrho.model.observing.pool import Pool
 from creditrho.model.parameters import ALTERNATIVES, parameter
 from creditrho.model.parts.correlation import loading_of
@@ -25,6 +27,8 @@ from creditrho.model.stationary import with_mean_pd
 from creditrho.theory.vasicek import Array
 
 MOST_FREE_SECTORS = 50
+#: A mean probit with less binomial variance than this rests on some hundred defaults.
+_WELL_OBSERVED = 0.04**2
 
 
 class Problem:
@@ -64,12 +68,18 @@ class Problem:
             }
         #: For each sector and term, 1 if the sector has a slope on it. Other slopes are idle.
         self.uses = np.array([series.uses for series in sectors])
-        self.theta_information = np.array([OwnCycles.information(series) for series in sectors])
+        explained = shared_variance(sectors)
+        self.theta_information = np.array(list(map(OwnCycles.information, sectors, explained)))
         # A free matrix conditions each sector on those before it, so the best observed go first.
         precision = np.array([series.data_precision() for series in sectors])
         self.order = np.argsort(-precision, kind="stable")
         self.whitening = np.empty((0, 0))
-        self.coordinates = self._coordinates()
+        summaries = np.array([series.level_summary() for series in sectors])
+        if specification.smooth_pd:
+            # The line of the grades holds a thinly observed h better than its own mean rate does.
+            summaries[summaries[:, slots.BINOMIAL_VARIANCE] > _WELL_OBSERVED, slots.PERIODS] = 0
+        self.coordinates = self._coordinates(summaries[:, slots.PERIODS] > 0)
+        loadings = self._map_loadings(explained)
         cells = self._by_cell([series.cells for series in sectors])
         values = self._by_cell([series.value for series in sectors])
         latents = (
@@ -80,14 +90,12 @@ class Problem:
             "coordinates": np.concatenate(list(self.coordinates.variables.values())),
             "latent": np.zeros(latents),
         }
-        summaries = [series.level_summary() for series in sectors]
+        facts = [summaries, precision, self.sizes, self.grades, self.theta_information, loadings]
         means = [self.further.column_means(series) for series in sectors]
         #: The value of each pm.Data of the sampled model.
         self.data = {
             "slots": self.coordinates.table,
-            "sectors": np.column_stack(
-                [summaries, precision, self.sizes, self.grades, self.theta_information, means]
-            ),
+            "sectors": np.column_stack([*facts, means]),
             "whitening": self.further.whitening(self.whitening),
             "options": self._options(),
             "design": self._by_cell([self.further.beside(_design(each), each) for each in sectors]),
@@ -139,7 +147,9 @@ class Problem:
         return len(self.sectors) == len(kinds) == 1 and self.slope_priors[0].is_unbounded
 
     def variable_name(self, sampled: str) -> str:
-        """Return a parameter's name in the named PyMC models, where `theta` may be derived."""
+        """Return a parameter's name in the named PyMC models, where its own may be derived."""
+        if self.is_pooled(sampled):
+            return f"pooled[{sampled}]"
         return "global_theta" if sampled == "theta" and "theta_spread" in self.priors else sampled
 
     @property
@@ -150,7 +160,8 @@ class Problem:
     def _by_cell(self, by_sector: list[Array]) -> Array:
         return np.concatenate(np.stack([by_sector[k] for k in self.order], axis=1))
 
-    def _coordinates(self) -> Coordinates:
+    def _coordinates(self, is_standardised: np.ndarray) -> Coordinates:
+        """`is_standardised` marks the sectors whose h `graph/level_kernel.py` may standardise."""
         specification, sectors, parts = self.specification, self.sectors, self.specification.parts
         shapes = parts.dependence.partial_shapes(len(sectors))
         found = Coordinates(
@@ -179,7 +190,8 @@ class Problem:
             line = np.linalg.lstsq(np.vander(self.grades[seen], 2), odds[seen])[0]
             guesses["pd_slope"], guesses["pd_intercept"] = line
             odds = np.where(seen, odds, np.polyval(line, self.grades))
-            found.free("logit_pd", found.rows("h"), [None], odds)
+            start = np.where(is_standardised, 0, ndtri(expit(odds)))
+            found.free("logit_pd", found.rows("h"), [None], start)
         if "h" in self.priors and self.priors["h"].is_unbounded:
             # It is then sampled as a standardised error.
             guesses["h"] = np.zeros(len(sectors))
@@ -187,12 +199,7 @@ class Problem:
             stated = name.removeprefix("base_")
             slot = ALTERNATIVES.get(stated, stated)
             slot = "typical_loading" if slot == "loading" and specification.pool_rho else slot
-            found.free(
-                self.variable_name(name),
-                found.rows(slot),
-                [prior],
-                guesses.get(stated, parameter(stated).guess),
-            )
+            self._set_free(found, name, slot, prior, guesses.get(stated, parameter(stated).guess))
         if "theta_spread" in self.priors:
             found.free("own_theta_shift", found.rows("own_theta"), [None], 0)
         if self.inferred:
@@ -203,11 +210,38 @@ class Problem:
             rows = np.concatenate([found.rows(index) for index in range(slopes.shape[1])])
             found.free("beta_per_sd", rows, self.slope_priors, 0)
         for index, prior in enumerate([] if self.is_whitened else self.slope_priors):
-            found.free(f"beta_per_sd_{index}", found.rows(index), [prior], slopes[:, index])
+            self._set_free(found, f"beta_per_sd_{index}", index, prior, slopes[:, index])
         self.further.set_free(found)
         if len(shapes):
             found.free("partial", found.rows("partial"), [Prior("Beta", a, a) for a in shapes], 0.5)
         return found
+
+    def _set_free(
+        self, found: Coordinates, name: str, slot: str | int, prior: Prior, guess: ArrayLike
+    ) -> None:
+        if self.is_pooled(name):
+            found.share(self.variable_name(name), found.rows(slot), prior, guess)
+        else:
+            found.free(self.variable_name(name), found.rows(slot), [prior], guess)
+
+    def is_pooled(self, name: str) -> bool:
+        """Say whether this is a slope or a memory of which all sectors share one value."""
+        is_memory = name == "memory" and self.specification.remembers
+        is_macro = is_memory or name.startswith("beta_per_sd")
+        return self.specification.pool_slopes and is_macro
+
+    def _map_loadings(self, explained: Array) -> Array:
+        """Return the columns of `loading_map.py`, and move the loadings' start to suit them."""
+        is_pooled, found = self.specification.pool_rho, self.coordinates
+        name = "sector_loading" if is_pooled else "loading"
+        if len(self.sectors) == 1 or not (is_pooled or self.priors[name].is_positive):
+            return np.tile(UNCHANGED, (len(self.sectors), 1))
+        start = found.variables[name]
+        per_log = np.ones(len(start)) if is_pooled else np.logaddexp(0, start) / expit(start)
+        columns, log_determinant = loading_map(self.sectors, explained, start, per_log, is_pooled)
+        found.variables[name] = np.zeros(len(start))
+        found.table[found.rows("loading")[0], slots.NORMALISER] += log_determinant
+        return columns
 
     def _options(self) -> Array:
         def scale(share: str, is_hierarchy: bool) -> int:
@@ -288,15 +322,18 @@ class Problem:
         free["log_obligors"] = np.log(reported.get("obligors", 1))
         for index in range(len(self.slope_priors)):
             free[f"beta_per_sd_{index}"] = free["beta_per_sd"][..., index]
+        if specification.pool_slopes:
+            # Any sector that uses a term has the pooled slope on it.
+            for index, user in enumerate(self.uses.argmax(axis=0)):
+                free[f"pooled[beta_per_sd_{index}]"] = free["beta_per_sd"][..., user, index]
+            free |= {"pooled[memory]": free["memory"][..., 0]} if specification.remembers else {}
         if "rho_pooled" in reported:
             free["sector_loading"] = free["loading"]
             free["loading"] = loading_of(reported["rho_pooled"])
         if cycles := specification.own_cycles if "own_theta" in reported else None:
-            logits = [
-                logit((free[n] - cycles.least) / (1 - cycles.least)) for n in ("own_theta", "theta")
-            ]
+            distance = cycles.distance(free["theta"], free["own_theta"])
             sd = cycles.shift_sd(free["theta_spread"], self.theta_information)
-            free["own_theta_shift"] = (logits[0] - logits[1]) * sd / free["theta_spread"]
+            free["own_theta_shift"] = distance * sd / free["theta_spread"]
             free["global_theta"] = free.pop("theta")
         wanted = {name: free[name] for name in ("h", *self.coordinates.variables) if name in free}
         if "partial" in self.coordinates.variables:
@@ -340,7 +377,9 @@ def _difficulty(specification: Specification, sectors: list[Series]) -> str:
     series = sectors[0]
     if len(sectors) > 20:
         return "many sectors"
-    if specification.own_cycles and not specification.correlation:
+    if specification.is_joint and specification.correlation:
+        return "joint recursion"
+    if specification.own_cycles:
         return f"own cycles, {'short' if len(sectors) * len(series.periods) <= 400 else 'long'}"
     if specification.is_joint:
         return "joint"

@@ -49,8 +49,10 @@ H, LOADING, A1, A2, PHI, WINDOW, SIZE, GLOBAL_LOADING, OWN_WEIGHT, OWN_THETA, NO
 MEMORY, FIRST_SLOPE = 12, len(OWN)
 
 # Columns of a slot. COORDINATE is its place in the sampler's point, or -1 if it is fixed at FIRST.
+# A COORDINATE of COPY_OF - r makes it a copy of the slot in row r, which all sectors then share.
 # SCALE is that of its softplus. The next five give its log prior, and the last two its support.
 COORDINATE, SCALE, FAMILY, FIRST, SECOND, THIRD, NORMALISER, LOWER, UPPER, SLOT_WIDTH = range(10)
+COPY_OF = -2
 
 # The shapes of prior. A half-normal is a normal on a smaller support, and so on.
 FLAT, NORMAL, STUDENT, LAPLACE, GAMMA, LOG_NORMAL, BETA = range(7)
@@ -58,8 +60,10 @@ FLAT, NORMAL, STUDENT, LAPLACE, GAMMA, LOG_NORMAL, BETA = range(7)
 # Columns of the table of sectors. The first four are `Series.level_summary`.
 MEAN_PROBIT, PERIODS, BINOMIAL_VARIANCE, ONE_SIDED, DATA_PRECISION, LIKELY_SIZE, GRADE = range(7)
 OWN_THETA_INFORMATION = 7
+# The map from the loadings' coordinates, which `loading_map.py` describes.
+LOADING_CENTRE, LOADING_STEP, LOADING_PULL, SCALE_RESPONSE, SCALE_WEIGHT = range(8, 13)
 #: From here on, the mean of each slope's column of the design, where that is not centred.
-FIRST_COLUMN_MEAN = 8
+FIRST_COLUMN_MEAN = 13
 
 # Entries of the vector of options. WIDTH is the number of slots in a sector's block.
 H_SCALE, LOADING_SCALE, MUST_REST, WIDTH = range(4)
@@ -73,6 +77,8 @@ ITSELF, SHARE, HIERARCHY = range(3)
 SOFTPLUS_SCALE = 0.1
 #: The scale for `theta_spread`, whose prior spans two orders of magnitude.
 THETA_SPREAD_SCALE = 3.0
+#: The odds θ / (1 − θ) of a sector's own cycle are below this multiple of the shared cycle's.
+MOST_OWN_ODDS = 20.0
 
 #: The slots of a migration model's moves, in a table of their own. Their slopes follow these.
 OF_MOVES = (

@@ -39,7 +39,7 @@ from creditrho.surface import Curated
 type Size = float | Literal["infer", "large"]
 
 #: The entries of a model file's table [joint].
-JOINT_OPTIONS = ("dependence", "pool_rho", "smooth_pd", "eta", "theta")
+JOINT_OPTIONS = ("dependence", "pool_rho", "smooth_pd", "pool_slopes", "eta", "theta")
 
 _IN_ASCII = {"ρ̄": "rho_rest", "ρ": "rho", "Φ": "Phi", "λ": "lambda", "√": "sqrt", "⁻¹": "^-1"}
 _IN_ASCII |= {"²": "^2", "−": "-", "·": "*", "…": "...", "≤": "<="}
@@ -82,10 +82,11 @@ class Specification(Curated):
     floor: BySector | None = None
     #: The size of the pool behind rates. By default inferred where zeros show it to be small.
     obligors: Size | Mapping[str, Size] | None = None
-    # Only a JointModel takes the next five. Without a dependence, each sector is fitted alone.
+    # Only a JointModel takes the next six. Without a dependence, each sector is fitted alone.
     dependence: str | None = field(default=None, init=False)
     pool_rho: bool = field(default=False, init=False)
     smooth_pd: bool = field(default=False, init=False)
+    pool_slopes: bool = field(default=False, init=False)
     eta: float = field(default=1.0, init=False)
     theta: str = field(default="own", init=False)
 
@@ -394,9 +395,8 @@ class Specification(Curated):
         if not self.is_joint:
             probit = "p_t = Φ((h_t − √ρ_t f_t) / √(1 − ρ_t))"
             return [probit, *threshold, *calendar, *correlation, *factor, observation]
-        slopes = [
-            f"{line}, with each sector's own coefficients" for line in threshold if self.terms
-        ]
+        whose = "that all sectors share" if self.pool_slopes else "of each sector's own"
+        slopes = [f"{line}, with coefficients {whose}" for line in threshold if self.terms]
         probit = "p_kt = Φ((h_k − √ρ_k f_kt) / √(1 − ρ_k))"
         moving = [f"{line}, in each sector" for line in correlation if self.correlation]
         # The equations of own cycles replace those of an AR(1), but say nothing of momentum.

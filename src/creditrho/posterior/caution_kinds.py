@@ -15,7 +15,10 @@ from creditrho.remedies import remedy
 
 
 class Kind(NamedTuple):
-    """The texts may use {sectors}, {about}, {nouns} and the names of the caution's figures."""
+    """The texts may use {sectors}, {about}, {nouns} and {details}, which lists each `detail`.
+
+    A `detail` may use {sector}, {about} and the names of the caution's figures.
+    """
 
     #: None if it is too common, or was said before, to be worth a warning when it is found.
     category: type[Warning] | None
@@ -92,6 +95,20 @@ KINDS = {
         lambda: "Try a simpler model, and check the priors.",
         "{pd:.2%} against {mean_rate:.2%}",
         "estimate far from the mean rate",
+    ),
+    "pair": Kind(
+        MisfitWarning,
+        "From year to year, the rates of some {nouns.sector}s do not move together as the model "
+        "says: {details}. Do not rely on its correlations between {nouns.sector}s, on totals over "
+        "them, or on capital that it releases for diversification.",
+        detail="{sector} and {about}, whose one-year changes have a correlation of {observed:.2f} "
+        "against the model's {predicted:.2f}",
+    ),
+    "lockstep": Kind(
+        MisfitWarning,
+        "The {nouns.sector}s move almost exactly as one. The model expects each to have a cycle of "
+        "its own too, and so understates their asset correlations, by up to about a third.",
+        lambda: 'Fit a joint model whose dependence is "common", which has just one factor.',
     ),
     "long cycle": Kind(
         MisfitWarning,
@@ -230,6 +247,35 @@ KINDS = {
             "Fit MigrationModel() to migrations(records).", "Fit the model named migration."
         ),
         technical=f"The sectors look like rating grades, and the {_NO_MIGRATION}",
+    ),
+    "grade order": Kind(
+        MisfitWarning,
+        "A better grade is forecast to default more often than a worse one: {details}.",
+        lambda: remedy(
+            "Fit the grades together, with JointModel(smooth_pd=True, pool_rho=True, "
+            "pool_slopes=True) or MigrationModel(), on grades that are in order.",
+            "Fit the model named grades or migration, on grades that are in order.",
+        ),
+        "{sector} at {better:.2%} against {worse:.2%} for {about}",
+    ),
+    "prior in the tail": Kind(
+        PriorDominatedWarning,
+        "The rate of a very bad year, with uncertainty mixed in, rests largely on the priors: "
+        "{details}. The history is too short to choose between these.",
+        lambda: "Report both, or justify one set of priors.",
+        "the {confidence:.1%} level of {sector} is {default:.2%} under the default priors and "
+        "{empirical:.2%} under the empirical ones",
+    ),
+    "observed span": Kind(
+        DataWarning,
+        "The long-run average of {sectors} covers only periods that were observed. Its margin "
+        "then allows for little or no doubt, and says nothing of whether those years were typical.",
+        lambda: remedy(
+            "Widen the span with start= or end=, or use margin_of_conservatism, which allows for "
+            "other years.",
+            "Widen the span with --start or --end.",
+            "Widen the span.",
+        ),
     ),
     "scenario": Kind(DataWarning, "{about}"),
     "provision": Kind(DataWarning, "{about}"),

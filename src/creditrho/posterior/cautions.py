@@ -12,6 +12,8 @@ from creditrho.posterior.nouns import Nouns
 from creditrho.posterior.table_facts import is_kind
 from creditrho.printing import as_html, bullets, printable
 
+_MOST_DETAILS = 5
+
 
 class Caution(NamedTuple):
     """One reason to doubt a result."""
@@ -39,7 +41,7 @@ class Caution(NamedTuple):
     @property
     def detail(self) -> str:
         """Its figures, in a few words."""
-        return KINDS[self.kind].detail.format(about=self.about, **self.figures)
+        return KINDS[self.kind].detail.format(sector=self.sector, about=self.about, **self.figures)
 
 
 class Cautions(tuple[Caution, ...]):
@@ -66,6 +68,11 @@ class Cautions(tuple[Caution, ...]):
         """Those that concern one of these sectors, or all of them."""
         wanted = {"", *sectors}
         return type(self)(each for each in self if each.sector in wanted)
+
+    def of_pairs(self, sectors: Iterable[str]) -> Self:
+        """Those that doubt the tie between two of these sectors."""
+        wanted = set(sectors)
+        return type(self)(e for e in self.of_kind("pair") if {e.sector, e.about} <= wanted)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each: kind, sector, about, figures, wording and remedy."""
@@ -115,7 +122,13 @@ def _wording(group: list[Caution], nouns: Nouns) -> str:
         sectors = in_words(dict.fromkeys(each.sector for each in group))
     else:
         sectors = _listed(group, in_words)
-    return KINDS[kind].wording.format(sectors=sectors, about=group[0].about, nouns=nouns)
+    return _filled(KINDS[kind].wording, group, sectors, nouns)
+
+
+def _filled(text: str, group: list[Caution], sectors: str, nouns: Nouns) -> str:
+    details = "; ".join(each.detail for each in group[:_MOST_DETAILS])
+    details += f"; and {len(group) - _MOST_DETAILS} more" * (len(group) > _MOST_DETAILS)
+    return text.format(sectors=sectors, details=details, about=group[0].about, nouns=nouns)
 
 
 def _assumed(group: list[Caution], nouns: Nouns) -> str:
@@ -130,9 +143,7 @@ def _assumed(group: list[Caution], nouns: Nouns) -> str:
 
 def _message(group: list[Caution]) -> str:
     kind = KINDS[group[0].kind]
-    text = (kind.technical or kind.wording).format(
-        sectors=_listed(group, list_names), about=group[0].about, nouns=Nouns()
-    )
+    text = _filled(kind.technical or kind.wording, group, _listed(group, list_names), Nouns())
     advice = dict.fromkeys([kind.remedy(), *(each.advice for each in group)])
     return " ".join(filter(None, [text, *advice]))
 

@@ -40,9 +40,11 @@ class LongRunRate:
         medians = ndtri(np.median(ndtr(self.threshold))), np.median(self.rho), np.median(factor)
         return float(ndtr(vasicek.conditional_probit(*medians)))
 
-    def tail(self, confidence: float) -> tuple[float, float]:
+    def tail(
+        self, confidence: float, draws: np.ndarray | slice = slice(None)
+    ) -> tuple[float, float]:
         """Return the quantile and the expected shortfall, with the draws' uncertainty mixed in."""
-        return mixture.pool_tail(confidence, self.pd, self.rho)
+        return mixture.pool_tail(confidence, self.pd[draws], self.rho[draws])
 
 
 class _OfOwnPaths(LongRunRate):
@@ -54,8 +56,10 @@ class _OfOwnPaths(LongRunRate):
     def factor(self, scores: Array, draws: np.ndarray | slice = slice(None)) -> Array:
         return self._stationary.factor(scores, draws)
 
-    def tail(self, confidence: float) -> tuple[float, float]:
-        return mixture.tail_of(confidence, self.at(mixture.SCORES))
+    def tail(
+        self, confidence: float, draws: np.ndarray | slice = slice(None)
+    ) -> tuple[float, float]:
+        return mixture.tail_of(confidence, self.at(mixture.SCORES)[draws])
 
 
 def long_run_rate(sector: Sector, pds: Array | None = None) -> LongRunRate:
@@ -65,4 +69,5 @@ def long_run_rate(sector: Sector, pds: Array | None = None) -> LongRunRate:
     law = sector.model.parts.factor if sector.model.has_equations else None
     if not isinstance(law, UsersFactor):
         return LongRunRate(pds, rhos)
-    return _OfOwnPaths(pds, rhos, Stationary(law, sector.draws, sector.series))
+    stationary = sector.once("stationary", lambda: Stationary(law, sector.draws, sector.series))
+    return _OfOwnPaths(pds, rhos, stationary)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import astuple, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -61,6 +61,8 @@ class Record:
     migrations: Migrations | None = None
     #: What the review found; None if it has not been made, as in a file of an earlier format.
     findings: Cautions | None = None
+    #: Whether the findings are those of format 3, whose review made fewer checks.
+    has_older_findings: bool = False
 
     def __post_init__(self) -> None:
         posterior = with_pairs(self.model, self.posterior, self.history.excluded)
@@ -84,7 +86,7 @@ class Record:
         return self.findings or Cautions()
 
     @cached_property
-    def _prepared(self) -> dict[str, Series]:
+    def _derived(self) -> dict[Hashable, Any]:
         return {}
 
 
@@ -102,10 +104,12 @@ class Sector:
     @property
     def series(self) -> Series:
         """Its data as the model saw them."""
-        fit, prepared = self._fit, self._fit._prepared
-        if self.name not in prepared:
-            prepared[self.name] = prepare(fit.model, fit.history, self.name, fit.macro)
-        return prepared[self.name]
+        fit = self._fit
+        return self.once("series", lambda: prepare(fit.model, fit.history, self.name, fit.macro))
+
+    def once[R](self, what: str, make: Callable[[], R]) -> R:
+        """Return a costly result of this sector, which its fit keeps for later calls."""
+        return once(self._fit, (what, self.name), make)
 
     @property
     def periods(self) -> pd.PeriodIndex:
@@ -175,6 +179,13 @@ def sectors_of(fit: Record, names: str | Sequence[str] | None = None) -> Iterato
     """One at a time, so that only one's draws are copied."""
     names = fit.sectors if names is None else [names] if isinstance(names, str) else names
     return (Sector(fit, name) for name in dict.fromkeys(names))
+
+
+def once[R](fit: Record, key: Hashable, make: Callable[[], R]) -> R:
+    """Return a costly result that follows from the fit alone, and keep it for later calls."""
+    if key not in fit._derived:
+        fit._derived[key] = make()
+    return fit._derived[key]
 
 
 def flattened(draws: xr.Dataset) -> dict[str, Array]:

@@ -21,6 +21,7 @@ from creditrho.model.simulation import new_paths
 from creditrho.notes import as_notes
 from creditrho.posterior.caution_kinds import add_ar1, add_seasons
 from creditrho.posterior.cautions import Caution, Cautions
+from creditrho.posterior.comovement import misjudged_pairs
 from creditrho.posterior.extreme_terms import extreme_terms
 from creditrho.posterior.misfit import misfits
 from creditrho.posterior.predictive import replicated_histories
@@ -34,6 +35,7 @@ from creditrho.sampler.verdict import FAILED, LEFT_OUT
 
 #: Enough replicated histories to tell a chance of 1 in 400.
 _REPLICATES = 2000
+_SEVERAL = 3
 
 
 def review(fit: Record) -> Cautions:
@@ -45,6 +47,7 @@ def review(fit: Record) -> Cautions:
         found.append(Caution("overlap"))
     if fit.model.is_joint:
         found += [Caution("total", name) for name in fit.history.totals if name in fit.sectors]
+        found += [*misjudged_pairs(fit), *_lockstep(fit)]
     for sector, drawn in replicated_histories(fit, "review", _REPLICATES):
         has_floor = for_sector(fit.model.floor, sector.name) is not None
         found += [*misfits(sector.series, drawn, has_floor), *mostly_prior(sector)]
@@ -52,6 +55,14 @@ def review(fit: Record) -> Cautions:
         for check in (_level, _long_cycle, seasons_left, _shocks, _floor, _runaway):
             found += check(fit, sector)
     return Cautions(found)
+
+
+def review_since_format_3(fit: Record) -> Iterator[Caution]:
+    """Yield what the review of a fit that was saved in format 3 did not look for."""
+    if fit.model.has_equations:
+        yield from misjudged_pairs(fit)
+    for sector in sectors_of(fit):
+        yield from _level(fit, sector)
 
 
 def data_cautions(history: History) -> Iterator[Caution]:
@@ -106,8 +117,15 @@ def _short_swings(fit: Record) -> Iterator[Caution]:
             yield Caution("short swings", name, {"variance_kept": share}, basis.period_name)
 
 
+def _lockstep(fit: Record) -> Iterator[Caution]:
+    """Own cycles near 0 are likelier under small loadings, so many of them pull rho down."""
+    if "global_loading" in fit.posterior:
+        medians = np.median(fit.posterior["global_loading"], axis=(0, 1))
+        yield from [Caution("lockstep")] * bool((medians > 0.99).sum() >= max(3, len(medians) / 2))
+
+
 def _level(fit: Record, sector: Sector) -> Iterator[Caution]:
-    """The mean rate lies outside the PD's 95% interval, and half as high again or more."""
+    """The PD is far from the mean rate: 1.5 times and beyond its interval, or else severalfold."""
     history, rates = fit.history, sector.rates.clip(lower=0)
     seen = rates.notna().to_numpy()
     # A sector that was there for only part of a joint history may have seen only bad years.
@@ -124,6 +142,9 @@ def _level(fit: Record, sector: Sector) -> Iterator[Caution]:
         sector.pd_by_period()[:, seen].mean(axis=1), [0.025, 0.5, 0.975]
     )
     is_apart = min(means) > max(upper, 1.5 * median) or max(means) < min(lower, median / 1.5)
+    # A cycle that is slow enough can make the interval so wide that it holds any mean rate.
+    if (rates > 0).sum() >= max(10, seen.sum() / 2):
+        is_apart |= median > _SEVERAL * max(means) or min(means) > _SEVERAL * median
     # A PD that was fixed is the user's own, and the check for misfits covers it.
     if is_apart and upper > lower:
         yield Caution("level", sector.name, {"pd": float(median), "mean_rate": float(means[0])})

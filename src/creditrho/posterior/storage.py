@@ -106,6 +106,7 @@ def read_fields(path: PathLike) -> dict[str, Any]:
         "sample_stats": groups["sample_stats"],
         "diagnostics": groups["diagnostics"],
         "options": json.loads(attributes.get("options", "{}")),
+        "has_older_findings": attributes["format_version"] == 3 and "cautions" in attributes,
         "findings": Cautions(json.loads(attributes["cautions"]))
         if "cautions" in attributes
         else None,

@@ -186,6 +186,7 @@ def _sections(
         loans = read_book(book)
         book_notes = list(loans.attrs.get("notes", ()))
         amounts = analysis.economic_capital(loans, fit, **intervals)
+        subject = replace(subject, carried=(*subject.carried, *cautions_of(amounts)))
         fitted = loans["sector"].isin(fit.sectors)
         if absent := in_words(loans.loc[~fitted, "sector"].replace("", "(no sector)").unique()):
             cautions.append(f"Capital leaves out the book's loans in {absent}, which have no fit.")

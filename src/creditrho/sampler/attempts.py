@@ -17,6 +17,8 @@ from creditrho.sampler.target import Run, Target
 from creditrho.sampler.verdict import PASSED, Verdict
 from creditrho.theory.vasicek import Array
 
+type TargetKind = Callable[[Problem], Target]
+
 
 @dataclass(frozen=True)
 class Sampled:
@@ -43,16 +45,24 @@ def precompile(on_compile: Callable[[], object], problem: Problem) -> str:
 
 def sample(problem: Problem, settings: Settings) -> Sampled:
     """Return the first attempt that passes, or else the last that gave draws."""
+    sampled, fallback = on_a_target(
+        lambda kind: attempts(kind(problem), problem, settings)[0], settings
+    )
+    return replace(sampled, fallback=fallback)
+
+
+def on_a_target[R](work: Callable[[TargetKind], R], settings: Settings) -> tuple[R, str]:
+    """Do the work on compiled code, or else on PyMC's. Return also why the first gave way."""
     fallback = ""
     if settings.sampler == "auto":
         try:
             from creditrho.sampler.compiled.target import CompiledTarget
 
-            return _attempts(CompiledTarget(problem), problem, settings)
+            return work(CompiledTarget), ""
         except BaseException as error:
             fallback = _reason_to_fall_back(error)
     with IN_USE:
-        return replace(_attempts(PymcTarget(problem), problem, settings), fallback=fallback)
+        return work(PymcTarget), fallback
 
 
 def _reason_to_fall_back(error: BaseException) -> str:
@@ -64,7 +74,8 @@ def _reason_to_fall_back(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".strip().splitlines()[0].rstrip(".: ")
 
 
-def _attempts(target: Target, problem: Problem, settings: Settings) -> Sampled:
+def attempts(target: Target, problem: Problem, settings: Settings) -> tuple[Sampled, Array]:
+    """Return what `sample` does, and the points that it was made from."""
     rng, efforts, last = (
         stream(settings.seed, problem.name),
         settings.efforts(problem.difficulty),
@@ -90,11 +101,11 @@ def _attempts(target: Target, problem: Problem, settings: Settings) -> Sampled:
         verdict = replace(
             verdict, attempts=attempt, sampler="SMC" if effort.is_tempered else "NUTS"
         )
-        last = Sampled(draws, diagnostics, run.statistics, verdict)
+        last, points = Sampled(draws, diagnostics, run.statistics, verdict), run.points
         if verdict.verdict == PASSED:
             break
     assert last is not None
-    return last
+    return last, points
 
 
 def _is_hopeless(verdict: Verdict) -> bool:

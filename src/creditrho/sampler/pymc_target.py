@@ -4,7 +4,6 @@ import threading
 
 import numpy as np
 
-from creditrho.errors import SamplingError
 from creditrho.model.problem import Problem
 from creditrho.sampler.limits import Limit
 from creditrho.sampler.settings import Effort, Settings
@@ -46,7 +45,7 @@ class PymcTarget(Target):
         import pymc as pm
 
         starts = [
-            self._possible_start(rng) for rng in np.random.default_rng(seed).spawn(settings.chains)
+            self.possible_start(rng) for rng in np.random.default_rng(seed).spawn(settings.chains)
         ]
         with compiling(), np.errstate(all="ignore"):
             trace = pm.sample(
@@ -74,9 +73,3 @@ class PymcTarget(Target):
         return Run.thinned(
             points, {name: trace.sample_stats[name].values for name in STATISTICS}, effort.thin
         )
-
-    def _possible_start(self, rng: np.random.Generator) -> Array:
-        for _ in range(100):
-            if np.isfinite(self.evaluate(point := self.initial_point(rng))[0]):
-                return point
-        raise SamplingError("NUTS found no point to start from. Check the data and the priors.")

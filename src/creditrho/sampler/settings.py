@@ -41,12 +41,15 @@ _EFFORTS = {
         Effort(1000, 0.99, thin=2, max_depth=8),
         Effort(0, 0, thin=2, max_depth=6, is_tempered=True),
     ),
+    # A Bayes factor needs only a rough posterior, and never the time that SMC takes.
+    "evidence": (Effort(600, 0.96, max_depth=7), Effort(800, 0.99, thin=2, max_depth=7)),
     "user's correlation": (
         Effort(600, 0.93, max_depth=8),
         *(replace(e, max_depth=8) for e in _RETRIES),
     ),
     "free recursion": tuple(replace(effort, is_tempered=True) for effort in _CAUTIOUS),
     "joint": (Effort(800, 0.9), *_JOINT_RETRIES),
+    "joint recursion": (Effort(700, 0.96, thin=2), Effort(1000, 0.99, thin=3), _JOINT_RETRIES[-1]),
     # Short histories leave the spread of the thetas open, and it mixes slowly.
     "own cycles, short": (Effort(600, 0.92, thin=2), *_JOINT_RETRIES),
     "own cycles, long": (Effort(500, 0.85), Effort(600, 0.93, thin=2), _JOINT_RETRIES[-1]),

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from creditrho.errors import SamplingError
 from creditrho.model.problem import Problem
 from creditrho.sampler.limits import Limit
 from creditrho.sampler.settings import Effort, Settings
@@ -46,6 +47,13 @@ class Target(ABC):
 
     def initial_point(self, seed: int | np.random.Generator | None = None) -> Array:
         return self.start + np.random.default_rng(seed).uniform(-0.5, 0.5, len(self.start))
+
+    def possible_start(self, rng: np.random.Generator) -> Array:
+        """Return an initial point that has a density."""
+        for _ in range(100):
+            if np.isfinite(self.evaluate(point := self.initial_point(rng))[0]):
+                return point
+        raise SamplingError("NUTS found no point to start from. Check the data and the priors.")
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """Return the log density and the problem's outputs at points of shape (..., dimension)."""

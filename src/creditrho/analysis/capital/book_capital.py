@@ -70,8 +70,9 @@ def with_capital(
 
         fit = as_fit(fit)
         columns["regulatory_capital"] = CAPITAL_RATIO * columns["rwa"]
-        columns |= _economic_columns(loans, unit_capital(loans, fit, level, kind))
-        of_fit = {"fit": fingerprint(fit)}
+        by_sector = unit_capital(loans, fit, level, kind)
+        columns |= _economic_columns(loans, by_sector)
+        of_fit = {"fit": fingerprint(fit), "cautions": by_sector.attrs["cautions"]}
     table = with_results(loans, columns)
     set_kind(table, "capital")
     table.attrs |= of_fit

@@ -12,12 +12,13 @@ from creditrho.analysis.capital.irb import (
     regulatory_columns,
     total_rwa,
 )
-from creditrho.analysis.capital.pools import LoanPool, pools
+from creditrho.analysis.capital.pools import LoanPool, capital_cautions, pools
 from creditrho.analysis.capital.tail import check_capital
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
 from creditrho.errors import check_level
 from creditrho.fitting.fit import Fit
+from creditrho.posterior.cautions import with_cautions
 from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.posterior.verdicts import flagged, with_verdicts
 from creditrho.reading.tables.sources import Source
@@ -86,7 +87,9 @@ def economic_capital(
         points |= {"economic_add_on": predictive - plug_in, "regulatory_capital": regulatory}
         parts.append(interval_rows(draws, level, kind, sector=sector, parameter=names))
         parts.append(point_rows(points, sector=sector))
-    return flagged(pd.concat(parts).assign(confidence=confidence), fit, "economic_capital")
+    table = flagged(pd.concat(parts).assign(confidence=confidence), fit, "economic_capital")
+    members = {ALL_SECTORS: [pool.sector for pool in chosen]}
+    return with_cautions(table, capital_cautions(fit, chosen, confidence), members)
 
 
 def _plug_in(pool: LoanPool, confidence: float) -> float:
@@ -96,8 +99,8 @@ def _plug_in(pool: LoanPool, confidence: float) -> float:
 def unit_capital(loans: pd.DataFrame, fit: Fit, level: float, kind: IntervalKind) -> pd.DataFrame:
     """By sector: the columns that `capital` adds, per unit of EAD × LGD."""
     check_capital(fit)
-    rows = []
-    for pool in pools(loans, fit):
+    chosen, rows = pools(loans, fit), []
+    for pool in chosen:
         unexpected = pool.rate.quantile(CONFIDENCE) - pool.pd
         summary, plug_in = summarise(unexpected, level, kind).iloc[0], _plug_in(pool, CONFIDENCE)
         predictive, shortfall = np.array(pool.rate.tail(CONFIDENCE)) - pool.pd.mean()
@@ -109,4 +112,6 @@ def unit_capital(loans: pd.DataFrame, fit: Fit, level: float, kind: IntervalKind
         }
         row = {f"economic_{name}": value for name, value in figures.items()}
         rows.append({"sector": pool.sector} | row | {"level": level, "kind": kind})
-    return with_verdicts(pd.DataFrame(rows), fit.verdicts).set_index("sector")
+    table = with_verdicts(pd.DataFrame(rows), fit.verdicts).set_index("sector")
+    table.attrs["cautions"] = capital_cautions(fit, chosen, CONFIDENCE).of_sectors(table.index)
+    return table

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
-from creditrho.analysis.capital.pools import factor_correlations, pools
+from creditrho.analysis.capital.pools import capital_cautions, factor_correlations, pools
 from creditrho.analysis.capital.tail import check_capital, warn_unless_factor_is_normal
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
 from creditrho.errors import check_level
+from creditrho.posterior.cautions import with_cautions
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.reading.books.read import read_book
@@ -120,4 +121,6 @@ def portfolio_variance(
     if len(chosen) > 1:
         draws = np.column_stack([total, np.sqrt(total)])
         parts.append(interval_rows(draws, level, kind, sector=ALL_SECTORS, parameter=names[1:]))
-    return flagged(pd.concat(parts), fit, "portfolio_variance")
+    table = flagged(pd.concat(parts), fit, "portfolio_variance")
+    cautions = capital_cautions(fit, chosen, None, is_diversified=True)
+    return with_cautions(table, cautions, {ALL_SECTORS: [pool.sector for pool in chosen]})

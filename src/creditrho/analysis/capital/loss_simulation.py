@@ -8,7 +8,7 @@ import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.loss_model import PoolLoss, Relaxed
-from creditrho.analysis.capital.pools import LoanPool, factor_correlations, pools
+from creditrho.analysis.capital.pools import LoanPool, capital_cautions, factor_correlations, pools
 from creditrho.analysis.capital.tail import check_capital
 from creditrho.analysis.tables import Tables
 from creditrho.errors import InputError, check_level, checked_count
@@ -111,6 +111,8 @@ def simulate_capital(
     # Every figure rests on all sectors' draws.
     shares["verdict"] = verdict = shares["verdict"].min()
     effects = _effects(tails).assign(confidence=confidence, verdict=verdict)
+    cautions = capital_cautions(fit, chosen, confidence, diversified)
+    effects.attrs["cautions"] = shares.attrs["cautions"] = cautions.of_sectors(shares["sector"])
     return Tables(effects=effects, contributions=shares)
 
 

@@ -6,8 +6,10 @@ import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtri
 
+from creditrho.analysis.capital.tail_priors import tail_cautions
 from creditrho.errors import InputError, list_names, warn
 from creditrho.fitting.fit import Fit
+from creditrho.posterior.cautions import Cautions
 from creditrho.posterior.long_run_rate import LongRunRate, long_run_rate
 from creditrho.posterior.record import Sector, sectors_of
 from creditrho.theory.vasicek import Array
@@ -73,6 +75,19 @@ def pools(book: DataFrame, fit: Fit) -> list[LoanPool]:
         for s, loans in groups.items()
         if s in fitted
     ]
+
+
+def capital_cautions(
+    fit: Fit, chosen: list[LoanPool], confidence: float | None, is_diversified: bool = False
+) -> Cautions:
+    """Warn of what limits these pools' capital, and return that with the fit's own cautions.
+
+    `confidence` is that of any predictive level.
+    """
+    names = [pool.sector for pool in chosen]
+    found = Cautions() if confidence is None else tail_cautions(fit, names, confidence)
+    Cautions([*found, *fit.cautions.of_pairs(names if is_diversified else ())]).warn()
+    return Cautions([*fit.cautions, *found])
 
 
 def factor_correlations(fit: Fit, chosen: list[LoanPool]) -> Array | None:

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.arguments import FitSource, as_fit, check_one_year
 from creditrho.analysis.capital.irb import checked_book, regulatory_columns, total_rwa
 from creditrho.analysis.capital.pools import pools
-from creditrho.analysis.capital.tail import check_one_year, warn_unless_rho_is_yearly
+from creditrho.analysis.capital.tail import warn_unless_rho_is_yearly
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
 from creditrho.data.periods import period_labels

@@ -1,36 +1,23 @@
 """What a sector's posterior implies for a bad year, per unit of exposure."""
 
+from collections.abc import Iterator
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
-from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.arguments import FitSource, as_fit, check_one_year
+from creditrho.analysis.capital.next_year import MOST_CONFIDENCE, NextYearRate
+from creditrho.analysis.capital.tail_priors import tail_cautions
 from creditrho.analysis.tables import interval_rows, point_rows
-from creditrho.data.time_basis import FREQUENCY_NAMES
-from creditrho.errors import InputError, check_level, warn
+from creditrho.errors import InputError, check_level, unknown_name, warn
 from creditrho.fitting.fit import Fit
-from creditrho.posterior.cautions import Cautions
-from creditrho.posterior.long_run_rate import long_run_rate
+from creditrho.posterior.cautions import Cautions, with_cautions
+from creditrho.posterior.long_run_rate import LongRunRate, long_run_rate
 from creditrho.posterior.record import Sector, check_equations, sectors_of
-from creditrho.posterior.review import data_cautions
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
-from creditrho.remedies import remedy
 from creditrho.theory.basel import CONFIDENCE
-
-
-def check_one_year(fit: Fit) -> None:
-    """Capital needs a one-year PD. One for a quarter would understate it severalfold."""
-    if fit.history.time_basis.is_part_of_year:
-        # No command that computes capital reads the history, so its advice names no flag.
-        yearly = remedy('after read(..., horizon="year")', "with a horizon of a year")
-        annualised = remedy("after read(..., annualise=True)", "annualised")
-        other = "Fit yearly counts" if fit.history.has_counts else f"Fit them again {annualised}"
-        raise InputError(
-            f"The fit's {FREQUENCY_NAMES[fit.history.frequency]} figures each cover one period, "
-            f"and this needs a one-year PD. {other}; or, if each covers a year already, {yearly}."
-        )
-    for message in Cautions(data_cautions(fit.history)).of_kind("assumed annual").for_programmers():
-        warn(message)
 
 
 def check_capital(fit: Fit) -> None:
@@ -59,16 +46,20 @@ def warn_unless_factor_is_normal(fit: Fit) -> None:
 def tail_risk(
     fit: FitSource,
     *,
+    period: Literal["long-run", "next"] = "long-run",
     confidence: float = CONFIDENCE,
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
 ) -> pd.DataFrame:
-    """Compute the tail of a large pool's one-year default rate, from its long-run PD and rho.
+    """Compute the tail of a large pool's one-year default rate.
 
     Parameters
     ----------
     fit : Fit or path
         A fit, or the file that it was saved in.
+    period : {"long-run", "next"}
+        Any year, from the long-run PD and rho, as capital takes it; or the year after the history,
+        given where the cycle stands now.
     confidence : float
         The chance that the loss stays below its quantile, as a fraction.
     level : float
@@ -82,7 +73,8 @@ def tail_risk(
         For each `sector` and `parameter`, `mean`, `sd`, `lower`, `median` and `upper` as fractions.
         `quantile` is that under the true parameters, so it has an interval. `predictive_quantile`
         and `predictive_shortfall` have their uncertainty mixed in, and `quantile_add_on` is the
-        first of these less `plug_in_quantile`.
+        first of these less `plug_in_quantile`. `cautions` says where a long-run level rests
+        largely on the priors.
 
     Examples
     --------
@@ -93,27 +85,56 @@ def tail_risk(
     """
     fit = as_fit(fit)
     check_level(confidence, "confidence")
-    check_capital(fit)
-    parts = [tail_rows(sector, confidence, level, kind) for sector in sectors_of(fit)]
-    return flagged(pd.concat(parts).assign(confidence=confidence), fit, "tail_risk")
+    rates: Iterator[LongRunRate | NextYearRate]
+    if period == "long-run":
+        check_capital(fit)
+        rates, doubts = (
+            map(long_run_rate, sectors_of(fit)),
+            tail_cautions(fit, fit.sectors, confidence),
+        )
+    elif period == "next":
+        _check_next_year(fit, confidence)
+        rates, doubts = (NextYearRate(fit, sector) for sector in sectors_of(fit)), Cautions()
+    else:
+        raise unknown_name("period", period, ("long-run", "next"))
+    doubts.warn()
+    pairs = zip(fit.sectors, rates, strict=True)
+    table = pd.concat(tail_rows(name, rate, confidence, level, kind) for name, rate in pairs)
+    table = flagged(table.assign(confidence=confidence), fit, "tail_risk")
+    return with_cautions(table, [*fit.cautions, *doubts])
 
 
-def tail_rows(sector: Sector, confidence: float, level: float, kind: IntervalKind) -> pd.DataFrame:
-    rate = long_run_rate(sector)
+def _check_next_year(fit: Fit, confidence: float) -> None:
+    check_equations(fit)
+    if fit.history.time_basis.is_assumed:
+        check_one_year(fit)
+    if confidence > MOST_CONFIDENCE:
+        raise InputError(
+            f"confidence is {confidence}, but next year's tail is simulated, and too few paths "
+            "reach so far. Give 0.9999 or less."
+        )
+
+
+def tail_rows(
+    sector: str,
+    rate: LongRunRate | NextYearRate,
+    confidence: float,
+    level: float,
+    kind: IntervalKind,
+) -> pd.DataFrame:
     draws = np.column_stack([rate.pd, rate.rho, rate.quantile(confidence)])
-    rows = interval_rows(
-        draws, level, kind, sector=sector.name, parameter=["pd", "rho", "quantile"]
-    )
+    rows = interval_rows(draws, level, kind, sector=sector, parameter=["pd", "rho", "quantile"])
     plug_in, (quantile, shortfall) = rate.plug_in(confidence), rate.tail(confidence)
     points = {"plug_in_quantile": plug_in, "predictive_quantile": quantile}
     points |= {"predictive_shortfall": shortfall, "quantile_add_on": quantile - plug_in}
-    return pd.concat([rows, point_rows(points, sector=sector.name)])
+    return pd.concat([rows, point_rows(points, sector=sector)])
 
 
 def margin_of_conservatism(fit: FitSource, quantile: float = 0.9) -> pd.DataFrame:
     """Return the one-year PD that is unlikely to be exceeded.
 
-    The PD of a quarter or a month is compounded over a year.
+    This is the PD of all years, seen or not. For the average of a stated span, which is more
+    certain, see `long_run_average`. The PD of a quarter or a month is compounded over a year.
 
     Parameters
     ----------

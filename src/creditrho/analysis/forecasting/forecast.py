@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.forecasting.grade_order import grades_out_of_order
 from creditrho.analysis.forecasting.paths import Obligors, Outlook, Paths
 from creditrho.analysis.forecasting.portfolio import Portfolio
 from creditrho.analysis.forecasting.scenario import Scenarios, chosen_baseline
@@ -111,23 +112,25 @@ def forecast(
     of_total = [*portfolio.cautions(), *ties.cautions()] if portfolio else []
     of_total = [each._replace(sector=TOTAL) for each in of_total]
     cautions = Cautions([*outlook.cautions, *of_total, *summary.cautions()])
-    cautions.warn()
+    Cautions([*cautions, *fit.cautions.of_pairs(portfolio.members if portfolio else ())]).warn()
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     is_stress_test = portfolio or any(each.span for each in outlook.scenarios.values())
     has_pds = is_stress_test and fit.history.measure == "defaults"
     starts = set(summary.starts.values() if has_pds else ())
+    mean_pds = {}
     for sector, by_scenario in _with_total(outlook, ties, portfolio, starts):
+        mean_pds[sector] = np.array([own["conditional_pd"].mean(0) for own in by_scenario.values()])
         for name, rows in summary.of_sector(sector, by_scenario):
             parts[name].append(rows)
     members = {TOTAL: portfolio.members} if portfolio else {}
     table = pd.concat(rows for own in parts.values() for rows in own)
     table = summary.with_columns(flagged(table, fit, "forecast", members=members))
     table = table if fit.model.correlation else table.assign(runaway=0.0)
-    runaways = Cautions(
-        _runaways(table[table["sector"].isin(fit.sectors)], len(ties.draws), fit.model.is_free)
-    )
-    runaways.warn()
-    table = with_cautions(table, [*fit.cautions, *cautions, *runaways], members)
+    fitted = table[table["sector"].isin(fit.sectors)]
+    runaways = _runaways(fitted, len(ties.draws), fit.model.is_free)
+    of_paths = Cautions([*runaways, *grades_out_of_order(fit, mean_pds)])
+    of_paths.warn()
+    table = with_cautions(table, [*fit.cautions, *cautions, *of_paths], members)
     table.attrs["scenarios"] = {
         name: each.record(outlook.periods) for name, each in outlook.scenarios.items() if each.span
     }

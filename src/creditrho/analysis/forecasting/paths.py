@@ -7,8 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
-from creditrho.analysis.arguments import FitSource, as_fit
-from creditrho.analysis.capital.tail import check_one_year
+from creditrho.analysis.arguments import FitSource, as_fit, check_one_year
 from creditrho.analysis.forecasting.moves_ahead import MovesAhead
 from creditrho.analysis.forecasting.replay import replay_cautions
 from creditrho.analysis.forecasting.scenario import Scenario, Scenarios, named_paths
@@ -79,7 +78,7 @@ class Outlook:
     def ties(self, paths: int, seed: int | None) -> Ties:
         seed = self._fit.seed if seed is None else seed
         check_size(paths=checked_count("paths", paths, 100), periods=self.longest)
-        return Ties(self._fit, int(paths), self.longest, seed)
+        return Ties(self._fit, int(paths), self.longest, len(self.periods), seed)
 
     def by_sector(
         self, chance: Chance, names: Sequence[str] | None = None
@@ -169,7 +168,7 @@ def forecast_paths(
         periods=len(outlook.periods),
     )
     ties = outlook.ties(paths, seed)
-    Cautions([*outlook.cautions, *ties.cautions()]).warn()
+    Cautions([*outlook.cautions, *ties.cautions(), *fit.cautions.of_kind("pair")]).warn()
     coords: dict[str, list] = {
         "scenario": list(outlook.scenarios),
         "sector": fit.sectors,

@@ -16,6 +16,8 @@ from creditrho.theory.vasicek import Array
 
 #: The periods that two sectors must share for their shocks' correlation to be estimated.
 _LEAST_SHARED = 5
+#: Beyond a year, shocks are summed only over windows of which the history holds this many.
+_LEAST_WINDOWS = 8
 #: Among more sectors than this, only the largest principal components are shared.
 _MOST_COMPONENTS = 50
 
@@ -37,7 +39,8 @@ class Ties:
 
     is_for_means = False
 
-    def __init__(self, fit: Fit, paths: int, periods: int, seed: int) -> None:
+    def __init__(self, fit: Fit, paths: int, periods: int, horizon: int, seed: int) -> None:
+        """Paths run for `periods`, of which the last `horizon` are those that are added up."""
         self._seed = seed
         rng = self.stream()
         total, count = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"], len(fit.sectors)
@@ -46,7 +49,7 @@ class Ties:
         self._assumed: float | None = None
         # The weights are by draw, or the same for all, and then by sector and shared shock.
         if not fit.model.is_joint:
-            root = correlation_root(self._of_fitted_shocks(fit))[:, -_MOST_COMPONENTS:]
+            root = correlation_root(self._of_fitted_shocks(fit, horizon))[:, -_MOST_COMPONENTS:]
             lengths = np.linalg.norm(root, axis=1, keepdims=True)
             self._weights = (root / np.maximum(lengths, 1))[None]
         elif fit.model.dependence == "common" or {"global_factor", "global_loading"} <= set(
@@ -65,11 +68,21 @@ class Ties:
         """Return the generator of one sector's own shocks, from its start."""
         return stream(self._seed, "forecast", *names)
 
-    def _of_fitted_shocks(self, fit: Fit) -> Array:
-        """Return their correlations. A pair that shares too few periods gets the others' mean."""
+    def _of_fitted_shocks(self, fit: Fit, horizon: int) -> Array:
+        """Return the correlations of the fitted shocks' sums over the horizon.
+
+        Those of single periods can be far lower, since they have each sector's noise and lags in
+        them. A pair that shares too few periods gets the mean of the others.
+        """
         if len(fit.sectors) == 1:
             return np.ones((1, 1))
-        between = mean_shocks(sectors_of(fit)).corr(min_periods=_LEAST_SHARED).to_numpy(copy=True)
+        shocks = mean_shocks(sectors_of(fit)).reindex(fit.history.periods)
+        longest = max(fit.history.time_basis.periods_per_year, len(shocks) // _LEAST_WINDOWS)
+        between = np.full((len(fit.sectors),) * 2, np.nan)
+        for window in dict.fromkeys([min(horizon, longest), 1]):
+            sums = shocks.rolling(window).sum()
+            found = sums.corr(min_periods=(_LEAST_SHARED - 1) * window + 1).to_numpy()
+            between = np.where(np.isnan(between), found, between)
         pairs = between[np.triu_indices(len(between), 1)]
         if np.isnan(pairs).any():
             # With nothing to go by, the sectors move as one, as they do in Basel's formula.

@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from creditrho.analysis.arguments import FitSource, as_fit
-from creditrho.analysis.capital.tail import check_one_year
+from creditrho.analysis.arguments import FitSource, as_fit, check_one_year
 from creditrho.analysis.long_run.span import Edge, rates_over, span_of
 from creditrho.analysis.tables import interval_rows
 from creditrho.data.periods import period_label
 from creditrho.errors import check_level
 from creditrho.model.series import in_long_run
-from creditrho.posterior.cautions import with_cautions
+from creditrho.posterior.cautions import Caution, Cautions, with_cautions
 from creditrho.posterior.record import check_equations, sectors_of
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
@@ -30,6 +29,9 @@ def long_run_average(
 
     The span may reach before and after the data. Its other periods are drawn given the data.
     Periods before a `Break` are restated at the level after it.
+
+    This asks what the average was in these very periods. If all were observed, that is nearly
+    known, and a caution says so. `margin_of_conservatism` asks what it is over all years.
 
     Parameters
     ----------
@@ -64,11 +66,14 @@ def long_run_average(
     check_equations(fit)
     check_one_year(fit)
     span, basis, parts = span_of(fit, start, end), fit.history.time_basis, []
+    counted, doubts = in_long_run(span, fit.history.excluded), []
     for sector in sectors_of(fit):
         rates = rates_over(fit, sector, span, fit.seed if seed is None else seed)
-        average = basis.one_year_pd(rates[:, in_long_run(span, fit.history.excluded)]).mean(axis=1)
+        average = basis.one_year_pd(rates[:, counted]).mean(axis=1)
         row = interval_rows(average, level, kind, sector=sector.name, parameter="long_run_average")
         seen, high = fit.history.rates[sector.name].reindex(span), np.quantile(average, quantile)
+        if seen[counted].notna().all():
+            doubts.append(Caution("observed span", sector.name))
         ends = {
             "start": period_label(span[0]),
             "end": period_label(span[-1]),
@@ -76,4 +81,6 @@ def long_run_average(
         }
         margins = {"quantile": quantile, "conservative_pd": high, "margin": high - row["median"]}
         parts.append(row.assign(**ends, observed_mean=basis.one_year_pd(seen).mean(), **margins))
-    return with_cautions(flagged(pd.concat(parts), fit, "long_run_average"), fit.cautions)
+    Cautions(doubts).warn()
+    table = flagged(pd.concat(parts), fit, "long_run_average")
+    return with_cautions(table, [*fit.cautions, *doubts])

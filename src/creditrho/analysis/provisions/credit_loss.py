@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.analysis.forecasting.grade_order import grades_out_of_order
 from creditrho.analysis.forecasting.paths import Outlook
 from creditrho.analysis.forecasting.scenario import Scenarios
 from creditrho.analysis.forecasting.weighting import WEIGHTED, checked_weights
@@ -120,8 +121,9 @@ def expected_credit_loss(
     cautions = Cautions(
         [*outlook.cautions.of_sectors(sectors), *_cautions(fit.history, loans, day, lead)]
     )
-    cautions.warn()
     pds = expected_pds(fit, outlook, sectors, fit.seed if seed is None else seed)
+    cautions = Cautions([*cautions, *grades_out_of_order(fit, pds.mean)])
+    cautions.warn()
     means, drawn = ({s: _curves(c, shares) for s, c in each.items()} for each in pds)
     provision = _Provision(
         loans, basis.periods_per_year, outlook.elapsed, shares, means, drawn, level, kind

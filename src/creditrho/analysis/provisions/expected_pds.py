@@ -2,15 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from creditrho.analysis.forecasting.paths import Outlook
+from creditrho.analysis.forecasting.repeats import Repeats
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.record import evenly
-from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array
 
 #: The most paths times periods that are held at once.
@@ -38,7 +37,7 @@ def expected_pds(fit: Fit, outlook: Outlook, sectors: Sequence[str], seed: int) 
         batches = np.array_split(draws, min(-(-cells // _BATCH), len(draws)))
         parts = defaultdict(list)
         for batch in batches:
-            chance = _Repeats(batch, repeats, seed, is_shared=bool(fit.migrations))
+            chance = Repeats(batch, repeats, seed, is_shared=bool(fit.migrations))
             for sector, by_scenario in outlook.by_sector(chance, sectors):
                 paths = np.array([drawn["cumulative_pd"] for drawn in by_scenario.values()])
                 parts[sector].append(paths.reshape(len(paths), len(batch), repeats, -1).mean(2))
@@ -49,42 +48,3 @@ def expected_pds(fit: Fit, outlook: Outlook, sectors: Sequence[str], seed: int) 
         {sector: values.mean(axis=1) for sector, values in for_mean.items()},
         averaged(evenly(total, int(500 * share**0.4)), int(128 * share**0.6)),
     )
-
-
-class _Stratified(np.random.Generator):
-    """Its normal numbers form a Latin hypercube within each run of `repeats` paths."""
-
-    repeats: int
-
-    def standard_normal(self, size: Any = None, *_: Any, **__: Any) -> Any:
-        shape = (size[0] // self.repeats, *size[1:], self.repeats)
-        strata = self.permuted(np.broadcast_to(np.arange(self.repeats), shape), axis=-1)
-        shares = ((strata + self.random(shape)) / self.repeats).clip(1e-16, 1 - 1e-16)
-        return np.moveaxis(ndtri(shares), -1, 1).reshape(size)
-
-
-class _Repeats:
-    """The `Chance` of paths that repeat each draw. A mean needs no tie between the sectors.
-
-    Only grades that obligors move between must share their global shocks.
-    """
-
-    is_for_means = True
-
-    def __init__(self, draws: np.ndarray, repeats: int, seed: int, is_shared: bool) -> None:
-        self.draws = draws.repeat(repeats)
-        self._repeats, self._seed, self._is_shared = repeats, seed, is_shared
-        self._shared: Array | None = None
-
-    def stream(self, *names: str) -> np.random.Generator:
-        purpose = f"provision from draw {self.draws[0]}, {self._repeats} times"
-        rng = _Stratified(stream(self._seed, purpose, *names).bit_generator)
-        rng.repeats = self._repeats
-        return rng
-
-    def shocks(self, sector: int, periods: int, rng: np.random.Generator) -> Array:
-        if not self._is_shared:
-            return rng.standard_normal((len(self.draws), periods))
-        if self._shared is None:
-            self._shared = self.stream().standard_normal((len(self.draws), periods))
-        return self._shared

@@ -26,7 +26,7 @@ type Memo = tuple[float, float, float, float, float]
 # A kernel is compiled only as part of the Op that calls it (ops.py). Called from Python, it runs
 # as Python, which is the way to debug one.
 kernel = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
-_inlined = register_jitable(error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
+inlined = register_jitable(error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
 
 
 @kernel
@@ -74,7 +74,7 @@ _PIECES = 64
 _MILLS = _mills_table()
 
 
-@_inlined
+@inlined
 def mills_ratio(x: float) -> float:
     """Φ(−x) / φ(x) for x ≥ 0, to 14 digits. It spares each period an erfc and two exponentials."""
     t = 5 / (5 + x)
@@ -85,7 +85,7 @@ def mills_ratio(x: float) -> float:
     return total * t
 
 
-@_inlined
+@inlined
 def _binomial(x: float, defaults: float, obligors: float) -> tuple[float, float]:
     """Log-likelihood without the coefficient, and its slope."""
     mills, log_density = mills_ratio(abs(x)), -0.5 * x * x - LOG_SQRT_2PI
@@ -128,7 +128,7 @@ def size_slope(kind: int, memo: Memo) -> float:
     return memo[3] if kind == POOLED else 0.0
 
 
-@_inlined
+@inlined
 def step(
     kind: int,
     value: float,
@@ -163,7 +163,7 @@ def step(
     return weight, (shock, e, e_by_z, e_by_limit, slope)
 
 
-@_inlined
+@inlined
 def step_pullback(
     kind: int,
     value: float,

@@ -69,6 +69,9 @@ def standardise_levels(tape: Array, stated: Array, used: Array, sectors: Array, 
     projection = length = shared_variance = 0
     for k in range(len(sectors)):
         block, periods = s.FIRST_SECTOR + k * width, sectors[k, s.PERIODS]
+        if not periods:
+            # This sector's coordinate is h itself.
+            continue
         coordinate, loading, noise = (
             used[block + s.H],
             used[block + s.LOADING],

@@ -183,7 +183,7 @@ def forward(
     tape, used = new_tape(given, capacity), np.zeros(first_shift + periods, np.int64)
     for row in range(len(slots)):
         if slots[row, s.COORDINATE] >= 0:
-            used[row] = constrained(tape, slots, row)
+            used[row] = constrained(tape, slots, row, int(slots[row, s.COORDINATE]) + 1)
             value, slope = prior_log_density(slots, row, tape[used[row], VALUE])
             add_log_prior(tape, value, used[row], slope)
     first_global = 1 + len(given) - periods

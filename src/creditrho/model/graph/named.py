@@ -26,6 +26,7 @@ from creditrho.model.graph.variables import (
 )
 from creditrho.model.parameters import parameter
 from creditrho.model.parts.correlation import loading_of
+from creditrho.model.priors import Prior
 from creditrho.model.problem import Problem
 from creditrho.model.slots import FIRST, OWN, SHARED
 
@@ -99,11 +100,13 @@ def _by_sector(problem: Problem, values: Any) -> Any:
 def _parameters(problem: Problem) -> dict[str, Tensor]:
     specification, priors, sectors = problem.specification, problem.priors, problem.sectors
     own = {"dims": "sector"} if specification.is_joint else {}
-    sampled = {
-        name: prior_variable(problem.variable_name(name), prior, **({} if name in SHARED else own))
-        for name, prior in priors.items()
-        if name not in ("h", "loading")
-    }
+
+    def variable(name: str, prior: Prior) -> Tensor:
+        if problem.is_pooled(name):
+            return prior_variable(problem.variable_name(name), prior) * np.ones(len(sectors))
+        return prior_variable(problem.variable_name(name), prior, **({} if name in SHARED else own))
+
+    sampled = {n: variable(n, prior) for n, prior in priors.items() if n not in ("h", "loading")}
     theta = sampled.get("theta", 0.0)
     sampled |= own_theta(problem, sampled)
     if specification.pool_rho:
@@ -151,9 +154,7 @@ def _parameters(problem: Problem) -> dict[str, Tensor]:
             "beta_per_sd", problem.slope_priors, Whitened(), guides, dims="term"
         )
     elif specification.terms:
-        slopes = [
-            prior_variable(f"beta_per_sd_{i}", p, **own) for i, p in enumerate(problem.slope_priors)
-        ]
+        slopes = [variable(f"beta_per_sd_{i}", p) for i, p in enumerate(problem.slope_priors)]
         sampled["beta_per_sd"] = pt.stack(slopes, axis=-1)
     if specification.terms:
         sampled["beta_per_sd"] = sampled["beta_per_sd"] * _by_sector(problem, problem.uses)

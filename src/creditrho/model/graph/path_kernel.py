@@ -6,15 +6,17 @@ The factor is a given offset plus `own_weight` times a path of the sector's own,
 
 A backward information filter first tells each latent period what later observations imply for it,
 as if the correlation stayed at rest and there were no momentum. The forward pass then takes each
-period through `cell_kernel.step`. The sector has every `count`-th cell from row `first`, and the
-settings from `block` on. `d` and `d_settings` gather cotangents, and `d_a` is that of `a`.
+period through `cell_kernel.step`.
+
+The sector has every `count`-th cell from row `first`, and the settings from `block` on. `d` and
+`d_settings` gather cotangents, and `d_a` is that of `a`.
 """
 
 import math
 
 from creditrho.model import slots as s
-from creditrho.model.cells import CENTRE, KIND, LOG_COEFFICIENT, OBLIGORS, POOLED, PRECISION
-from creditrho.model.graph.cell_kernel import kernel, size_slope, step, step_pullback
+from creditrho.model.cells import CENTRE, EXACT, KIND, LOG_COEFFICIENT, OBLIGORS, POOLED, PRECISION
+from creditrho.model.graph.cell_kernel import inlined, kernel, size_slope, step, step_pullback
 from creditrho.theory.vasicek import Array
 
 # Columns of the tape, which has a row for each cell. Those before LOADING have cotangents too.
@@ -49,6 +51,20 @@ def own_momentum(settings: Array, block: int) -> float:
     return settings[s.MOMENTUM] if settings[block + s.OWN_WEIGHT] else 0.0
 
 
+@inlined
+def _guide(
+    cells: Array, tape: Array, i: int, size: float, level: float, sd: float, rest_sd: float
+) -> tuple[float, float, float]:
+    """Return the precision and natural mean that this period and later ones give its probit.
+
+    Later periods speak of the own path, so their word is rescaled from the resting correlation to
+    this period's. The third result is that ratio.
+    """
+    ratio = 1.0 if sd == rest_sd else rest_sd / sd
+    later, now = tape[i, INFORMATION] * ratio * ratio, size * cells[i, PRECISION]
+    return later + now, tape[i, PULL] * ratio + later * level + now * cells[i, CENTRE], ratio
+
+
 @kernel
 def forward(
     settings: Array, block: int, cells: Array, first: int, count: int, tape: Array
@@ -71,9 +87,9 @@ def forward(
     information = pull = 0.0
     for i in range(len(cells) - count + first, -1, -count):
         level = tape[i, THRESHOLD] * rest_stretch - rest_loading * tape[i, OFFSET]
+        tape[i, INFORMATION], tape[i, PULL] = information, pull
         information += size * cells[i, PRECISION]
         pull += size * cells[i, PRECISION] * (cells[i, CENTRE] - level)
-        tape[i, INFORMATION], tape[i, PULL] = information, pull + information * level
         damping = theta / (1 + rest_sd * rest_sd * renewal * renewal * information)
         information *= theta * damping
         pull *= damping
@@ -91,17 +107,13 @@ def forward(
             stretch = math.sqrt(1 + noise * noise + loading * loading)
             rho, last_shift = loading * loading / (stretch * stretch), shift
         kind, sd = int(cells[i, KIND]), loading * weight + noise
-        mean = tape[i, THRESHOLD] * stretch - loading * tape[i, OFFSET] - sd * expected
-        obligors = size if kind == POOLED else cells[i, OBLIGORS]
+        level = tape[i, THRESHOLD] * stretch - loading * tape[i, OFFSET]
+        mean, obligors = level - sd * expected, size if kind == POOLED else cells[i, OBLIGORS]
+        precision = natural = 0.0
+        if kind != EXACT:
+            precision, natural, _ = _guide(cells, tape, i, size, level, sd, rest_sd)
         log_weight, memo = step(
-            kind,
-            tape[i, VALUE],
-            obligors,
-            mean,
-            sd * fresh,
-            tape[i, INFORMATION],
-            tape[i, PULL],
-            tape[i, LATENT],
+            kind, tape[i, VALUE], obligors, mean, sd * fresh, precision, natural, tape[i, LATENT]
         )
         total += log_weight + cells[i, LOG_COEFFICIENT]
         own, last = expected - fresh * memo[0], own
@@ -146,7 +158,7 @@ def backward(
     per_lag = 1 / window
     d_theta = d_a1 = d_a2 = d_phi = d_size = d_weight = d_noise = d_rest = d_renewal = 0.0
     d_log_loadings = d_carried = d_carried_far = d_next_shift = d_window_shifts = d_momentum = 0.0
-    momentum = own_momentum(settings, block)
+    d_rest_sd, momentum = 0.0, own_momentum(settings, block)
     later_calm = math.sqrt(1 - momentum * momentum)
     renewal_per_calm = renewal / later_calm
 
@@ -176,13 +188,17 @@ def backward(
             tape[i, MEMO + 3],
             tape[i, MEMO + 4],
         )
-        d_mean, d_step, d[i, INFORMATION], d[i, PULL], d[i, LATENT] = step_pullback(
+        level = tape[i, THRESHOLD] * stretch - loading * tape[i, OFFSET]
+        precision = natural = ratio = 0.0
+        if kind != EXACT:
+            precision, natural, ratio = _guide(cells, tape, i, size, level, sd, rest_sd)
+        d_mean, d_step, d_precision, d_natural, d[i, LATENT] = step_pullback(
             kind,
             tape[i, VALUE],
             tape[i, MEAN],
             sd * fresh,
-            tape[i, INFORMATION],
-            tape[i, PULL],
+            precision,
+            natural,
             memo,
             d_total,
             fresh * (sd * d_probit - d_own),
@@ -199,12 +215,19 @@ def backward(
             -d_expected * push,
         )
         d_sd = d_step * fresh - d_mean * (theta * last + push * rise)
+        d_level = d_mean + d_natural * tape[i, INFORMATION] * ratio * ratio
+        d[i, INFORMATION] = (d_precision + d_natural * level) * ratio * ratio
+        d[i, PULL] = d_natural * ratio
+        d_size += cells[i, PRECISION] * (d_precision + d_natural * cells[i, CENTRE])
+        if kind != EXACT and sd != rest_sd:
+            d_log_ratio = 2 * d[i, INFORMATION] * tape[i, INFORMATION] + d[i, PULL] * tape[i, PULL]
+            d_sd, d_rest_sd = d_sd - d_log_ratio / sd, d_rest_sd + d_log_ratio / rest_sd
         inverse = 1 / stretch
-        d_stretch = d_mean * tape[i, THRESHOLD] - 2 * d_rho * rho * inverse
-        d[i, THRESHOLD], d[i, OFFSET] = d_mean * stretch, d_factor - d_mean * loading
+        d_stretch = d_level * tape[i, THRESHOLD] - 2 * d_rho * rho * inverse
+        d[i, THRESHOLD], d[i, OFFSET] = d_level * stretch, d_factor - d_level * loading
         d_weight += d_factor * tape[i, OWN] + d_sd * loading
         d_noise += d_sd + d_stretch * noise * inverse
-        d_loading = d_sd * weight - d_mean * tape[i, OFFSET] + d_stretch * loading * inverse
+        d_loading = d_sd * weight - d_level * tape[i, OFFSET] + d_stretch * loading * inverse
         d_log_loading = loading * d_loading + 2 * d_rho * rho
         d_log_loadings += d_log_loading
         d[i, SHIFT] = d_next_shift = 0.5 * d_log_loading + phi * d_next_shift
@@ -221,24 +244,26 @@ def backward(
             # Exact rates make no use of the filter.
             continue
         level = tape[i, THRESHOLD] * rest_stretch - rest_loading * tape[i, OFFSET]
-        information, precision = tape[i, INFORMATION], cells[i, PRECISION]
-        pull, inverse = tape[i, PULL] - information * level, 1 / (1 + variance * information)
+        precision = cells[i, PRECISION]
+        information = tape[i, INFORMATION] + size * precision
+        pull = tape[i, PULL] + size * precision * (cells[i, CENTRE] - level)
+        inverse = 1 / (1 + variance * information)
         d_theta += (2 * theta * information * d_information + pull * d_pull) * inverse
         d_denominator = (
             -theta * (theta * information * d_information + pull * d_pull) * inverse * inverse
         )
         d_variance += d_denominator * information
         d_information = theta * theta * inverse * d_information + d_denominator * variance
-        d_information += d[i, INFORMATION] + d[i, PULL] * level
-        d_pull = theta * inverse * d_pull + d[i, PULL]
-        d_level = d[i, PULL] * information - d_pull * size * precision
+        d_pull *= theta * inverse
+        d_level = -d_pull * size * precision
         d[i, THRESHOLD] += d_level * rest_stretch
         d[i, OFFSET] -= d_level * rest_loading
         d_rest_stretch += d_level * tape[i, THRESHOLD]
         d_rest_loading -= d_level * tape[i, OFFSET]
         d_size += precision * (d_information + d_pull * (cells[i, CENTRE] - level))
+        d_information, d_pull = d_information + d[i, INFORMATION], d_pull + d[i, PULL]
 
-    d_rest_sd = 2 * d_variance * rest_sd * renewal * renewal
+    d_rest_sd += 2 * d_variance * rest_sd * renewal * renewal
     at_rest_pullback(settings, block, d_settings, d_rest_loading, d_rest_stretch, d_rest_sd)
     d_settings[block + s.OWN_THETA] += d_theta - theta * (
         d_renewal / renewal + 2 * d_variance * rest_sd * rest_sd

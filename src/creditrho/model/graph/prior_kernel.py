@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from creditrho.model import slots as s
-from creditrho.model.graph.cell_kernel import LOG_SQRT_2PI, kernel, ndtri_exp
+from creditrho.model.graph.cell_kernel import LOG_SQRT_2PI, hazard, kernel, log_ndtr, ndtri_exp
 from creditrho.model.graph.level_kernel import standardise_levels
 from creditrho.model.graph.tape import (
     VALUE,
@@ -27,13 +27,13 @@ from creditrho.model.graph.tape import (
 from creditrho.theory.vasicek import Array
 
 #: No sector needs more nodes than this, besides six for each slot and those that rotate slopes.
-NODES_PER_SECTOR = 60
+NODES_PER_SECTOR = 70
 
 
 @kernel
-def constrained(tape: Array, slots: Array, row: int) -> int:
-    """Map a slot's coordinate onto its support, and add the log Jacobian."""
-    own, lower, upper = int(slots[row, s.COORDINATE]) + 1, slots[row, s.LOWER], slots[row, s.UPPER]
+def constrained(tape: Array, slots: Array, row: int, own: int) -> int:
+    """Map a slot's unconstrained value onto its support, and add the log Jacobian."""
+    lower, upper = slots[row, s.LOWER], slots[row, s.UPPER]
     if lower == -math.inf:
         return own
     value, share, log_share = softplus(tape[own, VALUE])
@@ -80,12 +80,6 @@ def _add_normal(tape: Array, deviation: int, sd: int) -> None:
 
 
 @kernel
-def _probit(tape: Array, own: int, log_pd: float, pd_by_own: float) -> int:
-    h = ndtri_exp(log_pd)
-    return node(tape, h, own, pd_by_own * math.exp(0.5 * h * h + LOG_SQRT_2PI), 0, 0.0)
-
-
-@kernel
 def _own_theta(
     tape: Array, own: int, theta: int, spread: int, least: float, information: float
 ) -> int:
@@ -94,9 +88,37 @@ def _own_theta(
     _add_normal(tape, own, sd)
     above, below = tape[theta, VALUE] - least, 1 - tape[theta, VALUE]
     centre = node(tape, math.log(above / below), theta, 1 / above + 1 / below, 0, 0.0)
-    logit = plus(tape, centre, 1.0, over(tape, times(tape, own, spread), sd))
+    distance = over(tape, times(tape, own, spread), sd)
+    # This is `OwnCycles.own_theta`, written so that a long distance cannot overflow.
+    beyond, slope, _ = softplus(math.log(s.MOST_OWN_ODDS - 1) - tape[distance, VALUE])
+    bounded = node(tape, math.log(s.MOST_OWN_ODDS) - beyond, distance, slope, 0, 0.0)
+    logit = plus(tape, centre, 1.0, bounded)
     _, share, _ = softplus(tape[logit, VALUE])
     return node(tape, least + (1 - least) * share, logit, (1 - least) * share * (1 - share), 0, 0.0)
+
+
+@kernel
+def _add_line_of_grades(tape: Array, used: Array, h: int, grade: float) -> None:
+    """Add the log density of a grade's h, whose log-odds of default lie near the line."""
+    value = tape[h, VALUE]
+    log_pd, log_rest = log_ndtr(value), log_ndtr(-value)
+    rising, falling = hazard(value, log_pd), hazard(-value, log_rest)
+    add_log_prior(tape, math.log(rising + falling), h, falling - rising - value)
+    odds = node(tape, log_pd - log_rest, h, rising + falling, 0, 0.0)
+    line = plus(tape, used[s.PD_INTERCEPT], grade, used[s.PD_SLOPE])
+    _add_normal(tape, plus(tape, odds, -1.0, line), used[s.PD_SPREAD])
+
+
+@kernel
+def _mapped_loading(tape: Array, sectors: Array, k: int, own: int, scale: int, typical: int) -> int:
+    """Return a sector's unconstrained loading, by the map of `loading_map.py`."""
+    step, response = sectors[k, s.LOADING_STEP], sectors[k, s.SCALE_RESPONSE]
+    value = sectors[k, s.LOADING_CENTRE] + step * tape[own, VALUE] + response * tape[scale, VALUE]
+    mapped, pull = node(tape, value, own, step, scale, response), sectors[k, s.LOADING_PULL]
+    if not pull:
+        return mapped
+    value += pull * math.log(tape[typical, VALUE])
+    return node(tape, value, mapped, 1.0, typical, pull / tape[typical, VALUE])
 
 
 @kernel
@@ -130,9 +152,19 @@ def forward(
     tape = new_tape(coordinates, 6 * len(slots) + (NODES_PER_SECTOR + terms * terms) * len(sectors))
     # A prior applies to the `stated` node, and the likelihood takes the `used` one.
     stated, used = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
+    scale = 0
+    for k in range(len(sectors)):
+        own = int(slots[s.FIRST_SECTOR + k * width + s.LOADING, s.COORDINATE]) + 1
+        scale = plus(tape, scale, sectors[k, s.SCALE_WEIGHT], own)
+    k = 0
     for row in range(len(slots)):
+        own = int(slots[row, s.COORDINATE]) + 1
+        if k < len(sectors) and row == s.FIRST_SECTOR + k * width + s.LOADING:
+            own, k = _mapped_loading(tape, sectors, k, own, scale, used[s.TYPICAL_LOADING]), k + 1
         if slots[row, s.COORDINATE] >= 0:
-            used[row] = constrained(tape, slots, row)
+            used[row] = constrained(tape, slots, row, own)
+        elif slots[row, s.COORDINATE] <= s.COPY_OF:
+            used[row] = used[s.COPY_OF - int(slots[row, s.COORDINATE])]
         else:
             used[row] = (
                 node(tape, slots[row, s.FIRST], 0, 0.0, 0, 0.0) if slots[row, s.FIRST] else 0
@@ -186,15 +218,10 @@ def forward(
         ):
             add_log_prior(tape, -math.inf, 0, 0.0)
 
-        own = stated[h]
-        value = tape[own, VALUE]
-        if options[s.H_SCALE] == s.HIERARCHY:
-            line = plus(tape, used[s.PD_INTERCEPT], sectors[k, s.GRADE], used[s.PD_SLOPE])
-            _add_normal(tape, plus(tape, own, -1.0, line), used[s.PD_SPREAD])
-            _, pd, log_pd = softplus(value)
-            used[h] = _probit(tape, own, log_pd, pd * (1 - pd))
-        elif options[s.H_SCALE] == s.SHARE:
-            used[h] = _probit(tape, own, math.log(value), 1.0)
+        if options[s.H_SCALE] == s.SHARE:
+            value = ndtri_exp(math.log(tape[stated[h], VALUE]))
+            slope = math.exp(0.5 * value * value + LOG_SQRT_2PI)
+            used[h] = node(tape, value, stated[h], slope, 0, 0.0)
 
         # The slopes are a centre, in the last column, plus a triangular root times the coordinates.
         for i in range(terms - 1, -1, -1):
@@ -207,11 +234,13 @@ def forward(
 
     h = s.FIRST_SECTOR + s.H
     if (
-        options[s.H_SCALE] == s.ITSELF
+        options[s.H_SCALE] != s.SHARE
         and slots[h, s.COORDINATE] >= 0
         and slots[h, s.LOWER] == -math.inf
     ):
         standardise_levels(tape, stated, used, sectors, width)
+    for k in range(len(sectors) if options[s.H_SCALE] == s.HIERARCHY else 0):
+        _add_line_of_grades(tape, used, used[h + k * width], sectors[k, s.GRADE])
     for row in range(len(slots)):
         if slots[row, s.COORDINATE] >= 0:
             term, derivative = prior_log_density(slots, row, tape[stated[row], VALUE])

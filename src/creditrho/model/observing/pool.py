@@ -136,4 +136,5 @@ def has_true_zeros(history: History, rates: Array) -> bool:
     # Whole percent come from pools of 50 or 100: nobody rounds default rates so far.
     steps = (10.0**-digits for digits in range(3, 13))
     step = next((s for s in steps if np.allclose(inside / s, np.rint(inside / s), 0, 1e-4)), 0)
-    return bool(inside.min() > 2.999 * step)
+    # No pool has so many obligors that one default is less than a billionth of them.
+    return bool(inside.min() > max(2.999 * step, 1e-9))

@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from creditrho.model.parameters import default_priors
 from creditrho.model.parts.bases import Values
 from creditrho.model.parts.part import Part
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
+from creditrho.model.slots import MOST_OWN_ODDS
+from creditrho.theory.vasicek import Array
 
 
 @dataclass(frozen=True)
@@ -30,17 +34,31 @@ class OwnCycles(Part):
             "g has the persistence theta (reported as global_theta), and e_k or the noise "
             "own_theta_k",
             f"{logit.format('own_theta_k')} ~ Normal({logit.format('theta')}, theta_spread)",
+            f"but the odds of own_theta_k are bent to stay below {MOST_OWN_ODDS:g} times theta's",
         ]
 
     def own_theta(self, sampled: Values, distance: Any, xp: Any) -> Any:
-        """Return the theta whose logit lies this far from that of the global factor's."""
+        """Return the theta whose logit lies about this far from that of the global factor's.
+
+        A distance upwards is bounded. Otherwise an own cycle could stand still, and sectors that
+        move in lockstep would be given large own cycles which no history can show.
+        """
+        bounded = -xp.log((1 + (MOST_OWN_ODDS - 1) * xp.exp(-distance)) / MOST_OWN_ODDS)
         centre = xp.log((sampled["theta"] - self.least) / (1 - sampled["theta"]))
-        return self.least + (1 - self.least) * xp.expit(centre + distance)
+        return self.least + (1 - self.least) * xp.expit(centre + bounded)
+
+    def distance(self, theta: Array, own_theta: Array) -> Array:
+        """Invert `own_theta`. A fit of an earlier release may lie beyond the bound."""
+        own, shared = ((each - self.least) / (1 - each) for each in (own_theta, theta))
+        return -np.log(np.maximum(MOST_OWN_ODDS * shared / own - 1, 1e-12) / (MOST_OWN_ODDS - 1))
 
     @staticmethod
-    def information(series: Series) -> float:
-        """Return roughly the Fisher information that the data have on the logit of own theta."""
-        return 0.05 * series.informative_periods()
+    def information(series: Series, explained: float) -> float:
+        """Return roughly the Fisher information that the data have on the logit of own theta.
+
+        A sector that is nearly all `explained` by the others has no own cycle to learn from.
+        """
+        return 0.05 * series.informative_periods() * min(3 * (1 - explained), 1)
 
     @staticmethod
     def shift_sd(spread: Any, information: Any) -> Any:

@@ -24,6 +24,7 @@ from creditrho.model.plain.pieces import (
     threshold_of,
     variable,
 )
+from creditrho.model.priors import Prior
 from creditrho.model.problem import Problem
 from creditrho.model.slots import SHARED
 
@@ -46,15 +47,15 @@ def build(problem: Problem) -> pm.Model:
 
 def _parameters(problem: Problem) -> Values:
     priors, specification = problem.priors, problem.specification
-    sampled = {
-        name: variable(
-            problem.variable_name(name),
-            prior,
-            dims=None if name in SHARED and name in priors else "sector",
-        )
-        for name, prior in (priors | problem.further.priors).items()
-        if name != "loading"
-    }
+
+    def of_sectors(name: str, prior: Prior) -> Tensor:
+        if problem.is_pooled(name):
+            return variable(problem.variable_name(name), prior) * np.ones(len(problem.sectors))
+        is_shared = name in SHARED and name in priors
+        return variable(problem.variable_name(name), prior, dims=None if is_shared else "sector")
+
+    every = priors | problem.further.priors
+    sampled = {name: of_sectors(name, prior) for name, prior in every.items() if name != "loading"}
     sampled |= own_theta(problem, sampled)
     if specification.smooth_pd:
         line = sampled["pd_intercept"] + sampled["pd_slope"] * problem.grades
@@ -68,7 +69,7 @@ def _parameters(problem: Problem) -> Values:
     else:
         sampled["loading"] = variable("loading", priors["loading"], dims="sector")
     if numbered := list(enumerate(problem.slope_priors)):
-        slopes = [variable(f"beta_per_sd_{i}", prior, dims="sector") for i, prior in numbered]
+        slopes = [of_sectors(f"beta_per_sd_{i}", prior) for i, prior in numbered]
         sampled["beta_per_sd"] = pt.stack(slopes, axis=-1) * problem.uses
     sampled["obligors"] = pt.as_tensor(problem.sizes)
     if problem.inferred:

@@ -3,8 +3,10 @@
 import pandas as pd
 
 from creditrho.analysis.capital.tail import tail_rows
+from creditrho.analysis.capital.tail_priors import tail_cautions
 from creditrho.errors import in_words
 from creditrho.posterior.display import chance, number
+from creditrho.posterior.long_run_rate import long_run_rate
 from creditrho.posterior.record import sectors_of
 from creditrho.reporting.blocks import Block, Text, by_sector
 from creditrho.reporting.sections import words
@@ -86,7 +88,7 @@ def tail_and_capital(subject: Subject, book: pd.DataFrame | None) -> list[Block]
         return [Text(f"The data do not give a one-year {nouns.pd}, so no capital figure is shown.")]
     rows = pd.concat(
         [
-            tail_rows(each, CONFIDENCE, subject.level, subject.kind)
+            tail_rows(each.name, long_run_rate(each), CONFIDENCE, subject.level, subject.kind)
             for each in sectors_of(fit, names)
         ],
         ignore_index=True,
@@ -105,6 +107,8 @@ def tail_and_capital(subject: Subject, book: pd.DataFrame | None) -> list[Block]
         ),
         by_sector(subject.nouns, caption, cells, subject.failed),
     ]
+    doubts = tail_cautions(fit, names, CONFIDENCE).for_people(nouns)
+    blocks += [Text(each, "caution") for each in doubts]
     if assumed := in_words(name for name in subject.assuming("rho") if name in names):
         caution = (
             f"In {assumed} the correlation is mostly assumed, and the figures with uncertainty "

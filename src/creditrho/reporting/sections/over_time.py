@@ -8,6 +8,7 @@ from creditrho.plot import style
 from creditrho.posterior.record import moves
 from creditrho.reporting.blocks import Block, Text
 from creditrho.reporting.panels import Legend, band, small_multiples
+from creditrho.reporting.sections import movement
 from creditrho.reporting.sections.subject import IN_FIGURES, Subject
 
 _SOURCES = {"macro": "macroeconomy", "correlation": "correlation", "frailty": "unexplained cycle"}
@@ -22,9 +23,10 @@ def over_time(subject: Subject) -> list[Block]:
         caption = f"The cycle that all {every} share, in standard deviations. Low is bad."
         blocks.append(_paths(subject, "global_factor", {ALL_SECTORS: f"All {every}"}, caption))
     if moves(fit, "rho"):
-        caption = "Asset correlation over time"
+        caption = "The fitted asset correlation over time"
         caption += ", less the macroeconomic swings." if "rho_total" in fit.posterior else "."
         titles = subject.titles(subject.shown(IN_FIGURES))
+        blocks += movement.evidence(subject)
         blocks.append(_paths(subject, "rho", titles, caption + subject.selection(IN_FIGURES)))
     return blocks + _sources(subject)
 

@@ -8,7 +8,7 @@ from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.posterior.display import number
 from creditrho.posterior.record import moves
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
-from creditrho.reporting.sections import cautions, overview, words
+from creditrho.reporting.sections import cautions, movement, overview, words
 from creditrho.reporting.sections.subject import ON_FIRST_PAGE, Subject
 
 #: How the figure that the model treats as a PD differs from one.
@@ -91,12 +91,7 @@ def _findings(subject: Subject) -> list[str]:
         name = "The persistence of good and bad times, from 0 (none) to 1,"
         sentences.append(_span(subject, "theta", name))
     if moves(subject.fit, "rho"):
-        rows = subject.paths("rho", subject.trusted).reset_index(drop=True)
-        peak = rows.loc[[rows["median"].idxmax()]]
-        sentences.append(
-            f"Correlation moves over time, and peaked at {words.estimates(peak).item()}, in "
-            f"{peak['sector'].item()} in {subject.when(peak['period'].item())}."
-        )
+        sentences.append(movement.finding(subject))
     return sentences
 
 

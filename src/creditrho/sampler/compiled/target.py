@@ -55,14 +55,17 @@ class CompiledTarget(Target):
             raise RuntimeError("The compiled log density raised an error.")
 
     def run_nuts(self, effort: Effort, settings: Settings, seed: int, limit: Limit) -> Run:
+        # nutpie would find this out too, but its other chains would run on after its error.
+        self.possible_start(np.random.default_rng(seed))
         addresses = self._density.address, self._recorder.address, self._header.ctypes.data
         try:
             run = run_chains(self, addresses, effort, settings, seed, limit)
         except RuntimeError as error:
             if isinstance(error, SamplingError) or np.isfinite(self.evaluate(self.start)[0]):
                 raise
+            reason = str(error).partition("\n")[0]
             raise SamplingError(
-                f"NUTS stopped ({error}). Check the data and the priors."
+                f"NUTS stopped ({reason}). Check the data and the priors."
             ) from error
         if not np.allclose(self.evaluate(run.points[:, -1])[0], run.statistics["lp"][:, -1]):
             raise RuntimeError("nutpie's draws do not have the log densities that it reports.")
