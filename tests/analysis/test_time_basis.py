@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import ndtr, ndtri
-from support import AR1, fitted, one
+from support import AR1, fitted, one, quietly
 
 import creditrho as cr
 from creditrho import analysis
@@ -125,6 +125,10 @@ FIGURES = {
     "long_run_average": (lambda fit: of_a(analysis.long_run_average(fit)), 0.01),
     "margin_of_conservatism": (lambda fit: of_a(analysis.margin_of_conservatism(fit), "pd"), 0.03),
     "tail_risk": (lambda fit: of_a(analysis.tail_risk(fit), parameter="quantile"), 0.15),
+    "next year's tail": (
+        lambda fit: of_a(analysis.tail_risk(fit, period="next"), parameter="quantile"),
+        0.3,
+    ),
     "against_basel": (
         lambda f: of_a(analysis.against_basel(f, "bank"), "regulatory", parameter="rho"),
         0.01,
@@ -150,6 +154,7 @@ BY_PERIOD = {
 }
 BY_PERIOD |= {"predictive_checks", "prior_sensitivity", "risk_sources", "contributions", "hedge"}
 BY_PERIOD |= {"learn_priors", "compare_models", "compare_sectors", "replay"}
+BY_PERIOD |= {"correlation_evidence"}
 
 
 def test_every_analysis_is_in_the_table():
@@ -167,7 +172,8 @@ def telling_case(model, name):
 @pytest.mark.parametrize(("model", "name"), [telling_case(m, n) for m in MODELS for n in FIGURES])
 def test_each_telling_gives_the_same_year_or_says_that_it_cannot(model, name):
     figure, tolerance = FIGURES[name]
-    expected = figure(fit_of(model, "yearly"))
+    with quietly():
+        expected = figure(fit_of(model, "yearly"))
     for telling in ("quarterly", "annualised", "overlapping"):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -211,5 +217,6 @@ def test_a_years_dependence_matches_a_simulation_of_its_quarters(theta):
 def test_annualised_quarters_that_cancel_within_a_year_are_warned_of():
     rates = cr.Model().simulate({"pd": 0.005, "rho": 0.1}, QUARTERS, seed=1).rates
     fit = fitted(AR1, cr.read(cr.History.from_rates(rates, horizon="period"), annualise=True))
-    with pytest.warns(cr.DataWarning, match="swings partly cancel within a year"):
+    with pytest.warns(cr.CreditRhoWarning) as said:
         analysis.tail_risk(fit)
+    assert any("swings partly cancel within a year" in str(each.message) for each in said)

@@ -92,6 +92,7 @@ def test_faults(draws, model, message):
         cr.from_pymc(draws, HISTORY, model=model)
 
 
+@pytest.mark.filterwarnings("ignore:The rate of a very bad year")
 def test_a_named_model_gives_the_analyses_of_its_own_fit():
     own = fitted(cr.Model(obligors="large"), HISTORY)
     fit = cr.from_pymc(

@@ -250,7 +250,7 @@ def test_excluded_and_thin_periods_are_fitted(moves):
 
 def test_a_migration_fit_of_format_3_opens():
     fit = cr.load(ROOT / "tests" / "fixtures" / "format_3" / "migration.nc")
-    assert fit.model == MODEL
+    assert fit.model == replace(MODEL, pool_slopes=False)
     expected = cr.migrations("example:records").select(start=2020).counts
     np.testing.assert_array_equal(fit.migrations.counts, expected)
     cell = fit.matrix().query("sector == 'B' and to == 'CCC'")

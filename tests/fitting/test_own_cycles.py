@@ -110,7 +110,9 @@ def test_the_prior_has_its_hierarchies():
     with quietly():
         drawn = model.prior_predictive("example:moodys", draws=4000, seed=0)
     prior = drawn["prior"].dataset.isel(chain=0)
-    scores = (logit(prior["own_theta"]) - logit(prior["global_theta"])) / prior["theta_spread"]
+    odds = np.exp(logit(prior["own_theta"]) - logit(prior["global_theta"]))
+    assert odds.max() < 20.001
+    scores = -np.log((20 / odds - 1).clip(1e-12) / 19) / prior["theta_spread"]
     assert np.quantile(scores, [0.16, 0.5, 0.84]) == pytest.approx([-1, 0, 1], abs=0.04)
     assert prior["pd"].isel(sector=3).median() == pytest.approx(expit(-4), rel=0.15)
     first, second = prior["factor"].isel(sector=[0, 1], period=9).values.T

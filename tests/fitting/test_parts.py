@@ -72,6 +72,7 @@ def test_the_long_run_is_a_whole_year_after_the_break(dated_fit):
     assert tail["pd"] == pytest.approx(np.median(pds))
 
 
+@pytest.mark.filterwarnings("ignore:The long-run average of .* were observed")
 def test_the_long_run_average_is_at_the_level_after_the_break(dated_fit):
     average = cr.analysis.long_run_average(dated_fit, end="2009Q4").iloc[0]
     restated = ndtr(ndtri(average["observed_mean"]) - np.median(flat(dated_fit, "break[2010Q1]")))

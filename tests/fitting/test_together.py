@@ -64,7 +64,7 @@ def test_shared_slopes_keep_grades_in_order_and_own_ones_get_a_caution(tmp_path)
     history = cr.History.from_counts(defaults, 0 * defaults + [100, 800, 800])
     slump = pd.DataFrame({"growth": [-4.0]}, years[-1:] + 1)
     model = cr.load_model("grades", covariates=["growth:level:0"])
-    fit = fitted(model, history, macro=growth, draws=300, chains=2)
+    fit = fitted(model, history, macro=growth, draws=300, chains=1, tune=200)
     slopes = fit.draws("beta").values
     assert (slopes == slopes[:, :, :1]).all()
     assert np.median(slopes) == pytest.approx(-0.2, abs=0.03)

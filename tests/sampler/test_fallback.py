@@ -86,7 +86,7 @@ BREAKS = {
 @pytest.fixture(scope="module")
 def by_pymc():
     """The sampler of each sector, and their fit. Its attempts are shared, since they are slow."""
-    made, real = {}, attempts._attempts
+    made, real = {}, attempts.attempts
 
     def remembered(own_target, problem, settings):
         if isinstance(own_target, target.CompiledTarget):
@@ -96,7 +96,7 @@ def by_pymc():
         return made[problem.name]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(attempts, "_attempts", remembered)
+        patch.setattr(attempts, "attempts", remembered)
         with without_compiling():
             fit = fitted(STATIC, RATES, draws=30, tune=50, chains=1, sampler="pymc")
         yield fit

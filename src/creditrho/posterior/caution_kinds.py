@@ -261,7 +261,7 @@ KINDS = {
     "prior in the tail": Kind(
         PriorDominatedWarning,
         "The rate of a very bad year, with uncertainty mixed in, rests largely on the priors: "
-        "{details}. The history is too short to choose between these.",
+        "{details}.",
         lambda: "Report both, or justify one set of priors.",
         "the {confidence:.1%} level of {sector} is {default:.2%} under the default priors and "
         "{empirical:.2%} under the empirical ones",

@@ -16,6 +16,8 @@ import creditrho as cr
 from creditrho.analysis import learn_priors, long_run_average
 from creditrho.reading.macro.read import macro_for_terms
 
+pytestmark = pytest.mark.filterwarnings("ignore:The long-run average of .* were observed")
+
 YEARS = pd.period_range("1990", "2019", freq="Y")
 CYCLE = np.sin(np.arange(30) / 2) + np.random.default_rng(0).normal(0, 0.3, 30)
 REFERENCE = pd.Series(ndtr(-2 + 0.3 * CYCLE), YEARS)

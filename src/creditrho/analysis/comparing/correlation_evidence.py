@@ -77,8 +77,8 @@ def correlation_evidence(
     check_equations(fit)
     if fit.model.recursion is None:
         raise InputError(
-            f"The {fit.model.name} model has no correlation recursion to weigh. Fit one with "
-            'correlation=Recursive(2, "stable"), and pass that fit.'
+            f"The {fit.model.name} model has no correlation recursion to weigh. Fit one whose "
+            'correlation is Recursive(2, "stable"), and pass that fit.'
         )
     table = evidence_of(fit, fit.sectors, fit.seed if seed is None else seed, progress)
     if failed := table.loc[table["verdict"] == FAILED, "sector"].tolist():

@@ -9,8 +9,8 @@ from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import Record, nouns_of
 from creditrho.theory.vasicek import Array
 
-#: A smaller ratio of two mean PDs may be Monte Carlo error.
-_CLEARLY = 1.1
+#: A smaller ratio of two mean PDs may be Monte Carlo error, and a smaller gap does not matter.
+_CLEARLY, _LEAST_GAP = 1.1, 0.001
 
 
 def grades_out_of_order(fit: Record, pds: Mapping[str, Array]) -> Iterator[Caution]:
@@ -21,7 +21,7 @@ def grades_out_of_order(fit: Record, pds: Mapping[str, Array]) -> Iterator[Cauti
     grades = _best_first(fit, [s for s in fit.sectors if s in pds and s not in fit.history.totals])
     for place, better in enumerate(grades[:-1]):
         own, others = pds[better].ravel(), np.array([pds[g].ravel() for g in grades[place + 1 :]])
-        excess = np.where(own > _CLEARLY * others, own - others, 0)
+        excess = np.where(own > np.maximum(_CLEARLY * others, others + _LEAST_GAP), own - others, 0)
         if excess.any():
             worse, when = np.unravel_index(excess.argmax(), excess.shape)
             figures = {"better": float(own[when]), "worse": float(others[worse, when])}
