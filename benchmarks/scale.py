@@ -191,6 +191,7 @@ def write_staged_book(folder: str) -> dict:
         maturity=rng.uniform(0.1, 30, 10**6).round(2),
         eir=rng.uniform(0.01, 0.12, 10**6).round(4),
     )
+    cr.export(loans.assign(pd=book(10**6)["pd"]), f"{folder}/with_pds.csv")
     cr.export(loans, f"{folder}/book.csv")
     return {}
 
@@ -198,8 +199,11 @@ def write_staged_book(folder: str) -> dict:
 def provision() -> None:
     with tempfile.TemporaryDirectory() as folder:
         job(write_staged_book, folder)
-        files = f"{folder}/book.csv", "--fit", folder, "--out", f"{folder}/out.csv"
-        show("The provision of a million loans", measure("-m", "creditrho", "ecl", *files))
+        command = "-m", "creditrho", "ecl", "--fit", folder, "--out", f"{folder}/out.csv"
+        show("The provision of a million loans", measure(*command, f"{folder}/book.csv"))
+        for kind in ("long-run", "current"):
+            found = measure(*command, f"{folder}/with_pds.csv", "--pds", kind)
+            show(f"The same with their own {kind} PDs", found)
 
 
 if __name__ == "__main__":

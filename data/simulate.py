@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 import creditrho as cr
 
@@ -137,6 +137,36 @@ def staged_loans(rng: np.random.Generator, count: int = 400) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def economy(history: cr.History, rng: np.random.Generator) -> pd.DataFrame:
+    """Yearly growth that was low when that bank's defaults were high, and recoveries likewise."""
+    probits = ndtri(history.defaults.sum(axis=1) / history.obligors.sum(axis=1))
+    swings, noise = probits - probits.mean(), rng.normal(size=(2, len(probits)))
+    columns = {"growth": 1.6 - 6 * swings + 0.7 * noise[0]}
+    columns["recovery rate"] = 1 - ndtr(ndtri(0.42) + 0.6 * swings + 0.1 * noise[1])
+    return pd.DataFrame(columns).round(3).rename_axis("year")
+
+
+def two_year_ends(rng: np.random.Generator) -> list[pd.DataFrame]:
+    """A book with scorecard PDs, and the same a year later: repaid, rated again and renewed."""
+
+    def scored(loans: pd.DataFrame) -> pd.Series:
+        pds = loans["grade"].map({grade: true for grade, (true, _) in GRADES.items()})
+        return (pds * rng.lognormal(-0.03, 0.25, len(loans))).round(5)
+
+    first = staged_loans(rng, 600).assign(pd=scored)
+    kept = first[(first["maturity"] > 1.1) & (first["stage"] < 3)].copy()
+    kept["ead"] *= np.where(kept["amortisation"] == "linear", 1 - 1 / kept["maturity"], 1)
+    kept["maturity"] -= 1
+    steps = rng.choice([-1, 0, 1], len(kept), p=[0.05, 0.87, 0.08])
+    places = kept["grade"].map(list(GRADES).index) + steps
+    kept["grade"] = np.array([*GRADES])[places.clip(0, len(GRADES) - 1)]
+    kept["pd"] = scored(kept).where(steps != 0, kept["pd"])
+    kept["stage"] = np.select([rng.random(len(kept)) < kept["pd"], steps > 0, steps < 0], [3, 2, 1], kept["stage"])
+    new = staged_loans(rng, 100).assign(pd=scored, stage=1, loan=np.arange(601, 701))
+    second = pd.concat([kept, new]).round({"ead": 0, "maturity": 2})
+    return [first.assign(reporting_date="2023-12-31"), second.assign(reporting_date="2024-12-31")]
+
+
 def write(name: str, title: str, table: pd.DataFrame, index: bool = True) -> None:
     text = f"# Simulated by data/simulate.py. {title}\n" + table.to_csv(index=index)
     (HERE / name).write_text(text, encoding="utf-8")
@@ -170,6 +200,11 @@ def main() -> None:
     write("simulated_pds.csv", "That bank's PDs.", scale, index=False)
     loans = staged_loans(np.random.default_rng(SEED))
     write("simulated_loans.csv", "That bank's loans.", loans, index=False)
+    yearly = economy(cr.cohorts(events), np.random.default_rng(SEED))
+    write("simulated_economy.csv", "GDP growth in that bank's country.", yearly[["growth"]])
+    write("simulated_recoveries.csv", "That bank's mean recoveries.", yearly[["recovery rate"]])
+    for year, loans in zip((2023, 2024), two_year_ends(np.random.default_rng(SEED)), strict=True):
+        write(f"simulated_loans_{year}.csv", "That bank's loans, with its PDs.", loans, index=False)
 
 
 if __name__ == "__main__":

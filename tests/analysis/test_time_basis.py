@@ -89,7 +89,7 @@ def provision(fit):
     book = BOOK.assign(stage=1, maturity=3, eir=0)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The fit's data end in|After .* macro terms")
-        return cr.expected_credit_loss(book, fit, as_of="2026-12-31")["ecl"].item()
+        return cr.expected_credit_loss(book, fit, pds="fit", as_of="2026-12-31")["ecl"].item()
 
 
 def amber_from(fit):
@@ -154,7 +154,7 @@ BY_PERIOD = {
 }
 BY_PERIOD |= {"predictive_checks", "prior_sensitivity", "risk_sources", "contributions", "hedge"}
 BY_PERIOD |= {"learn_priors", "compare_models", "compare_sectors", "replay"}
-BY_PERIOD |= {"correlation_evidence"}
+BY_PERIOD |= {"correlation_evidence", "fit_change", "provision_change"}
 
 
 def test_every_analysis_is_in_the_table():

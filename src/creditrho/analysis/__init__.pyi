@@ -7,6 +7,8 @@ from .capital.regulatory import against_basel as against_basel
 from .capital.regulatory import rwa_sensitivity as rwa_sensitivity
 from .capital.tail import margin_of_conservatism as margin_of_conservatism
 from .capital.tail import tail_risk as tail_risk
+from .changes.of_fit import fit_change as fit_change
+from .changes.of_provision import provision_change as provision_change
 from .checking.checks import pit as pit
 from .checking.checks import predictive_checks as predictive_checks
 from .checking.sensitivity import prior_sensitivity as prior_sensitivity

@@ -12,6 +12,7 @@ from creditrho.cli.options import (
     dayfirst_option,
     file_options,
     interval_options,
+    loan_options,
     out_option,
     reading_main_file,
     unit_option,
@@ -29,6 +30,7 @@ from creditrho.cli.options import (
     help="Basel II has a lower PD floor and no 1.25 for financials, and multiplies by 1.06.",
 )
 @click.option("--exposure-class", metavar="CLASS", help="One exposure class for every loan.")
+@loan_options
 @book_options
 @interval_options
 @unit_option
@@ -41,14 +43,15 @@ def command(
     """Compute IRB capital for each loan.
 
     BOOK, or example:book, has exposure_class, ead, lgd and pd, and optionally maturity,
-    short_term, sales, obligors and elbe. With --fit it needs a sector too.
+    short_term, sales, obligors and elbe. With a --fit of several sectors it needs a sector too.
     """
     from creditrho.analysis.capital.book_capital import with_capital
     from creditrho.analysis.capital.irb import checked_book
     from creditrho.cli.streams import write_table
 
     check_not_input(out, book)
-    own = {name: options.pop(name) for name in ("rules", "level", "kind")}
+    own = {name: options.pop(name) for name in ("lgd_cycle", "rules", "level", "kind")}
+    own["pds"] = options.pop("pd_kind") or "fit"
     with reading_main_file():
         loans = checked_book(book, columns=column_mapping(columns), **options)
     write_table(with_capital(loans, path, **own), out)

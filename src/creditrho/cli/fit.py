@@ -74,6 +74,11 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
     metavar="PERIOD",
     help="The first period at a new level, as after a new definition of default. Repeatable.",
 )
+@click.option(
+    "--observed-lgd",
+    metavar="FILE",
+    help="Observed LGDs or recovery rates, to learn how they move with defaults.",
+)
 @click.option("--seed", type=int, help="By default a new one, which the results record.")
 @floor_option
 @interval_options
@@ -110,6 +115,7 @@ def command(
     ar2: bool,
     seasons: bool,
     breaks: tuple[str, ...],
+    observed_lgd: str | None,
     floor: float | None,
     workers: int | None,
     scheduler: str | None,
@@ -128,6 +134,8 @@ def command(
     from creditrho.model.parts.factor import AR1, AR2
     from creditrho.model.parts.threshold import Macro
     from creditrho.model.specification import threshold_parts, with_macro
+    from creditrho.posterior.lgd_cycle import refuse_losses
+    from creditrho.reading.lgds import read_lgds
     from creditrho.sampler.checkpoint import discard
 
     intervals = {key: options.pop(key) for key in ("level", "kind")}
@@ -150,7 +158,7 @@ def command(
         model = with_macro(model, replace(terms, memory=True))
     if model.terms and not macro and options["data"] in ("example:quarterly", "example:losses"):
         macro = ("example:macro",)
-    check_not_input(out / "intervals.csv", options["data"], *macro)
+    check_not_input(out / "intervals.csv", options["data"], observed_lgd, *macro)
     out = out.expanduser()
     if not can_write(out):
         raise InputError(f"Cannot write in {out}. Give --out a folder that you can write to.")
@@ -159,6 +167,11 @@ def command(
         raise InputError("Migrations are counts, which have their obligors. Leave out --obligors.")
     if sizes:
         model = replace(model, obligors=by_sector("--obligors", sizes, history.sectors, False))
+    if observed_lgd:
+        # A fault in this file should show before the sampling, and not after it.
+        data = getattr(history, "history", history)
+        refuse_losses(data)
+        lgds = read_lgds(observed_lgd, data.sectors, data.periods)
     if isinstance(model, Model):
         with _executor(workers, scheduler) as executor:
             sampling |= {"executor": executor, "checkpoint": out / _CHECKPOINT}
@@ -167,6 +180,8 @@ def command(
         raise InputError("A joint model is a single fit. Leave out --workers and --scheduler.")
     else:
         fit = model.fit(history, macro=macro or None, **sampling)
+    if observed_lgd:
+        fit = fit.with_lgd(lgds.filter(fit.sectors))
     _write(fit, out, intervals)
     discard(out / _CHECKPOINT)
     click.echo(repr(fit))

@@ -11,6 +11,7 @@ from creditrho.cli.options import (
     date_options,
     file_options,
     interval_options,
+    lgd_cycle_option,
     out_option,
     reading_main_file,
     stress_options,
@@ -26,6 +27,14 @@ _READING = ("frequency", "sheet", "encoding", "decimal", "dayfirst")
 @click.option("--horizon", type=int, help="Periods ahead; by default the scenario's, or a year.")
 @stress_options
 @click.option("--obligors", type=int, help="The pool's size; by default the fit's, or a large one.")
+@click.option(
+    "--lgd",
+    "lgds",
+    multiple=True,
+    metavar="[SECTOR=]LGD",
+    help="With --exposure, adds the losses in money. Repeatable.",
+)
+@lgd_cycle_option
 @withdrawn_option
 @click.option("--seed", type=int, help="By default the fit's.")
 @interval_options
@@ -52,4 +61,5 @@ def command(
     with reading_main_file():
         options |= scenario_arguments(fit, scenarios, weights, options["baseline"], **reading)
     options["exposures"] = by_sector("--exposure", exposures, fit.sectors)
+    options["lgd"] = by_sector("--lgd", options.pop("lgds"), fit.sectors)
     write_table(forecast(fit, **options), out)

@@ -174,6 +174,38 @@ book_options = _together(
         "--as-of", metavar="DATE", help="The reporting date, from which maturities count."
     ),
 )
+lgd_cycle_option = click.option(
+    "--lgd-cycle",
+    type=click.Choice(["frye-jacobs", "fit"]),
+    help="Let the LGD rise with defaults; fit takes what --observed-lgd has learnt.",
+)
+loan_options = _together(
+    click.option(
+        "--pds",
+        "pd_kind",
+        type=click.Choice(["fit", "long-run", "current"]),
+        help="Take the fit's PDs; or the book's, as averages through the cycle or as next year's.",
+    ),
+    lgd_cycle_option,
+)
+previous_book_options = _together(
+    click.option("--previous-book", metavar="BOOK", help="Last time's book, to show what changed."),
+    click.option(
+        "--previous-scenario",
+        "previous_scenarios",
+        multiple=True,
+        help="Last time's scenarios; by default today's. Repeatable.",
+    ),
+    click.option(
+        "--previous-weight",
+        "previous_weights",
+        multiple=True,
+        metavar="SCENARIO=WEIGHT",
+        help="Last time's weights; by default today's. Repeatable.",
+    ),
+    click.option("--previous-as-of", metavar="DATE", help="Last time's reporting date."),
+)
+
 withdrawn_option = click.option(
     "--withdrawn",
     type=click.Choice(["adjust", "leave"]),

@@ -5,8 +5,15 @@ from typing import Any
 
 import click
 
-from creditrho.cli.options import check_not_input, interval_options, pd_option, stress_options
-from creditrho.cli.values import by_sector, given_pds, scenario_arguments
+from creditrho.cli.options import (
+    check_not_input,
+    interval_options,
+    loan_options,
+    pd_option,
+    previous_book_options,
+    stress_options,
+)
+from creditrho.cli.values import by_sector, given_pds, previous_provision, scenario_arguments
 from creditrho.errors import InputError
 
 
@@ -41,6 +48,9 @@ from creditrho.errors import InputError
 @click.option("--horizon", type=int, help="Add a forecast of so many periods.")
 @stress_options
 @click.option("--ecl", metavar="BOOK", help="A book with stages, to add its expected credit loss.")
+@loan_options
+@click.option("--previous", metavar="FIT", help="Last time's fit, to add what has changed since.")
+@previous_book_options
 @click.option("--title", help="The report's heading.")
 @interval_options
 def command(
@@ -56,8 +66,11 @@ def command(
     from creditrho.fitting.loading import load
     from creditrho.reporting.report import report
 
+    if (asked["pd_kind"] or asked["lgd_cycle"]) and not (book or asked["ecl"]):
+        raise InputError("--pds and --lgd-cycle bear on a book. Give one with --book or --ecl.")
     out = out or (Path(path) if Path(path).is_dir() else Path(path).parent) / "report.html"
     check_not_input(out, path, book, asked["ecl"], *asked["pds"], *asked["scenarios"])
+    check_not_input(out, asked["previous"], asked["previous_book"], *asked["previous_scenarios"])
     if out.suffix.lower() not in (".html", ".htm", ".docx"):
         raise InputError(f"{out}: end the report's name in .html or .docx. Print it for a PDF.")
     fit, intervals = load(path), {name: asked.pop(name) for name in ("level", "kind")}
@@ -65,6 +78,8 @@ def command(
     if "" in given:
         given = dict.fromkeys(fit.sectors, given.pop("")) | given
     tables = _tables(fit, intervals, **asked)
+    if book:
+        tables |= {"pds": asked["pd_kind"] or "fit", "lgd_cycle": asked["lgd_cycle"]}
     report(fit, out, classes=given, book=book, title=title, **tables, **intervals)
     click.echo(f"Wrote {out}", err=True)
     exit_if_failed(fit.verdicts.loc[fit.verdicts["verdict"] == "failed", "sector"].tolist())
@@ -86,11 +101,18 @@ def _tables(
     baseline: str | None,
     exposures: tuple[str, ...],
     ecl: str | None,
+    pd_kind: str | None,
+    lgd_cycle: str | None,
+    previous: str | None,
+    **of_previous_book: Any,
 ) -> dict[str, Any]:
+    from creditrho.analysis.changes.of_fit import fit_change
+    from creditrho.analysis.changes.of_provision import provision_change
     from creditrho.analysis.forecasting.forecast import forecast
     from creditrho.analysis.long_run.average import long_run_average
     from creditrho.analysis.provisions.credit_loss import expected_credit_loss
     from creditrho.analysis.validating.validation import validate
+    from creditrho.fitting.loading import load
 
     tables = {}
     if long_run or start or end or quantile is not None:
@@ -114,6 +136,20 @@ def _tables(
     if horizon is not None or scenarios or weights or baseline or exposures:
         amounts = by_sector("--exposure", exposures, fit.sectors)
         tables["forecast"] = forecast(fit, horizon, baseline=baseline, exposures=amounts, **ahead)
+    if old := previous and load(previous):
+        tables["fit_change"] = fit_change(old, fit)
     if ecl:
-        tables["provision"] = expected_credit_loss(ecl, fit, by="both", **ahead)
+        today: dict[str, Any] = ahead | {
+            "book": ecl,
+            "fit": fit,
+            "pds": pd_kind,
+            "lgd_cycle": lgd_cycle,
+        }
+        tables["provision"] = expected_credit_loss(**today, by="both")
+        if earlier := previous_provision(today, old, scenarios, weights, **of_previous_book):
+            tables["provision_change"] = provision_change(earlier, today)
+    elif any(of_previous_book.values()):
+        raise InputError(
+            "Last time's provision is compared with today's. Give its book with --ecl."
+        )
     return tables

@@ -72,6 +72,8 @@ def write_table(table: pd.DataFrame, out: Path | None) -> None:
         click.echo(f"Wrote {export(table, out)}", err=True)
     # Capital that rests on no fit has no verdict, but the user's book may have such a column.
     is_the_books = table.attrs.get("kind") == "capital" and "fit" not in table.attrs
+    if table.attrs.get("kind") == "provision_change":
+        exit_if_failed([each.sector for each in table.attrs["cautions"].of_kind("failed")])
     if {"verdict", "sector"} <= set(table) and not is_the_books:
         exit_if_failed(table.loc[table["verdict"] == "failed", "sector"].unique())
 

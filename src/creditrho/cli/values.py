@@ -67,3 +67,30 @@ def scenario_arguments(
     weights = [f"{labels.get(name, name)}{sign}{value}" for name, sign, value in pairs]
     arguments = {"scenario": paths or None, "weights": by_sector("--weight", weights, list(paths))}
     return arguments | ({"baseline": labels.get(baseline, baseline)} if baseline else {})
+
+
+def previous_provision(
+    today: dict[str, Any],
+    fit: Any,
+    scenarios: Sequence[str],
+    weights: Sequence[str],
+    previous_book: str | None,
+    previous_scenarios: Sequence[str],
+    previous_weights: Sequence[str],
+    previous_as_of: str | None,
+) -> dict[str, Any] | None:
+    """Return the arguments of last time's provision, if anything was said of it.
+
+    What was not said is as it is today, which `today`, `scenarios` and `weights` describe.
+    """
+    if not (fit or previous_book or previous_scenarios or previous_weights or previous_as_of):
+        return None
+    if today.get("as_of") and previous_book and not previous_as_of:
+        raise InputError("--as-of dates only today's book. Give --previous-as-of too.")
+    fit = fit or today["fit"]
+    # Today's scenarios are nothing to an earlier fit without macro terms.
+    files = previous_scenarios or (scenarios if fit.model.terms else ())
+    is_as_today = bool(files) and (not previous_scenarios or len(files) > 1)
+    ahead = scenario_arguments(fit, files, previous_weights or (weights if is_as_today else ()))
+    changed = {"book": previous_book, "as_of": previous_as_of}
+    return today | ahead | {"fit": fit} | {name: each for name, each in changed.items() if each}

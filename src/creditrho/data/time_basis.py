@@ -66,6 +66,13 @@ class TimeBasis:
             return pds
         return -np.expm1(self.periods_per_year * self._log_survival(pds))
 
+    def figure_for(self, one_year_pds: Array) -> Array:
+        """Invert `one_year_pd`. An annualised figure can come out above 1."""
+        if not (self.is_part_of_year or self.is_annualised):
+            return one_year_pds
+        of_period = -np.expm1(np.log1p(-one_year_pds) / self.periods_per_year)
+        return of_period * self.periods_per_year if self.is_annualised else of_period
+
     def figure_of_year(self, figures: Array, measure: str) -> Array:
         """Turn the figures of one year's periods, along the last axis, into that year's.
 
@@ -85,13 +92,17 @@ class TimeBasis:
         `elapsed` already, time counts from then, in steps as long as a period. Each step straddles
         two periods, and the result has two entries for it: one for its part of each.
         """
+        logs = self._log_survival(self.by_step(pds, elapsed))
+        if elapsed:
+            logs = logs * np.tile([1 - elapsed, elapsed], logs.shape[-1] // 2)
+        return -np.expm1(logs.cumsum(axis=-1))
+
+    def by_step(self, figures: Array, elapsed: float) -> Array:
+        """Return the figure that is in force at each entry of `cumulative_pd`."""
         if not elapsed:
-            return -np.expm1(self._log_survival(self._in_force(pds)).cumsum(axis=-1))
-        earlier, later = (
-            self._log_survival(self._in_force(p)) for p in (pds[..., :-1], pds[..., 1:])
-        )
-        parts = np.stack([(1 - elapsed) * earlier, elapsed * later], axis=-1)
-        return -np.expm1(parts.reshape(*pds.shape[:-1], -1).cumsum(axis=-1))
+            return self._in_force(figures)
+        parts = [self._in_force(each) for each in (figures[..., :-1], figures[..., 1:])]
+        return np.stack(parts, axis=-1).reshape(*figures.shape[:-1], -1)
 
     def cumulative_rate(self, rates: Array, first: int = 0) -> Array:
         """The rates of the coming periods, summed from the one at position `first` on.

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Literal, Self
 
 import pandas as pd
 import xarray as xr
 
 from creditrho.data.periods import PeriodLike
 from creditrho.files import PathLike
+from creditrho.fitting.lgd import with_lgd
 from creditrho.model.moves import Withdrawn
 from creditrho.posterior import intervals, matrices, overview, predictive, storage
 from creditrho.posterior.arviz_tree import arviz_tree
@@ -16,6 +18,7 @@ from creditrho.posterior.record import Record
 from creditrho.posterior.review import review, review_since_format_3, verdict_cautions
 from creditrho.posterior.summary import IntervalKind
 from creditrho.printing import Printable
+from creditrho.reading.tables.sources import Source
 from creditrho.surface import Curated
 
 
@@ -34,6 +37,8 @@ class Fit(Record, Printable, Curated):
         The macro series that the model uses, at the history's frequency.
     migrations : Migrations or None
         The moves between grades, if the model describes them.
+    observed_lgd : pandas.DataFrame or None
+        The LGDs that `with_lgd` learnt from.
     posterior : xarray.Dataset
         The draws by chain, draw and sector. Paths are NaN outside a sector's own periods.
     verdicts : pandas.DataFrame
@@ -158,6 +163,29 @@ class Fit(Record, Printable, Curated):
             `rate`, and for counts `defaults`, by chain, draw, sector and period.
         """
         return predictive.posterior_predictive(self, self.seed if seed is None else seed)
+
+    def with_lgd(
+        self, observed: Source, *, measure: Literal["lgd", "recovery"] | None = None
+    ) -> Self:
+        """Learn from observed LGDs or recovery rates how the LGD moves with defaults.
+
+        Parameters
+        ----------
+        observed : path or DataFrame
+            The mean of each period, with a column for each sector. A lone column that names no
+            sector serves all. It may have gaps, a shorter span, and years where the history has
+            quarters.
+        measure : {"lgd", "recovery"}, optional
+            What the values are, where their headings do not say. A frame whose columns have just
+            the sectors' names holds LGDs.
+
+        Returns
+        -------
+        Fit
+            A new fit, which also has `lgd_mean`, `lgd_slope`, `lgd_noise` and `lgd_downturn`.
+            Provisions and capital use them under ``lgd_cycle="fit"``.
+        """
+        return with_lgd(self, observed, measure)
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, which `load` reads back.

@@ -125,6 +125,10 @@ PARAMETERS = {
     "global_factor": Parameter(
         "shared cycle", _REAL, axis="Global factor (low is bad)", is_shared=True
     ),
+    "lgd_mean": _share("typical LGD", prior=Prior("Normal", 0, 1)),
+    "lgd_slope": Parameter("slope of the LGD on defaults", _REAL, Prior("Normal", 0.5, 0.5)),
+    "lgd_noise": Parameter("noise of the LGD", prior=Prior("HalfNormal", 0.3)),
+    "lgd_downturn": _share("downturn LGD"),
     "move_rho": _share("correlation of the moves", is_shared=True),
     "move_loading": Parameter(
         "correlation of the moves",
@@ -159,6 +163,7 @@ PARAMETERS = {
     "cumulative_pd": _share("cumulative PD"),
     "cumulative_rate": _share("cumulative rate"),
     "cumulative_amount": Parameter("cumulative amount"),
+    "cumulative_loss": Parameter("cumulative loss"),
     "excess_rate": _share("cumulative rate beyond the baseline"),
     "excess_amount": Parameter("cumulative amount beyond the baseline", _REAL),
     "scenario_pd": _share("PD over the scenario"),

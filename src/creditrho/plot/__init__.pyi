@@ -2,11 +2,14 @@ from .across import contrasts as contrasts
 from .across import forest as forest
 from .across import heatmap as heatmap
 from .across import ridge as ridge
+from .changes import fit_change as fit_change
+from .changes import provision_change as provision_change
 from .checks import autocorrelation as autocorrelation
 from .checks import pit as pit
 from .distributions import basel_curves as basel_curves
 from .distributions import loss_density as loss_density
 from .distributions import prior_posterior as prior_posterior
+from .lgds import lgd as lgd
 from .long_run import long_run_average as long_run_average
 from .matrix import migration as migration
 from .over_time import contributions as contributions

@@ -144,6 +144,13 @@ KINDS = {
         "{share:.0%} of the shocks' variance",
         "the rates have seasons",
     ),
+    "falling LGD": Kind(
+        DataWarning,
+        "The observed LGDs of {sectors} fall when defaults rise, as recovery rates would.",
+        lambda: "If they are recovery rates, put 'recovery' in their heading.",
+        "slope {slope:.2f}",
+        "LGDs fall when defaults rise",
+    ),
     "extreme terms": Kind(
         DataWarning,
         "The macro terms of {about} are so extreme that those periods alone decide a slope, in "

@@ -15,8 +15,11 @@ _SHARE_COLUMNS = {"pd", "lgd", "elbe", "rate", "realised", "regulatory", "risk_w
 _SHARE_COLUMNS |= {"conservative_pd", "margin", "relative_margin", "confidence", "coverage"}
 _SHARE_COLUMNS |= {"probability", "runaway", "share", "share_error", "mean_width"}
 _SHARE_COLUMNS |= {"asset_correlation", "observed_mean", "quantile", "weight", "before", "chance"}
+_SHARE_COLUMNS |= {"pd_12m", "pd_lifetime", "pd_long_run"}
+_SHARE_COLUMNS |= {"downturn_lgd", "downturn_lgd_lower", "downturn_lgd_upper"}
 #: These are in the unit of their row's parameter.
 _VALUE_COLUMNS = {"mean", "sd", "lower", "median", "upper", "estimate", "in_sample"}
+_VALUE_COLUMNS |= {"value", "change", "error"}
 
 
 def in_percent(table: pd.DataFrame, column: str) -> np.ndarray:
@@ -39,6 +42,14 @@ def number(value: object, percent: bool = False) -> str:
     shown = float(value) * (100 if percent else 1)
     digits = 0 if shown in (0, np.inf) else 2 - int(np.floor(np.log10(min(abs(shown), 1e3))))
     return f"{shown:z,.{np.clip(digits, 0, 6)}f}{'%' if percent else ''}"
+
+
+def money_unit(amounts: pd.Series) -> tuple[float, str]:
+    """Return a divisor that leaves these amounts short, and its name, such as "millions"."""
+    units = {1e9: "billions", 1e6: "millions", 1e3: "thousands"}
+    return next(
+        ((size, name) for size, name in units.items() if amounts.max() >= 10 * size), (1, "")
+    )
 
 
 def interval_caption(table: pd.DataFrame) -> str:

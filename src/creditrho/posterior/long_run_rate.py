@@ -26,10 +26,21 @@ class LongRunRate:
         """Return the factor at these normal scores, whose first axis is that of the draws."""
         return scores
 
+    def with_pds(self, pds: Array) -> "LongRunRate":
+        """Return the distribution of a pool that feels the same cycle, and has these mean PDs."""
+        return LongRunRate(pds, self.rho)
+
+    def mean_at(self, threshold: Array) -> Array:
+        """Return the mean PD of a pool with this threshold."""
+        return ndtr(threshold)
+
+    def probits_at(self, scores: Array) -> Array:
+        factor = self.factor(np.tile(scores, (len(self.pd), 1)))
+        return vasicek.conditional_probit(self.threshold[:, None], self.rho[:, None], factor)
+
     def at(self, scores: Array) -> Array:
         """Return the rate by draw, at each of the factor's normal scores."""
-        factor = self.factor(np.tile(scores, (len(self.pd), 1)))
-        return ndtr(vasicek.conditional_probit(self.threshold[:, None], self.rho[:, None], factor))
+        return ndtr(self.probits_at(scores))
 
     def quantile(self, confidence: float) -> Array:
         return self.at(np.array([-ndtri(confidence)]))[:, 0]
@@ -55,6 +66,12 @@ class _OfOwnPaths(LongRunRate):
 
     def factor(self, scores: Array, draws: np.ndarray | slice = slice(None)) -> Array:
         return self._stationary.factor(scores, draws)
+
+    def with_pds(self, pds: Array) -> LongRunRate:
+        return _OfOwnPaths(pds, self.rho, self._stationary)
+
+    def mean_at(self, threshold: Array) -> Array:
+        return self._stationary.mean_pd(threshold)
 
     def tail(
         self, confidence: float, draws: np.ndarray | slice = slice(None)

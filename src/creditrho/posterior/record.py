@@ -59,6 +59,8 @@ class Record:
     options: dict[str, Any] = field(default_factory=dict)
     #: The moves between grades, if the model describes them. `history` has their defaults.
     migrations: Migrations | None = None
+    #: The LGDs that `with_lgd` learnt from, as fractions by period and sector.
+    observed_lgd: pd.DataFrame | None = None
     #: What the review found; None if it has not been made, as in a file of an earlier format.
     findings: Cautions | None = None
     #: Whether the findings are those of format 3, whose review made fewer checks.

@@ -49,6 +49,8 @@ def save(fit: Record, findings: Cautions, path: PathLike) -> None:
     if fit.migrations is not None:
         moves = ("period", "from", "to"), fit.migrations.moves
         groups["migrations"] = xr.Dataset({"moves": moves})
+    if fit.observed_lgd is not None:
+        groups["lgd"] = _to_dataset({fit.observed_lgd.index.freqstr[0]: fit.observed_lgd}, "sector")
     about = {name: getattr(history, name) for name in _HISTORY_FACTS}
     about["excluded"] = history.excluded
     about["notes"] = [note.parts for note in as_notes(history.notes)]
@@ -93,12 +95,15 @@ def read_fields(path: PathLike) -> dict[str, Any]:
     if (macro := groups.get("macro")) is not None:
         macro = _to_frame(macro["values"], like)
         macro.attrs = json.loads(attributes.get("macro_sources", "{}"))
+    # Their one variable is named after their frequency, which may be lower than the history's.
+    lgds = (_to_frame(each, like.asfreq(name)) for name, each in groups.get("lgd", {}).items())
     history, moves = History(**frames, **reading), groups.get("migrations")
     return {
         "model": attributes["specification"],
         "history": history,
         "migrations": None if moves is None else Migrations(history, moves["moves"].values),
         "macro": macro,
+        "observed_lgd": next(lgds, None),
         "seed": int(attributes["seed"]),
         "posterior": groups["posterior"],
         "verdicts": pd.DataFrame(json.loads(attributes["verdicts"])),

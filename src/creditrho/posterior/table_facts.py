@@ -19,6 +19,8 @@ _NEEDED = {
     "compare_sectors": {"other"},
     "contributions": {"cause", "source"},
     "expected_credit_loss": {"ecl"},
+    "fit_change": {"sector", "parameter", "step", "value", "change"},
+    "provision_change": {"stage", "step", "amount"},
     "forecast": {"scenario", "parameter", "period"},
     "long_run_average": {"observed_mean"},
     "replay": {"reproduced"},

@@ -11,10 +11,12 @@ from creditrho import analysis
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.capital.regulatory import Classes
 from creditrho.analysis.forecasting.portfolio import has_total
+from creditrho.analysis.loans.options import LoanOptions, PDKind
 from creditrho.data.history import TOTAL
 from creditrho.errors import InputError, check_level, in_words, list_names, warn
 from creditrho.files import PathLike, atomic_file
 from creditrho.posterior.cautions import cautions_of
+from creditrho.posterior.lgd_cycle import LgdCycle
 from creditrho.posterior.record import fingerprint
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.table_facts import is_kind
@@ -25,7 +27,9 @@ from creditrho.reporting.sections import (
     agreement,
     backtest,
     capital,
+    changes,
     estimates,
+    lgd,
     migration,
     outlook,
     over_time,
@@ -78,6 +82,22 @@ _OPTIONAL = {
         provision.findings,
         provision.provision,
     ),
+    "fit_change": _Optional(
+        "What changed in the estimates",
+        "fit_change",
+        "analysis.fit_change",
+        changes.is_whole_fit_change,
+        changes.fit_findings,
+        changes.fit_change,
+    ),
+    "provision_change": _Optional(
+        "What changed in the provision",
+        "provision_change",
+        "analysis.provision_change",
+        changes.is_whole_provision_change,
+        changes.provision_findings,
+        changes.provision_change,
+    ),
 }
 _OTHER_FORMATS = (".pdf", ".doc", ".odt", ".rtf", ".xlsx", ".csv", ".md", ".tex")
 
@@ -92,6 +112,10 @@ def report(
     validation: pd.DataFrame | None = None,
     forecast: pd.DataFrame | None = None,
     provision: pd.DataFrame | None = None,
+    fit_change: pd.DataFrame | None = None,
+    provision_change: pd.DataFrame | None = None,
+    pds: PDKind = "fit",
+    lgd_cycle: LgdCycle = None,
     title: str | None = None,
     level: float = 0.95,
     kind: IntervalKind = "equal-tailed",
@@ -112,6 +136,11 @@ def report(
         Each adds a section, from the table that `analysis.long_run_average`, `validate`,
         `forecast` or ``expected_credit_loss(..., by="both")`` returns. A forecast with scenarios
         or exposures adds the stress test too. All but the back-test must come from this fit.
+    fit_change, provision_change : pandas.DataFrame, optional
+        Each adds a section on what has changed since last time, from the table that the analysis of
+        that name returns. Its new side must be this fit.
+    pds, lgd_cycle
+        As for `capital`. They bear on the capital of `book`.
     title : str, optional
         The heading of the first page. By default it says what was estimated.
     level, kind
@@ -134,14 +163,17 @@ def report(
         warn(message)
     check_level(level)
     given = {"long_run": long_run, "validation": validation, "forecast": forecast}
-    given["provision"] = provision
+    given |= {"provision": provision, "fit_change": fit_change}
+    given["provision_change"] = provision_change
     subject = Subject(as_fit(fit), level, kind)
     tables = {name: _checked(subject, name, t) for name, t in given.items() if t is not None}
     carried = (each for table in tables.values() for each in cautions_of(table))
     subject = replace(subject, carried=tuple(carried))
     if title is None:
         title = f"{words.heading('pd', subject.nouns)} and asset correlation"
-    document = Document(title, _sections(subject, classes, book, tables))
+    document = Document(
+        title, _sections(subject, classes, book, LoanOptions(pds, lgd_cycle), tables)
+    )
     with atomic_file(target) as file:
         if suffix == ".docx":
             from creditrho.reporting.word import write_document
@@ -161,12 +193,14 @@ def _checked(subject: Subject, name: str, table: pd.DataFrame) -> pd.DataFrame:
             f"{name} takes the table that {optional.maker} returns. Pass that, with all its "
             "columns, and all the rows of each sector."
         )
-    # A table that has lost its facts, as in a file, can show another fit only by its sectors.
-    known = [*subject.fit.sectors, *[TOTAL] * has_total(table)]
-    foreign = table.loc[~table["sector"].isin(known), "sector"].unique()
-    # PDs can be tested where nothing was fitted, and a loan in default needs no fit.
-    if name not in ("validation", "provision") and len(foreign):
-        raise InputError(f"{name} has {list_names(foreign)}, which this fit lacks. Use its own.")
+    # A table that has lost its facts, as in a file, can show another fit only by its sectors. The
+    # other kinds of table may rightly have sectors that were not fitted.
+    if name in ("long_run", "forecast"):
+        known = [*subject.fit.sectors, *[TOTAL] * has_total(table)]
+        if len(foreign := table.loc[~table["sector"].isin(known), "sector"].unique()):
+            raise InputError(
+                f"{name} has {list_names(foreign)}, which this fit lacks. Use its own."
+            )
     own = fingerprint(subject.fit)
     if name != "validation" and table.attrs.get("fit", own) != own:
         raise InputError(
@@ -177,15 +211,22 @@ def _checked(subject: Subject, name: str, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _sections(
-    subject: Subject, classes: Classes | None, book: Source | None, tables: dict[str, pd.DataFrame]
+    subject: Subject,
+    classes: Classes | None,
+    book: Source | None,
+    options: LoanOptions,
+    tables: dict[str, pd.DataFrame],
 ) -> dict[str, list[Block]]:
     fit = subject.fit
     intervals: dict[str, Any] = {"level": subject.level, "kind": subject.kind}
     findings, cautions, book_notes, amounts, asked = [], [], [], None, {}
     if book is not None:
         loans = read_book(book)
+        if "sector" not in loans and len(fit.sectors) == 1:
+            loans = loans.assign(sector=fit.sectors[0])
         book_notes = list(loans.attrs.get("notes", ()))
-        amounts = analysis.economic_capital(loans, fit, **intervals)
+        amounts = analysis.economic_capital(loans, fit, **vars(options), **intervals)
+        book_notes += options.notes
         subject = replace(subject, carried=(*subject.carried, *cautions_of(amounts)))
         fitted = loans["sector"].isin(fit.sectors)
         if absent := in_words(loans.loc[~fitted, "sector"].replace("", "(no sector)").unique()):
@@ -212,6 +253,7 @@ def _sections(
         f"{subject.nouns.sector.capitalize()}s compared": estimates.comparison(subject),
         "Over time": over_time.over_time(subject),
         "Migration": migration.migration(subject),
+        "Loss given default": lgd.lgd(subject),
         **asked,
         "Tail risk and capital": capital.tail_and_capital(subject, amounts),
         "The data": record.data(subject, book_notes),

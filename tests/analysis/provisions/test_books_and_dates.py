@@ -8,6 +8,8 @@ import pytest
 from support import CASES, fitted, quietly, slow_except, thinned
 
 import creditrho as cr
+from creditrho.analysis.loans.lifetimes import Nodes
+from creditrho.analysis.loans.options import LoanOptions
 from creditrho.analysis.provisions.loan_losses import increments, live_loans
 from creditrho.data.time_basis import TimeBasis
 
@@ -17,8 +19,8 @@ BOOK = pd.read_csv(CASES / "book_repeated.csv").drop_duplicates().reset_index(dr
 def by_hand(hazards, elapsed, **loan):
     book = pd.DataFrame([{"sector": "a", "stage": 2, "ead": 1000, "lgd": 0.5, "eir": 0.1} | loan])
     curve = increments(TimeBasis("Y").cumulative_pd(np.array(hazards), elapsed))
-    (loans,) = live_loans(book, 1, elapsed)
-    return loans.losses(curve).item()
+    (loans,) = live_loans(book, 1, elapsed, LoanOptions(), {"a": Nodes(*np.zeros((2, 1), int))})
+    return loans.losses(curve[None, None]).item()
 
 
 def test_loans_worked_out_by_hand():

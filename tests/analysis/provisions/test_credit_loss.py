@@ -8,8 +8,11 @@ import pytest
 from support import STATIC, counted, fitted, quietly, run_command
 
 import creditrho as cr
+from creditrho.analysis.loans.lifetimes import Nodes
+from creditrho.analysis.loans.options import LoanOptions
 from creditrho.analysis.provisions.loan_losses import increments, live_loans
 
+ONE_NODE = {"a": Nodes(np.zeros(1, int), np.zeros(1, int))}
 LOAN = {"sector": "a", "stage": 2, "ead": 1000.0, "lgd": 0.4, "maturity": 3.0, "eir": 0.05}
 
 
@@ -33,8 +36,8 @@ def test_a_loss_is_the_plain_sum_over_periods(per_year):
         amortisation=rng.choice(["linear", "bullet"], 50),
     )
     found = np.zeros(len(loans))
-    for each in live_loans(loans, per_year):
-        found[each.rows] = each.losses(increments(1 - np.cumprod(1 - hazards)))
+    for each in live_loans(loans, per_year, 0, LoanOptions(), ONE_NODE):
+        found[each.rows] = each.losses(increments(1 - np.cumprod(1 - hazards))[None, None])
     for loan, loss in zip(loans.itertuples(), found, strict=True):
         end, alive, expected = min(loan.maturity, 1 if loan.stage == 1 else 99), 1.0, 0.0
         for t, hazard in enumerate(hazards[: int(np.ceil(end * per_year))]):
@@ -171,7 +174,7 @@ def test_time_counts_from_the_reporting_date(stress_fit):
 )
 def test_what_could_change_the_provision_is_warned_of(fit, changed, warning):
     with pytest.warns(cr.DataWarning, match=warning):
-        cr.expected_credit_loss(changed, fit)
+        cr.expected_credit_loss(changed, fit, pds="fit")
 
 
 def test_a_monthly_interest_rate_is_refused(fit):

@@ -1,5 +1,7 @@
 """Economic capital in closed form: large pools on one factor."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -12,13 +14,17 @@ from creditrho.analysis.capital.irb import (
     regulatory_columns,
     total_rwa,
 )
+from creditrho.analysis.capital.loan_rates import LoanRates
 from creditrho.analysis.capital.pools import LoanPool, capital_cautions, pools
 from creditrho.analysis.capital.tail import check_capital
+from creditrho.analysis.loans.options import LoanOptions, PDKind
 from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
 from creditrho.errors import check_level
 from creditrho.fitting.fit import Fit
-from creditrho.posterior.cautions import with_cautions
+from creditrho.posterior.cautions import Cautions, with_cautions
+from creditrho.posterior.lgd_cycle import LgdCycle
+from creditrho.posterior.long_run_rate import LongRunRate
 from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.posterior.verdicts import flagged, with_verdicts
 from creditrho.reading.tables.sources import Source
@@ -30,6 +36,8 @@ def economic_capital(
     book: Source,
     fit: FitSource,
     *,
+    pds: PDKind = "fit",
+    lgd_cycle: LgdCycle = None,
     confidence: float = CONFIDENCE,
     rules: Rules = "current",
     level: float = 0.95,
@@ -43,6 +51,8 @@ def economic_capital(
         A loan book, as `read_book` takes it. Its `sector` names those of the fit.
     fit : Fit or path
         A fit, or the file that it was saved in.
+    pds, lgd_cycle
+        As for `capital`.
     confidence : float
         The chance that the loss stays below its quantile, as a fraction.
     rules : {"current", "basel2"}
@@ -65,13 +75,16 @@ def economic_capital(
     check_level(confidence, "confidence")
     check_capital(fit)
     chosen, parts, drawn, fixed = pools(checked_book(book), fit), [], {}, {}
+    cautions, rates = _loan_rates(chosen, fit, LoanOptions(pds, lgd_cycle), confidence)
+    posterior_pds = {pool.sector: pool.pd for pool in chosen}
+    chosen = [replace(pool, rate=own.together()) for pool, own in zip(chosen, rates, strict=True)]
     for pool in chosen:
         expected = pool.at_risk * pool.pd
         quantile = pool.at_risk * pool.rate.quantile(confidence)
-        regulatory = CAPITAL_RATIO * total_rwa(pool.loans, rules, pds=pool.pd)
+        regulatory = CAPITAL_RATIO * total_rwa(pool.loans, rules, pds=posterior_pds[pool.sector])
         drawn[pool.sector] = np.column_stack([regulatory, expected, quantile, quantile - expected])
         as_booked = CAPITAL_RATIO * regulatory_columns(pool.loans, rules)["rwa"].sum()
-        fixed[pool.sector] = np.array([as_booked, pool.at_risk * _plug_in(pool, confidence)])
+        fixed[pool.sector] = np.array([as_booked, pool.at_risk * _plug_in(pool.rate, confidence)])
     tails = {p.sector: p.at_risk * np.array(p.rate.tail(confidence)) for p in chosen}
     if len(chosen) > 1:
         for figures in (drawn, fixed):
@@ -89,29 +102,58 @@ def economic_capital(
         parts.append(point_rows(points, sector=sector))
     table = flagged(pd.concat(parts).assign(confidence=confidence), fit, "economic_capital")
     members = {ALL_SECTORS: [pool.sector for pool in chosen]}
-    return with_cautions(table, capital_cautions(fit, chosen, confidence), members)
+    return with_cautions(table, cautions, members)
 
 
-def _plug_in(pool: LoanPool, confidence: float) -> float:
-    return pool.rate.plug_in(confidence) - float(np.median(pool.pd))
+def _loan_rates(
+    chosen: list[LoanPool], fit: Fit, options: LoanOptions, confidence: float
+) -> tuple[Cautions, Iterator[LoanRates]]:
+    loans = pd.concat(pool.loans[["sector", "pd", "lgd"]] for pool in chosen)
+    options.check(fit, loans)
+    (of_book := Cautions(options.cautions(fit, loans))).warn()
+    cautions = Cautions([*capital_cautions(fit, chosen, confidence), *of_book])
+    return cautions, (LoanRates(fit, pool.sector, pool.loans, options) for pool in chosen)
 
 
-def unit_capital(loans: pd.DataFrame, fit: Fit, level: float, kind: IntervalKind) -> pd.DataFrame:
-    """By sector: the columns that `capital` adds, per unit of EAD × LGD."""
+def _plug_in(rate: LongRunRate, confidence: float) -> float:
+    return rate.plug_in(confidence) - float(np.median(rate.pd))
+
+
+def economic_columns(
+    loans: pd.DataFrame, fit: Fit, options: LoanOptions, level: float, kind: IntervalKind
+) -> tuple[pd.DataFrame, Cautions]:
+    """Return the columns that `capital` adds. They are missing where the fit says nothing."""
+
+    def per_unit(_: LongRunRate, loss: LongRunRate) -> dict[str, float]:
+        summary = summarise(loss.quantile(CONFIDENCE) - loss.pd, level, kind).iloc[0]
+        predictive, shortfall = np.array(loss.tail(CONFIDENCE)) - loss.pd.mean()
+        figures = {"capital": summary["median"], **summary[["lower", "upper"]]}
+        figures |= {"plug_in": (plug_in := _plug_in(loss, CONFIDENCE)), "predictive": predictive}
+        figures |= {"shortfall": shortfall, "add_on": predictive - plug_in}
+        return {f"economic_{name}": value for name, value in figures.items()}
+
+    def downturn(defaults: LongRunRate, loss: LongRunRate) -> dict[str, float]:
+        lgds = loss.quantile(CONFIDENCE) / defaults.quantile(CONFIDENCE)
+        ends = summarise(lgds, level, kind).iloc[0][["median", "lower", "upper"]]
+        names = ["downturn_lgd", "downturn_lgd_lower", "downturn_lgd_upper"]
+        return dict(zip(names, ends, strict=True))
+
     check_capital(fit)
-    chosen, rows = pools(loans, fit), []
-    for pool in chosen:
-        unexpected = pool.rate.quantile(CONFIDENCE) - pool.pd
-        summary, plug_in = summarise(unexpected, level, kind).iloc[0], _plug_in(pool, CONFIDENCE)
-        predictive, shortfall = np.array(pool.rate.tail(CONFIDENCE)) - pool.pd.mean()
-        figures = {"capital": summary["median"], **summary[["lower", "upper"]], "plug_in": plug_in}
-        figures |= {
-            "predictive": predictive,
-            "shortfall": shortfall,
-            "add_on": predictive - plug_in,
-        }
-        row = {f"economic_{name}": value for name, value in figures.items()}
-        rows.append({"sector": pool.sector} | row | {"level": level, "kind": kind})
-    table = with_verdicts(pd.DataFrame(rows), fit.verdicts).set_index("sector")
-    table.attrs["cautions"] = capital_cautions(fit, chosen, CONFIDENCE).of_sectors(table.index)
-    return table
+    chosen, parts = pools(loans, fit), []
+    cautions, rates = _loan_rates(chosen, fit, options, CONFIDENCE)
+    for pool, own in zip(chosen, rates, strict=True):
+        columns = own.by_loan(per_unit).mul(pool.loans["ead"], axis=0)
+        if options.lgd_cycle:
+            columns = columns.join(own.by_loan(downturn, is_proportional=False).clip(0, 1))
+        parts.append(columns)
+    table, names = pd.concat(parts).reindex(loans.index), [pool.sector for pool in chosen]
+    of_sectors = pd.DataFrame({"sector": names, "level": level, "kind": kind})
+    of_sectors = with_verdicts(of_sectors, fit.verdicts).set_index("sector")
+    sectors = loans.get("sector", pd.Series(names[0], loans.index)).where(loans["pd"] < 1)
+    of_sectors = of_sectors.reindex(sectors).set_axis(loans.index)
+    # A performing loan of a fitted sector with nothing at risk needs no capital.
+    table.loc[
+        of_sectors["level"].notna() & table["economic_capital"].isna(),
+        "economic_capital":"economic_add_on",
+    ] = 0.0
+    return table.join(of_sectors), cautions.of_sectors(names)

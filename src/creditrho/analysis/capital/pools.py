@@ -52,6 +52,8 @@ class LoanPool:
 
 def pools(book: DataFrame, fit: Fit) -> list[LoanPool]:
     """One for each sector that the fit has and that can lose something."""
+    if "sector" not in book and len(fit.sectors) == 1:
+        book = book.assign(sector=fit.sectors[0])
     if "sector" not in book:
         raise InputError(
             "The book has no sector column, which is what ties its loans to a fit. Add one, with "

@@ -134,7 +134,7 @@ def rwa_sensitivity(
     loans, parts = checked_book(book), []
     posterior = {} if fit is None else {pool.sector: pool.rho for pool in pools(loans, fit)}
     if "sector" not in loans:
-        loans = loans.assign(sector=ALL_SECTORS)
+        loans = loans.assign(sector=next(iter(posterior), ALL_SECTORS))
     for sector, own in loans[loans["pd"] < 1].groupby("sector", sort=False):
         basel = regulatory_columns(own, rules)["rwa"].sum()
         at_given = total_rwa(own, rules, rhos=np.array(correlations, dtype=float))

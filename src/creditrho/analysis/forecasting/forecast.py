@@ -10,7 +10,7 @@ import pandas as pd
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.forecasting.grade_order import grades_out_of_order
 from creditrho.analysis.forecasting.paths import Obligors, Outlook, Paths
-from creditrho.analysis.forecasting.portfolio import Portfolio
+from creditrho.analysis.forecasting.portfolio import LossRates, Portfolio
 from creditrho.analysis.forecasting.scenario import Scenarios, chosen_baseline
 from creditrho.analysis.forecasting.ties import Ties
 from creditrho.analysis.forecasting.weighting import WEIGHTED, checked_weights, mixture
@@ -22,6 +22,7 @@ from creditrho.errors import list_names
 from creditrho.model.moves import Withdrawn
 from creditrho.model.parts.correlation import RUNAWAY_RHO
 from creditrho.posterior.cautions import Caution, Cautions, with_cautions
+from creditrho.posterior.lgd_cycle import LgdCycle
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.theory.vasicek import Array
@@ -37,6 +38,8 @@ def forecast(
     weights: Mapping[str, float] | None = None,
     baseline: str | None = None,
     exposures: Mapping[str, float] | None = None,
+    lgd: float | Mapping[str, float] | None = None,
+    lgd_cycle: LgdCycle = None,
     obligors: Obligors = None,
     withdrawn: Withdrawn = "adjust",
     paths: int = 20_000,
@@ -62,6 +65,10 @@ def forecast(
     exposures : mapping of sector to amount, optional
         Adds the sector "total", which is their weighted mean, amounts in the same currency, and
         the column `exposure`.
+    lgd : float, or mapping of sector to float, optional
+        With exposures and a fit of defaults, it adds `cumulative_loss` in money.
+    lgd_cycle : {"frye-jacobs", "fit"}, optional
+        Lets that LGD rise with the default rate, as in `expected_credit_loss`.
     obligors : int, or mapping of sector to int, optional
         The pool's size: by default the one that the fit was given or inferred, or else large.
     withdrawn : {"adjust", "leave"}
@@ -96,6 +103,9 @@ def forecast(
     """
     fit = as_fit(fit)
     portfolio = None if exposures is None else Portfolio(fit, exposures)
+    losses = None
+    if lgd is not None or lgd_cycle:
+        losses = LossRates(fit, portfolio.members if portfolio else [], lgd, lgd_cycle)
     outlook = Outlook(fit, horizon, scenario, withdrawn, obligors)
     ties = outlook.ties(paths, seed)
     names = list(outlook.scenarios)
@@ -118,7 +128,7 @@ def forecast(
     has_pds = is_stress_test and fit.history.measure == "defaults"
     starts = set(summary.starts.values() if has_pds else ())
     mean_pds = {}
-    for sector, by_scenario in _with_total(outlook, ties, portfolio, starts):
+    for sector, by_scenario in _with_total(outlook, ties, portfolio, losses, starts):
         mean_pds[sector] = np.array([own["conditional_pd"].mean(0) for own in by_scenario.values()])
         for name, rows in summary.of_sector(sector, by_scenario):
             parts[name].append(rows)
@@ -138,13 +148,19 @@ def forecast(
 
 
 def _with_total(
-    outlook: Outlook, ties: Ties, portfolio: Portfolio | None, starts: set[int]
+    outlook: Outlook,
+    ties: Ties,
+    portfolio: Portfolio | None,
+    losses: LossRates | None,
+    starts: set[int],
 ) -> Iterator[tuple[str, dict[str, Paths]]]:
     """Yield the paths of each sector and then of the total, with the PD from each of `starts`."""
     for sector, by_scenario in outlook.by_sector(ties):
         for drawn in by_scenario.values():
             drawn["has_run_away"] = np.maximum.accumulate(drawn["rho"] > RUNAWAY_RHO, axis=1)
             drawn |= {f"pd_from[{t}]": _pd_from(drawn["cumulative_pd"], t) for t in starts}
+        if losses:
+            losses.add_to(sector, ties.draws, by_scenario)
         if portfolio:
             portfolio.add(sector, by_scenario)
         yield sector, by_scenario
@@ -213,6 +229,9 @@ class _Summary:
             parts.append(rows(f"{name}_rate", summed))
             if sector in self.exposures:
                 parts.append(rows(f"{name}_amount", self.exposures[sector] * summed))
+        if "loss_rate" in drawn:
+            summed = self.basis.cumulative_rate(drawn["loss_rate"], first)
+            parts.append(rows("cumulative_loss", self.exposures[sector] * summed))
         if (pds := f"pd_from[{first}]") in drawn:
             parts.append(rows("scenario_pd", drawn[pds]))
             if base is not None:

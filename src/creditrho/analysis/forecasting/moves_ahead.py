@@ -1,6 +1,6 @@
 """The survivors' moves in coming periods, and the lifetime PD that they give each grade."""
 
-from functools import lru_cache
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -41,6 +41,8 @@ class MovesAhead:
         self._effect = moves.macro_effect(draws, sector.series, covariates)[chosen, -kept:]
         self._draws = {name: draws[name][chosen] for name in ("cuts", "move_rho", "concentration")}
         self._withdrawals = moves.withdrawal_rates(migrations_of(fit).counts, withdrawn)
+        # A provision follows many loans through the same matrices, and a forecast only one system.
+        self._kept: dict[int, Array] = {}
 
     def row(self, grade: int, t: int, pds: Array) -> Array:
         """Return one grade's row of one period's matrix, by path and last state."""
@@ -56,26 +58,34 @@ class MovesAhead:
         rng = self._chance.stream("moves", str(grade), str(t))
         return moves.scattered(shares, self._draws["concentration"][:, [grade]], 0, rng)
 
-    def cumulative_pd(self, pds: Array, elapsed: float) -> Array:
-        """Multiply each path's matrices. The PDs and the result are by path, period and grade.
+    def _all_survivors(self, t: int) -> Array:
+        if t not in self._kept:
+            rows = [self._survivors(grade, t) for grade in range(len(self._withdrawals))]
+            self._kept = (self._kept if self._chance.is_for_means else {}) | {t: np.hstack(rows)}
+        return self._kept[t]
 
-        `elapsed` is as in `TimeBasis.cumulative_pd`. A step that straddles two periods has their
-        hazards of default one after the other, and the mean of their moves.
+    def defaults(self, start: Array, pds: Array, elapsed: float) -> Iterator[tuple[int, Array]]:
+        """Yield each step's period, and its chance of a default by path, start and grade.
+
+        Each row of `start` has the shares of the grades at first. The PDs are by path, period and
+        grade. `elapsed` is as in `TimeBasis.cumulative_pd`. A step that straddles two periods has
+        their hazards of default one after the other, and the mean of their moves.
         """
-        grades = pds.shape[-1]
-        where, defaulted = np.eye(grades), []
-
-        @lru_cache(maxsize=1)
-        def survivors(t: int) -> Array:
-            return np.hstack([self._survivors(grade, t) for grade in range(grades)])
-
-        for t in range(pds.shape[1] - bool(elapsed)):
-            shares, parts = survivors(t), pds[:, t, :, None]
+        where, last = start, pds.shape[1] - 1 - bool(elapsed)
+        for t in range(last + 1):
+            survival = 1 - pds[:, t, None]
             if elapsed:
-                shares = (1 - elapsed) * shares + elapsed * survivors(t + 1)
-                survival = (1 - pds[:, t]) ** (1 - elapsed)
-                parts = np.dstack([1 - survival, survival * (1 - (1 - pds[:, t + 1]) ** elapsed)])
-            step = moves.whole_matrix(shares, parts.sum(axis=-1), self._withdrawals)
-            defaulted.append((where @ parts).swapaxes(1, 2))
-            where = where @ step[..., :grades]
-        return np.concatenate(defaulted, axis=1).cumsum(axis=1)
+                earlier = survival ** (1 - elapsed)
+                yield t, where * (1 - earlier)
+                where, survival = where * earlier, (1 - pds[:, t + 1, None]) ** elapsed
+            yield t + bool(elapsed), where * (1 - survival)
+            if t < last:
+                alive = where * survival * (1 - self._withdrawals)
+                where = alive @ self._all_survivors(t)
+                if elapsed:
+                    where = (1 - elapsed) * where + elapsed * (alive @ self._all_survivors(t + 1))
+
+    def cumulative_pd(self, pds: Array, elapsed: float) -> Array:
+        """Return it by path, step and starting grade."""
+        steps = self.defaults(np.eye(pds.shape[-1]), pds, elapsed)
+        return np.stack([chances.sum(axis=-1) for _, chances in steps], axis=1).cumsum(axis=1)

@@ -1,6 +1,8 @@
 """The simulated paths behind a forecast: the model carried on from the last period."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import copy
+from collections.abc import Iterator, Mapping
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -65,46 +67,61 @@ class Outlook:
         horizon = max(ends, default=year) if horizon is None else horizon
         #: The share of the first period that is over when time starts to count.
         self.elapsed = lead % 1
-        count = checked_count("horizon", horizon) + bool(self.elapsed)
-        self.periods = pd.period_range(last + 1 + int(lead), periods=count)
         self._fit, self._obligors, self._withdrawn = fit, obligors, withdrawn
+        self._first = last + 1 + int(lead)
+        self._earliest_end = min(each.periods[-1] for each in sectors_of(fit))
+        self._horizon = checked_count("horizon", horizon)
         doubts = [c for each in self.scenarios.values() for c in each.cautions(self.periods)]
         if horizon > year and not fit.migrations and fit.history.has_grades:
             doubts.append(Caution("no migration"))
         self.cautions = Cautions([*doubts, *(replay_cautions(fit) if ends else ())])
-        #: The most periods that any sector is carried on.
-        self.longest = (self.periods[-1] - min(each.periods[-1] for each in sectors_of(fit))).n
+
+    @property
+    def periods(self) -> pd.PeriodIndex:
+        return pd.period_range(self._first, periods=self._horizon + bool(self.elapsed))
+
+    @property
+    def longest(self) -> int:
+        """The most periods that any sector is carried on."""
+        return (self.periods[-1] - self._earliest_end).n
+
+    def over(self, horizon: int) -> Self:
+        """Return the same outlook over another horizon. Its cautions stay as they are."""
+        other = copy.copy(self)
+        other._horizon = horizon
+        return other
 
     def ties(self, paths: int, seed: int | None) -> Ties:
         seed = self._fit.seed if seed is None else seed
         check_size(paths=checked_count("paths", paths, 100), periods=self.longest)
         return Ties(self._fit, int(paths), self.longest, len(self.periods), seed)
 
-    def by_sector(
-        self, chance: Chance, names: Sequence[str] | None = None
-    ) -> Iterator[tuple[str, dict[str, Paths]]]:
+    def by_sector(self, chance: Chance) -> Iterator[tuple[str, dict[str, Paths]]]:
         """Yield each sector's paths under each scenario, one sector at a time."""
         fit, scenarios = self._fit, self.scenarios.items()
         lifetimes = {n: self._migrating(each, chance) for n, each in scenarios if fit.migrations}
-        for sector in sectors_of(fit, names):
+        for sector in sectors_of(fit):
             place = fit.sectors.index(sector.name)
             drawn = {name: self._paths(sector, each, chance) for name, each in scenarios}
             for name, (moves, cumulative) in lifetimes.items():
                 drawn[name]["cumulative_pd"] = cumulative[..., place]
-                if not chance.is_for_means:
-                    pds = drawn[name]["conditional_pd"].T
-                    row = np.stack([moves.row(place, t, own) for t, own in enumerate(pds)], 1)
-                    for column, state in enumerate(end_states(fit.sectors, self._withdrawn)):
-                        drawn[name][f"migration[{state}]"] = row[..., column]
+                pds = drawn[name]["conditional_pd"].T
+                row = np.stack([moves.row(place, t, own) for t, own in enumerate(pds)], 1)
+                for column, state in enumerate(end_states(fit.sectors, self._withdrawn)):
+                    drawn[name][f"migration[{state}]"] = row[..., column]
             yield sector.name, drawn
 
     def _migrating(self, scenario: Scenario, chance: Chance) -> tuple[MovesAhead, Array]:
         """Return the moves, and the cumulative PD by path, period and starting grade."""
         grades = list(sectors_of(self._fit))
-        ahead = *self._covariates(grades[0], scenario), len(self.periods)
-        moves = MovesAhead(self._fit, *ahead, chance, self._withdrawn)
+        moves = self.moves(grades[0], scenario, chance)
         pds = [self._paths(grade, scenario, chance)["conditional_pd"] for grade in grades]
         return moves, moves.cumulative_pd(np.dstack(pds), self.elapsed)
+
+    def moves(self, grade: Sector, scenario: Scenario, chance: Chance) -> MovesAhead:
+        """Return a migration fit's moves. Any of its grades will do."""
+        ahead = *self._covariates(grade, scenario), len(self.periods)
+        return MovesAhead(self._fit, *ahead, chance, self._withdrawn)
 
     def _covariates(self, sector: Sector, scenario: Scenario) -> tuple[Array, int]:
         """Return the known and the coming covariates, and the number of the latter."""
@@ -112,14 +129,22 @@ class Outlook:
         ahead = pd.period_range(sector.periods[-1] + 1, self.periods[-1])
         return np.vstack([sector.series.covariates, scenario.covariates(ahead)]), len(ahead)
 
-    def _paths(self, sector: Sector, scenario: Scenario, chance: Chance) -> Paths:
+    def probits(
+        self, sector: Sector, scenario: Scenario, chance: Chance, rng: np.random.Generator
+    ) -> Paths:
+        """Return `probit`, `threshold`, `rho` and `factor`, after the sector's last period."""
         series, draws, chosen = sector.series, sector.draws, chance.draws
-        rng, (covariates, count) = chance.stream(sector.name), self._covariates(sector, scenario)
+        covariates, count = self._covariates(sector, scenario)
         threshold = thresholds(sector.model, draws, series, covariates)[chosen, -count:]
         shocks = chance.shocks(self._fit.sectors.index(sector.name), count, rng)
         known = len(series.periods)
         drawn = paths_ahead(sector.model, series, draws, known, threshold, chosen, rng, shocks)
-        probit = drawn.pop("probit")
+        return drawn | {"threshold": threshold}
+
+    def _paths(self, sector: Sector, scenario: Scenario, chance: Chance) -> Paths:
+        series, draws, chosen = sector.series, sector.draws, chance.draws
+        drawn = self.probits(sector, scenario, chance, rng := chance.stream(sector.name))
+        probit, threshold = drawn.pop("probit"), drawn.pop("threshold")
         rate = conditional = ndtr(probit)
         if (given := self._obligors) is not None:
             size = given.get(sector.name) if isinstance(given, Mapping) else given

@@ -5,16 +5,20 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from creditrho.analysis.forecasting.paths import Paths
 from creditrho.data.history import TOTAL, History
 from creditrho.errors import InputError, in_words, list_names
 from creditrho.fitting.fit import Fit
+from creditrho.model.parts.part import checked_fractions, for_sector
 from creditrho.posterior.cautions import Caution
-from creditrho.posterior.record import sectors_of
+from creditrho.posterior.lgd_cycle import LgdCycle, check_lgd_cycle, lgd_function, refuse_losses
+from creditrho.posterior.loan_level import LoanLevel
+from creditrho.posterior.record import Sector, sectors_of
 
 #: The quantities whose mean over sectors has a meaning.
-_ADDITIVE = ("rate", "pd", "conditional_pd", "cumulative_pd", "pd_from")
+_ADDITIVE = ("rate", "pd", "conditional_pd", "cumulative_pd", "pd_from", "loss_rate")
 
 
 class Portfolio:
@@ -45,6 +49,34 @@ class Portfolio:
                 "portfolio",
                 about=f"The total leaves out {in_words(self._absent)}, for want of an exposure.",
                 advice="Give one, which may be 0.",
+            )
+
+
+class LossRates:
+    """Turns default rates into loss rates, at an LGD that is constant or has a cycle."""
+
+    def __init__(
+        self, fit: Fit, sectors: list[str], lgd: float | Mapping[str, float] | None, cycle: LgdCycle
+    ) -> None:
+        if lgd is None or not sectors:
+            raise InputError("Losses in money need exposures and an LGD. Give both.")
+        refuse_losses(fit.history)
+        check_lgd_cycle(fit, cycle, sectors)
+        given = checked_fractions("The LGD", lgd)
+        self._lgds, self._fit, self._cycle = {s: for_sector(given, s) for s in sectors}, fit, cycle
+        if absent := [sector for sector, own in self._lgds.items() if own is None]:
+            raise InputError(f"No LGD is given for {list_names(absent)}. Give one.")
+
+    def add_to(self, name: str, draws: np.ndarray, by_scenario: dict[str, Paths]) -> None:
+        if (lgd := self._lgds.get(name)) is None:
+            return
+        level = LoanLevel(Sector(self._fit, name))
+        rate = level.simulated_rate(level.rate.pd)
+        function = lgd_function(self._cycle, level.sector, rate, rate, lgd) if self._cycle else None
+        for drawn in by_scenario.values():
+            probits = ndtri(drawn["conditional_pd"].clip(1e-300, 1 - 1e-16))
+            drawn["loss_rate"] = drawn["rate"] * (
+                function(draws, probits, probits) if function else lgd
             )
 
 

@@ -15,10 +15,17 @@ class _Stratified(np.random.Generator):
     repeats: int
 
     def standard_normal(self, size: Any = None, *_: Any, **__: Any) -> Any:
-        shape = (size[0] // self.repeats, *size[1:], self.repeats)
-        strata = self.permuted(np.broadcast_to(np.arange(self.repeats), shape), axis=-1)
-        shares = ((strata + self.random(shape)) / self.repeats).clip(1e-16, 1 - 1e-16)
-        return np.moveaxis(ndtri(shares), -1, 1).reshape(size)
+        # Periods come first, in streams of their own, so that a longer horizon only adds numbers.
+        shape, (order, within) = (
+            (*size[1:], size[0] // self.repeats, self.repeats),
+            self._children(),
+        )
+        strata = order.permuted(np.tile(np.arange(self.repeats), (*shape[:-1], 1)), axis=-1)
+        shares = ((strata + within.random(shape)) / self.repeats).clip(1e-16, 1 - 1e-16)
+        return np.ascontiguousarray(ndtri(shares).reshape(*size[1:], size[0]).T)
+
+    def _children(self) -> list[np.random.Generator]:
+        return [np.random.default_rng(seed) for seed in self.integers(2**63, size=2)]
 
 
 class Repeats:
@@ -35,7 +42,7 @@ class Repeats:
         self._shared: Array | None = None
 
     def stream(self, *names: str) -> np.random.Generator:
-        purpose = f"provision from draw {self.draws[0]}, {self._repeats} times"
+        purpose = f"repeats from draw {self.draws[0]}, {self._repeats} times"
         rng = _Stratified(stream(self._seed, purpose, *names).bit_generator)
         rng.repeats = self._repeats
         return rng

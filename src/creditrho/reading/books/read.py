@@ -20,7 +20,7 @@ from creditrho.reading.default_flags import (
 )
 from creditrho.reading.tables.advice import give, name_columns, reading_with
 from creditrho.reading.tables.grid import label, labels
-from creditrho.reading.tables.names import key, units_named
+from creditrho.reading.tables.names import key
 from creditrho.reading.tables.panel import ColumnMapping
 from creditrho.reading.tables.sources import Source
 from creditrho.theory.basel import CLASSES, DEFAULT_MATURITY
@@ -179,11 +179,8 @@ class _Book(BookTable):
         implied: tuple[str, str] | None = ("fraction", "")
         lgd = self._share("lgd", self._rows, None, implied, "")
         implied = implied if lgd.unit == "fraction" else None
-        title = self._title if re.search(r"\bPDs?\b", self._title, re.IGNORECASE) else ""
-        is_doubted = units_named(self._title) - {"fraction"}
-        rows = np.where(flagged, -1, self._rows)
-        pds = self._share("pd", rows, given, None if is_doubted else implied, title)
-        shares = {"lgd": lgd.fractions[:, 0], "pd": np.where(flagged, 1.0, pds.fractions[:, 0])}
+        pds = self._pd_share(np.where(flagged, -1, self._rows), given, implied)
+        shares = {"lgd": lgd.fractions[:, 0], "pd": np.where(flagged, 1.0, pds)}
         if "elbe" in self._roles:
             shares["elbe"] = self._share("elbe", self._rows, None, implied, "").fractions[:, 0]
         return shares

@@ -22,9 +22,10 @@ from creditrho.reading.tables.advice import give, reading_with
 from creditrho.reading.tables.columns import how_to_leave_out, how_to_name
 from creditrho.reading.tables.grid import label, labels
 from creditrho.reading.tables.names import key, words
-from creditrho.reading.tables.numbers import is_missing
+from creditrho.reading.tables.numbers import is_missing, looks_numeric
 from creditrho.reading.tables.roles import sample
 from creditrho.reading.tables.sources import Source
+from creditrho.reading.tables.units import give_unit
 
 _STAGE = re.compile(r"(?:s|stage ?|stufe ?)?([123])(?:\.0+)?", flags=re.IGNORECASE)
 _OF_SECTORS = re.compile("sector|segment|portfolio|industry|grade|rating|class|pool|product")
@@ -40,6 +41,7 @@ _POCI_ADVICE = (
 )
 #: A typical interest rate above this is more likely one in percent.
 _HIGH_RATE = 0.35
+_KINDS_OF_PD = {"long-run": r"\b(?:ttc|through|long run|lra)\b", "current": r"\b(?:pit|point in)\b"}
 
 
 class StagedBook(NamedTuple):
@@ -47,27 +49,43 @@ class StagedBook(NamedTuple):
     loans: pd.DataFrame
     reporting_date: pd.Timestamp | None
     source: str
+    #: The name of the column that has the loans' ids, or that of unused PDs, if there is one.
+    ids: str = ""
+    unused_pd: str = ""
 
 
-def read_staged_book(source: Source, sectors: Sequence[str], said: BookOptions) -> StagedBook:
-    """`sectors` are those of the fit."""
+def read_staged_book(
+    source: Source, sectors: Sequence[str], said: BookOptions, pds: str = "fit"
+) -> StagedBook:
+    """`sectors` are those of the fit. The book's PDs are read unless `pds` is "fit"."""
     with reading_with("expected_credit_loss"):
-        book = _StagedTable(source, said, sectors)
+        book = _StagedTable(source, said, sectors, pds)
         loans = book.frame(said.unit)
     day = None if book.day is None else pd.Timestamp(book.day, unit="D")
-    return StagedBook(loans, day, book.source)
+    return StagedBook(loans, day, book.source, book.ids, book.unused_pd)
 
 
 class _StagedTable(BookTable):
-    roles = PROVISION_ROLES
-    required = ("sector", "stage", "ead", "lgd", "maturity", "eir")
     label_role = "stage"
     needs_day = True
 
-    def __init__(self, source: Source, said: BookOptions, sectors: Sequence[str]) -> None:
-        self._sectors = sectors
+    def __init__(self, source: Source, said: BookOptions, sectors: Sequence[str], pds: str) -> None:
+        self._sectors, self._pds, own = sectors, pds, ["pd"] * (pds != "fit")
+        self.roles = (*PROVISION_ROLES, *own)
+        self.required = (
+            *["sector"] * (len(sectors) > 1),
+            "stage",
+            "ead",
+            "lgd",
+            "maturity",
+            "eir",
+            *own,
+        )
         super().__init__(source, said)
-        self.source = self._grid.name
+        self.source, roles = self._grid.name, self._roles
+        self.ids = roles.name("loan") if "loan" in roles else ""
+        unused = [c for c in roles.named("pd") if any(map(looks_numeric, sample(self._cells(c))))]
+        self.unused_pd = self._names[unused[0]] if unused else ""
 
     def _is_loan(self, cell: object) -> bool:
         return bool(_STAGE.fullmatch(label(cell)))
@@ -94,10 +112,15 @@ class _StagedTable(BookTable):
         )
         advice = "Give 1, 2 or 3."
         stages = self._choices("stage", lambda t: (m := _STAGE.fullmatch(t)) and m[1], advice)
-        values = {"stage": stages.astype(int), "sector": labels(self._cells(self._roles["sector"]))}
+        values = {"stage": stages.astype(int)}
+        if "sector" in self._roles:
+            values["sector"] = labels(self._cells(self._roles["sector"]))
+        else:
+            self._supplied["sector"] = self._sectors[0]
+            values["sector"] = np.full(len(stages), self._sectors[0], dtype=object)
         is_live = values["stage"] < 3
         self._refuse(
-            self._roles["sector"],
+            self._roles.get("sector", 0),
             "sector",
             is_live & ~pd.Series(values["sector"]).isin(self._sectors).to_numpy(),
             f", which has no estimate in the fit. Give one of {list_names(self._sectors)}, or fit "
@@ -107,16 +130,43 @@ class _StagedTable(BookTable):
             raise self._grid.error(f"{name!r} is a rate by {found[0]}. Give the yearly one.")
         lgd = self._share("lgd", self._rows, None, ("fraction", ""), "")
         implied = ("fraction", "") if lgd.unit == "fraction" else None
-        eir = self._share("eir", self._rows, unit, implied, "")
+        eir = self._share("eir", self._rows, self._unit_of_eir(unit), implied, "")
+        if "pd" in self.roles:
+            values["pd"] = self._own_pds(unit, implied, is_live)
         values |= {"lgd": lgd.fractions[:, 0], "eir": eir.fractions[:, 0]}
         values |= {role: self._amounts(role) for role in ("ead", "maturity")}
         if "amortisation" in self._roles:
             advice = "Give linear, annuity or bullet."
             values["amortisation"] = self._choices("amortisation", repayment_of, advice)
         self._check_poci(values["stage"] == 1, unused)
-        self._check_ranges(values, {"ead": True, "lgd": True, "maturity": is_live, "eir": is_live})
+        needed = {"ead": True, "lgd": True} | dict.fromkeys(("maturity", "eir", "pd"), is_live)
+        self._check_ranges(values, needed)
         self._note_doubts(values, is_live, unit, unused)
         return self._with_other_columns(values)
+
+    def _unit_of_eir(self, unit: str | None) -> str | None:
+        """A unit that is given for the PDs does not make interest rates such as 0.05 tiny."""
+        if unit is None or "pd" not in self.roles:
+            return unit
+        rates = self._numbers("eir", self._rows).values
+        return None if not (rates > _HIGH_RATE).any() else unit
+
+    def _own_pds(
+        self, unit: str | None, implied: tuple[str, str] | None, is_live: np.ndarray
+    ) -> np.ndarray:
+        column, name = self._roles["pd"], self._roles.name("pd")
+        # A loan in default needs no PD, and the 1 or 100 that marks it says nothing of the unit.
+        pds = self._pd_share(np.where(is_live, self._rows, -1), unit, implied)
+        problem = ", which means default, but the loan is not in stage 3. Correct one of the two; "
+        problem += f"or, if the PDs are in percent, {give_unit()}."
+        self._refuse(column, "pd", pds == 1, problem)
+        other = "long-run" if self._pds == "current" else "current"
+        if re.search(_KINDS_OF_PD[other], words(name)):
+            self._grid.notes.append(
+                f"{name!r} sounds like {other} PDs, but they are taken as {self._pds} ones. The "
+                "wrong kind counts the cycle twice, or not at all."
+            )
+        return np.where(is_live, pds, 1.0)
 
     def _choices(self, role: str, choose: Any, advice: str) -> np.ndarray:
         codes, texts = pd.factorize(labels(self._cells(self._roles[role])))
@@ -169,6 +219,10 @@ class _StagedTable(BookTable):
                 values["maturity"] > 50
             ),
         } | self._doubts_about_repayment(unused)
+        if "pd" in values:
+            doubts["have a PD of 0, and so no expected loss. Check that it is not missing."] = (
+                values["pd"] == 0
+            )
         if "maturity" in self._roles and "m" in words(name := self._roles.name("maturity")).split():
             text = f"have {name!r} taken as years. If it is months, head it 'maturity (months)'."
             doubts[text] = values["maturity"] > 5

@@ -21,7 +21,7 @@ from creditrho.reading.tables.columns import Columns, header_row, names_in
 from creditrho.reading.tables.dates import DateOptions
 from creditrho.reading.tables.grid import label
 from creditrho.reading.tables.header import column_headings
-from creditrho.reading.tables.names import split_unit, unit_in_cell, words
+from creditrho.reading.tables.names import split_unit, unit_in_cell, units_named, words
 from creditrho.reading.tables.numbers import BARE, Numbers, looks_numeric, read_numbers
 from creditrho.reading.tables.panel import ColumnMapping, checked_mapping
 from creditrho.reading.tables.roles import is_summary
@@ -91,8 +91,8 @@ class BookOptions:
 class BookTable:
     """The grid's notes become warnings. `notes` are of what any reader would have taken."""
 
-    roles: ClassVar[tuple[str, ...]]
-    required: ClassVar[tuple[str, ...]]
+    roles: tuple[str, ...]
+    required: tuple[str, ...]
     #: The role whose cells tell a loan from a total or a note.
     label_role: ClassVar[str]
     #: Whether the reporting date matters beyond the maturities that count from it.
@@ -258,6 +258,16 @@ class BookTable:
                 f"wrong, give {_RANGES[role][2]}, in a column named {role}."
             )
         return numbers.values[:, 0] / size
+
+    def _pd_share(
+        self, rows: np.ndarray, given: str | None, implied: tuple[str, str] | None
+    ) -> np.ndarray:
+        """Return the PDs of these rows as fractions. A row of -1 is left out."""
+        title = self._title if re.search(r"\bPDs?\b", self._title, re.IGNORECASE) else ""
+        is_doubted = units_named(self._title) - {"fraction"}
+        return self._share("pd", rows, given, None if is_doubted else implied, title).fractions[
+            :, 0
+        ]
 
     def _share(
         self,

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -74,7 +74,7 @@ class Indicator(NamedTuple):
     #: One for each frequency that it is given at.
     versions: list[pd.Series]
     #: For each version, what gives it as fractions, should it be wanted as a default rate.
-    as_rates: list[Callable[[], pd.Series]]
+    as_rates: list[Callable[..., pd.Series]]
     context: Context
 
 
@@ -188,10 +188,11 @@ def _in_grid(grid: Grid, options: Options, sheet: str, source: int) -> list[Indi
     return list(found.values())
 
 
-def _as_rates(panel: Panel, series: PanelSeries, decimal: str | None) -> pd.Series:
+def _as_rates(panel: Panel, series: PanelSeries, decimal: str | None, **known: Any) -> pd.Series:
+    """`known` replaces fields of the `Clues` to their unit."""
     heading = panel.heading(series)
     headed = [heading.unit if heading.unit in DIVISORS else None]
-    clues = Clues(None, headed, panel.table.surroundings, has_option=False)
+    clues = replace(Clues(None, headed, panel.table.surroundings, has_option=False), **known)
     settled = settle_unit(panel.numbers([series], decimal, "rates"), clues)
     tell([f"{panel.table.grid.name}: {heading.name!r} is in {settled.words} ({settled.reason})."])
     return pd.Series(settled.fractions[:, 0], panel.periods)

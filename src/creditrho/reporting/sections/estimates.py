@@ -9,7 +9,7 @@ from creditrho.model.parameters import PARAMETERS
 from creditrho.posterior.pairs import PAIR_PARAMETERS
 from creditrho.posterior.record import as_shown, constants, own_names, part_names
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
-from creditrho.reporting.sections import words
+from creditrho.reporting.sections import lgd, words
 from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, ON_FIRST_PAGE, Subject
 from creditrho.reporting.sections.summary import main_table
 
@@ -22,6 +22,7 @@ _NOT_SHOWN = (
     "pd_spread",
     "loading_spread",
     "move",
+    *lgd.COLUMNS,
     *PAIR_PARAMETERS,
 )
 _OTHERS = [name for name in PARAMETERS if name not in (*_ON_FIRST_PAGE, *_NOT_SHOWN)]

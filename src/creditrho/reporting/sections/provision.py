@@ -5,7 +5,7 @@ import pandas as pd
 from creditrho.analysis.forecasting.weighting import WEIGHTED
 from creditrho.data.history import TOTAL
 from creditrho.notes import as_notes
-from creditrho.posterior.display import number
+from creditrho.posterior.display import money_unit, number
 from creditrho.posterior.summary import compact
 from creditrho.reporting.blocks import Block, Table, Text
 from creditrho.reporting.sections import words
@@ -45,7 +45,7 @@ def findings(subject: Subject, table: pd.DataFrame) -> list[str]:
     whole = _booked(_whole(table))
     if (whole["verdict"] == FAILED).any():
         return [f"{_title(table)} cannot be relied on."]
-    size, unit = words.money_unit(whole["ecl"])
+    size, unit = money_unit(whole["ecl"])
     amount = f"{_amounts(whole, size)[0]} {unit.removesuffix('s')}".strip()
     share = number(whole["coverage"].iloc[0], True)
     return [f"{_title(table)} is {amount}, or {share} of its exposure."]
@@ -53,7 +53,7 @@ def findings(subject: Subject, table: pd.DataFrame) -> list[str]:
 
 def provision(subject: Subject, table: pd.DataFrame) -> list[Block]:
     booked, whole = _booked(table), _whole(table)
-    size, unit = words.money_unit(whole["ecl"])
+    size, unit = money_unit(whole["ecl"])
     notes = as_notes(table.attrs.get("notes", ()))
     blocks: list[Block] = [
         Text(

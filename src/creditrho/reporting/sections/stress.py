@@ -13,7 +13,7 @@ from creditrho.analysis.forecasting.weighting import WEIGHTED
 from creditrho.data.history import TOTAL
 from creditrho.errors import InputError
 from creditrho.plot import style
-from creditrho.posterior.display import interval_caption, number
+from creditrho.posterior.display import interval_caption, money_unit, number
 from creditrho.reporting.blocks import Block, Picture, Table, Text, by_sector
 from creditrho.reporting.panels import Legend, band, dots, shortened, small_multiples
 from creditrho.reporting.sections import words
@@ -94,7 +94,7 @@ def _at_the_end(subject: Subject, table: pd.DataFrame, parameter: str) -> pd.Dat
 
 def _in_money(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """Return the rows times their exposures, both in a unit that keeps them short, and its name."""
-    size, unit = words.money_unit(rows["median"] * rows["exposure"])
+    size, unit = money_unit(rows["median"] * rows["exposure"])
     rows = rows.assign(exposure=rows["exposure"] / size, parameter="cumulative_amount")
     return words.scaled(rows, rows["exposure"]), unit
 

@@ -50,14 +50,6 @@ def estimates(rows: pd.DataFrame) -> pd.Series:
     return pd.Series(text, index=rows.index, dtype=object)
 
 
-def money_unit(amounts: pd.Series) -> tuple[float, str]:
-    """Return a divisor that leaves these amounts short, and its name, such as "millions"."""
-    units = {1e9: "billions", 1e6: "millions", 1e3: "thousands"}
-    return next(
-        ((size, name) for size, name in units.items() if amounts.max() >= 10 * size), (1, "")
-    )
-
-
 def scaled(rows: pd.DataFrame, factors: ArrayLike) -> pd.DataFrame:
     return rows.assign(**{end: rows[end] * factors for end in ("mean", "lower", "median", "upper")})
 

@@ -1,0 +1,1 @@
+"""Why a figure has moved since last time, in steps that add up."""

@@ -1,0 +1,58 @@
+"""Interpolation over the PDs or the LGDs of a book, so that few values have to be simulated.
+
+Nodes lie at fixed steps of the probit, whatever the book. So a loan's result does not depend on
+the other loans, which is what lets one provision be compared with another.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from creditrho.theory.vasicek import Array
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """A loan takes a polynomial through the `order` nodes around its own value.
+
+    What is interpolated is a result per unit of that value, which varies little. With one node,
+    the result is simply proportional to the value.
+    """
+
+    step: float = 0.0
+    order: int = 1
+
+    def _position(self, shares: Array) -> Array:
+        return ndtri(shares.clip(1e-9, 1 - 1e-6)) / self.step
+
+    def first(self, shares: Array) -> np.ndarray:
+        """Return the number of each value's first node."""
+        if self.order == 1:
+            return np.zeros(len(shares), dtype=int)
+        return np.floor(self._position(shares)).astype(int) + 1 - self.order // 2
+
+    def nodes(self, shares: Array) -> np.ndarray:
+        """Return the numbers of all nodes that these values need, in order."""
+        return np.unique(np.add.outer(np.unique(self.first(shares)), np.arange(self.order)))
+
+    def share(self, nodes: np.ndarray) -> Array:
+        return ndtr(nodes * self.step) if self.order > 1 else np.ones(np.shape(nodes))
+
+    def polynomial(self, shares: Array) -> Array:
+        """Return Lagrange's weights, by value and node."""
+        weights, places = np.ones((len(shares), self.order)), np.arange(self.order)
+        for node in places if self.order > 1 else ():
+            others = places != node
+            distance = self._position(shares) - self.first(shares) - node
+            weights[:, others] *= distance[:, None] / (places[others] - node)
+        return weights
+
+    def weights(self, shares: Array) -> Array:
+        """Return what each node's result counts towards each value's."""
+        nodes = self.first(shares)[:, None] + np.arange(self.order)
+        return self.polynomial(shares) * shares[:, None] / self.share(nodes)
+
+
+#: These steps keep the error of a loan's result below 0.1%.
+OF_PDS, OF_LGDS = Lattice(0.3, 6), Lattice(0.6, 4)
