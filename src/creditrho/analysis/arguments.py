@@ -19,7 +19,7 @@ type Fits = FitSource | Sequence[FitSource] | Mapping[str, FitSource]
 
 
 def as_fit(given: object, name: str = "fit") -> Fit:
-    """The fit itself, or the one saved at this path. `name` is its place in the call."""
+    """Return the fit, loading it if a path is given. `name` is the argument's name, for errors."""
     if isinstance(given, Fit):
         return given
     if isinstance(given, str | os.PathLike):
@@ -33,7 +33,7 @@ def as_fit(given: object, name: str = "fit") -> Fit:
 
 
 def labelled(fits: Fits) -> dict[str, Fit]:
-    """Fits by label: their own, or their model's name, numbered where it recurs."""
+    """Return the fits by label: a mapping's key, or else the model's name, numbered if repeated."""
     if isinstance(fits, Mapping | list | tuple) and not fits:
         raise InputError("fits is empty. Give fits, or the paths of saved ones.")
     if isinstance(fits, Mapping):

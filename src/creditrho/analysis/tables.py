@@ -54,7 +54,7 @@ def point_rows(values: Mapping[str, float], **labels: str) -> pd.DataFrame:
 
 
 def with_results(book: pd.DataFrame, results: Mapping[str, ArrayLike]) -> pd.DataFrame:
-    """Add columns to a book. One of its own that has a result's name stays, under another."""
+    """Add columns to a book. An existing column of the same name is kept as `book_NAME`."""
     renamed = {name: f"book_{name}" for name in results if name in book}
     if clashes := [name for name in renamed.values() if name in book]:
         raise InputError(f"The book has the results of two earlier runs. Remove {clashes[0]}.")

@@ -40,11 +40,11 @@ def _command(name: str) -> click.Command:
 
 class _Commands(click.Group):
     def main(self, *args: Any, **kwargs: Any) -> Any:
-        # Redirected on Windows, the streams are cp1252, which lacks letters of many names.
+        # Redirected on Windows, the streams are cp1252, which cannot encode every sector name.
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
-        # The libraries' objects live to the end, and looking them over again takes a second.
+        # Collect garbage rarely: rescanning the libraries' long-lived objects takes a second.
         thresholds = gc.get_threshold()
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)

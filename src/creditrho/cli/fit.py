@@ -1,4 +1,4 @@
-"""creditrho fit"""
+"""creditrho fit: build the model from the flags, sample it, and write the three result files."""
 
 import contextlib
 from collections.abc import Iterator
@@ -168,7 +168,7 @@ def command(
     if sizes:
         model = replace(model, obligors=by_sector("--obligors", sizes, history.sectors, False))
     if observed_lgd:
-        # A fault in this file should show before the sampling, and not after it.
+        # Read the LGD file now, so that an error in it is reported before the slow sampling.
         data = getattr(history, "history", history)
         refuse_losses(data)
         lgds = read_lgds(observed_lgd, data.sectors, data.periods)
@@ -191,14 +191,17 @@ def command(
 
 
 def _write(fit: Any, out: Path, intervals: dict[str, Any]) -> None:
-    """All files of an earlier run are replaced or none, and either way the new fit is kept."""
+    """Write the results to the checkpoint folder, then move all three into `out`, or none.
+
+    The new fit is saved first, so it survives a failure in any later step.
+    """
     from creditrho.files import move_together
     from creditrho.reporting.report import report
     from creditrho.reporting.writing import export
 
     waiting = out / _CHECKPOINT
     table, page, saved = (waiting / name for name in _RESULTS)
-    # Those of an earlier run that could not be moved must not pass for this fit's.
+    # Delete files that an earlier run left here, so that they are not mistaken for this fit's.
     for path in (table, page):
         with contextlib.suppress(OSError):
             path.unlink()

@@ -264,7 +264,7 @@ def flags_of(command: click.Command) -> set[str]:
 
 
 def reading_main_file() -> AbstractContextManager[None]:
-    """The reader's flags bear on one file of a command, so only its messages may name them."""
+    """Let messages suggest the reader's flags, which apply only to the command's main file."""
     return command_line(flags_of(click.get_current_context().command))
 
 

@@ -29,7 +29,7 @@ def read_history(
     least_periods: int = MIN_PERIODS,
     **options: Any,
 ) -> History:
-    """The history that `history_options` describe. Standard error says how it was read."""
+    """Read the history that `history_options` describe, and print its summary to standard error."""
     with reading_main_file():
         said = histories.ReadOptions(columns=column_mapping(columns), **options)
         history = histories.read_history(data, said, least_periods)
@@ -62,7 +62,7 @@ def read_migrations(
 
 
 def write_table(table: pd.DataFrame, out: Path | None) -> None:
-    """Write it, and end with status 3 if any of its rows rests on a fit that failed."""
+    """Write the table, and exit with status 3 if any row comes from a fit that failed."""
     if "cautions" in table.attrs:
         # A command that loads a fit has not shown its warnings yet. None is shown twice.
         table.attrs["cautions"].without("failed").warn()
@@ -79,7 +79,7 @@ def write_table(table: pd.DataFrame, out: Path | None) -> None:
 
 
 def _print_csv(table: pd.DataFrame) -> None:
-    """Always in UTF-8, which loses no name. It is marked as such where another is expected."""
+    """Print CSV in UTF-8, adding a byte-order mark if stdout's encoding would misread it."""
     expected = codecs.lookup(sys.stdout.encoding).name
     if expected != "utf-8" and not is_ascii(table):
         sys.stdout.buffer.write(codecs.BOM_UTF8)

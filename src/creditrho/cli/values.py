@@ -13,7 +13,10 @@ _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?(%?)", flags=re.IGN
 def by_sector(
     flag: str, texts: Sequence[str], sectors: Sequence[str], may_be_absent: bool = True
 ) -> Any:
-    """None, one value, or a mapping. A value without a sector is that of all the others."""
+    """Parse VALUE and SECTOR=VALUE texts into None, one value, or a mapping by sector.
+
+    A value without a sector is the default for all sectors that are not named.
+    """
     values: dict[str, Any] = {}
     for sector, _, text in (each.rpartition("=") for each in texts):
         if sector in values:
@@ -22,7 +25,7 @@ def by_sector(
         values[sector] = (
             float(number[0].rstrip("%")) / (100 if number[1] else 1) if number else text
         )
-    # Beside a value for all others, a mistyped name would go unnoticed.
+    # A mistyped sector would silently get the default value, so check the names.
     for sector in values if "" in values or not may_be_absent else ():
         if sector and sector not in sectors:
             raise unknown_name(f"sector in {flag}:", sector, sectors)
@@ -33,7 +36,7 @@ def by_sector(
 
 
 def given_pds(texts: Sequence[str], sectors: Sequence[str]) -> Any:
-    """As `by_sector`, or the path of a table."""
+    """Return --pd as the path of a table of PDs, or else parse it with `by_sector`."""
     if (
         len(texts) == 1
         and not _NUMBER.fullmatch(texts[0].strip())
@@ -52,8 +55,8 @@ def scenario_arguments(
 ) -> dict[str, Any]:
     """Return the arguments `scenario` and `weights`, and any `baseline`.
 
-    A scenario has the name that its file labels it with, or else that of the file; or its path if
-    two are alike. A weight or the baseline may name it by either.
+    A scenario is named by its label in the file, or else by the file's name, or by the path if two
+    files have the same name. --weight and --baseline accept the label or the file's name.
     """
     from creditrho.analysis.forecasting.scenario import named_paths
     from creditrho.reading.macro.indicators import Options
@@ -79,16 +82,16 @@ def previous_provision(
     previous_weights: Sequence[str],
     previous_as_of: str | None,
 ) -> dict[str, Any] | None:
-    """Return the arguments of last time's provision, if anything was said of it.
+    """Return the arguments of the previous provision, or None without any --previous option.
 
-    What was not said is as it is today, which `today`, `scenarios` and `weights` describe.
+    Options that were not given take today's values, from `today`, `scenarios` and `weights`.
     """
     if not (fit or previous_book or previous_scenarios or previous_weights or previous_as_of):
         return None
     if today.get("as_of") and previous_book and not previous_as_of:
         raise InputError("--as-of dates only today's book. Give --previous-as-of too.")
     fit = fit or today["fit"]
-    # Today's scenarios are nothing to an earlier fit without macro terms.
+    # An earlier fit without macro terms cannot use today's scenarios.
     files = previous_scenarios or (scenarios if fit.model.terms else ())
     is_as_today = bool(files) and (not previous_scenarios or len(files) > 1)
     ahead = scenario_arguments(fit, files, previous_weights or (weights if is_as_today else ()))

@@ -1,1 +1,1 @@
-"""What users hold. Only here do a model, the sampler and a posterior meet."""
+"""The public model classes and `Fit`, which connect the packages model, sampler and posterior."""

@@ -1,4 +1,4 @@
-"""What the kinds of model share."""
+"""Base classes of the public models: saving, simulating and drawing from the prior."""
 
 import secrets
 from collections.abc import Mapping
@@ -59,12 +59,12 @@ class BaseModel(SavableModel):
         Parameters
         ----------
         parameters : mapping
-            `pd` (at the covariates' means) and `rho` (at rest), and as the model needs them
-            `theta`, `alpha1` or `phi`, `alpha2`, `beta[TERM]`, an inferred `obligors`, and those of
-            other parts under the names that a fit gives them. For several sectors,
-            map each name to such values; plain values beside them apply to all.
+            `pd` (at the covariates' means) and `rho` (the resting level, if it moves). Add what the
+            model needs of `theta`, `alpha1` or `phi`, `alpha2`, `beta[TERM]`, an inferred
+            `obligors`, and other parts' parameters, under the names that a fit reports. For several
+            sectors, map each sector's name to such a mapping; top-level values apply to them all.
             A joint model also takes `global_loading`, `noise` or the matrix `factor_correlation`.
-            There `theta`, or `global_theta`, is one for all, and a sector may have an `own_theta`.
+            Its `theta`, or `global_theta`, is shared, and each sector may have an `own_theta`.
         periods : int or pandas.PeriodIndex
             A number means years from 2000.
         obligors : int or array_like, optional

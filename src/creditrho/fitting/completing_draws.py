@@ -1,4 +1,4 @@
-"""The draws of a user's PyMC model, completed as those of the creditrho model that it follows."""
+"""Deriving, from a user's PyMC draws, all parameters that the matching creditrho model reports."""
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from creditrho.theory.vasicek import Array, conditional_probit
 def as_model_reports(
     model: Specification, history: History, macro: pd.DataFrame | None, draws: xr.Dataset, seed: int
 ) -> xr.Dataset:
-    """The parameters that a fit of `model` has, and no others."""
+    """Return exactly the parameters that a fit of `model` reports, derived from `draws`."""
     if model.is_joint:
         joint = _joint(model, draws, history.periods)
         for sector in joint["sector"].values.tolist():
@@ -54,7 +54,7 @@ def as_model_reports(
 def sampled_names(
     model: Specification, history: History, macro: pd.DataFrame | None, sectors: list[str]
 ) -> set[str]:
-    """Return the variables of the model's own PyMC forms, which follow from what a fit reports."""
+    """Return the names of the model's PyMC variables that its reported parameters determine."""
     problems = problems_of(model, [prepare(model, history, sector, macro) for sector in sectors])
     names = {"h", "loading", *(name for each in problems for name in each.coordinates.variables)}
     names |= {name for part in model.parts for name in part.default_priors() if "[" not in name}
@@ -89,7 +89,7 @@ def in_order_of_terms(model: Specification, draws: xr.Dataset) -> xr.Dataset:
 
 
 def _check_factor(model: Specification, series: Series, draws: dict[str, Array]) -> None:
-    """Forecasts start from the last factor, so it has to be the one that explains the data."""
+    """Refuse factor draws that do not reproduce the data, since forecasts start from them."""
     if (seen := series.observed).sum() < 3:
         return
     rho = draws["rho"].reshape(*draws["factor"].shape[:2], -1)
@@ -164,7 +164,11 @@ def _reported(
 def _factor(
     model: Specification, series: Series, reported: dict[str, Array], rng: np.random.Generator
 ) -> Array:
-    """An exact rate gives its factor. A censored one bounds it, which is all without memory."""
+    """Recover the factor's path from a large pool's rates.
+
+    An exact rate determines the factor. A censored rate only bounds it, so the factor is drawn
+    from a truncated normal, which is valid only if the periods are independent.
+    """
     has_memory = model.has_users_dynamics or any(part.has_memory for part in model.parts)
     if series.pool != "large" or (has_memory and (series.kind != EXACT).any()):
         raise _lacks(model, ["factor"])
@@ -205,7 +209,7 @@ def _joint(model: Specification, draws: xr.Dataset, periods: pd.PeriodIndex) -> 
     for name in filter(is_one.get, is_one):
         values = draws[name].values
         _check_same(model, name, np.broadcast_to(values[:, :, :1], values.shape), values)
-    # A namesake of a parameter that this model lacks must not enter its equations.
+    # Keep only this model's parameters: a user's variable may be named like another model's.
     others = [
         *model.parts.dependence.default_priors(),
         *model.parts.pooling.default_priors(),

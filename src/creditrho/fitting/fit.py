@@ -38,16 +38,16 @@ class Fit(Record, Printable, Curated):
     migrations : Migrations or None
         The moves between grades, if the model describes them.
     observed_lgd : pandas.DataFrame or None
-        The LGDs that `with_lgd` learnt from.
+        The observed LGDs that were passed to `with_lgd`.
     posterior : xarray.Dataset
-        The draws by chain, draw and sector. Paths are NaN outside a sector's own periods.
+        The draws by chain, draw and sector. Paths are NaN in periods outside a sector's data.
     verdicts : pandas.DataFrame
         For each `sector`, the `verdict` ("passed", "failed" or "left out") and its `reason`, with
         `r_hat`, `ess_bulk`, `ess_tail` and `divergences`.
     sample_stats, diagnostics : xarray.Dataset
         The sampler's statistics, and each quantity's R-hat and ESS.
     seed : int
-        It gives the same draws again.
+        The random seed. Fitting again with it reproduces the draws.
     options, versions : dict
         The sampler's options that were not left at their defaults, and the libraries' versions.
     """
@@ -56,7 +56,7 @@ class Fit(Record, Printable, Curated):
 
     @cached_property
     def cautions(self) -> Cautions:
-        """What limits these results, as records with a kind, a sector, figures and a remedy."""
+        """Reasons to doubt the results, each with a kind, a sector, figures and a remedy."""
         found = review(self) if self.findings is None else self.findings
         later = review_since_format_3(self) if self.has_older_findings else ()
         return Cautions([*verdict_cautions(self.verdicts), *later, *found])
@@ -123,7 +123,7 @@ class Fit(Record, Printable, Curated):
         level: float = 0.95,
         kind: IntervalKind = "equal-tailed",
     ) -> pd.DataFrame:
-        """Return a migration fit's matrix. `forecast` has those of coming periods.
+        """Return a migration fit's transition matrix. `forecast` gives those of future periods.
 
         Parameters
         ----------
@@ -138,7 +138,7 @@ class Fit(Record, Printable, Curated):
         Returns
         -------
         pandas.DataFrame
-            A row for each first grade (`sector`) and last state (`to`), with the `mean`, `sd`,
+            A row for each starting grade (`sector`) and end state (`to`), with the `mean`, `sd`,
             `lower`, `median` and `upper` of its probability. A grade's means add up to 1.
         """
         table = matrices.matrix_table(self, period, withdrawn, level, kind)
@@ -146,7 +146,7 @@ class Fit(Record, Printable, Curated):
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """Everything in ArviZ's form. The log-likelihood and replicates are made on first use."""
+        """The fit as an ArviZ DataTree. The log-likelihood and replicates are made on first use."""
         return arviz_tree(self)
 
     def posterior_predictive(self, *, seed: int | None = None) -> xr.Dataset:
@@ -172,9 +172,9 @@ class Fit(Record, Printable, Curated):
         Parameters
         ----------
         observed : path or DataFrame
-            The mean of each period, with a column for each sector. A lone column that names no
-            sector serves all. It may have gaps, a shorter span, and years where the history has
-            quarters.
+            Each period's mean LGD or recovery rate, with a column for each sector. A single column
+            that names no sector applies to all sectors. The table may have gaps or a shorter span
+            than the history, and may be yearly where the history is quarterly.
         measure : {"lgd", "recovery"}, optional
             What the values are, where their headings do not say. A frame whose columns have just
             the sectors' names holds LGDs.
@@ -193,7 +193,7 @@ class Fit(Record, Printable, Curated):
         Parameters
         ----------
         path : path
-            The file to write. A failure leaves an old one as it was.
+            The file to write. If writing fails, an existing file is left unchanged.
 
         Examples
         --------

@@ -51,12 +51,12 @@ def from_pymc(
     history : History, path or DataFrame
         The data that the model describes.
     model : Model or JointModel, optional
-        The model of creditrho's that has the same equations. Forecasts, checks and capital need it.
-        They ignore any further variables, which are kept, and named in a caution.
+        The creditrho model that has the same equations. Forecasts, checks and capital need it.
+        They ignore any variables that this model lacks; those are kept, and named in a caution.
     macro : path or DataFrame, optional
         The macro series, if the model has terms.
     seed : int
-        For those analyses.
+        The random seed of later analyses, such as forecasts.
 
     Returns
     -------
@@ -79,10 +79,10 @@ def from_pymc(
     if model.has_equations:
         check_parts(model, data.periods)
         if model.obligors is None and "obligors" not in posterior and not data.has_counts:
-            # Draws without a size took the rates as those of a large pool.
+            # Without an `obligors` variable, the user's model assumed a large pool.
             model = replace(model, obligors="large")
         if model.own_cycles and "own_theta" not in posterior:
-            # Draws with one theta are those of the model in which the sectors share it.
+            # Without `own_theta`, the user's model has one theta for all sectors.
             model = replace(model, theta="shared")
         given = in_order_of_terms(model, posterior)
         posterior = as_model_reports(model, data, aligned, given, checked_count("seed", seed, 0))
@@ -132,7 +132,7 @@ def _with_further(
     kept, names = {}, {}
     for name, values in given.items():
         if (stem := str(name).partition("[")[0]) not in known:
-            # Analyses find parameters by name, and would take a namesake for creditrho's own.
+            # Rename a variable that analyses would mistake for a creditrho parameter.
             new = f"user_{name}" if stem in PARAMETERS else name
             while new != name and new in given:
                 new = f"user_{new}"
@@ -193,7 +193,7 @@ def _labelled(raw: xr.Dataset, history: History) -> tuple[xr.Dataset, list[str]]
 
 
 def _is_internal(name: str, raw: xr.Dataset) -> bool:
-    """Whether it only restates another variable, or the data.
+    """Say whether a variable only restates another variable, or the data.
 
     PyMC names a transformed `nu` as in nu_log__. The stand-ins for single cells in creditrho's
     PyMC models have a dim of their own name, as in latent_cell.
@@ -206,7 +206,7 @@ def _is_internal(name: str, raw: xr.Dataset) -> bool:
 
 
 def _elements(name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:
-    """Split a variable along the dims that a fit lacks. Too many, or twin labels, give nothing."""
+    """Split a variable along its extra dims. Return {} for too many elements or repeated labels."""
     dims = [dim for dim in values.dims if dim not in (*DRAW_DIMS, *_DIMS)]
     if not dims:
         return {name: values}
@@ -222,7 +222,7 @@ def _elements(name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:
 
 
 def _with_known_dims(values: xr.DataArray, history: History, owner: str) -> xr.DataArray:
-    """A dim is known by its labels, whatever its name; or by its length, if it has none."""
+    """Identify the sector and period dims by their labels, or by their length if unlabelled."""
     known = {"sector": history.sectors, "period": list(period_labels(history.periods))}
     # Draws that were labelled with `history.periods` have stand-in dates for numbered periods.
     relabelled = dict(zip(map(str, history.periods), known["period"], strict=True))
@@ -235,7 +235,7 @@ def _with_known_dims(values: xr.DataArray, history: History, owner: str) -> xr.D
         texts = [relabelled[t] for t in texts] if set(texts) <= set(relabelled) else texts
         fits = [name for name, own in known.items() if set(texts) <= set(own)]
         if history.is_numbered and "period" not in dim and size < len(history.periods):
-            # A few small numbers can count anything, so they do not show that this is time.
+            # A few integer labels could index anything, so do not take them for periods.
             fits = [name for name in fits if name != "period"]
         if not fits and texts == [str(index) for index in range(size)]:
             fits = [
@@ -248,7 +248,7 @@ def _with_known_dims(values: xr.DataArray, history: History, owner: str) -> xr.D
         name = dim if dim in _DIMS else fits[0] if len(fits) == 1 else dim
         name = "other" if name == "sector" and dim != name and name in values.dims else name
         if (name != dim and name in values.dims) or (name == "other" and "sector" not in fits):
-            # The fit has no such dim, or has it once only, so `_elements` is to split this one.
+            # This dim would clash with a standard one, so rename it for `_elements` to split.
             name = f"{dim}_"
         values = values.assign_coords({dim: np.array(texts, dtype=object)})
         values = values.rename({dim: name}) if name != dim else values

@@ -1,4 +1,4 @@
-"""The model of all sectors at once, as users meet it."""
+"""The public `JointModel`, which fits all sectors at once."""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -24,13 +24,13 @@ class JointModel(BaseModel):
     Parameters
     ----------
     dependence : {"global", "common", "free"}
-        Each factor loads on one global factor; or all are that factor, as in Basel; or they have
-        any correlation matrix, which takes up to 50 sectors.
+        "global": each sector's factor loads on one global factor. "common": all sectors have the
+        same factor, as in Basel. "free": the factors have any correlations (up to 50 sectors).
     factor : AR1 or AR2, optional
-        Lets good and bad times persist. All sectors share any momentum.
+        Lets good and bad times persist. Under AR2, all sectors have the same momentum.
     theta : {"own", "shared"}
-        Under a factor, whether each sector's own cycle or noise has a persistence of its own, near
-        the global factor's. A free matrix always has one for all.
+        With a persistent factor, whether each sector's specific cycle or noise has a separate
+        persistence, near the global factor's. Under "free" dependence it is always shared.
     threshold : Macro, Seasons, Break, parts.Threshold or a list of them, optional
         Each sector has its own effects, and its own slopes unless they are pooled.
     correlation : Recursive, optional
@@ -135,8 +135,8 @@ class JointModel(BaseModel):
         macro : path or DataFrame, optional
             The macro series, if the model has terms.
         form : {"fast", "plain"}
-            The fast form has the density that `fit` samples. The plain one is the same posterior in
-            PyMC's own terms.
+            The fast form has the density that `fit` samples. The plain form has the same posterior,
+            written with standard PyMC distributions.
 
         Returns
         -------

@@ -87,7 +87,7 @@ def _sample(pairs: list[tie.Pairs], draws: int, fit: Record) -> tuple[dict[str, 
     with compiling(), warnings.catch_warnings(), np.errstate(all="ignore"):
         import pymc as pm
 
-        # The verdict says all that PyMC's own warnings would.
+        # PyMC's convergence warnings would only repeat the verdict.
         warnings.simplefilter("ignore")
         trace = pm.sample(
             draws,
@@ -106,7 +106,7 @@ def _sample(pairs: list[tie.Pairs], draws: int, fit: Record) -> tuple[dict[str, 
 def _with_verdicts(
     verdicts: pd.DataFrame, sectors: list[str], draws: dict[str, Array], diverging: np.ndarray
 ) -> pd.DataFrame:
-    """A sector whose tie misses its diagnostics fails, as it would for any other parameter."""
+    """Mark a sector as failed if its LGD regression fails the convergence diagnostics."""
     table = verdicts.set_index("sector")
     for place, sector in enumerate(sectors):
         diagnostics = {name: convergence(each[..., place]) for name, each in draws.items()}

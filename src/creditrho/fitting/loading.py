@@ -1,4 +1,4 @@
-"""Models from their names and files, and fits from theirs."""
+"""Loading a model by name or from a TOML file, and loading a saved fit."""
 
 from collections.abc import Sequence
 from dataclasses import replace

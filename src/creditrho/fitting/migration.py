@@ -1,4 +1,4 @@
-"""The model of a rating system's defaults and moves, as users meet it."""
+"""The public `MigrationModel`, of a rating system's defaults and moves between grades."""
 
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
@@ -24,8 +24,8 @@ from creditrho.sampler.settings import SamplerName, Settings
 class MigrationModel(SavableModel):
     """A model of defaults by grade, and of the survivors' moves between grades.
 
-    Defaults follow the joint model of grades. The moves have a correlation and a cycle of their
-    own, which is tied to that of the defaults, and are Dirichlet-multinomial around it.
+    Defaults follow the joint model of grades. The moves have a separate correlation and factor,
+    which is correlated with the default factor. Given it, their counts are Dirichlet-multinomial.
 
     Parameters
     ----------
@@ -38,7 +38,7 @@ class MigrationModel(SavableModel):
         As in `Model`; also move_loading, move_tie, log_concentration, upgrade_odds,
         downgrade_odds and move_decay.
     smooth_pd, pool_rho, pool_slopes, theta
-        As in `JointModel`, but the first three are on.
+        As in `JointModel`, but the first three are True by default.
 
     Examples
     --------
@@ -120,7 +120,7 @@ class MigrationModel(SavableModel):
         history, macro
             As for `fit`.
         form : {"fast", "plain"}
-            That of the defaults, as for `JointModel`. The moves are in PyMC's own terms in both.
+            The form of the default model, as for `JointModel`. The moves are plain PyMC in both.
 
         Returns
         -------

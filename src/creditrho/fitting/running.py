@@ -1,4 +1,4 @@
-"""From a specification and a history to a Fit."""
+"""Running a fit: prepare each sector's data, sample, collect the draws, and review them."""
 
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import asdict, replace
@@ -45,6 +45,8 @@ _COMPILING_PARTS = (
 
 
 class _Collector:
+    """Gathers each sector's draws and verdict as its sampling ends, and builds the Fit."""
+
     def __init__(
         self, model: Specification, history: History, usable: list[Series], left_out: dict[str, str]
     ) -> None:
@@ -132,7 +134,7 @@ def fit_model(
 
 
 def after_fallback(fallback: str, settings: Settings) -> Settings:
-    """Return the settings to go on with, and warn if the compiled sampler has just given way."""
+    """Return the settings to go on with, switching to PyMC with a warning if nutpie failed."""
     if not fallback or settings.sampler == "pymc":
         return settings
     choice = remedy('Give sampler="pymc"', "Give --sampler pymc", "Fit with PyMC's sampler")

@@ -1,4 +1,4 @@
-"""The model of one sector at a time, as users meet it."""
+"""The public `Model`, which fits each sector separately."""
 
 from concurrent.futures import Executor
 from typing import Any
@@ -30,14 +30,14 @@ class Model(BaseModel):
     factor : AR1, AR2 or parts.Factor, optional
         Lets good and bad times persist.
     priors : mapping of name to prior, or "empirical", optional
-        These replace the defaults, which showing the model lists. "empirical" gives those learnt
-        from long histories, and ``{"base": "empirical", ...}`` replaces some of these.
+        These replace the default priors, which ``print(model)`` lists. "empirical" gives priors
+        learnt from long histories, and ``{"base": "empirical", ...}`` overrides some of those.
     floor : float or mapping of sector to float, optional
         In a large pool, rates of zero or less are censored below this fraction. By default it is
         the smallest positive rate.
     obligors : float, "infer", "large", or a mapping of sector to these, optional
-        The size of the pool behind rates. By default it is inferred where rates of zero show a
-        small pool.
+        The number of obligors behind each rate. By default it is inferred if rates of zero show
+        that the pool is small, and otherwise the pool is taken as large.
 
     Examples
     --------
@@ -67,7 +67,7 @@ class Model(BaseModel):
         """Sample every sector's posterior.
 
         A sector's draws depend on its name, its data and the seed: not on the other sectors, nor
-        on the executor. A sector that misses its diagnostics is tried again with shorter steps.
+        on the executor. A sector that fails its diagnostics is sampled again with smaller steps.
 
         Parameters
         ----------
@@ -87,7 +87,7 @@ class Model(BaseModel):
             "auto" runs cached machine code under nutpie, and warns and turns to PyMC if that
             fails. "pymc" uses `pm.sample` from the start, which is slower.
         executor : concurrent.futures.Executor or Dask client, optional
-            Shares out the sectors.
+            Samples the sectors in parallel. By default this machine's cores are used.
         checkpoint : path, optional
             A folder where finished sectors are kept, so that they are not sampled again.
         time_limit : float
@@ -134,8 +134,8 @@ class Model(BaseModel):
         sector : str, optional
             The only sector to take.
         form : {"fast", "plain"}
-            The fast form has the density that `fit` samples. The plain one is the same posterior in
-            PyMC's own terms, and the only form of a factor or a correlation of your own.
+            The fast form has the density that `fit` samples. The plain form has the same posterior,
+            in standard PyMC distributions. A custom factor or correlation is always plain.
 
         Returns
         -------

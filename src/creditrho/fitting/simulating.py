@@ -31,7 +31,7 @@ def simulate(
 ) -> History:
     """One history, from each sector's parameters."""
     blank = _placeholder(list(parameters), periods, obligors)
-    # Counts have their own sizes.
+    # Counts come with their numbers of obligors, so the model's pool size does not apply.
     specification = replace(specification, obligors=None) if blank.has_counts else specification
     sectors = [prepare(specification, blank, sector, macro) for sector in parameters]
     for series in sectors:
@@ -42,7 +42,7 @@ def simulate(
             )
     streams = [stream(seed, "simulate", sector) for sector in parameters]
     if specification.is_joint:
-        # Pooling is a prior, and the values are given.
+        # Pooling only affects the prior, so switch it off: the parameters' values are given.
         priors = {name: each for name, each in specification.priors.items() if name == "theta"}
         unpooled = replace(specification, pool_rho=False, smooth_pd=False, priors=priors)
         truths = joint_given_parameters(unpooled, sectors, parameters, stream(seed, "simulate"))
@@ -61,7 +61,7 @@ def simulate(
 def _placeholder(
     sectors: list[str], periods: pd.PeriodIndex, obligors: ArrayLike | None
 ) -> History:
-    # Any rates will do that are not all alike.
+    # Placeholder rates. Their values do not matter, as long as they are not all equal.
     column = np.linspace(0.5, 0.4, len(periods))
     rates = pd.DataFrame(dict.fromkeys(sectors, column), periods.rename("period"))
     if obligors is None:

@@ -1,4 +1,4 @@
-"""Users' parts: tried out before they are used, and given back to a fit that was saved."""
+"""User-written model parts: checking them before use, and restoring them in a loaded fit."""
 
 import ast
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ def check_parts(model: Specification, periods: pd.PeriodIndex) -> None:
 
 
 def with_classes[M: Specification](model: M, classes: Classes, periods: pd.PeriodIndex) -> M:
-    """Return a saved model with the parts that it lacks, as far as they are among the classes."""
+    """Return a loaded model with its user-written parts rebuilt from the given classes."""
     given = list(classes) if isinstance(classes, list | tuple) else [classes]
     for each in given:
         if not issubclass(_class_of(each), AnyPart):
@@ -75,7 +75,7 @@ def _as_fitted(saved: UsersPart, candidates: list[Any], periods: pd.PeriodIndex)
 
 
 def _rebuilt(kind: Any, saved: UsersPart) -> AnyPart:
-    """Give an object of the class the settings that the fitted one had, if they were plain data."""
+    """Make an instance of the class with the saved settings, or else with no arguments."""
     if settings := saved.saved["settings"]:
         part = kind.__new__(kind)
         vars(part).update(ast.literal_eval(settings))

@@ -37,7 +37,7 @@ class Table:
     rows: list[list[str]]
     #: For each column, whether it is aligned as numbers are.
     numeric: list[bool]
-    #: By row and column.
+    #: Maps a cell's row and column to a background in `TONES`.
     tones: Mapping[tuple[int, int], str] = field(default_factory=dict)
 
 
@@ -66,9 +66,10 @@ def by_sector(
     words: Collection[str] = (),
     tones: Mapping[tuple[str, str], str] | None = None,
 ) -> Table:
-    """From text with sectors as its index. Columns are numbers, unless they are among `words`.
+    """Make a Table from a frame of text that is indexed by sector, and mark the failed sectors.
 
-    Empty columns are left out. `tones` is by sector and column.
+    Columns are aligned as numbers unless they are in `words`. Empty columns are left out.
+    `tones` maps a sector and a column to a background in `TONES`.
     """
     cells = cells.fillna("").astype(str)
     cells = cells.loc[:, (cells != "").any()]

@@ -19,7 +19,7 @@ def csv_chunks(table: pd.DataFrame) -> Iterator[str]:
 
 
 def is_ascii(table: pd.DataFrame) -> bool:
-    """If not, Excel needs a byte-order mark to take the CSV as UTF-8."""
+    """Say whether all text is ASCII. If not, Excel needs a byte-order mark to read it as UTF-8."""
     texts = [column for _, column in table.items() if column.dtype.kind not in "biufmM"]
     return all(each.dropna().astype(str).str.isascii().all() for each in [table.columns, *texts])
 

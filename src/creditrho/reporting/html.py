@@ -20,7 +20,7 @@ def page(document: Document) -> str:
 
 
 def _svg(figure: Figure) -> str:
-    """Text stays text, so the browser's fonts draw what Matplotlib's lack."""
+    """Render a figure as SVG with real text, so the browser can draw letters Matplotlib lacks."""
     buffer = io.StringIO()
     with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

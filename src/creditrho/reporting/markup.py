@@ -11,7 +11,7 @@ from creditrho.posterior.display import as_text, interval_caption, is_numeric
 
 
 def markdown(tables: Mapping[str, pd.DataFrame]) -> str:
-    """Each under its name as a heading, unless that is empty."""
+    """Return the tables as Markdown, each under its name as a heading if it has a name."""
     return "\n".join(_markdown_table(name, table) for name, table in tables.items())
 
 

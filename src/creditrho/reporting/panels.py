@@ -41,7 +41,7 @@ def placed(figure: Figure, left: float, top: float, width: float, height: float)
 
 
 def shortened(name: str, most: int) -> str:
-    """From the middle, since long names tend to differ at their ends."""
+    """Shorten a name by cutting out its middle, since long names tend to differ at their ends."""
     name = " ".join(name.split())
     if len(name) > most:
         name = f"{name[: most // 2]}…{name[-(most // 2 - 1) :]}"
@@ -49,7 +49,7 @@ def shortened(name: str, most: int) -> str:
 
 
 def scale(ax: Axes, axis: str, low: float, tops: Array, percent: bool = True) -> bool:
-    """Fit an axis to panels or rows that reach `tops`. It says if the scale is logarithmic."""
+    """Scale an axis to the panels' or rows' maxima, `tops`. Return whether it is logarithmic."""
     high = max(tops.max(), low + 1e-6, 0)
     least = max(tops.min(), high / 1000)
     is_log = bool(percent and high > _MOST_LINEAR_RATIO * least)
@@ -108,9 +108,10 @@ def small_multiples(
     percent: bool = True,
     own_axes: str = "",
 ) -> Picture:
-    """`draw` fills one sector's panel, with time as the ordinals of periods `like` these.
+    """Return a figure with a panel for each sector, which `draw` fills.
 
-    The panels share their axes, but for those in `own_axes`, as in "y" or "xy".
+    The x values are period ordinals at the frequency of `like`. The panels share their axes,
+    except those named in `own_axes`, as in "y" or "xy".
     """
     columns = {1: 1, 2: 2, 4: 2}.get(len(titles), 3)
     rows, height = -(-len(titles) // columns), {1: 2.0, 2: 1.5, 3: 1.25}[columns]

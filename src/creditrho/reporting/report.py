@@ -49,6 +49,7 @@ class _Optional(NamedTuple):
     #: The kind of table that it takes, and the call that makes one.
     kind: str
     maker: str
+    #: Says whether a table still has all the rows and columns that the section needs.
     is_whole: Callable[[pd.DataFrame], bool]
     findings: Callable[[Subject, pd.DataFrame], list[str]]
     section: Callable[[Subject, pd.DataFrame], list[Block]]
@@ -127,20 +128,21 @@ def report(
     fit : Fit or path
         A fit, or the file that it was saved in.
     path : path
-        It is for Word if this ends in .docx, and otherwise one HTML file.
+        The file to write: a Word document if its name ends in .docx, and otherwise one HTML file.
     classes : str or mapping of sector to str, optional
         Exposure classes, which add the comparison with Basel.
     book : path or DataFrame, optional
-        A book for `read_book`. It adds capital, and the class of each sector that has just one.
+        A book for `read_book`. It adds capital. Without `classes`, it also supplies the exposure
+        class of each sector whose loans all have the same class.
     long_run, validation, forecast, provision : pandas.DataFrame, optional
         Each adds a section, from the table that `analysis.long_run_average`, `validate`,
         `forecast` or ``expected_credit_loss(..., by="both")`` returns. A forecast with scenarios
         or exposures adds the stress test too. All but the back-test must come from this fit.
     fit_change, provision_change : pandas.DataFrame, optional
         Each adds a section on what has changed since last time, from the table that the analysis of
-        that name returns. Its new side must be this fit.
+        that name returns. The later of the two fits that it compares must be this fit.
     pds, lgd_cycle
-        As for `capital`. They bear on the capital of `book`.
+        As for `capital`. They apply only to the economic capital of `book`.
     title : str, optional
         The heading of the first page. By default it says what was estimated.
     level, kind
@@ -193,8 +195,8 @@ def _checked(subject: Subject, name: str, table: pd.DataFrame) -> pd.DataFrame:
             f"{name} takes the table that {optional.maker} returns. Pass that, with all its "
             "columns, and all the rows of each sector."
         )
-    # A table that has lost its facts, as in a file, can show another fit only by its sectors. The
-    # other kinds of table may rightly have sectors that were not fitted.
+    # A table read back from a file has lost the fit's fingerprint, so only its sectors can reveal
+    # another fit. The other kinds of table may rightly have sectors that were not fitted.
     if name in ("long_run", "forecast"):
         known = [*subject.fit.sectors, *[TOTAL] * has_total(table)]
         if len(foreign := table.loc[~table["sector"].isin(known), "sector"].unique()):

@@ -58,7 +58,7 @@ def write_document(document: Document, target: IO[bytes]) -> None:
 
 
 def write_tables(tables: Mapping[str, pd.DataFrame], target: IO[bytes]) -> None:
-    """Each with its name in its caption, on landscape pages if one needs them."""
+    """Write the tables with their names as captions, in landscape if any table needs the width."""
     blocks = []
     for name, table in tables.items():
         if len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS:
@@ -85,7 +85,7 @@ def _shading(tone: str) -> Any:
 
 
 def _widths(table: Table) -> np.ndarray:
-    """In characters. Headings and long text may wrap."""
+    """Return the column widths in characters. Headings and long text may wrap."""
     longest = [max(map(len, name.split()), default=0) + 1 for name in table.header]
     cells = [[min(len(cell), 45) for cell in row] for row in table.rows]
     return np.max([longest, *cells], axis=0) + 2.5
@@ -134,7 +134,7 @@ class _WordFile:
         return self._file.add_paragraph(NOT_XML.sub("", text), style)
 
     def add(self, block: Block, leads: bool = False) -> None:
-        """A text that `leads` to a table or a figure stays on its page."""
+        """Add a block. Text that `leads` into a table or a figure is kept on the same page."""
         if isinstance(block, Table):
             self._caption("Table", block.caption).paragraph_format.keep_with_next = True
             self._table(block)

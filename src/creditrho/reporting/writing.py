@@ -82,7 +82,7 @@ def check_format(path: Path) -> str:
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    """With plain column names, and an index that means something as columns."""
+    """Return the table with plain column names, and any meaningful index turned into columns."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"Cannot export a {type(table).__name__}. Give a DataFrame.")
     if table.index.dtype.kind not in "iu" or table.index.name is not None:

@@ -43,7 +43,7 @@ class _Draws:
     ) -> None:
         self.parameters, self.passed = parameters, passed
         self.count = len(parameters[0]["factor"])
-        # A period's density serves its weights and then its score.
+        # Cached, since a period's density is needed for the weights and again for the score.
         self.log_density = lru_cache(1)(OneStepAhead(fit.model, sectors, parameters).log_density)
 
 
@@ -63,7 +63,7 @@ class Held:
 
 
 class _Refit(Problem):
-    """Only what a prediction needs is kept and judged."""
+    """A refit that keeps, and checks for convergence, only the parameters a prediction needs."""
 
     needs_mean_pd = False
 
@@ -96,7 +96,7 @@ class _Fitter:
         sampled = sample(_Refit(self._fit.model, training), self._settings)
         self._settings = after_fallback(sampled.fallback, self._settings)
         if not (passed := sampled.verdict.verdict == PASSED):
-            # The sector has failed now, which the last and dearest attempt cannot undo.
+            # The score is now marked as failed anyway, so later refits skip the slowest attempt.
             self._settings = replace(self._settings, attempts=2)
         flat = {name: each.reshape(-1, *each.shape[2:]) for name, each in sampled.draws.items()}
         parameters = [
@@ -130,7 +130,7 @@ def _smoothed(log_ratios: Array) -> tuple[Array, float]:
 
 
 def fitted_together(fit: Fit, names: Sequence[str]) -> list[list[Series]]:
-    """Group these sectors' data as they were sampled. A joint fit's group has all its own."""
+    """Group these sectors' data as they were sampled. A joint fit is one group of all sectors."""
     check_refittable(fit)
     # One thread must not use a library while another is still importing it.
     _arviz_statistics()

@@ -43,10 +43,10 @@ def backtest(
     kind: IntervalKind = "equal-tailed",
     progress: bool | None = None,
 ) -> Tables:
-    """Forecast each past rate from the earlier ones, and count how often the intervals held.
+    """Forecast each past rate from the earlier ones, and count how often the intervals cover it.
 
-    The macro series are taken as they turned out. A censored rate is held if the interval reaches
-    past its limit.
+    The macro series are taken as they turned out. A censored rate counts as covered if the
+    interval reaches past the censoring limit.
 
     Parameters
     ----------

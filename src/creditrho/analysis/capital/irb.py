@@ -96,7 +96,7 @@ def regulatory_columns(book: pd.DataFrame, rules: Rules) -> dict[str, Array]:
 def total_rwa(
     loans: pd.DataFrame, rules: Rules, *, pds: Array | None = None, rhos: Array | None = None
 ) -> Array:
-    """Of performing loans, for each of `pds` or of `rhos` in place of their own or Basel's."""
+    """Return performing loans' total RWA at each of `pds` or `rhos`, used for every loan."""
     amount = (loans["ead"] * loans["lgd"]).to_numpy()
     maturity = _filled(loans, "maturity", basel.DEFAULT_MATURITY)
     maturity = basel.effective_maturity(maturity, _short_term(loans))

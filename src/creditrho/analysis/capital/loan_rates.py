@@ -98,7 +98,7 @@ class LoanRates:
 
 
 class _OnOneFactor(LongRunRate):
-    """A loss rate that is no Vasicek rate. Its `pd` is its mean."""
+    """A one-factor loss rate that does not follow Vasicek's distribution. `pd` is its mean."""
 
     def tail(
         self, confidence: float, draws: np.ndarray | slice = slice(None)

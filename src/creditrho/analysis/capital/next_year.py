@@ -19,12 +19,12 @@ from creditrho.theory.vasicek import Array
 _DRAWS, _PATHS_A_DRAW = 2000, 512
 #: The most paths times periods that are held at once.
 _BATCH = 2_000_000
-#: A level that fewer paths pass is too rough to report.
+#: A quantile that fewer than 100 paths exceed is too noisy to report.
 MOST_CONFIDENCE = 1 - 100 / (_DRAWS * _PATHS_A_DRAW)
 
 
 class NextYearRate:
-    """It answers as a `LongRunRate` does, from simulated paths.
+    """Next year's rate, with the interface of `LongRunRate`, computed from simulated paths.
 
     One draw has too few paths to show a far tail. So each draw gives the mean and the sd of its
     probit rate, and all draws together give the shape.

@@ -19,7 +19,7 @@ from creditrho.theory.vasicek import Array
 class LoanPool:
     sector: str
     loans: DataFrame
-    #: It applies to every loan.
+    #: The sector's long-run default rate, which applies to every loan in the pool.
     rate: LongRunRate
 
     @property
@@ -84,7 +84,7 @@ def capital_cautions(
 ) -> Cautions:
     """Warn of what limits these pools' capital, and return that with the fit's own cautions.
 
-    `confidence` is that of any predictive level.
+    `confidence` is that of the predictive quantile, or None if the result has no such quantile.
     """
     names = [pool.sector for pool in chosen]
     found = Cautions() if confidence is None else tail_cautions(fit, names, confidence)

@@ -21,7 +21,7 @@ from creditrho.theory.basel import CONFIDENCE
 
 
 def check_capital(fit: Fit) -> None:
-    """A tail rests on the Vasicek form, and on a one-year PD and rho."""
+    """Check that the fit has what tail figures need: Vasicek's form, and a one-year PD and rho."""
     check_equations(fit)
     check_one_year(fit)
     warn_unless_rho_is_yearly(fit)
@@ -71,10 +71,10 @@ def tail_risk(
     -------
     pandas.DataFrame
         For each `sector` and `parameter`, `mean`, `sd`, `lower`, `median` and `upper` as fractions.
-        `quantile` is that under the true parameters, so it has an interval. `predictive_quantile`
-        and `predictive_shortfall` have their uncertainty mixed in, and `quantile_add_on` is the
-        first of these less `plug_in_quantile`. `cautions` says where a long-run level rests
-        largely on the priors.
+        `quantile` is the tail quantile for known parameters, so it has a credible interval.
+        `predictive_quantile` and `predictive_shortfall` include the parameters' uncertainty, and
+        `quantile_add_on` is `predictive_quantile` less `plug_in_quantile`. `cautions` says where a
+        long-run quantile depends largely on the priors.
 
     Examples
     --------

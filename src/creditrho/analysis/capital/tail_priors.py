@@ -19,7 +19,7 @@ from creditrho.theory.vasicek import Array
 
 #: A level rests on the priors if one of its two values is more than this multiple of the other.
 _FAR_APART = 1.5
-#: Reweighted draws that are worth fewer than this many give way to a new fit.
+#: If reweighting leaves a smaller effective sample size than this, the model is refitted.
 _LEAST_DRAWS = 100
 
 
@@ -34,7 +34,7 @@ def tail_cautions(fit: Fit, names: Iterable[str], confidence: float) -> Cautions
         if not sector.passed:
             continue
         rate = long_run_rate(sector)
-        # The default priors reach far beyond the empirical ones, where such a fit has no draws.
+        # Draws under the narrow empirical priors cannot be reweighted to the wide default ones.
         chosen = None if is_empirical else _reweighted(fit, other, sector)
         if chosen is not None:
             alternative = rate.tail(confidence, chosen)[0]
@@ -48,7 +48,7 @@ def tail_cautions(fit: Fit, names: Iterable[str], confidence: float) -> Cautions
 
 
 def _reweighted(fit: Fit, other: Any, sector: Sector) -> np.ndarray | None:
-    """Return draws that stand for the posterior under the other priors, if enough of them do."""
+    """Resample the draws to the other priors. Return their positions, or None if too few count."""
     ours, theirs = (model.priors_for(sector.periods) for model in (fit.model, other))
 
     def log_weights(together: Sequence[Sector]) -> Array:
@@ -66,7 +66,7 @@ def _reweighted(fit: Fit, other: Any, sector: Sector) -> np.ndarray | None:
         weights = softmax(log_weights([sector]))
     if not 1 / (weights**2).sum() >= min(_LEAST_DRAWS, len(weights) / 10):
         return None
-    # Even steps through the draws in the order of rho add the least noise to a tail.
+    # Systematic resampling, with the draws sorted by rho, adds the least noise to a tail.
     order, marks = sector.long_run()[1].argsort(), (np.arange(len(weights)) + 0.5) / len(weights)
     return order[np.searchsorted(weights[order].cumsum(), marks).clip(0, len(order) - 1)]
 

@@ -61,7 +61,7 @@ def provision_change(old: Mapping[str, Any], new: Mapping[str, Any]) -> pd.DataF
     kept, closed = later[is_kept], earlier[~earlier.index.isin(later.index)]
     books = _books_between(earlier.loc[kept.index], kept, first)
     opening, closing = Valuation(first, [closed, *books]), Valuation(last, [later])
-    # The old fit carries the cycle on to the new date, so that the next step shows what was news.
+    # Roll the old fit forward to the new date, so that the step "fit" shows only new information.
     aged = opening if first.day == last.day else Valuation(first._replace(day=last.day), books[-1:])
     refitted, notes = _under_old_scenarios(first, last, kept)
 

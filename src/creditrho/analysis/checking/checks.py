@@ -52,8 +52,8 @@ def _statistics(fit: Fit, most: int | None = None) -> Iterator[tuple[str, Array,
 def _surprises(sector: Sector, replicated: Array) -> list[Array]:
     """Standardise a finite pool's own rates, and its replicates in the same way.
 
-    Draws of the factor would not do. Where counts say little, those come from the model itself,
-    and so agree with it.
+    The factor's draws cannot be used instead. Where counts carry little information, those draws
+    come mostly from the prior, and so would always agree with the model.
     """
     series = sector.series
     size = series.obligors if series.has_counts else np.median(sector.draws["obligors"])
@@ -67,14 +67,14 @@ def _surprises(sector: Sector, replicated: Array) -> list[Array]:
 
 
 def p_values(fit: Fit, draws: int | None) -> dict[str, Array]:
-    """Those of `predictive_checks` by sector, from at most so many draws."""
+    """Return the p-values of `predictive_checks` by sector, from at most `draws` draws."""
     return {name: (rep >= own).mean(axis=0) for name, own, rep in _statistics(fit, draws)}
 
 
 def predictive_checks(
     fit: FitSource, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
 ) -> pd.DataFrame:
-    """Test the surprises that the model leaves in the data.
+    """Run posterior predictive checks on the model's residuals, here called surprises.
 
     In a large pool the surprises are the factor's innovations. In a finite one they are its
     standardised rates.
@@ -114,7 +114,7 @@ def predictive_checks(
 def pit(
     fit: FitSource, *, level: float = 0.95, kind: IntervalKind = "equal-tailed"
 ) -> pd.DataFrame:
-    """Say where each period fell in its distribution, given the earlier ones.
+    """Return each period's probability integral transform (PIT), given the earlier periods.
 
     The parameters have seen the whole history. `backtest` gives the out-of-sample form.
 

@@ -1,1 +1,1 @@
-"""Which sector, model, covariate or estimator stands where."""
+"""Comparing sectors, models, covariates and estimators."""

@@ -52,9 +52,9 @@ def correlation_evidence(
 ) -> pd.DataFrame:
     """Weigh each sector's correlation recursion against a constant correlation.
 
-    A slow cycle, momentum or seasons can pass for a moving correlation. So both sides have the
-    fit's threshold, an AR(2) factor and, within a year, seasons. So can outliers, and what heavy
-    tails would explain is taken off. Each sector is sampled again, on its own, in a few seconds.
+    A slow cycle, momentum or seasons can look like a moving correlation. So both models get the
+    fit's threshold, an AR(2) factor and, for quarters or months, seasons. Evidence that heavy
+    tails would also explain is discounted. Each sector is sampled again, alone, in a few seconds.
 
     Parameters
     ----------
@@ -88,7 +88,7 @@ def correlation_evidence(
 
 
 def evidence_of(fit: Fit, sectors: list[str], seed: int, progress: bool | None) -> pd.DataFrame:
-    """Return the rows of these sectors. The fit keeps them for its report."""
+    """Return these sectors' Bayes factors, which are cached on the fit for its report."""
     model = _richer_model(fit)
     sampler = fit.options.get("sampler", "auto")
     settings = Settings(seed, time_limit=_SECONDS_AN_ATTEMPT, sampler=sampler)
@@ -115,7 +115,7 @@ def evidence_of(fit: Fit, sectors: list[str], seed: int, progress: bool | None) 
 
 
 def _richer_model(fit: Fit) -> Model:
-    """Return the fit's model for one sector, with all that could pass for a moving correlation."""
+    """Return the fit's model for one sector, plus the parts that can mimic a moving rho."""
     fitted, threshold = fit.model, threshold_parts(fit.model)
     if fit.history.frequency != "Y" and not any(isinstance(each, Seasons) for each in threshold):
         threshold = (*threshold, Seasons())

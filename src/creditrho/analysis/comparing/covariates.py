@@ -164,7 +164,7 @@ def _correlation(first: Array, second: Array) -> tuple[float, float, float, int]
 def collinearity(
     history: HistorySource, macro: MacroSource, terms: Sequence[str], *, memory: bool = False
 ) -> pd.DataFrame:
-    """Measure how far each macro term repeats the others, over a history's periods.
+    """Measure each macro term's collinearity with the others, over a history's periods.
 
     Parameters
     ----------

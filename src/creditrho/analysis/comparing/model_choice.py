@@ -185,7 +185,7 @@ def scores(
 
 
 def error_of_sum(terms: np.ndarray) -> float:
-    """Newey and West's standard error, since a poor model's scores come in runs."""
+    """Newey and West's standard error, since a poor model's scores are autocorrelated."""
     centred, reach = terms - terms.mean(), int(len(terms) ** (1 / 3))
     runs = sum((1 - k / (reach + 1)) * (centred[k:] @ centred[:-k]) for k in range(1, reach + 1))
     variance = centred @ centred + 2 * max(runs, 0)

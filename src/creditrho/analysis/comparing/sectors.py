@@ -54,8 +54,8 @@ def compare_sectors(
     per_period : bool
         Compare a moving parameter in each period instead.
     scale : {"difference", "ratio"}
-        Sector − other, or sector ÷ other. What is unknown of a shared cycle cancels in a ratio,
-        so a joint fit gives that more precisely.
+        Sector − other, or sector ÷ other. The uncertainty about a shared cycle cancels in a ratio,
+        so a joint fit estimates ratios more precisely than differences.
     groups : mapping, optional
         Each group's sectors. The groups are then compared, each by the mean of its sectors.
     level : float

@@ -1,1 +1,1 @@
-"""What the coming periods hold."""
+"""Forecasts and stress tests."""

@@ -56,15 +56,15 @@ def forecast(
     horizon : int, optional
         The periods after the data: by default to the scenario's end, or one year.
     scenario : macro source, or mapping of name to macro source, optional
-        A source's sheets or a label column may name several too. All share their random shocks.
+        One source may also hold several, as sheets or labelled rows. All use the same shocks.
     weights : mapping of scenario to probability, optional
         Adds their mixture as the scenario "weighted", and the column `weight`.
     baseline : str, optional
         The scenario that the others are measured against: by default one named as a
         baseline, or else the first. The column `baseline` names it.
     exposures : mapping of sector to amount, optional
-        Adds the sector "total", which is their weighted mean, amounts in the same currency, and
-        the column `exposure`.
+        Adds the sector "total", which is the exposure-weighted mean of the sectors. Also adds
+        amounts in the exposures' currency, and the column `exposure`.
     lgd : float, or mapping of sector to float, optional
         With exposures and a fit of defaults, it adds `cumulative_loss` in money.
     lgd_cycle : {"frye-jacobs", "fit"}, optional
@@ -201,7 +201,7 @@ class _Summary:
                 self._rows(WEIGHTED, sector, drawn, first, base)
                 for drawn in (mixture(every, self.shares), *every)
             )
-            # Paths are shared out in whole numbers, but the mean that is booked can be exact.
+            # The mixture rounds the weights to whole paths, so compute the mean from exact weights.
             yield WEIGHTED, mixed.assign(mean=self.shares @ [rows["mean"] for rows in pure])
 
     def _rows(
@@ -222,7 +222,7 @@ class _Summary:
         parts.append(rows("mean_rate", mean, describe_periods(self.periods[first:])))
         sums = {"cumulative": drawn["rate"]}
         if base is not None:
-            # A small pool's own luck is drawn afresh in each scenario, and is no part of this.
+            # Leave out a small pool's binomial noise, which is drawn afresh in each scenario.
             sums["excess"] = drawn["conditional_pd"] - base["conditional_pd"]
         for name, rates in sums.items():
             summed = self.basis.cumulative_rate(rates, first)

@@ -26,7 +26,7 @@ class MovesAhead:
     ) -> None:
         sector, draws, chosen = Sector(fit, fit.sectors[0]), move_draws(fit), chance.draws
         law, total = fit.model.parts.factor, len(draws["move_rho"])
-        # The moves' factor is built as a sector's is, with the tie as its loading.
+        # The moves' factor is built as a sector's is, with `move_tie` as its global loading.
         shared = of_cycle("global", sector.draws)
         last = {name: shared[name] for name in law.default_priors()} | {
             "factor": draws["move_factor"][:, -law.order :],
@@ -41,7 +41,7 @@ class MovesAhead:
         self._effect = moves.macro_effect(draws, sector.series, covariates)[chosen, -kept:]
         self._draws = {name: draws[name][chosen] for name in ("cuts", "move_rho", "concentration")}
         self._withdrawals = moves.withdrawal_rates(migrations_of(fit).counts, withdrawn)
-        # A provision follows many loans through the same matrices, and a forecast only one system.
+        # Matrices by period. A provision reuses them for many loans; a forecast keeps only one.
         self._kept: dict[int, Array] = {}
 
     def row(self, grade: int, t: int, pds: Array) -> Array:
@@ -52,7 +52,7 @@ class MovesAhead:
     def _survivors(self, grade: int, t: int) -> Array:
         cuts, rho = self._draws["cuts"][:, [grade]], self._draws["move_rho"]
         shares = moves.survivor_shares(cuts, self._effect[:, t], rho, self._factor[:, t])
-        # The scatter is independent from row to row, so it changes no product's mean.
+        # Dirichlet noise is independent by row and period, so it does not change mean PDs.
         if self._chance.is_for_means:
             return shares
         rng = self._chance.stream("moves", str(grade), str(t))
@@ -86,6 +86,6 @@ class MovesAhead:
                     where = (1 - elapsed) * where + elapsed * (alive @ self._all_survivors(t + 1))
 
     def cumulative_pd(self, pds: Array, elapsed: float) -> Array:
-        """Return it by path, step and starting grade."""
+        """Return the cumulative PD by path, step and starting grade."""
         steps = self.defaults(np.eye(pds.shape[-1]), pds, elapsed)
         return np.stack([chances.sum(axis=-1) for _, chances in steps], axis=1).cumsum(axis=1)

@@ -45,7 +45,7 @@ class Outlook:
         reverts: bool = False,
         lead: float = 0.0,
     ) -> None:
-        """Take `horizon` periods' time, which starts `lead` periods after the data have ended.
+        """Cover `horizon` periods, starting `lead` periods after the end of the data.
 
         With `reverts`, macro terms go on at their fitted means where a scenario has ended.
         """
@@ -82,7 +82,7 @@ class Outlook:
 
     @property
     def longest(self) -> int:
-        """The most periods that any sector is carried on."""
+        """The number of periods to simulate for the sector whose data end first."""
         return (self.periods[-1] - self._earliest_end).n
 
     def over(self, horizon: int) -> Self:

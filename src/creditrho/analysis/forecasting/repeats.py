@@ -29,9 +29,10 @@ class _Stratified(np.random.Generator):
 
 
 class Repeats:
-    """The `Chance` of paths that repeat each draw. A mean needs no tie between the sectors.
+    """Random numbers (a `Chance`) for estimating means, with `repeats` paths for each draw.
 
-    Only grades that obligors move between must share their global shocks.
+    A mean does not depend on the correlation between sectors, so their shocks are independent.
+    The exception is a migration fit, whose grades must share their global shocks (`is_shared`).
     """
 
     is_for_means = True

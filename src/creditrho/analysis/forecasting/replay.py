@@ -46,12 +46,12 @@ class _Run(NamedTuple):
 
     @property
     def chance(self) -> float:
-        """That of a run at least as bad as the real one."""
+        """The model's probability of a run at least as bad as the real one."""
         return float((self.replayed_means >= self.realised_mean).mean())
 
     @property
     def is_reproduced(self) -> bool:
-        """Any worst run had bad luck too, so it is enough to foresee half of its rise."""
+        """Whether the run is plausible, or half its rise is forecast: the rest may be bad luck."""
         halfway = (self.before + self.realised_mean) / 2
         return self.chance >= 0.05 or bool(np.median(self.replayed_means) >= halfway)
 
@@ -83,7 +83,7 @@ def replay(
     pandas.DataFrame
         Intervals for the `rate` of each period and for the run's `mean_rate`, with the `realised`
         value. `before` is the mean rate of the year before, and `chance` the model's probability of
-        so bad a run. It is not `reproduced` if that is under 5%, and the median makes under half
+        so bad a run. It is not `reproduced` if that is under 5%, and the median reaches under half
         of the rise. A sector whose rates never rose over so many periods has no rows.
     """
     fit = as_fit(fit)

@@ -35,9 +35,10 @@ def chosen_baseline(given: str | None, scenarios: list[str]) -> str | None:
 def named_paths(
     fit: Fit, sources: Mapping[str, MacroSource | None], options: Options, are_chosen: bool = True
 ) -> dict[str, pd.DataFrame | None]:
-    """The series of each scenario. A source that holds several gives them their own names.
+    """Return each scenario's series by name. A source with several names them by their labels.
 
-    Unless the names of the sources `are_chosen` by the user, so does one that labels its only one.
+    A source with one labelled scenario takes that label too, unless the user chose the sources'
+    names (`are_chosen`).
     """
     paths: dict[str, pd.DataFrame | None] = {}
     for name, source in sources.items():
@@ -128,7 +129,7 @@ class Scenario:
         values = term_values(self._terms, self._macro, periods).to_numpy()
         if self.span is None:
             return values
-        # A scenario of a later vintage grows from its own past values, and not from the fit's.
+        # Compute growth from the scenario's past values, which may be revisions of the fit's.
         own = term_values(self._terms, self._own_first, periods, False).to_numpy()
         return np.where(self._is_its_own(periods), own, values)
 
@@ -269,7 +270,7 @@ class Scenario:
         assert self._fit.macro is not None
         for name, path in self._future.items():
             known = self._fit.macro[name].loc[: self.span[0] - 1].dropna()
-            # A series that has never been near zero does not start there, as a deviation does.
+            # A sudden start near zero suggests that the scenario gives deviations, not levels.
             if (
                 len(known)
                 and abs(path.iloc[0]) < known.min() / 2

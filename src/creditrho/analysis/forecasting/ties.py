@@ -1,4 +1,4 @@
-"""What the sectors share along each simulated path, so that they can be added up."""
+"""The posterior draws and correlated shocks that sectors share on each forecast path."""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -71,8 +71,8 @@ class Ties:
     def _of_fitted_shocks(self, fit: Fit, horizon: int) -> Array:
         """Return the correlations of the fitted shocks' sums over the horizon.
 
-        Those of single periods can be far lower, since they have each sector's noise and lags in
-        them. A pair that shares too few periods gets the mean of the others.
+        The correlations of single periods can be far lower, because of each sector's noise and
+        lags. A pair that shares too few periods gets the mean correlation of the other pairs.
         """
         if len(fit.sectors) == 1:
             return np.ones((1, 1))

@@ -13,7 +13,7 @@ WEIGHTED = "weighted"
 
 
 def checked_weights(weights: Mapping[str, float], scenarios: list[str]) -> Array:
-    """In the scenarios' order. They may be fractions or percent."""
+    """Return the weights as fractions, in the scenarios' order. They may be given in percent."""
     if scenarios == [""]:
         raise InputError("Weights are given, but no scenario. Give several, or leave them out.")
     if not isinstance(weights, Mapping | pd.Series):
@@ -35,7 +35,7 @@ def checked_weights(weights: Mapping[str, float], scenarios: list[str]) -> Array
 
 
 def mixture(simulated: list[dict[str, Array]], shares: Array) -> dict[str, Array]:
-    """As many paths as one scenario has, each scenario giving its share."""
+    """Mix the scenarios' paths in proportion to `shares`, keeping the number of paths."""
     edges = np.round(np.r_[0, shares.cumsum()] * len(simulated[0]["rate"])).astype(int)
     parts = list(zip(simulated, edges[:-1], edges[1:], strict=True))
     return {

@@ -1,4 +1,4 @@
-"""A loan's chance of default and its loss along simulated futures, at a level of its own."""
+"""A loan's chance of default and its loss along simulated paths, at the loan's PD level."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -29,7 +29,7 @@ class Futures:
             noise = sector.draws["noise"][chance.draws, None] if "noise" in sector.draws else 0
             probits.append(drawn["probit"][:, kept])
             stretches.append(np.sqrt((1 + noise**2) / (1 - drawn["rho"][:, kept]).clip(1e-12)))
-        # Both are by period, path and sector. An offset moves a probit by its stretch.
+        # Both are by period, path and sector. A threshold offset adds offset · stretch to a probit.
         self._probits, self._stretches = (
             np.ascontiguousarray(np.transpose(each)) for each in (probits, stretches)
         )
@@ -43,8 +43,8 @@ class Futures:
     ) -> Array:
         """Return the cumulative PD, and then the cumulative loss under each of `lgds`.
 
-        Each is by path and step, for a loan that starts in this sector. `offsets` is by draw, and
-        goes with the loan from grade to grade.
+        Each is by path and step, for a loan that starts in this sector. `offsets` is the loan's
+        threshold less its sector's, by draw. The loan keeps that offset when it changes grade.
         """
         draws, elapsed = self._chance.draws, self._outlook.elapsed
         names, basis = [sector.name for sector in self._sectors], self._sectors[0].time_basis

@@ -71,7 +71,7 @@ class Lifetimes:
         return self._curves(horizon, draws, self._mean_repeats, draws * GROUPS // self._total)
 
     def by_draw(self, horizon: int) -> dict[str, Array]:
-        """Return the same for some single draws, each of which gets more paths."""
+        """Return curves as `means` does, for a subset of single draws with more paths each."""
         draws = evenly(self._total, int(500 * self._effort**0.4))
         return self._curves(horizon, draws, int(128 * self._effort**0.6), np.arange(len(draws)))
 
@@ -159,7 +159,7 @@ class Lifetimes:
     def _offsets_for_current(
         self, name: str, levels: Mapping[str, LoanLevel], pds: Array
     ) -> list[Array]:
-        """Find for each PD the one threshold whose posterior mean over the coming year it is."""
+        """Return the threshold offsets at which next year's posterior mean PD equals each PD."""
         year, h = self._outlook.over(self._fit.history.time_basis.periods_per_year), levels[name].h
         batches = self._batches(np.arange(self._total), self._mean_repeats)
         futures = [self._futures(year, self._baseline, levels, batch) for _, batch in batches]

@@ -14,7 +14,7 @@ from creditrho.theory.vasicek import Array
 
 @dataclass(frozen=True)
 class Lattice:
-    """A loan takes a polynomial through the `order` nodes around its own value.
+    """A grid of PDs or LGDs. A loan's result is interpolated from the `order` nearest nodes.
 
     What is interpolated is a result per unit of that value, which varies little. With one node,
     the result is simply proportional to the value.
@@ -49,7 +49,7 @@ class Lattice:
         return weights
 
     def weights(self, shares: Array) -> Array:
-        """Return what each node's result counts towards each value's."""
+        """Return, by value and node, the weight of the node's result in the value's result."""
         nodes = self.first(shares)[:, None] + np.arange(self.order)
         return self.polynomial(shares) * shares[:, None] / self.share(nodes)
 

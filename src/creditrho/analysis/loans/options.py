@@ -1,4 +1,4 @@
-"""What the user has said of a book's PDs and LGDs."""
+"""The options `pds` and `lgd_cycle`, which say how a book's PDs and LGDs are used."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class LoanOptions:
 
     @property
     def lattices(self) -> tuple[Lattice, Lattice]:
-        """Those of the PDs and of the LGDs."""
+        """The interpolation grids of the PDs and of the LGDs."""
         return OF_PDS if self.has_own_pds else Lattice(), OF_LGDS if self.lgd_cycle else Lattice()
 
     @property

@@ -13,8 +13,9 @@ from creditrho.model.priors import Prior
 from creditrho.posterior.record import Sector, check_equations, evenly, sectors_of
 from creditrho.theory.vasicek import Array
 
-# Of the loading's LogNormal and theta's Beta. However alike a few sectors are, the next may differ;
-# and a theta that piles up at 1 would say that no history can show its own level.
+# Bounds on the parameters of the loading's LogNormal and of theta's Beta. They keep a minimum
+# spread, since a new sector may differ from a few similar ones. They also keep theta from piling
+# up at 1, where no history could identify its long-run PD.
 _BOUNDS = [(-5, 1), (0.3, 1.5), (1, 12), (2, 12)]
 
 
@@ -29,8 +30,8 @@ class _Evidence(NamedTuple):
 def learn_priors(fits: Fits) -> dict[str, Prior]:
     """Learn priors from the fits of long histories.
 
-    They are those under which the fitted sectors' data are most likely, so they take a new sector
-    for one more of these. The fits' own priors are divided out.
+    This is empirical Bayes: it chooses the priors under which the fitted sectors' data are most
+    likely, so a new sector is taken to resemble them. The fits' original priors are divided out.
 
     Parameters
     ----------

@@ -23,7 +23,7 @@ _MOST_PERIODS = 2400
 
 
 def span_of(fit: Fit, start: Edge, end: Edge) -> pd.PeriodIndex:
-    """By default the history's. A year stands for all its quarters or months."""
+    """Return the span, by default the history's. A year stands for all its quarters or months."""
     own = fit.history.periods
     first = own[0] if start is None else period_at(own, start, "start")
     last = own[-1] if end is None else period_at(own, end, "end")
@@ -60,7 +60,7 @@ def rates_over(fit: Fit, sector: Sector, span: pd.PeriodIndex, seed: int) -> Arr
 
 
 def _covariates(fit: Fit, sector: str, whole: pd.PeriodIndex, needed: pd.PeriodIndex) -> Array:
-    """Those of other periods are set to 0: the factor crosses them on its own."""
+    """Return the covariates over `whole`. They are 0 outside `needed`, where no rate is used."""
     if fit.macro is None:
         return np.empty((len(whole), 0))
     values = term_values(fit.model.terms, fit.macro, needed)

@@ -77,7 +77,7 @@ def expected_credit_loss(
     seed : int, optional
         By default the fit's.
     unit : {"percent", "fraction", "bp"}, optional
-        That of `eir` and of the book's PDs, where the book leaves it open.
+        The unit of `eir` and of the book's PDs, where the book leaves it open.
     as_of : date or str, optional
         The reporting date, in place of the book's own column `reporting_date`.
     columns, lgd, sheet, encoding, decimal, dayfirst
@@ -90,8 +90,8 @@ def expected_credit_loss(
         `ecl_upper`, and `ecl_NAME` for each of several scenarios; and the PDs `pd_12m`,
         `pd_lifetime` and `pd_long_run`. Otherwise a row for each
         scenario and group, with `loans`, `ead`, `ecl`, its `coverage` of the EAD, and `lower`,
-        `median` and `upper`. Intervals come from not knowing the parameters: the cycle's luck is
-        averaged out. Those of loans do not add up to that of their group.
+        `median` and `upper`. Intervals reflect the uncertainty of the parameters; future shocks are
+        averaged out. The loans' intervals do not add up to the interval of their group.
 
     Examples
     --------

@@ -58,7 +58,7 @@ def periods_needed(years: Array, per_year: int) -> int:
 
 
 def increments(cumulative: Array) -> Array:
-    """Return each period's chance of default, each followed by its bend.
+    """Return each period's chance of default, each followed by a curvature term, its bend.
 
     At a constant hazard, the first part φ of a period has nearly φ·chance + φ(1 − φ)·bend. That
     is exact at φ = 0, ½ and 1.

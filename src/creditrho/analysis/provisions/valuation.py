@@ -44,9 +44,10 @@ class Assumptions(NamedTuple):
 
 
 class Valuation:
-    """Its curves are by sector, and then as `Lifetimes.means` describes them.
+    """The cumulative PD and loss curves that value some books' loans under one set of assumptions.
 
-    After several scenarios comes their weighted mean, so the last is always the one to book.
+    Curves are by sector, and then as `Lifetimes.means` describes. In the loss curves, several
+    scenarios are followed by their weighted mean, so the last entry is always the one to book.
     """
 
     def __init__(
@@ -86,7 +87,7 @@ class Valuation:
         self.lifetimes = Lifetimes(fit, self.outlook, baseline, options, self.nodes, given.seed)
 
     def _periods(self, years: Array) -> int:
-        # One of overlapping cohorts stands for a whole year.
+        # Each overlapping cohort covers a whole year, so round up to whole years.
         is_whole = self.given.fit.history.overlaps
         return periods_needed(np.ceil(years) if is_whole else years, self.per_year)
 

@@ -52,8 +52,8 @@ def hedge(
     pandas.DataFrame
         For each `sector` and `source`, `mean`, `sd`, `lower`, `median` and `upper` of the
         `correlation`, the `variance_removed` and the `hedge_ratio`, which is the amount to sell per
-        unit of the source. `in_sample` is the figure of these `periods`. The interval adds what is
-        unknown about the relation itself, given how autocorrelated both series are.
+        unit of the source. `in_sample` is the figure of these `periods`. The interval adds the
+        uncertainty of the regression itself, allowing for the autocorrelation of both series.
     """
     fit = as_fit(fit)
     everything, parsed, parts = fit.history.periods, Term.parse(term), []

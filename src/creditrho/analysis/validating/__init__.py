@@ -1,1 +1,1 @@
-"""Whether given PDs hold."""
+"""Back-testing given PDs against observed defaults."""

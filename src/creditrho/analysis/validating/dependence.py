@@ -27,7 +27,7 @@ _MOST_DRAWN_RHO = 0.95
 
 
 class DefaultDependence(NamedTuple):
-    """Weighted cases, which stand for a posterior; or a single one."""
+    """Weighted cases of rho and theta: quadrature nodes for a posterior, or one given case."""
 
     #: By case and period; for several sectors, then by sector.
     rhos: Array
@@ -110,7 +110,7 @@ def _fitted_draws(fit: Fit, sector: str, tested: TimeBasis) -> tuple[Array, Arra
 
 
 def _cases(root: Array, drawn: Array, periods: int) -> DefaultDependence:
-    """Return a Gauss rule for the draws of √rho, and for what that leaves open of theta."""
+    """Return Gauss quadrature nodes for the draws of √rho, and for theta given √rho."""
     roots, weights = gauss_rule(root, 5)
     thetas = np.zeros(len(roots))
     if drawn.any():

@@ -11,7 +11,7 @@ from creditrho.theory.default_count import critical_count
 from creditrho.theory.default_sum import DefaultSum
 from creditrho.theory.vasicek import Array
 
-#: It gives the chance of at least each count.
+#: A function that maps counts of defaults to the probability of at least that many.
 type Tail = Callable[[Array], Array]
 
 
@@ -44,7 +44,7 @@ def tail_of_sum(
     observed: float,
     chances: Array,
 ) -> Tail:
-    """Return the tail of all these defaults together, up to red and at the observed count."""
+    """Return the tail of the total defaults, valid up to the red limit and at `observed`."""
     rhos, thetas, weights = dependence
     # A posterior's own Monte Carlo error is larger than that of a coarser lattice.
     fineness = {} if len(weights) == 1 else {"fineness": 4.0}

@@ -106,7 +106,7 @@ def _validate(
         )
     pds, fit = assigned_pds(given, data), None if source is None else as_fit(source)
     sectors = list(data.rates.columns[(data.rates.notna() & pds.notna()).any()])
-    # A total that was not fitted is left to its parts.
+    # Skip a total that the fit lacks. The sectors that it sums are still tested.
     sectors = [s for s in sectors if fit is None or s in fit.sectors or s not in data.totals]
     fitted, parts = {} if fit is None else fitted_sectors(fit, sectors), []
     for sector in sectors:
@@ -199,7 +199,7 @@ def _all(
 
 
 def _cautions(data: History, table: pd.DataFrame) -> Iterator[Caution]:
-    """PDs in the wrong unit, or for a longer time, pass every test."""
+    """Flag PDs that may be in the wrong unit or for a longer horizon, as they pass every test."""
     if (basis := data.time_basis).is_part_of_year:
         yearly = remedy('use read(..., horizon="year")', "give --horizon year", "say so in reading")
         yield Caution(
@@ -228,7 +228,7 @@ def _cautions(data: History, table: pd.DataFrame) -> Iterator[Caution]:
 
 
 def _of_fit(data: History, fit: Fit, fitted: dict[str, str]) -> Iterator[Caution]:
-    """The fit's rho may be in doubt, or that of another sector, or of another length of time."""
+    """Yield cautions if the fit's rho is in doubt, or belongs to another sector or horizon."""
     yield from fit.cautions.of_kind("level", "long cycle", "leftover shocks").of_sectors(
         fitted.values()
     )

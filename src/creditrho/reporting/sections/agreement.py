@@ -31,7 +31,7 @@ def agreement(subject: Subject) -> list[Block]:
 
     def draw(ax: Axes, name: str) -> Legend:
         rows, rates = bands[name], Sector(fit, name).rates
-        # What the model would have said of excluded periods can dwarf all the rest.
+        # Hide the band in excluded periods, where it can be wide enough to dwarf the rest.
         kept = rows[~period_labels(rows.index).isin(fit.history.excluded)].reindex(rows.index)
         area, line = band(ax, rows.index.asi8, kept)
         entries = [(dots(ax, rates.dropna()), "observed")]
@@ -75,7 +75,7 @@ def _checks(subject: Subject, bands: dict[str, pd.DataFrame]) -> Table:
 
 
 def exceptions(subject: Subject) -> list[Block]:
-    """For a report that cannot show every sector."""
+    """List the sectors that need a closer look, if the figures cannot show every sector."""
     if len(subject.fit.sectors) <= IN_FIGURES or not subject.exceptions:
         return []
     names = list(subject.exceptions)

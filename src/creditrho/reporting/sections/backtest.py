@@ -17,7 +17,7 @@ from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, Subject
 
 
 def _parts(table: pd.DataFrame, test: str = "vasicek") -> tuple[pd.DataFrame, pd.DataFrame]:
-    """All periods together, by sector; and the single periods."""
+    """Split one test's rows into those over all periods, by sector, and those of single periods."""
     own = table[table["test"] == test]
     return own[own["period"] == ""].set_index("sector"), own[own["period"] != ""]
 

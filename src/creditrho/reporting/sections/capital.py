@@ -29,7 +29,7 @@ _CAPITAL = {
 
 
 def _at_peak(table: pd.DataFrame) -> pd.DataFrame:
-    """Each sector's total correlation, where it is likeliest to be above Basel's."""
+    """Return each sector's row of rho_total, or else rho, that is likeliest to exceed Basel's."""
     widest = table[table["parameter"] == table["parameter"].max()]
     ordered = widest.sort_values(["probability", "median"], ascending=False, kind="stable")
     return ordered.drop_duplicates("sector").sort_index().set_index("sector")

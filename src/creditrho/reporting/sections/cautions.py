@@ -24,7 +24,7 @@ def cautions(subject: Subject) -> list[str]:
 
 
 def _missed_checks(subject: Subject) -> list[str]:
-    """Less what another caution has said."""
+    """Describe the missed predictive checks, except those that another caution already covers."""
     missed, found = subject.checks < RARE, subject.fit.cautions
     if missed.empty:
         return []

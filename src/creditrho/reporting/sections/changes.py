@@ -39,7 +39,7 @@ def is_whole_provision_change(table: pd.DataFrame) -> bool:
 
 
 def _most_moved(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of the PD that has changed by the largest factor, among sound ones."""
+    """Return the rows of the PD that has changed by the largest factor, among passed sectors."""
     by_sector = [rows for _, rows in table[table["parameter"] == "pd"].groupby("sector")]
     sound = [rows for rows in by_sector if len(rows) > 1 and FAILED not in set(rows["verdict"])]
 
@@ -51,7 +51,7 @@ def _most_moved(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _movement(rows: pd.DataFrame, steps: pd.Series, first: str, last: str) -> str:
-    """`steps` has each row's change. The first and the last row are the two ends."""
+    """Describe a change in words. The outer rows of `steps` are the opening and the closing."""
     inner, is_noise = steps.iloc[1:-1], rows["within_error"].iloc[1:-1]
     if not inner.any():
         return f"is unchanged, at {last}."

@@ -13,7 +13,7 @@ _READINGS = {"moves": "moves", "constant": "is constant", "open": "undecided"}
 
 
 def _evidence(subject: Subject) -> pd.DataFrame | None:
-    """Return that of the sectors in the figures. Only the built-in recursion can be weighed."""
+    """Return the Bayes factors of the plotted sectors, or None without the built-in recursion."""
     fit = subject.fit
     names = [name for name in subject.shown(IN_FIGURES) if name in subject.trusted]
     if not (names and fit.model.has_equations and fit.model.recursion):

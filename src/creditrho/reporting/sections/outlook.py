@@ -17,7 +17,7 @@ from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, Subject
 from creditrho.sampler.verdict import FAILED
 
 MOST_SCENARIOS_DRAWN = 4
-#: What the compounded rates mean. Those of arrears mean nothing, since a loan stays in arrears.
+#: What the compounded rate means. Arrears are a stock, so compounding them means nothing.
 _COMPOUNDED = {
     "defaults": "the chance that an obligor at the end of the data has defaulted by the end",
     "losses": "the share that is lost of the balances at the end of the data, if none is repaid",
@@ -49,7 +49,7 @@ def is_whole_forecast(table: pd.DataFrame) -> bool:
 
 
 def in_order(subject: Subject, table: pd.DataFrame) -> pd.DataFrame:
-    """Return a forecast by period. Its first rows must be there, since they date its sums."""
+    """Sort a forecast by period. Refuse one without its first period, from which its sums count."""
     # Years that were read back from a file are numbers.
     table = table.astype({"period": str})
     labels = table.loc[table["parameter"] != "mean_rate", "period"].drop_duplicates()
@@ -98,7 +98,7 @@ def long_run(subject: Subject, table: pd.DataFrame) -> list[Block]:
 
 
 def forecast_findings(subject: Subject, table: pd.DataFrame) -> list[str]:
-    """One for each scenario. The cumulative PD starts where the data end, as a scenario may not."""
+    """Return a sentence for each scenario. Cumulative PDs count from the end of the data."""
     table = table[table["sector"] == TOTAL] if has_total(table) else table
     sentences, scenarios, nouns = [], table["scenario"].unique().tolist(), subject.nouns
     for name in scenarios:

@@ -65,7 +65,7 @@ _FIGURES = {
 
 
 def _figure(subject: Subject, table: pd.DataFrame) -> _Figure:
-    """A table from which the PDs have been dropped still has the sums."""
+    """Return the figure for the history's measure, or the sum of rates if the table lacks it."""
     figure = _FIGURES[subject.nouns.measure]
     return figure if (table["parameter"] == figure.whole).any() else _SUM
 
@@ -93,7 +93,7 @@ def _at_the_end(subject: Subject, table: pd.DataFrame, parameter: str) -> pd.Dat
 
 
 def _in_money(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """Return the rows times their exposures, both in a unit that keeps them short, and its name."""
+    """Return the rows times their exposures, in a unit such as millions, and that unit's name."""
     size, unit = money_unit(rows["median"] * rows["exposure"])
     rows = rows.assign(exposure=rows["exposure"] / size, parameter="cumulative_amount")
     return words.scaled(rows, rows["exposure"]), unit

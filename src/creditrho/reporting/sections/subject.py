@@ -73,7 +73,7 @@ class Subject:
 
     @cached_property
     def verdicts(self) -> pd.DataFrame:
-        """Of the fitted sectors."""
+        """The verdicts of the sectors that have draws, indexed by sector."""
         return self.fit.verdicts.set_index("sector").loc[self.fit.sectors]
 
     @cached_property
@@ -88,7 +88,7 @@ class Subject:
     def checks(self) -> pd.DataFrame:
         """The p-values by sector and check."""
         fit = self.fit
-        # Among hundreds, the checks only have to find the exceptions.
+        # With many sectors, fewer draws suffice: the checks only have to find the exceptions.
         draws = None if len(fit.sectors) <= IN_TABLES else 500
         found = p_values(fit, draws) if fit.model.has_equations else {}
         return pd.DataFrame.from_dict(found, orient="index", columns=list(CHECKS))
@@ -116,12 +116,12 @@ class Subject:
         }
 
     def assuming(self, parameter: str) -> list[str]:
-        """The sectors in which this parameter is mostly prior."""
+        """Return the sectors in which this parameter's posterior is mostly its prior."""
         return [e.sector for e in self.fit.cautions.of_kind("mostly prior") if e.about == parameter]
 
     @cached_property
     def _warning_signs(self) -> dict[str, list[str]]:
-        """What is amiss with each sector where something is, the gravest first."""
+        """Short descriptions of each sector's cautions and missed checks, the gravest first."""
         found: dict[str, list[str]] = {}
         for each in self.fit.cautions.of_sectors(self.fit.sectors):
             if brief := KINDS[each.kind].brief:
@@ -134,7 +134,10 @@ class Subject:
 
     @cached_property
     def exceptions(self) -> dict[str, list[str]]:
-        """The doubts, and what is mostly assumed beyond persistence, which usually is."""
+        """Each sector's warning signs, and its parameters that are mostly prior.
+
+        A sector in which only theta is mostly prior is not listed for that, since it is common.
+        """
         found, assumed = dict(self._warning_signs), defaultdict(list)
         for each in self.fit.cautions.of_kind("mostly prior"):
             assumed[each.sector].append(each.about)
@@ -146,17 +149,17 @@ class Subject:
 
     @cached_property
     def ranked(self) -> pd.Index:
-        """Those in doubt, and then the most correlated."""
+        """All sectors: first those with warning signs, then the rest by falling rho."""
         by_rho = self.main["rho"]["median"].sort_values(ascending=False, kind="stable").index
         return pd.Index([*self._warning_signs, *by_rho]).unique()
 
     def shown(self, most: int) -> list[str]:
-        """Every sector if they are at most so many, and else the same few throughout."""
+        """Return all sectors if there are at most `most`, and otherwise the first of `ranked`."""
         every = self.fit.sectors
         return every if len(every) <= most else self.ranked[:IN_FIGURES].tolist()
 
     def shown_of(self, table: pd.DataFrame, most: int) -> tuple[list[str], str]:
-        """Choose as `shown` does among a table's sectors, and say how. A portfolio always shows."""
+        """Return a table's sectors to show, with any portfolio total, and a note on the choice."""
         names = pd.Index(table["sector"].unique())
         fitted, others = names[names.isin(self.ranked)], names[~names.isin(self.ranked)]
         if len(fitted) <= most:

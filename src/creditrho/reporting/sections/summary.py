@@ -11,7 +11,7 @@ from creditrho.reporting.blocks import Block, Table, Text, by_sector
 from creditrho.reporting.sections import cautions, movement, overview, words
 from creditrho.reporting.sections.subject import ON_FIRST_PAGE, Subject
 
-#: How the figure that the model treats as a PD differs from one.
+#: For rates that are not default rates: how the model's `pd` differs from a true PD.
 _NO_PD = {
     "losses": "The model treats a loss rate as if it were a default rate. Losses are net of "
     "recoveries, so the probability of default (PD) is higher than the expected loss rate. ",
@@ -21,7 +21,7 @@ _NO_PD = {
 
 
 def first_page(subject: Subject, findings: list[str], further_cautions: list[str]) -> list[Block]:
-    """`findings` and `further_cautions` are those of later sections."""
+    """Return the summary page. `findings` and `further_cautions` come from the later sections."""
     failure, said = cautions.failure(subject), cautions.cautions(subject) + further_cautions
     blocks: list[Block] = [Text(_what_was_estimated(subject))]
     blocks += [Text(failure, "failure")] if failure else []

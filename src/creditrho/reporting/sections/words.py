@@ -19,7 +19,7 @@ _CLASSES = {
 
 
 def heading(name: str, nouns: Nouns) -> str:
-    """A user's own parameter keeps its spelling."""
+    """Return a parameter's label as a heading. A user-defined parameter keeps its spelling."""
     plain = nouns.label(name)
     return plain if plain == name and not is_known(name) else capitalised(plain)
 
