@@ -1,6 +1,6 @@
-"""Eight ordinary models on empty caches and on full ones, each fitted in a new process.
+"""The README's fit on empty caches, and eight ordinary models on empty caches and on full ones.
 
-python benchmarks/compiling.py
+python benchmarks/compiling.py [first_fit] [first_afternoon]
 
 With CREDITRHO_BASELINE set to the `src` folder of another checkout, that is measured too, in turn
 with this one. Use an otherwise idle machine.
@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
-from processes import job, serve, timed
+from processes import job, measure, serve, timed
 
 import creditrho as cr
 
@@ -70,6 +70,19 @@ def checkouts(folder: str) -> Iterator[str]:
             yield label
 
 
+def first_fit() -> None:
+    """The README's command as a whole process, with three seeds."""
+    rows = []
+    for seed in (1, 2, 3):
+        with tempfile.TemporaryDirectory() as folder:
+            for label in checkouts(folder):
+                command = "-m", "creditrho", "fit", "example:moodys", "--model", "grades"
+                options = "--seed", seed, "--out", f"{folder}/{label}/out"
+                rows.append((seed, label, measure(*command, *options)["seconds"]))
+    table = pd.DataFrame(rows, columns=["seed", "checkout", "seconds"])
+    print(table.pivot(index="seed", columns="checkout", values="seconds").round(1).to_string())
+
+
 def first_afternoon() -> None:
     """Cold and warm are whole processes. Fit and ESS are medians of three fits in a live one."""
     columns = {}
@@ -85,4 +98,4 @@ def first_afternoon() -> None:
 
 
 if __name__ == "__main__":
-    serve(globals(), [first_afternoon])
+    serve(globals(), [first_fit, first_afternoon])

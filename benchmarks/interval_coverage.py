@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from coverage_figure import draw
+from processes import git
 from scipy.special import ndtr, ndtri
 
 import creditrho as cr
@@ -28,7 +29,9 @@ import creditrho as cr
 PD, RHO, OBLIGORS = 0.01, 0.08, 1000
 BOOTSTRAP_REPLICATES = 200
 BATCH = 25
-OUTPUT, DOCS = Path(__file__).parent / "output", Path(__file__).parent.parent / "docs"
+# Finished cells are kept by the version of the source, so that a later one never resumes from them.
+OUTPUT = Path(__file__).parent / "output" / git("rev-parse", "--short", "HEAD:src")
+DOCS = Path(__file__).parent.parent / "docs"
 CELLS = [
     f"{kind}/{periods}/{theta}"
     for kind, periods, theta in itertools.product(
@@ -107,7 +110,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--known-theta", action="store_true", help="pin theta at its true value")
     options, rows = parser.parse_args(), []
-    OUTPUT.mkdir(exist_ok=True)
+    OUTPUT.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(options.workers, multiprocessing.get_context("spawn")) as pool:
         for cell in options.cells:
             count = options.replications // (4 if "/119/" in cell else 1)
@@ -119,7 +122,8 @@ def main() -> None:
             rows += summary(cell, pd.read_csv(OUTPUT / name), count)
     print(pd.DataFrame(rows).to_string(index=False))
     if (options.cells, options.replications, options.known_theta) == (CELLS, 400, False):
-        pd.DataFrame(rows).to_csv(DOCS / "calibration.csv", index=False)
+        table = pd.DataFrame(rows).assign(commit=git("rev-parse", "--short", "HEAD"))
+        table.to_csv(DOCS / "calibration.csv", index=False)
         draw(pd.read_csv(DOCS / "calibration.csv")).savefig(DOCS / "calibration.png", dpi=110)
 
 

@@ -42,9 +42,8 @@ def main(folder: Path) -> None:
         for start in range(0, len(years) - 10, 2)
     )
     is_bad, rates = errors["rate"] > years["rate"].quantile(0.8), errors.pop("rate")
-    print(
-        f"{len(errors)} forecasts, {is_bad.sum()} of bad years; passed: {errors.pop('passed').all()}"
-    )
+    have_passed = errors.pop("passed").all()
+    print(f"{len(errors)} forecasts, {is_bad.sum()} of bad years; all fits passed: {have_passed}")
     scores = {
         "root mean square error": (errors**2).mean() ** 0.5,
         "mean error, weighted by defaults": errors.mul(rates, axis=0).sum() / rates.sum(),

@@ -1,6 +1,7 @@
 """The migration model: coverage on simulated systems, forecasts of S&P's matrices, and speed.
 
 python benchmarks/migrations.py coverage [--systems 60]
+python benchmarks/migrations.py one_grade [--systems 60]
 python benchmarks/migrations.py scoring FILE
 python benchmarks/migrations.py speed FILE
 """
@@ -84,6 +85,36 @@ def coverage(options: argparse.Namespace) -> None:
         print(len(found), pd.DataFrame(found).mean().round(3).to_dict(), flush=True)
 
 
+def one_grade(options: argparse.Namespace) -> None:
+    """The same coverage for one grade without moves, with ever more of its parameters known."""
+
+    def five_year_pd(pd: np.ndarray, rho: np.ndarray, theta: np.ndarray, today: np.ndarray):
+        kept = np.sqrt(rho) * np.array([theta**year for year in range(1, 6)])
+        return 1 - (1 - ndtr((ndtri(pd) - kept * today) / np.sqrt(1 - kept**2))).prod(axis=0)
+
+    rng, level = np.random.default_rng(0), 0.014
+    factors = rng.standard_normal((20, options.systems))
+    for year in range(1, 20):
+        factors[year] = THETA * factors[year - 1] + np.sqrt(1 - THETA**2) * factors[year]
+    rates = ndtr((ndtri(level) - np.sqrt(RHO) * factors) / np.sqrt(1 - RHO))
+    defaults = pd.DataFrame(rng.binomial(1000, rates), 2000 + np.arange(20)).add_prefix("s")
+    history = cr.History.from_counts(defaults, 0 * defaults + 1000)
+    truth = five_year_pd(level, RHO, np.array([THETA]), factors[-1])
+    known = {"theta": f"Uniform({THETA - 0.001}, {THETA + 0.001})"}
+    for name, priors in {
+        "default priors": {},
+        "theta known": known,
+        "theta and rho known": known | {"rho": f"Uniform({RHO - 0.001}, {RHO + 0.001})"},
+    }.items():
+        fit = cr.Model(factor=cr.AR1(), priors=priors).fit(history, seed=1, draws=500)
+        draws = [fit.draws(each).values for each in ("pd", "rho", "theta")]
+        found = five_year_pd(*draws, fit.draws("factor").values[..., -1])
+        lower, upper = np.quantile(found, [0.025, 0.975], axis=(0, 1))
+        print(
+            f"{name}: too low {(upper < truth).mean():.1%}, too high {(lower > truth).mean():.1%}"
+        )
+
+
 def textbook(counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Shift the average matrix by one factor, with the rho at which its variance is 1.
 
@@ -146,7 +177,7 @@ def speed(options: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["coverage", "scoring", "speed"])
+    parser.add_argument("study", choices=["coverage", "one_grade", "scoring", "speed"])
     parser.add_argument("file", nargs="?")
     parser.add_argument("--systems", type=int, default=60)
     options = parser.parse_args()

@@ -8,6 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 
 TIME_LIMIT = 1200
 
@@ -32,6 +33,13 @@ def measure(*arguments: object) -> dict:
 def job(function: Callable, *arguments: object) -> dict:
     """Measure a function of the running script, which must end by calling `serve`."""
     return measure(sys.argv[0], "--job", function.__name__, json.dumps(arguments))
+
+
+def git(*arguments: str) -> str:
+    done = subprocess.run(
+        ["git", *arguments], cwd=Path(__file__).parents[1], capture_output=True, text=True
+    )
+    return done.stdout.strip()
 
 
 def timed(function: Callable, *arguments: object, **options: object) -> tuple[float, object]:

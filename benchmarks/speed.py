@@ -3,7 +3,7 @@
 Each side is run once to fill its caches, and then timed three times, in turn with the others. Use
 an otherwise idle machine, and install the `benchmarks` extra. Stan is timed if CMDSTAN is set.
 
-    python benchmarks/speed.py [time_varying] [static]
+    python benchmarks/speed.py [time_varying] [plain_pymc] [static]
 """
 
 import os
@@ -16,6 +16,8 @@ from processes import job, serve, timed
 
 TERMS, WINDOW = ["gdp:growth:4", "hpi:growth:4"], 2
 RUNS = 3
+#: Every side gets these, which are creditrho's own for this model, and 4 chains of 1,000 draws.
+TUNE, TARGET = 400, 0.93
 MODELS = Path(__file__).parent.parent / "models"
 SCRATCH = Path(__file__).parent.parent / "build" / "speed"
 
@@ -26,8 +28,9 @@ def own_fits(name: str, sectors: int) -> dict:
     moving = name == "time-varying"
     model = cr.load_model(name, **({"covariates": TERMS, "window": WINDOW} if moving else {}))
     history, macro = cr.datasets.quarterly(), cr.datasets.quarterly_macro()
+    options = {"tune": TUNE, "target_accept": TARGET}
     runs = [
-        timed(model.fit, history.select(sector), macro=macro, seed=1)
+        timed(model.fit, history.select(sector), macro=macro, seed=1, **options)
         for sector in history.sectors[:sectors]
     ]
     return {
@@ -52,7 +55,7 @@ def plain_fits(name: str, sectors: int) -> dict:
     def fit(values):
         model = build(values) if name == "static" else build(values, terms, WINDOW)
         options = {"chains": 4, "initvals": start, "random_seed": 1, "progressbar": False}
-        return pm.sample(model=model, target_accept=0.8 if name == "static" else 0.9, **options)
+        return pm.sample(model=model, tune=TUNE, target_accept=TARGET, **options)
 
     runs = [timed(fit, rates[sector]) for sector in rates.columns[:sectors]]
     checks = [timed(lambda idata=idata: az.ess(idata).dataset) for _, idata in runs]
@@ -101,9 +104,9 @@ def numpyro_fits(name: str, sectors: int, chain_method: str) -> dict:
 
     # From NumPyro's default start, a chain sticks where rho has run away.
     start = numpyro.infer.init_to_median
-    kernel = numpyro.infer.NUTS(model, target_accept_prob=0.9, init_strategy=start)
+    kernel = numpyro.infer.NUTS(model, target_accept_prob=TARGET, init_strategy=start)
     options = {"num_chains": 4, "progress_bar": False, "jit_model_args": True}
-    options |= {"num_warmup": 800, "num_samples": 1000, "chain_method": chain_method}
+    options |= {"num_warmup": TUNE, "num_samples": 1000, "chain_method": chain_method}
     sampler = numpyro.infer.MCMC(kernel, **options)
 
     def fit(values):
@@ -122,7 +125,7 @@ def stan_fits(name: str, sectors: int) -> dict:
     model = cmdstanpy.CmdStanModel(stan_file=source, stanc_options={"O1": True})
     rates, standardised = inputs()
     data = {"periods": len(rates), "terms": 2, "window": WINDOW, "standardised": standardised}
-    options = {"chains": 4, "iter_warmup": 800, "adapt_delta": 0.9, "show_progress": False}
+    options = {"chains": 4, "iter_warmup": TUNE, "adapt_delta": TARGET, "show_progress": False}
     # From Stan's own start, too, a chain can stick where rho has run away.
     options["inits"] = {"h": -2, "beta": [0, 0], "loading": 0.3, "a1": 2, "a2": 0.01}
 
@@ -197,8 +200,12 @@ def report(name: str, sectors: int, peers: dict, warm: bool = True) -> None:
 def time_varying() -> None:
     job(write_inputs)
     peers = {"Stan": [stan_fits]} if "CMDSTAN" in os.environ else {}
-    peers |= {f"NumPyro, {each}": [numpyro_fits, each] for each in ("parallel", "vectorized")}
-    report("time-varying", 5, peers | {"plain PyMC": [plain_fits]})
+    # NumPyro's vectorised chains are half as fast as its parallel ones.
+    report("time-varying", 5, peers | {"NumPyro": [numpyro_fits, "parallel"]})
+
+
+def plain_pymc() -> None:
+    report("time-varying", 5, {"plain PyMC": [plain_fits]})
 
 
 def static() -> None:
@@ -208,4 +215,4 @@ def static() -> None:
 
 
 if __name__ == "__main__":
-    serve(globals(), [time_varying, static])
+    serve(globals(), [time_varying, plain_pymc, static])

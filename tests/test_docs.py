@@ -13,8 +13,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: The examples of these pages make large fits, or many.
 SLOW = {"README.md", "capital.md", "choosing.md", "command-line.md"}
 SLOW |= {"long-run.md", "migration.md", "models.md", "parts.md", "results.md", "stress.md"}
-# The page on parts compiles three models, and notebook 6 covers the same ground in CI.
-MARKS = dict.fromkeys(SLOW, pytest.mark.slow) | {"parts.md": pytest.mark.study}
+# These two pages compile models of their own, and notebooks 6 and 7 cover the same ground in CI.
+MARKS = dict.fromkeys(SLOW, pytest.mark.slow)
+MARKS |= dict.fromkeys(["parts.md", "provisions.md"], pytest.mark.study)
 
 
 def blocks(page, language):

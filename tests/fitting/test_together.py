@@ -87,7 +87,7 @@ def test_what_an_earlier_release_saved_keeps_its_own_slopes(file):
     assert not cr.load_model(file("[joint]\nmigration = true", "model.toml")).pool_slopes
 
 
-@pytest.mark.parametrize("obligors", slow_except([8, 20_000, 10**6], 10**6))
+@pytest.mark.parametrize("obligors", slow_except([8, 20_000, 10**6], 20_000))
 def test_the_textbook_book_samples(obligors):
     fit = fitted(GRADES, textbook(obligors, 0))
     assert fit.passed

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from support import AWKWARD, counted
+from support import AWKWARD, ROOT, counted, quietly, thinned
 
 import creditrho as cr
 from creditrho import plot
@@ -47,6 +47,13 @@ def test_every_figure_is_labelled(moving_fit, static_fit, joint_fit, migration_f
         "pit": (static_fit, "business"),
         "autocorrelation": (static_fit, "business"),
     }
+    book = cr.read_book("example:book").query("sector == 'business'").head(3)
+    book = book[["sector", "ead", "lgd"]].assign(loan=[1, 2, 3], stage=1, maturity=1, eir=0)
+    side = {"book": book, "fit": thinned(static_fit)}
+    with quietly():
+        calls["provision_change"] = (cr.analysis.provision_change(side, side),)
+    calls["fit_change"] = cr.analysis.fit_change(static_fit, static_fit), "pd", "business"
+    calls["lgd"] = (ROOT / "tests" / "fixtures" / "format_4" / "lgd.nc",)
     assert set(calls) == set(plot.__all__)
     assert drawn(plot.prior_posterior, joint_fit, "global_loading", "business")[0].has_data()
     for name, arguments in calls.items():

@@ -44,7 +44,7 @@ def test_a_model_is_compiled_once_for_all_processes_and_lengths_and_again_if_dam
     content[len(content) // 2] ^= 1
     entry.write_bytes(content)
     # The compiler has just been tested, and is slow.
-    monkeypatch.setattr("creditrho.sampler.compiled.compiler.compile_model", lambda _: code)
+    monkeypatch.setattr(code_cache, "_compile", lambda _: code)
     monkeypatch.setenv("CREDITRHO_CACHE", str(tmp_path))
     compiled = []
     code_cache.compiled_model(lambda: compiled.append(True))
@@ -91,7 +91,8 @@ def test_the_key_follows_the_configuration(tmp_path):
     (named := tmp_path / "named").write_text("[numba]\nfastmath = True\n")
     keys += [key(), key(PYTENSORRC=f"{tmp_path / 'absent'}{os.pathsep}{named}")]
     assert len(set(keys)) == 4
-    assert key() == keys[2]
+    assert key(PYTENSOR_FLAGS=f"base_compiledir={tmp_path},cxx=") == keys[2]
+    assert key(PYTENSOR_FLAGS="optimizer_excluding=fusion") != keys[2]
 
 
 @pytest.mark.study
@@ -133,7 +134,7 @@ def test_a_folder_without_locks_is_no_obstacle(tmp_path, monkeypatch):
     monkeypatch.setenv("CREDITRHO_CACHE", str(tmp_path))
     monkeypatch.setattr(code_cache, "FileLock", no_lock)
     code = CompiledModel([MachineCode("f", b"1")], np.zeros(1))
-    monkeypatch.setattr("creditrho.sampler.compiled.compiler.compile_model", lambda _: code)
+    monkeypatch.setattr(code_cache, "_compile", lambda _: code)
     assert code_cache.compiled_model(lambda: None) is code
 
 

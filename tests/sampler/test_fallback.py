@@ -54,8 +54,8 @@ def raising(kind):
     return broken
 
 
-def wrong_at_probe(on_compile):
-    code = code_cache.compiled_model(on_compile)
+def wrong_at_probe(*arguments):
+    code = code_cache.compiled_model(*arguments)
     return replace(code, at_probe=code.at_probe + 1e-4)
 
 
@@ -65,7 +65,7 @@ def shifted_column(chains, name, effort, real=nutpie_core._column):
 
 def break_compiler(patch):
     patch.setattr(code_cache, "_read", lambda _: None)
-    patch.setattr("creditrho.sampler.compiled.compiler.compile_model", raising(AttributeError))
+    patch.setattr(code_cache, "_compile", raising(AttributeError))
 
 
 BREAKS = {
@@ -104,7 +104,7 @@ def by_pymc():
 
 @pytest.mark.parametrize("step", BREAKS)
 def test_a_broken_step_gives_one_warning_and_pymcs_draws(step, by_pymc, monkeypatch):
-    monkeypatch.setattr(target, "_loaded", [])
+    monkeypatch.setattr(target, "_loaded", {})
     BREAKS[step](monkeypatch)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

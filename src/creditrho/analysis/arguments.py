@@ -55,7 +55,8 @@ def check_one_year(fit: Fit) -> None:
         # No command that computes capital reads the history, so its advice names no flag.
         yearly = remedy('after read(..., horizon="year")', "with a horizon of a year")
         annualised = remedy("after read(..., annualise=True)", "annualised")
-        other = "Fit yearly counts" if fit.history.has_counts else f"Fit them again {annualised}"
+        summed = remedy("Fit history.yearly()", "Fit the history by whole years")
+        other = summed if fit.history.has_counts else f"Fit them again {annualised}"
         raise InputError(
             f"The fit's {FREQUENCY_NAMES[fit.history.frequency]} figures each cover one period, "
             f"and this needs a one-year PD. {other}; or, if each covers a year already, {yearly}."

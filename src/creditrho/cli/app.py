@@ -84,7 +84,8 @@ def main(context: click.Context) -> None:
     """PD and asset correlation from default histories, with credible intervals.
 
     Tables go to standard output; progress and warnings to standard error. Exit status: 0 done,
-    2 bad input, 3 results written but some sector failed its diagnostics.
+    1 no sector could be sampled, 2 bad input, 3 results written but some sector failed its
+    diagnostics.
     """
     command = _command(str(context.invoked_subcommand))
     context.with_resource(command_line(flags_of(command) - READER_FLAGS))

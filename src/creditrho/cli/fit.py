@@ -57,7 +57,8 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
     "sizes",
     multiple=True,
     metavar="infer|large|N|SECTOR=N",
-    help="The pool behind rates. Repeatable. By default inferred where zeros show it to be small.",
+    help="The number of obligors behind each rate. Repeatable. By default it is inferred where "
+    "rates of 0 show that it is small.",
 )
 @click.option(
     "--priors",
@@ -84,7 +85,7 @@ _RESULTS = ("intervals.csv", "report.html", "fit.nc")
 @interval_options
 @history_options
 @click.option("--draws", default=1000, show_default=True, help="Draws in each chain.")
-@click.option("--chains", default=4, show_default=True, help="One chain never passes.")
+@click.option("--chains", default=4, show_default=True, help="The diagnostics need at least two.")
 @click.option("--tune", type=int, help="Tuning steps in each chain. The default suits the model.")
 @click.option("--target-accept", type=float, help="As in PyMC. The default suits the model.")
 @click.option(
@@ -143,7 +144,7 @@ def command(
     model = load_model(name, covariates=covariates, window=window, persistence=persistence)
     model = model if floor is None else replace(model, floor=floor)
     if ar1 and ar2:
-        raise InputError("--ar2 has all that --ar1 has. Give one of them.")
+        raise InputError("AR(2) includes AR(1). Give one of --ar1 and --ar2, not both.")
     model = replace(model, factor=AR2() if ar2 else AR1()) if ar1 or ar2 else model
     dated = dict.fromkeys([*[Seasons()] * seasons, *map(Break, breaks)])
     given = threshold_parts(model)

@@ -67,7 +67,7 @@ def command(
     from creditrho.reporting.report import report
 
     if (asked["pd_kind"] or asked["lgd_cycle"]) and not (book or asked["ecl"]):
-        raise InputError("--pds and --lgd-cycle bear on a book. Give one with --book or --ecl.")
+        raise InputError("--pds and --lgd-cycle apply to a book. Give one with --book or --ecl.")
     out = out or (Path(path) if Path(path).is_dir() else Path(path).parent) / "report.html"
     check_not_input(out, path, book, asked["ecl"], *asked["pds"], *asked["scenarios"])
     check_not_input(out, asked["previous"], asked["previous_book"], *asked["previous_scenarios"])

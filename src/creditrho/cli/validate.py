@@ -49,8 +49,8 @@ def command(
     """Test PDs against the observed defaults, allowing for their correlation.
 
     DATA holds counts of defaults and obligors, or a row for each obligor with its grade and default
-    flag; one period is enough. --unit and --column pd=NAME also bear on a table of PDs. A red light
-    is a result, and the exit status stays 0.
+    flag; one period is enough. --unit and --column pd=NAME also apply to a table of PDs. A red
+    light is a result, and the exit status stays 0.
     """
     from creditrho.analysis.validating.validation import validate
     from creditrho.cli.streams import read_history, write_table

@@ -16,7 +16,7 @@ from creditrho.posterior.lgd_pairs import lgd_pairs
 from creditrho.posterior.loan_level import LoanLevel
 from creditrho.posterior.pairs import stored
 from creditrho.posterior.prior_share import kept_variance
-from creditrho.posterior.record import Record, check_equations, evenly, sectors_of
+from creditrho.posterior.record import Record, check_equations, sectors_of, thinned_indices
 from creditrho.reading.lgds import Measure, read_lgds
 from creditrho.reading.tables.sources import Source
 from creditrho.sampler.convergence import convergence
@@ -26,7 +26,7 @@ from creditrho.theory.basel import CONFIDENCE
 from creditrho.theory.vasicek import Array
 
 NAMES = (*tie.PRIORS, "lgd_downturn")
-_CHAINS, _REASON = 4, "the tie of the LGD: "
+_CHAINS, _REASON = 4, "the LGD regression: "
 
 
 def with_lgd[R: Record](fit: R, observed: Source, measure: Measure | None) -> R:
@@ -42,7 +42,8 @@ def with_lgd[R: Record](fit: R, observed: Source, measure: Measure | None) -> R:
     worst = [LoanLevel(each).rate.probits_at(ndtri([1 - CONFIDENCE]))[:, 0] for each in sectors]
     swings = np.column_stack(worst) - [each.pds.mean() for each in pairs]
     level, slope, noise = (
-        each.reshape(-1, len(pairs))[evenly(diverging.size, count)] for each in draws.values()
+        each.reshape(-1, len(pairs))[thinned_indices(diverging.size, count)]
+        for each in draws.values()
     )
     values = ndtr(level), slope, noise, ndtr((level + slope * swings) / np.hypot(1, noise))
     shape, labels = (

@@ -46,7 +46,7 @@ def fit_change(
         raise unknown_name("parameter", parameter, own["parameter"].unique())
     if not {"opening", "closing"} <= set(rows["step"]):
         raise InputError(f"Only one of the two fits has {name!r}. Choose a sector that both have.")
-    shown, is_end = marked(parameter, table.attrs.get("own_names", ())), _is_end(rows)
+    shown, is_end = marked(parameter, table.attrs.get("user_variable_names", ())), _is_end(rows)
     amounts = rows["value"].where(is_end, rows["change"]).to_numpy()
     ax = _waterfall(style.styled(ax), rows, amounts, lambda value: number(value, is_share(shown)))
     style.label(ax.yaxis, shown, nouns_in(table))

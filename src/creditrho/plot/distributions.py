@@ -17,10 +17,10 @@ from creditrho.posterior.long_run_rate import long_run_rate
 from creditrho.posterior.record import (
     Sector,
     check_equations,
-    evenly,
     mean_over_time,
     nouns_of,
     sectors_of,
+    thinned_indices,
 )
 from creditrho.randomness import stream
 from creditrho.theory import basel, basel_correlation, risk_weight, vasicek
@@ -133,7 +133,10 @@ def loss_density(fit: FitSource, sector: str | None = None, *, ax: Axes | None =
     pds, rhos = own.long_run()
     # Under a user's factor the curve stays Vasicek's, as its legend says, and the quantile does
     # not.
-    quantile, chosen = long_run_rate(own, pds).tail(basel.CONFIDENCE)[0], evenly(len(pds), 1000)
+    quantile, chosen = (
+        long_run_rate(own, pds).tail(basel.CONFIDENCE)[0],
+        thinned_indices(len(pds), 1000),
+    )
     # A far quantile would squeeze everything else into a corner; the legend gives it anyway.
     reach = np.clip(quantile, rates.max(), 2 * rates.max() or 1)
     grid = np.linspace(0, min(1, 1.08 * reach), 402)[1:-1]

@@ -20,7 +20,7 @@ class Kind(NamedTuple):
     A `detail` may use {sector}, {about} and the names of the caution's figures.
     """
 
-    #: None if it is too common, or was said before, to be worth a warning when it is found.
+    #: The class of the warning, or None for a caution that is recorded without a warning.
     category: type[Warning] | None
     wording: str
     #: It is called when the caution is shown, since a command and a function need other advice.
@@ -131,7 +131,7 @@ KINDS = {
     ),
     "leftover shocks": Kind(
         AutocorrelationWarning,
-        "The shocks that the model leaves are autocorrelated in {sectors}. The fitted persistence "
+        "The model's residual shocks are autocorrelated in {sectors}. The fitted persistence "
         "does not suit those data, so the asset correlation is in doubt.",
         detail="autocorrelation {autocorrelation:.2f}",
         brief="shocks are autocorrelated",
@@ -174,7 +174,7 @@ KINDS = {
     ),
     "mostly prior": Kind(
         PriorDominatedWarning,
-        "The data say little about {sectors}. That is mostly assumed, not measured.",
+        "The data say little about {sectors}. Those estimates are mostly assumed, not measured.",
         _of_priors,
         "{about}",
         technical="The posterior is mostly prior for {sectors}.",
@@ -197,7 +197,7 @@ KINDS = {
     "no floor": Kind(
         DataWarning,
         "{sectors}: the floors name no such {nouns.sector}, so its smallest positive rate is used.",
-        lambda: "Add it.",
+        lambda: "Give a floor for each of them.",
     ),
     "few rates": Kind(
         DataWarning,
@@ -218,7 +218,7 @@ KINDS = {
     ),
     "assumed tie": Kind(
         None,
-        "The data say little about the tie of {sectors} to the shared cycle, so the "
+        "The data say little about the loading of {sectors} on the shared cycle, so the "
         "correlations with other {nouns.sector}s are mostly assumed.",
     ),
     "excluded": Kind(None, "The modeller has excluded {about}. The estimates ignore those rates."),

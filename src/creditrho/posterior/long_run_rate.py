@@ -86,5 +86,5 @@ def long_run_rate(sector: Sector, pds: Array | None = None) -> LongRunRate:
     law = sector.model.parts.factor if sector.model.has_equations else None
     if not isinstance(law, UsersFactor):
         return LongRunRate(pds, rhos)
-    stationary = sector.once("stationary", lambda: Stationary(law, sector.draws, sector.series))
+    stationary = sector.cached("stationary", lambda: Stationary(law, sector.draws, sector.series))
     return _OfOwnPaths(pds, rhos, stationary)

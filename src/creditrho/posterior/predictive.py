@@ -12,7 +12,7 @@ from creditrho.model.density import one_step_probits
 from creditrho.model.observing.pool import Pool
 from creditrho.model.simulation import new_paths, tied_shocks
 from creditrho.posterior.assembly import Assembly
-from creditrho.posterior.record import Record, Sector, evenly, sectors_of
+from creditrho.posterior.record import Record, Sector, sectors_of, thinned_indices
 from creditrho.randomness import stream
 from creditrho.theory.vasicek import Array
 
@@ -35,7 +35,7 @@ def replicated_histories(
     shocks = _tied_shocks(fit)
     for index, sector in enumerate(sectors_of(fit)):
         rng, total = stream(fit.seed, purpose, sector.name), len(sector.draws["pd"])
-        chosen = evenly(total, most or total)
+        chosen = thinned_indices(total, most or total)
         draws = {name: values[chosen] for name, values in sector.draws.items()}
         own = None if shocks is None else shocks[chosen, index]
         probit = new_paths(fit.model, sector.series, draws, rng, own)["probit"]

@@ -107,11 +107,11 @@ class Sector:
     def series(self) -> Series:
         """Its data as the model saw them."""
         fit = self._fit
-        return self.once("series", lambda: prepare(fit.model, fit.history, self.name, fit.macro))
+        return self.cached("series", lambda: prepare(fit.model, fit.history, self.name, fit.macro))
 
-    def once[R](self, what: str, make: Callable[[], R]) -> R:
+    def cached[R](self, what: str, make: Callable[[], R]) -> R:
         """Return a costly result of this sector, which its fit keeps for later calls."""
-        return once(self._fit, (what, self.name), make)
+        return cached(self._fit, (what, self.name), make)
 
     @property
     def periods(self) -> pd.PeriodIndex:
@@ -132,7 +132,7 @@ class Sector:
 
     @cached_property
     def draws(self) -> dict[str, Array]:
-        """Along one first axis, with paths cut to its own periods."""
+        """The draws by parameter, with chains merged and paths cut to this sector's periods."""
         own = stored(self._fit.posterior).sel(sector=self.name)
         if self.model.has_equations:
             own = own.drop_vars(_unknown_names(self._fit))
@@ -183,7 +183,7 @@ def sectors_of(fit: Record, names: str | Sequence[str] | None = None) -> Iterato
     return (Sector(fit, name) for name in dict.fromkeys(names))
 
 
-def once[R](fit: Record, key: Hashable, make: Callable[[], R]) -> R:
+def cached[R](fit: Record, key: Hashable, make: Callable[[], R]) -> R:
     """Return a costly result that follows from the fit alone, and keep it for later calls."""
     if key not in fit._derived:
         fit._derived[key] = make()
@@ -205,7 +205,7 @@ def sampling_options(fit: Record) -> dict[str, Any]:
     } | fit.options
 
 
-def moves(fit: Record, parameter: str) -> bool:
+def varies_over_time(fit: Record, parameter: str) -> bool:
     return parameter in fit.posterior and "period" in fit.posterior[parameter].dims
 
 
@@ -256,18 +256,18 @@ def _unknown_names(fit: Record) -> list[str]:
     return [str(name) for name in fit.posterior if name not in known]
 
 
-def own_names(fit: Record) -> list[str]:
+def user_variable_names(fit: Record) -> list[str]:
     """Return the variables of a user's PyMC model or parts, to which creditrho gives no label."""
     return [*_unknown_names(fit), *fit.model.users_names]
 
 
 def as_shown(fit: Record, parameter: str) -> str:
-    return marked(parameter, own_names(fit))
+    return marked(parameter, user_variable_names(fit))
 
 
 def constants(fit: Record, names: Sequence[str]) -> list[str]:
     """Those of these parameters that the fit has, with one value for all periods."""
-    return [name for name in names if name in fit.posterior and not moves(fit, name)]
+    return [name for name in names if name in fit.posterior and not varies_over_time(fit, name)]
 
 
 def check_equations(fit: Record) -> None:
@@ -276,7 +276,7 @@ def check_equations(fit: Record) -> None:
 
 
 def check_refittable(fit: Record) -> None:
-    """For scores that forget one period after another, which take the defaults alone."""
+    """Refuse a fit that cannot be refitted to shorter histories, as predictive scores need."""
     check_equations(fit)
     if fit.migrations is not None:
         raise InputError(
@@ -285,6 +285,6 @@ def check_refittable(fit: Record) -> None:
         )
 
 
-def evenly(total: int, wanted: int) -> np.ndarray:
+def thinned_indices(total: int, wanted: int) -> np.ndarray:
     """The positions of at most `wanted` draws, spread over all chains."""
     return np.linspace(0, total, min(total, wanted), endpoint=False).astype(int)

@@ -118,14 +118,20 @@ def _short_swings(fit: Record) -> Iterator[Caution]:
 
 
 def _lockstep(fit: Record) -> Iterator[Caution]:
-    """Own cycles near 0 are likelier under small loadings, so many of them pull rho down."""
+    """Yield a caution if most sectors move almost exactly with the global factor.
+
+    The model explains the absence of their own cycles partly by small loadings, so rho is too low.
+    """
     if "global_loading" in fit.posterior:
         medians = np.median(fit.posterior["global_loading"], axis=(0, 1))
         yield from [Caution("lockstep")] * bool((medians > 0.99).sum() >= max(3, len(medians) / 2))
 
 
 def _level(fit: Record, sector: Sector) -> Iterator[Caution]:
-    """The PD is far from the mean rate: 1.5 times and beyond its interval, or else severalfold."""
+    """Yield a caution if the PD is far from the mean rate.
+
+    Far is a factor of 1.5 with the mean rate outside the interval, or else a severalfold one.
+    """
     history, rates = fit.history, sector.rates.clip(lower=0)
     seen = rates.notna().to_numpy()
     # A sector that was there for only part of a joint history may have seen only bad years.
@@ -151,7 +157,7 @@ def _level(fit: Record, sector: Sector) -> Iterator[Caution]:
 
 
 def _long_cycle(fit: Record, sector: Sector) -> Iterator[Caution]:
-    """A shock most probably keeps over 1/e of its size from the first period to the last."""
+    """Yield a caution if a shock probably keeps over 1/e of its size through the whole history."""
     theta, count = fit.model.parts.factor.persistence(sector.draws), len(sector.periods)
     # Momentum brings a cycle round sooner than its first step suggests.
     momentum = sector.draws["momentum"] if isinstance(fit.model.factor, AR2) else 0.0
@@ -193,7 +199,7 @@ def _part_that_would_mend(fit: Record, sector: Sector, estimate: float) -> str:
 
 
 def _floor(fit: Record, sector: Sector) -> Iterator[Caution]:
-    """The floor or the other sectors, rather than the data, decide the answer."""
+    """Yield a caution if the floor or the other sectors, and not the data, decide the answer."""
     series, floor = sector.series, fit.model.floor
     exact, zeros = series.value[series.kind == EXACT], series.value[series.kind == BELOW]
     if not series.observed.any():

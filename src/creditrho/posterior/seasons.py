@@ -7,7 +7,7 @@ from scipy.special import fdtrc
 
 from creditrho.model.process import thresholds
 from creditrho.posterior.cautions import Caution
-from creditrho.posterior.record import Record, Sector, evenly
+from creditrho.posterior.record import Record, Sector, thinned_indices
 
 #: Seasons are clear if chance would give them this seldom, and they make up this much of the
 #: swings.
@@ -21,7 +21,7 @@ def seasons_left(fit: Record, sector: Sector) -> Iterator[Caution]:
     rows = 2 + np.flatnonzero(seen[2:] & seen[1:-1] & seen[:-2])
     if count == 1 or len(rows) < 3 * count + 3:
         return
-    some = {name: values[evenly(len(values), 50)] for name, values in sector.draws.items()}
+    some = {name: values[thinned_indices(len(values), 50)] for name, values in sector.draws.items()}
     swing = series.rough_probit - thresholds(fit.model, some, series).mean(axis=0)
     seasons = np.eye(count)[series.periods.asi8[rows] % count]
     past = np.column_stack([swing[rows - 1], swing[rows - 2]])

@@ -70,7 +70,9 @@ def compact(median: float, lower: float, upper: float, percent: bool) -> str:
 
 def shown_names(table: pd.DataFrame) -> list[str]:
     """Return each row's parameter, with a user's own marked as such."""
-    return [marked(str(name), table.attrs.get("own_names", ())) for name in table["parameter"]]
+    return [
+        marked(str(name), table.attrs.get("user_variable_names", ())) for name in table["parameter"]
+    ]
 
 
 def is_share(name: str) -> bool:

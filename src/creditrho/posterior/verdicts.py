@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from creditrho.data.history import ALL_SECTORS
-from creditrho.posterior.record import Record, fingerprint, nouns_of, own_names
+from creditrho.posterior.record import Record, fingerprint, nouns_of, user_variable_names
 from creditrho.posterior.results import as_results
 from creditrho.posterior.table_facts import set_data
 from creditrho.sampler.verdict import FAILED, PASSED
@@ -16,7 +16,7 @@ def results_of(table: pd.DataFrame, fit: Record, kind: str) -> pd.DataFrame:
     """Return the table as results that know their kind and their fit."""
     table = as_results(table, kind)
     set_data(table, fit.history, nouns_of(fit))
-    table.attrs |= {"fit": fingerprint(fit), "own_names": own_names(fit)}
+    table.attrs |= {"fit": fingerprint(fit), "user_variable_names": user_variable_names(fit)}
     return table
 
 

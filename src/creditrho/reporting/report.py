@@ -50,7 +50,7 @@ class _Optional(NamedTuple):
     kind: str
     maker: str
     #: Says whether a table still has all the rows and columns that the section needs.
-    is_whole: Callable[[pd.DataFrame], bool]
+    is_complete: Callable[[pd.DataFrame], bool]
     findings: Callable[[Subject, pd.DataFrame], list[str]]
     section: Callable[[Subject, pd.DataFrame], list[Block]]
 
@@ -60,18 +60,23 @@ _OPTIONAL = {
         "The long-run average",
         "long_run_average",
         "analysis.long_run_average",
-        outlook.is_whole_long_run,
+        outlook.is_complete_long_run,
         outlook.long_run_findings,
         outlook.long_run,
     ),
     "validation": _Optional(
-        "Back-test", "validate", "validate", backtest.is_whole, backtest.findings, backtest.backtest
+        "Back-test",
+        "validate",
+        "validate",
+        backtest.is_complete,
+        backtest.findings,
+        backtest.backtest,
     ),
     "forecast": _Optional(
         "Forecast",
         "forecast",
         "forecast",
-        outlook.is_whole_forecast,
+        outlook.is_complete_forecast,
         outlook.forecast_findings,
         outlook.forecast,
     ),
@@ -79,7 +84,7 @@ _OPTIONAL = {
         "Expected credit loss",
         "expected_credit_loss",
         'expected_credit_loss(..., by="both")',
-        provision.is_whole,
+        provision.is_complete,
         provision.findings,
         provision.provision,
     ),
@@ -87,7 +92,7 @@ _OPTIONAL = {
         "What changed in the estimates",
         "fit_change",
         "analysis.fit_change",
-        changes.is_whole_fit_change,
+        changes.is_complete_fit_change,
         changes.fit_findings,
         changes.fit_change,
     ),
@@ -95,7 +100,7 @@ _OPTIONAL = {
         "What changed in the provision",
         "provision_change",
         "analysis.provision_change",
-        changes.is_whole_provision_change,
+        changes.is_complete_provision_change,
         changes.provision_findings,
         changes.provision_change,
     ),
@@ -190,7 +195,7 @@ def report(
 
 def _checked(subject: Subject, name: str, table: pd.DataFrame) -> pd.DataFrame:
     optional = _OPTIONAL[name]
-    if not is_kind(table, optional.kind) or table.empty or not optional.is_whole(table):
+    if not is_kind(table, optional.kind) or table.empty or not optional.is_complete(table):
         raise InputError(
             f"{name} takes the table that {optional.maker} returns. Pass that, with all its "
             "columns, and all the rows of each sector."

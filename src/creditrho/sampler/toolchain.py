@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -11,12 +12,17 @@ from pathlib import Path
 from numba import config as numba_config
 
 _NUMBA_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
+#: PyTensor's other flags name folders, compilers or modes that are not used here.
+_CHANGES_THE_CODE = re.compile(r"(numba__)?fastmath|optimizer|optdb|cast_policy|(tensor__)?local_")
 
 
 def user_settings() -> str:
-    """All that the user has configured, read without the cost of importing PyTensor."""
+    """The user's settings that change the machine code, read without importing PyTensor."""
+    flags = [each.strip() for each in os.environ.get("PYTENSOR_FLAGS", "").split(",")]
+    lines = [line.strip() for file in _pytensor_files() for line in file.splitlines()]
+    flags += [line.decode(errors="replace") for line in lines]
     numba = [getattr(numba_config, name) for name in _NUMBA_SETTINGS]
-    return repr((os.environ.get("PYTENSOR_FLAGS"), _pytensor_files(), numba))
+    return repr(([flag for flag in flags if _CHANGES_THE_CODE.match(flag)], numba))
 
 
 def _pytensor_files() -> list[bytes]:

@@ -157,7 +157,7 @@ def test_time_counts_from_the_reporting_date(stress_fit):
         cr.expected_credit_loss(loan.assign(reporting_date="2020-09-30"), stress_fit, **options),
     ):
         assert dated["ecl"].item() == pytest.approx(second_year, rel=0.02)
-    with pytest.warns(cr.DataWarning, match="end in 2019Q3, and the book is of 2015-12-31"):
+    with pytest.warns(cr.DataWarning, match="end in 2019Q3, and the book is dated 2015-12-31"):
         cr.expected_credit_loss(loan, stress_fit, as_of="2015-12-31", **options)
     with pytest.warns(cr.DataWarning, match="LGD is applied twice"):
         cr.expected_credit_loss(loan.assign(lgd=0.5), stress_fit, **options)

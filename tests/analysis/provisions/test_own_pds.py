@@ -163,7 +163,8 @@ def test_a_loan_at_its_grades_pd_migrates_as_the_grade_does(migration_fit):
     # The worst grade's survivors can only move up, which a loan that stays in its grade would miss.
     staying = cr.forecast(migration_fit, 4).query("sector == 'CCC' and parameter == 'rate'")
     assert len(staying) == 4
-    assert own["pd_lifetime"].iloc[2] < 0.9 * (1 - (1 - staying["mean"]).prod())
+    found, moving = (table["pd_lifetime"].iloc[2] for table in (own, of_grades))
+    assert abs(found - moving) < abs(found - (1 - (1 - staying["mean"]).prod())) / 2
 
 
 def test_losses_in_money_have_the_cycle_too(fit):

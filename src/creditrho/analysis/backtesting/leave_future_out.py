@@ -48,7 +48,7 @@ class _Draws:
 
 
 @dataclass(frozen=True)
-class Held:
+class HeldOutPosterior:
     """Weighted draws that have not seen period `t`."""
 
     t: int
@@ -87,7 +87,7 @@ class _Fitter:
         sectors = [Sector(self._fit, series.sector) for series in self._sectors]
         return _Draws(self._fit, self._sectors, [each.draws for each in sectors], sectors[0].passed)
 
-    def held_out(self, t: int, training: list[Series]) -> Held:
+    def held_out(self, t: int, training: list[Series]) -> HeldOutPosterior:
         try:
             for series in training:
                 series.check_spread()
@@ -104,7 +104,7 @@ class _Fitter:
             for k in range(len(training))
         ]
         draws = _Draws(self._fit, self._sectors, parameters, passed)
-        return Held(t, draws, log_softmax(np.zeros(draws.count)))
+        return HeldOutPosterior(t, draws, log_softmax(np.zeros(draws.count)))
 
 
 @cache
@@ -140,7 +140,7 @@ def fitted_together(fit: Fit, names: Sequence[str]) -> list[list[Series]]:
 
 def leave_future_out(
     fit: Fit, sectors: list[Series], first: int, stop: Event | None = None
-) -> Iterator[Held]:
+) -> Iterator[HeldOutPosterior]:
     """Hold out each period from the last back to `first`, with all that follow it."""
     fitter, every = _Fitter(fit, sectors, stop), tuple(range(len(sectors)))
     draws = fitter.own()
@@ -149,7 +149,7 @@ def leave_future_out(
         log_ratios = log_ratios - draws.log_density(t, every)
         log_weights, pareto_k = _smoothed(log_ratios)
         if pareto_k <= most_pareto_k(len(log_weights)):
-            yield Held(t, draws, log_weights, pareto_k, False)
+            yield HeldOutPosterior(t, draws, log_weights, pareto_k, False)
         else:
             yield (held := fitter.held_out(t, [series.until(t) for series in sectors]))
             draws, log_ratios = held.draws, np.zeros(held.draws.count)
@@ -157,14 +157,14 @@ def leave_future_out(
 
 def leave_one_out(
     fit: Fit, sectors: list[Series], first: int, stop: Event | None = None
-) -> Iterator[Held]:
+) -> Iterator[HeldOutPosterior]:
     """Hold out each period from `first` on, alone. That needs independent periods."""
     fitter, every = _Fitter(fit, sectors, stop), tuple(range(len(sectors)))
     draws, rows = fitter.own(), np.arange(len(sectors[0].periods))
     for t in range(first, len(rows)):
         log_weights, pareto_k = _smoothed(-draws.log_density(t, every))
         if pareto_k <= most_pareto_k(len(log_weights)):
-            yield Held(t, draws, log_weights, pareto_k, False)
+            yield HeldOutPosterior(t, draws, log_weights, pareto_k, False)
         else:
             yield fitter.held_out(
                 t, [replace(s, kind=np.where(rows == t, MISSING, s.kind)) for s in sectors]

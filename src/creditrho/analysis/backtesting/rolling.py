@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.backtesting.leave_future_out import (
-    Held,
+    HeldOutPosterior,
     fitted_together,
     leave_future_out,
     training_periods,
@@ -128,7 +128,7 @@ def backtest(
 def _forecast(
     fit: Fit,
     series: Series,
-    held: Held,
+    held: HeldOutPosterior,
     draws: Parameters,
     target: int,
     level: float,

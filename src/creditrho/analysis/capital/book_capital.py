@@ -93,7 +93,7 @@ def with_capital(
         of_fit = {"fit": fingerprint(fit), "cautions": cautions}
     elif pds != "fit" or lgd_cycle:
         raise InputError(
-            "Own PDs and a cycle of the LGD bear only on economic capital. Give a fit."
+            "Own PDs and a cycle of the LGD apply only to economic capital. Give a fit."
         )
     table = with_results(loans, columns)
     set_kind(table, "capital")

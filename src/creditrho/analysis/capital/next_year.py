@@ -12,7 +12,7 @@ from creditrho.model.parts.threshold import levels
 from creditrho.model.preparation import without_unused
 from creditrho.model.process import thresholds
 from creditrho.posterior.paths import paths_ahead
-from creditrho.posterior.record import Sector, evenly
+from creditrho.posterior.record import Sector, thinned_indices
 from creditrho.posterior.shocks import autocorrelation
 from creditrho.theory.vasicek import Array
 
@@ -31,7 +31,7 @@ class NextYearRate:
     """
 
     def __init__(self, fit: Fit, sector: Sector) -> None:
-        chosen = evenly(len(sector.draws["pd"]), _DRAWS)
+        chosen = thinned_indices(len(sector.draws["pd"]), _DRAWS)
         repeats, ahead = _DRAWS * _PATHS_A_DRAW // len(chosen), _Ahead(fit, sector)
         batches = -(-len(chosen) * repeats * ahead.count // _BATCH)
         self._rates = np.concatenate(

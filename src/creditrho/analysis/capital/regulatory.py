@@ -13,7 +13,7 @@ from creditrho.analysis.tables import interval_rows, point_rows
 from creditrho.data.history import ALL_SECTORS
 from creditrho.data.periods import period_labels
 from creditrho.errors import InputError, check_level
-from creditrho.posterior.record import Sector, moves
+from creditrho.posterior.record import Sector, varies_over_time
 from creditrho.posterior.results import as_results
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
@@ -83,7 +83,7 @@ def against_basel(
         for parameter in ("rho", "rho_total") if "rho_total" in parameters else ("rho",):
             draws = parameters[parameter].reshape(len(basel), -1)
             labels = {"sector": sector, "exposure_class": name, "parameter": parameter}
-            period = periods if moves(fit, parameter) else ""
+            period = periods if varies_over_time(fit, parameter) else ""
             rows = interval_rows(draws, level, kind, **labels, period=period)
             exceeds = (draws > basel[:, None]).mean(axis=0)
             parts.append(rows.assign(regulatory=np.median(basel), probability=exceeds))

@@ -14,7 +14,7 @@ from creditrho.model.parts.correlation import loading_of
 from creditrho.model.stated_priors import BASE
 from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.long_run_rate import long_run_rate
-from creditrho.posterior.record import Sector, once, sampling_options, sectors_of
+from creditrho.posterior.record import Sector, cached, sampling_options, sectors_of
 from creditrho.theory.vasicek import Array
 
 #: A level rests on the priors if one of its two values is more than this multiple of the other.
@@ -61,7 +61,7 @@ def _reweighted(fit: Fit, other: Any, sector: Sector) -> np.ndarray | None:
         return total
 
     if fit.model.is_joint:
-        weights = softmax(once(fit, "prior ratio", lambda: log_weights(list(sectors_of(fit)))))
+        weights = softmax(cached(fit, "prior ratio", lambda: log_weights(list(sectors_of(fit)))))
     else:
         weights = softmax(log_weights([sector]))
     if not 1 / (weights**2).sum() >= min(_LEAST_DRAWS, len(weights) / 10):
@@ -90,4 +90,4 @@ def _refitted(fit: Fit, other: Any, name: str) -> Sector:
             warnings.simplefilter("ignore", CreditRhoWarning)
             return other.fit(data, macro=fit.macro, **sampling_options(fit), progress=False)
 
-    return Sector(once(fit, ("under the other priors", alone), refit), name)
+    return Sector(cached(fit, ("under the other priors", alone), refit), name)

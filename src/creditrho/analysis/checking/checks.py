@@ -11,7 +11,7 @@ from creditrho.analysis.tables import interval_rows
 from creditrho.data.periods import period_labels
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.predictive import replicated_histories
-from creditrho.posterior.record import Sector, check_equations, evenly, sectors_of
+from creditrho.posterior.record import Sector, check_equations, sectors_of, thinned_indices
 from creditrho.posterior.shocks import autocorrelation, innovations
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
@@ -38,7 +38,7 @@ def _statistics(fit: Fit, most: int | None = None) -> Iterator[tuple[str, Array,
     for sector, drawn in replicated_histories(fit, "checks", most):
         if sector.series.pool == "large" or sector.series.observed.sum() < 3:
             shocks = innovations(sector)
-            shocks = shocks[evenly(len(shocks), most or len(shocks))]
+            shocks = shocks[thinned_indices(len(shocks), most or len(shocks))]
             replicated = stream(fit.seed, "checks", sector.name).standard_normal(shocks.shape)
         else:
             shocks, replicated = _surprises(sector, drawn["rate"])

@@ -23,7 +23,7 @@ from creditrho.model.problem import Problem
 from creditrho.model.series import UnusableSector
 from creditrho.model.specification import threshold_parts
 from creditrho.model.stated_priors import BASE
-from creditrho.posterior.record import check_equations, once
+from creditrho.posterior.record import cached, check_equations
 from creditrho.posterior.verdicts import results_of
 from creditrho.sampler.attempts import Sampled, sample
 from creditrho.sampler.bayes_factor import against_zero
@@ -95,7 +95,7 @@ def evidence_of(fit: Fit, sectors: list[str], seed: int, progress: bool | None) 
 
     def work(sector: str, stop: Event) -> Iterator[_Weighed]:
         own = replace(settings, stop=stop)
-        yield once(fit, ("evidence", sector, seed), lambda: _weighed(fit, model, sector, own))
+        yield cached(fit, ("evidence", sector, seed), lambda: _weighed(fit, model, sector, own))
 
     with progress_bar(len(sectors), "sector", progress) as bar:
         found = side_by_side(work, sectors, bar)

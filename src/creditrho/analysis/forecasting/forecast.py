@@ -12,7 +12,7 @@ from creditrho.analysis.forecasting.grade_order import grades_out_of_order
 from creditrho.analysis.forecasting.paths import Obligors, Outlook, Paths
 from creditrho.analysis.forecasting.portfolio import LossRates, Portfolio
 from creditrho.analysis.forecasting.scenario import Scenarios, chosen_baseline
-from creditrho.analysis.forecasting.ties import Ties
+from creditrho.analysis.forecasting.ties import SharedShocks
 from creditrho.analysis.forecasting.weighting import WEIGHTED, checked_weights, mixture
 from creditrho.analysis.tables import interval_rows
 from creditrho.data.history import TOTAL
@@ -149,7 +149,7 @@ def forecast(
 
 def _with_total(
     outlook: Outlook,
-    ties: Ties,
+    ties: SharedShocks,
     portfolio: Portfolio | None,
     losses: LossRates | None,
     starts: set[int],

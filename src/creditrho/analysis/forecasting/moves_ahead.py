@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from creditrho.analysis.forecasting.ties import Chance
+from creditrho.analysis.forecasting.ties import RandomSource
 from creditrho.model import moves
 from creditrho.model.cycles import factor_onwards, of_cycle
 from creditrho.posterior.matrices import migrations_of, move_draws
@@ -21,7 +21,7 @@ class MovesAhead:
         covariates: Array,
         count: int,
         kept: int,
-        chance: Chance,
+        chance: RandomSource,
         withdrawn: moves.Withdrawn,
     ) -> None:
         sector, draws, chosen = Sector(fit, fit.sectors[0]), move_draws(fit), chance.draws

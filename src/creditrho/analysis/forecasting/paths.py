@@ -13,7 +13,7 @@ from creditrho.analysis.arguments import FitSource, as_fit, check_one_year
 from creditrho.analysis.forecasting.moves_ahead import MovesAhead
 from creditrho.analysis.forecasting.replay import replay_cautions
 from creditrho.analysis.forecasting.scenario import Scenario, Scenarios, named_paths
-from creditrho.analysis.forecasting.ties import Chance, Ties
+from creditrho.analysis.forecasting.ties import RandomSource, SharedShocks
 from creditrho.data.periods import period_labels
 from creditrho.errors import InputError, check_size, checked_count
 from creditrho.fitting.fit import Fit
@@ -91,12 +91,12 @@ class Outlook:
         other._horizon = horizon
         return other
 
-    def ties(self, paths: int, seed: int | None) -> Ties:
+    def ties(self, paths: int, seed: int | None) -> SharedShocks:
         seed = self._fit.seed if seed is None else seed
         check_size(paths=checked_count("paths", paths, 100), periods=self.longest)
-        return Ties(self._fit, int(paths), self.longest, len(self.periods), seed)
+        return SharedShocks(self._fit, int(paths), self.longest, len(self.periods), seed)
 
-    def by_sector(self, chance: Chance) -> Iterator[tuple[str, dict[str, Paths]]]:
+    def by_sector(self, chance: RandomSource) -> Iterator[tuple[str, dict[str, Paths]]]:
         """Yield each sector's paths under each scenario, one sector at a time."""
         fit, scenarios = self._fit, self.scenarios.items()
         lifetimes = {n: self._migrating(each, chance) for n, each in scenarios if fit.migrations}
@@ -111,14 +111,14 @@ class Outlook:
                     drawn[name][f"migration[{state}]"] = row[..., column]
             yield sector.name, drawn
 
-    def _migrating(self, scenario: Scenario, chance: Chance) -> tuple[MovesAhead, Array]:
+    def _migrating(self, scenario: Scenario, chance: RandomSource) -> tuple[MovesAhead, Array]:
         """Return the moves, and the cumulative PD by path, period and starting grade."""
         grades = list(sectors_of(self._fit))
         moves = self.moves(grades[0], scenario, chance)
         pds = [self._paths(grade, scenario, chance)["conditional_pd"] for grade in grades]
         return moves, moves.cumulative_pd(np.dstack(pds), self.elapsed)
 
-    def moves(self, grade: Sector, scenario: Scenario, chance: Chance) -> MovesAhead:
+    def moves(self, grade: Sector, scenario: Scenario, chance: RandomSource) -> MovesAhead:
         """Return a migration fit's moves. Any of its grades will do."""
         ahead = *self._covariates(grade, scenario), len(self.periods)
         return MovesAhead(self._fit, *ahead, chance, self._withdrawn)
@@ -130,7 +130,7 @@ class Outlook:
         return np.vstack([sector.series.covariates, scenario.covariates(ahead)]), len(ahead)
 
     def probits(
-        self, sector: Sector, scenario: Scenario, chance: Chance, rng: np.random.Generator
+        self, sector: Sector, scenario: Scenario, chance: RandomSource, rng: np.random.Generator
     ) -> Paths:
         """Return `probit`, `threshold`, `rho` and `factor`, after the sector's last period."""
         series, draws, chosen = sector.series, sector.draws, chance.draws
@@ -141,7 +141,7 @@ class Outlook:
         drawn = paths_ahead(sector.model, series, draws, known, threshold, chosen, rng, shocks)
         return drawn | {"threshold": threshold}
 
-    def _paths(self, sector: Sector, scenario: Scenario, chance: Chance) -> Paths:
+    def _paths(self, sector: Sector, scenario: Scenario, chance: RandomSource) -> Paths:
         series, draws, chosen = sector.series, sector.draws, chance.draws
         drawn = self.probits(sector, scenario, chance, rng := chance.stream(sector.name))
         probit, threshold = drawn.pop("probit"), drawn.pop("threshold")

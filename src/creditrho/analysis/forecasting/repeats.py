@@ -29,7 +29,7 @@ class _Stratified(np.random.Generator):
 
 
 class Repeats:
-    """Random numbers (a `Chance`) for estimating means, with `repeats` paths for each draw.
+    """Random numbers (a `RandomSource`) for estimating means, with `repeats` paths for each draw.
 
     A mean does not depend on the correlation between sectors, so their shocks are independent.
     The exception is a migration fit, whose grades must share their global shocks (`is_shared`).

@@ -22,8 +22,8 @@ _LEAST_WINDOWS = 8
 _MOST_COMPONENTS = 50
 
 
-class Chance(Protocol):
-    """The source of a forecast's random numbers. `Ties` documents each part."""
+class RandomSource(Protocol):
+    """The source of a forecast's random numbers. `SharedShocks` documents each part."""
 
     draws: np.ndarray
     #: Whether only means are wanted, so that noise which changes no mean can be left out.
@@ -34,7 +34,7 @@ class Chance(Protocol):
     def shocks(self, sector: int, periods: int, rng: np.random.Generator) -> Array: ...
 
 
-class Ties:
+class SharedShocks:
     """Each path takes one posterior draw in all sectors, and shocks that are correlated."""
 
     is_for_means = False

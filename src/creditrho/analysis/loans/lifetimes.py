@@ -20,7 +20,7 @@ from creditrho.analysis.loans.options import LoanOptions
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.lgd_cycle import LgdFunction, lgd_function
 from creditrho.posterior.loan_level import LoanLevel
-from creditrho.posterior.record import evenly, sectors_of
+from creditrho.posterior.record import sectors_of, thinned_indices
 from creditrho.theory.vasicek import Array
 
 #: The means come in this many groups of draws, whose spread gives the Monte Carlo error.
@@ -72,7 +72,7 @@ class Lifetimes:
 
     def by_draw(self, horizon: int) -> dict[str, Array]:
         """Return curves as `means` does, for a subset of single draws with more paths each."""
-        draws = evenly(self._total, int(500 * self._effort**0.4))
+        draws = thinned_indices(self._total, int(500 * self._effort**0.4))
         return self._curves(horizon, draws, int(128 * self._effort**0.6), np.arange(len(draws)))
 
     def long_run_pds(self) -> dict[str, Array]:

@@ -10,7 +10,7 @@ from creditrho.analysis.arguments import Fits, labelled
 from creditrho.errors import InputError, list_names, warn
 from creditrho.model.parts.correlation import loading_of
 from creditrho.model.priors import Prior
-from creditrho.posterior.record import Sector, check_equations, evenly, sectors_of
+from creditrho.posterior.record import Sector, check_equations, sectors_of, thinned_indices
 from creditrho.theory.vasicek import Array
 
 # Bounds on the parameters of the loading's LogNormal and of theta's Beta. They keep a minimum
@@ -83,7 +83,7 @@ def learn_priors(fits: Fits) -> dict[str, Prior]:
 
 def _evidence(sector: Sector) -> _Evidence:
     priors, draws = sector.model.priors_for(sector.periods), sector.draws
-    chosen = evenly(len(draws["pd"]), 2000)
+    chosen = thinned_indices(len(draws["pd"]), 2000)
     rho = draws[sector.model.parts.correlation.rest][chosen]
     loading = loading_of(rho)
     if "rho" in priors:

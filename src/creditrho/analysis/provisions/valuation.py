@@ -150,7 +150,7 @@ class Valuation:
     def _of_dates(self) -> Iterator[Caution]:
         history, day, years = self.given.fit.history, self.given.day, self.lead / self.per_year
         end = period_in_words(history.periods[-1])
-        dates = f"The fit's data end in {end}, and the book is of {day and day.date()}."
+        dates = f"The fit's data end in {end}, and the book is dated {day and day.date()}."
         # The last working day of a year may be a few days before its end.
         if years < -7 / 365 or (day is not None and history.is_numbered):
             about = f"{dates} The provision takes the PDs that follow the data."

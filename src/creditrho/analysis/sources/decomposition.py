@@ -10,7 +10,7 @@ from creditrho.analysis.tables import interval_rows
 from creditrho.data.periods import period_labels
 from creditrho.errors import InputError, checked_count, list_names, warn
 from creditrho.fitting.fit import Fit
-from creditrho.posterior.record import Sector, evenly, sectors_of
+from creditrho.posterior.record import Sector, sectors_of, thinned_indices
 from creditrho.posterior.results import as_results
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
@@ -102,7 +102,9 @@ def contributions(
         loss = fit.history.rates[sector].reindex(periods).dropna()
         if loss.nunique() < 3:
             continue
-        chosen = np.ix_(evenly(len(paths["frailty"]), wanted), periods.get_indexer(loss.index))
+        chosen = np.ix_(
+            thinned_indices(len(paths["frailty"]), wanted), periods.get_indexer(loss.index)
+        )
         conditional = ConditionalLoss(loss.to_numpy())
         effects = {source: conditional.effect(path[chosen]) for source, path in paths.items()}
         effects = {"base": np.full_like(effects["frailty"], loss.mean())} | effects

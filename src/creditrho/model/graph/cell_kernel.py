@@ -25,8 +25,10 @@ type Memo = tuple[float, float, float, float, float]
 
 # A kernel is compiled only as part of the Op that calls it (ops.py). Called from Python, it runs
 # as Python, which is the way to debug one.
-kernel = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
-inlined = register_jitable(error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
+# The flags of fastmath only change the rounding. Infinities and NaN keep their meaning.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract", "arcp"}}
+kernel = register_jitable(**_OPTIONS)
+inlined = register_jitable(**_OPTIONS, forceinline=True)
 
 
 @kernel

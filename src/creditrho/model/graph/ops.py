@@ -37,6 +37,8 @@ class _KernelOp(Op):
     __props__ = ()
     body: ClassVar[Callable[..., Any]]
     output_ranks: ClassVar[tuple[int, ...]]
+    #: If set, Numba compiles this in place of `body`. It calls a copy that is compiled already.
+    stand_in: Callable[..., Any] | None = None
 
     def make_node(self, *inputs: Tensor) -> Apply:
         arrays = [pt.as_tensor(each).astype("float64") for each in inputs]
@@ -154,7 +156,7 @@ def _callable(body: Callable[..., Any], has_one_output: bool) -> Callable[..., A
 
 @register_funcify_default_op_cache_key(_KernelOp)
 def _funcify(op: _KernelOp, node: Apply, **_: Any) -> tuple[Callable[..., Any], int]:
-    call = _callable(type(op).body, len(node.outputs) == 1)
+    call = _callable(op.stand_in or type(op).body, len(node.outputs) == 1)
     # PyTensor's disk cache must not outlive a change to the kernels.
     files = [
         Path(cells.__file__),

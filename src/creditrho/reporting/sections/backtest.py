@@ -22,7 +22,7 @@ def _parts(table: pd.DataFrame, test: str = "vasicek") -> tuple[pd.DataFrame, pd
     return own[own["period"] == ""].set_index("sector"), own[own["period"] != ""]
 
 
-def is_whole(table: pd.DataFrame) -> bool:
+def is_complete(table: pd.DataFrame) -> bool:
     whole, single = _parts(table)
     return len(whole) > 0 and whole.index.is_unique and set(whole.index) == set(single["sector"])
 

@@ -109,7 +109,7 @@ def tail_and_capital(subject: Subject, book: pd.DataFrame | None) -> list[Block]
     ]
     doubts = tail_cautions(fit, names, CONFIDENCE).for_people(nouns)
     blocks += [Text(each, "caution") for each in doubts]
-    if assumed := in_words(name for name in subject.assuming("rho") if name in names):
+    if assumed := in_words(name for name in subject.mostly_prior_sectors("rho") if name in names):
         caution = (
             f"In {assumed} the correlation is mostly assumed, and the figures with uncertainty "
             "rest on the highest values that the assumption allows. They do not measure the risk."

@@ -25,7 +25,7 @@ _CAUSES = {
 _MARK = " A step marked † is within the error of the simulation."
 
 
-def is_whole_fit_change(table: pd.DataFrame) -> bool:
+def is_complete_fit_change(table: pd.DataFrame) -> bool:
     sizes = table.groupby(["sector", "parameter"]).size()
     return (
         "within_error" in table
@@ -34,7 +34,7 @@ def is_whole_fit_change(table: pd.DataFrame) -> bool:
     )
 
 
-def is_whole_provision_change(table: pd.DataFrame) -> bool:
+def is_complete_provision_change(table: pd.DataFrame) -> bool:
     return "within_error" in table and len(table) == 4 * len(of_provision.STEPS)
 
 

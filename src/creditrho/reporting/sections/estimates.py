@@ -7,7 +7,7 @@ from creditrho.analysis.tables import interval_rows
 from creditrho.model.custom_specification import Custom
 from creditrho.model.parameters import PARAMETERS
 from creditrho.posterior.pairs import PAIR_PARAMETERS
-from creditrho.posterior.record import as_shown, constants, own_names, part_names
+from creditrho.posterior.record import as_shown, constants, part_names, user_variable_names
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
 from creditrho.reporting.sections import lgd, words
 from creditrho.reporting.sections.subject import IN_FIGURES, IN_TABLES, ON_FIRST_PAGE, Subject
@@ -34,7 +34,7 @@ def estimates(subject: Subject) -> list[Block]:
     if len(fit.sectors) > ON_FIRST_PAGE:
         blocks.append(main_table(subject, names, selection))
     ours = [] if isinstance(fit.model, Custom) else [*_OTHERS, *part_names(fit)]
-    others = list(dict.fromkeys([*ours, *own_names(fit)]))
+    others = list(dict.fromkeys([*ours, *user_variable_names(fit)]))
     groups = {"Other parameters.": others}
     if fit.model.terms:
         blocks.append(

@@ -40,11 +40,11 @@ def _figures(rows: pd.DataFrame, column: str) -> str:
     return " to ".join(dict.fromkeys(f"{number(value, True)} in {name}" for value, name in both))
 
 
-def is_whole_long_run(table: pd.DataFrame) -> bool:
+def is_complete_long_run(table: pd.DataFrame) -> bool:
     return table["sector"].is_unique
 
 
-def is_whole_forecast(table: pd.DataFrame) -> bool:
+def is_complete_forecast(table: pd.DataFrame) -> bool:
     return {"rate", "mean_rate", "cumulative_pd"} <= set(table["parameter"])
 
 

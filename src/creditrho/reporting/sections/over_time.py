@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from creditrho.analysis.sources.decomposition import contributions
 from creditrho.data.history import ALL_SECTORS
 from creditrho.plot import style
-from creditrho.posterior.record import moves
+from creditrho.posterior.record import varies_over_time
 from creditrho.reporting.blocks import Block, Text
 from creditrho.reporting.panels import Legend, band, small_multiples
 from creditrho.reporting.sections import movement
@@ -22,7 +22,7 @@ def over_time(subject: Subject) -> list[Block]:
         every = f"{subject.nouns.sector}s"
         caption = f"The cycle that all {every} share, in standard deviations. Low is bad."
         blocks.append(_paths(subject, "global_factor", {ALL_SECTORS: f"All {every}"}, caption))
-    if moves(fit, "rho"):
+    if varies_over_time(fit, "rho"):
         caption = "The fitted asset correlation over time"
         caption += ", less the macroeconomic swings." if "rho_total" in fit.posterior else "."
         titles = subject.titles(subject.shown(IN_FIGURES))
@@ -43,7 +43,7 @@ def _paths(subject: Subject, parameter: str, titles: dict[str, str], caption: st
 def _sources(subject: Subject) -> list[Block]:
     fit = subject.fit
     names = [name for name in subject.shown(IN_FIGURES) if fit.history.rates[name].nunique() >= 3]
-    if not (subject.is_moving and moves(fit, "factor") and names):
+    if not (subject.is_moving and varies_over_time(fit, "factor") and names):
         return []
     table = contributions(fit, sectors=names, draws=_DRAWS)
 

@@ -13,7 +13,7 @@ from creditrho.reporting.sections.subject import IN_TABLES, Subject
 from creditrho.sampler.verdict import FAILED
 
 
-def is_whole(table: pd.DataFrame) -> bool:
+def is_complete(table: pd.DataFrame) -> bool:
     return {"coverage", "loans", "scenario"} <= set(table) and len(_whole(table)) > 0
 
 

@@ -14,7 +14,13 @@ from creditrho.fitting.fit import Fit
 from creditrho.posterior.caution_kinds import KINDS
 from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.nouns import Nouns
-from creditrho.posterior.record import constants, moves, nouns_of, own_names, sectors_of
+from creditrho.posterior.record import (
+    constants,
+    nouns_of,
+    sectors_of,
+    user_variable_names,
+    varies_over_time,
+)
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.table_facts import periods_of
 from creditrho.sampler.verdict import FAILED
@@ -69,7 +75,7 @@ class Subject:
 
     @property
     def is_moving(self) -> bool:
-        return moves(self.fit, "pd") or moves(self.fit, "rho")
+        return varies_over_time(self.fit, "pd") or varies_over_time(self.fit, "rho")
 
     @cached_property
     def verdicts(self) -> pd.DataFrame:
@@ -98,7 +104,7 @@ class Subject:
         """The long-run pd and rho, and theta if there is one; a column for each sector."""
         fit, found = self.fit, {}
         for name in constants(fit, ["pd", "rho", "theta"]):
-            if "sector" in fit.posterior[name].dims and name not in own_names(fit):
+            if "sector" in fit.posterior[name].dims and name not in user_variable_names(fit):
                 found[name] = fit.posterior[name].values.reshape(-1, len(fit.sectors))
         if self.is_moving or "rho_total" in fit.posterior or fit.model.has_own_long_run:
             pds, rhos = np.transpose([sector.long_run() for sector in sectors_of(fit)], (1, 2, 0))
@@ -115,7 +121,7 @@ class Subject:
             for name, each in self.draws.items()
         }
 
-    def assuming(self, parameter: str) -> list[str]:
+    def mostly_prior_sectors(self, parameter: str) -> list[str]:
         """Return the sectors in which this parameter's posterior is mostly its prior."""
         return [e.sector for e in self.fit.cautions.of_kind("mostly prior") if e.about == parameter]
 

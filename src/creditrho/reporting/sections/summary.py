@@ -6,7 +6,7 @@ import pandas as pd
 from creditrho.data.periods import describe_span
 from creditrho.data.time_basis import FREQUENCY_NAMES
 from creditrho.posterior.display import number
-from creditrho.posterior.record import moves
+from creditrho.posterior.record import varies_over_time
 from creditrho.reporting.blocks import Block, Table, Text, by_sector
 from creditrho.reporting.sections import cautions, movement, overview, words
 from creditrho.reporting.sections.subject import ON_FIRST_PAGE, Subject
@@ -84,13 +84,15 @@ def _findings(subject: Subject) -> list[str]:
         leader = rhos.columns[leads.argmax()]
         sentences[-1] += (
             f" It is highest in {leader} with probability {words.chance(leads.max())}."
-            if leads.max() > 0.5 and leader not in subject.assuming("rho")
+            if leads.max() > 0.5 and leader not in subject.mostly_prior_sectors("rho")
             else f" The data do not show which {subject.nouns.sector}'s is highest."
         )
-    if "theta" in subject.main and not set(subject.trusted) <= set(subject.assuming("theta")):
+    if "theta" in subject.main and not set(subject.trusted) <= set(
+        subject.mostly_prior_sectors("theta")
+    ):
         name = "The persistence of good and bad times, from 0 (none) to 1,"
         sentences.append(_span(subject, "theta", name))
-    if moves(subject.fit, "rho"):
+    if varies_over_time(subject.fit, "rho"):
         sentences.append(movement.finding(subject))
     return sentences
 

@@ -13,7 +13,7 @@ import numpy as np
 from filelock import FileLock
 
 from creditrho.files import cache_folder, keep_in_cache
-from creditrho.sampler.compiled.machine_code import CompiledModel, MachineCode, processor
+from creditrho.sampler.compiled.machine_code import SYMBOLS, CompiledModel, MachineCode, processor
 from creditrho.sampler.toolchain import compiling, user_settings
 from creditrho.sampler.versions import library_versions
 
@@ -49,18 +49,26 @@ def compiled_model(on_compile: Callable[[], object], has_moves: bool = False) ->
         if code := _read(path):
             return code
         on_compile()
-        with compiling():
-            from creditrho.sampler.compiled.compiler import compile_model
-
-            code = compile_model(has_moves)
+        code = _compile(has_moves)
         keep_in_cache(path, _pack(code), "every run compiles its model again")
         return code
+
+
+def _compile(has_moves: bool) -> CompiledModel:
+    with compiling():
+        from creditrho.sampler.compiled.kernels import being_compiled
+
+        with being_compiled(has_moves) as kernels:
+            # Importing PyMC takes seconds, in which the kernels are being compiled.
+            from creditrho.sampler.compiled.compiler import compile_model
+
+            return compile_model(has_moves, kernels)
 
 
 def _pack(code: CompiledModel) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for function in code.functions:
+        for function in (*code.functions, *code.kernels):
             archive.writestr(function.symbol, function.object_code)
         archive.writestr(_AT_PROBE, code.at_probe.tobytes())
     return hashlib.sha256(buffer.getvalue()).digest() + buffer.getvalue()
@@ -76,4 +84,5 @@ def _read(path: Path) -> CompiledModel | None:
         return None
     with zipfile.ZipFile(io.BytesIO(content[32:])) as archive:
         functions = [MachineCode(name, archive.read(name)) for name in archive.namelist()[:-1]]
-        return CompiledModel(functions, np.frombuffer(archive.read(_AT_PROBE)))
+        at_probe, count = np.frombuffer(archive.read(_AT_PROBE)), len(SYMBOLS)
+        return CompiledModel(functions[:count], at_probe, functions[count:])

@@ -3,6 +3,7 @@
 import ctypes
 import threading
 from collections.abc import Callable, Hashable, Iterable
+from functools import cache
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from creditrho.errors import SamplingError
 from creditrho.model.probe import probe, probe_point
 from creditrho.model.problem import Problem
 from creditrho.sampler.compiled.code_cache import compiled_model
-from creditrho.sampler.compiled.machine_code import LoadedFunction
+from creditrho.sampler.compiled.machine_code import LoadedFunction, link
 from creditrho.sampler.compiled.nutpie_core import run_chains
 from creditrho.sampler.limits import Limit
 from creditrho.sampler.settings import Effort, Settings
@@ -76,15 +77,17 @@ def functions_for(
     problem: Problem, on_compile: Callable[[], object] = lambda: None
 ) -> list[LoadedFunction]:
     """Code with users' parts in it is kept for as long as the process, and never on disk."""
+    on_compile = cache(on_compile)
+    built_in = loaded(on_compile, problem.has_moves)
     if not problem.needs_own_code:
-        return loaded(on_compile, problem.has_moves)
+        return built_in
     with _lock:
         if (key := problem.code_key) not in _loaded:
             on_compile()
             with compiling():
                 from creditrho.sampler.compiled.compiler import compile_problem
 
-                _loaded[key] = compile_problem(problem)[1]
+                _loaded[key] = compile_problem(problem)
         return _loaded[key]
 
 
@@ -92,9 +95,13 @@ def loaded(
     on_compile: Callable[[], object] = lambda: None, has_moves: bool = False
 ) -> list[LoadedFunction]:
     """Return the compiled functions, once they have given PyTensor's own results on the probe."""
+    if has_moves:
+        # The migration model calls the usual kernels too.
+        loaded(on_compile)
     with _lock:
         if has_moves not in _loaded:
             code, problem = compiled_model(on_compile, has_moves), probe(has_moves)
+            link(code.kernels)
             functions = [LoadedFunction(each) for each in code.functions]
             target, point = CompiledTarget(problem, functions), np.hstack(probe_point(problem))
             found = np.hstack([*target.logp_and_gradient(point), target.evaluate(point)[1]])
