@@ -47,8 +47,8 @@ def test_every_figure_is_labelled(moving_fit, static_fit, joint_fit, migration_f
         "pit": (static_fit, "business"),
         "autocorrelation": (static_fit, "business"),
     }
-    book = cr.read_book("example:book").query("sector == 'business'").head(3)
-    book = book[["sector", "ead", "lgd"]].assign(loan=[1, 2, 3], stage=1, maturity=1, eir=0)
+    book = pd.DataFrame({"loan": [1], "sector": "business", "ead": 100, "lgd": 0.4})
+    book = book.assign(stage=1, maturity=1, eir=0)
     side = {"book": book, "fit": thinned(static_fit)}
     with quietly():
         calls["provision_change"] = (cr.analysis.provision_change(side, side),)
