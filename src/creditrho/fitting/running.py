@@ -35,7 +35,7 @@ from creditrho.sampler.verdict import FAILED, LEFT_OUT, Verdict
 from creditrho.sampler.versions import library_versions
 
 _COMPILING = (
-    "Compiling the model to machine code, which can take a minute. That happens once: the code is "
+    "Compiling the model to machine code, which takes a while. That happens once: the code is "
     "kept on this machine, and serves any data, priors and built-in parts."
 )
 _COMPILING_PARTS = (

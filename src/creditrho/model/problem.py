@@ -55,7 +55,6 @@ class Problem:
         self.size_priors = [series.size_prior for series in sectors if series.size_prior]
         self.further = FurtherParameters(specification, first)
         #: Whether the factor or the correlation is a user's, so that the kernel cannot be used.
-        self.is_derived = specification.has_users_dynamics
         own = {*specification.parts.calendar.default_priors(), *specification.users_names}
         priors = {n: p for n, p in specification.priors_for(first.periods).items() if n not in own}
         self.slope_priors = [priors.pop(f"beta[{term}]") for term in specification.terms]
@@ -120,7 +119,7 @@ class Problem:
     @property
     def needs_own_code(self) -> bool:
         """Whether users' parts have to be compiled, so that the usual machine code will not do."""
-        return self.is_derived or bool(self.further.curved.parts)
+        return self.specification.has_users_dynamics or bool(self.further.curved.parts)
 
     @property
     def code_key(self) -> Hashable:
@@ -137,7 +136,7 @@ class Problem:
             calendar[0],
             calendar[-1],
         )
-        has_latents = self.is_derived and len(self.start["latent"]) > 0
+        has_latents = self.specification.has_users_dynamics and len(self.start["latent"]) > 0
         return *users, built_in, layout, self.has_moves, has_latents
 
     @property

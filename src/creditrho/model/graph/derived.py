@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 
 from creditrho.model import cells as c
 from creditrho.model.graph.ops import Tensor
-from creditrho.model.graph.recursions import by_period, next_shift, path_log_density
+from creditrho.model.graph.recursions import by_period, next_shift, path_log_density, probit_of
 from creditrho.model.graph.variables import PYTENSOR
 from creditrho.model.parts.bases import Values
 from creditrho.model.specification import Parts
@@ -56,7 +56,7 @@ def latent_history(
         loading = p["loading"] * pt.exp(shift / 2)
         # The probit is a level plus a scale times the rise, which is the shock negated.
         scale = loading * sd
-        distance = (centre - h * pt.sqrt(1 + loading**2) + loading * mean) / scale
+        distance = (centre - probit_of(loading, h, mean)) / scale
         variance = (1 - is_exact) / (1 + scale**2 * precision)
         spread = pt.sqrt(variance + is_exact)
         # A censored cell's rise is its latent while the limit is far, and else lies just beyond it.
@@ -75,7 +75,7 @@ def latent_history(
         step, p, rows, max(parts.factor.order, parts.correlation.order)
     )
     loading = p["loading"] * pt.exp(shift / 2)
-    probit = threshold * pt.sqrt(1 + loading**2) - loading * factor
+    probit = probit_of(loading, threshold, factor)
     # The latents have a standard normal prior in the sampled model, which is divided out here.
     terms = pm.logp(parts.factor.shock(p), -rise, warn_rvs=False) + pt.log(slope) + latents**2 / 2
     terms += (

@@ -50,6 +50,11 @@ def by_period(
     return [pt.concatenate(pair) for pair in zip(heads, tails, strict=True)]
 
 
+def probit_of(loading: Tensor, threshold: Tensor, factor: Tensor) -> Tensor:
+    """(h − √ρ f) / √(1 − ρ), in a form that stays finite as ρ nears 1."""
+    return threshold * pt.sqrt(1 + loading**2) - loading * factor
+
+
 def next_shift(law: CorrelationLaw, p: Values, last: Tensor, past: list[Tensor]) -> Tensor:
     return law.shift(p, last, past[-law.order :], PYTENSOR) if past else pt.zeros((), "float64")
 

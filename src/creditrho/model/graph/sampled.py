@@ -80,7 +80,7 @@ def _history(
         )
         places = data["places"][:: len(problem.sectors), 0].astype("int64")
         effects = pt.as_tensor(every + np.zeros((len(problem.sectors), 1))).T[places].ravel()
-    if not problem.is_derived:
+    if not problem.specification.has_users_dynamics:
         return HistoryWeight()(settings, latent, effects, design, data["observations"], cells)[:2]
     threshold = Thresholds()(settings, design, cells) + (effects if curved else 0)
     names = ("theta", "momentum", "loading", "a1", "a2", "phi", "obligors")

@@ -12,15 +12,16 @@ from creditrho.model.cycles import of_cycle
 from creditrho.model.graph.fit_draws import not_predictive, take_draws_of
 from creditrho.model.graph.named import add_reported, empty_model, own_theta
 from creditrho.model.graph.ops import Tensor
+from creditrho.model.graph.recursions import probit_of
 from creditrho.model.parts.factor import AR1
 from creditrho.model.plain.pieces import (
     FactorPaths,
     dimension,
+    dynamics,
     loadings,
     named_paths,
     observe_pools,
     observe_rates,
-    probit_of,
     threshold_of,
     variable,
 )
@@ -86,8 +87,7 @@ def _cycle(problem: Problem, sampled: Values) -> Values:
     specification, ones = problem.specification, pt.ones(len(problem.sectors))
     parts = specification.parts
     share = sampled.get("global_loading", parts.dependence.weights[0] * ones)
-    names = parts.factor.default_priors() | parts.correlation.default_priors()
-    values: Values = {name: sampled[name] for name in (*names, "own_theta") if name in sampled}
+    values = dynamics(specification, sampled)
     values["noise"] = sampled.get("noise", 0 * ones)
     values |= {"share": share, "weight": pt.sqrt(1 - share**2)}
     between = pt.outer(share, share) + pt.diag(1 - share**2)

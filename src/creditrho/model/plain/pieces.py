@@ -164,9 +164,11 @@ def named_paths(specification: Specification, loading: Tensor, factor: Tensor) -
     return {"factor": factor} | moving
 
 
-def probit_of(loading: Tensor, threshold: Tensor, factor: Tensor) -> Tensor:
-    """(h − √ρ f) / √(1 − ρ), in a form that stays finite as ρ nears 1."""
-    return threshold * pt.sqrt(1 + loading**2) - loading * factor
+def dynamics(specification: Specification, sampled: Values) -> Values:
+    """Return the sampled parameters of the factor and of the correlation."""
+    parts = specification.parts
+    names = parts.factor.default_priors() | parts.correlation.default_priors()
+    return {name: sampled[name] for name in (*names, "own_theta") if name in sampled}
 
 
 def threshold_of(problem: Problem, sampled: Values) -> Tensor:

@@ -11,17 +11,18 @@ from creditrho.model.graph.distribution import Vasicek
 from creditrho.model.graph.fit_draws import take_draws_of
 from creditrho.model.graph.named import add_reported, empty_model
 from creditrho.model.graph.ops import Tensor
+from creditrho.model.graph.recursions import probit_of
 from creditrho.model.observing.rates import Rates
 from creditrho.model.parameters import parameter
 from creditrho.model.parts.correlation import loading_of
 from creditrho.model.plain.pieces import (
     FactorPaths,
     dimension,
+    dynamics,
     loadings,
     named_paths,
     observe_pools,
     observe_rates,
-    probit_of,
     threshold_of,
     variable,
 )
@@ -39,7 +40,9 @@ def build(problem: Problem, nested: bool = False) -> pm.Model:
         threshold = threshold_of(problem, sampled)
         if not isinstance(series, Rates):
             paths = _binomial(problem, sampled, threshold, period)
-        elif problem.is_derived or any(part.has_memory for part in specification.parts):
+        elif specification.has_users_dynamics or any(
+            part.has_memory for part in specification.parts
+        ):
             paths = _dependent_rates(specification, series, sampled, threshold)
         else:
             paths = _independent_rates(series, sampled, threshold, period)
@@ -81,15 +84,6 @@ def _factor(loading: Tensor, threshold: Tensor, probit: Tensor) -> Tensor:
     return (threshold * pt.sqrt(1 + loading**2) - probit) / loading
 
 
-def _dynamics(specification: Specification, sampled: Values) -> Values:
-    """Return the parameters of the factor and of the correlation."""
-    parts = specification.parts
-    return {
-        name: sampled[name]
-        for name in parts.factor.default_priors() | parts.correlation.default_priors()
-    }
-
-
 def _binomial(problem: Problem, sampled: Values, threshold: Tensor, period: str) -> Values:
     specification, series, seen = (
         problem.specification,
@@ -102,7 +96,7 @@ def _binomial(problem: Problem, sampled: Values, threshold: Tensor, period: str)
         )
     else:
         factor = pm.Normal("factor", dims=period)
-    loading = loadings(specification, _dynamics(specification, sampled), [factor], len(seen))
+    loading = loadings(specification, dynamics(specification, sampled), [factor], len(seen))
     pds = pm.math.invprobit(probit_of(loading, threshold, factor))[seen]
     dims = period if seen.all() else dimension("observed", period_labels(series.periods[seen]))
     if not series.has_counts:
@@ -138,7 +132,7 @@ def _independent_rates(series: Rates, sampled: Values, threshold: Tensor, period
 def _dependent_rates(
     specification: Specification, series: Rates, sampled: Values, threshold: Tensor
 ) -> Values:
-    names, length = list(_dynamics(specification, sampled)), len(series.periods)
+    names, length = list(dynamics(specification, sampled)), len(series.periods)
     law = FactorPaths(specification.parts.factor, (length,))
 
     def implied(probit: Tensor, h: Tensor, values: Values) -> tuple[Tensor, Tensor]:
