@@ -161,7 +161,9 @@ def two_year_ends(rng: np.random.Generator) -> list[pd.DataFrame]:
     places = kept["grade"].map(list(GRADES).index) + steps
     kept["grade"] = np.array([*GRADES])[places.clip(0, len(GRADES) - 1)]
     kept["pd"] = scored(kept).where(steps != 0, kept["pd"])
-    kept["stage"] = np.select([rng.random(len(kept)) < kept["pd"], steps > 0, steps < 0], [3, 2, 1], kept["stage"])
+    kept["stage"] = np.select(
+        [rng.random(len(kept)) < kept["pd"], steps > 0, steps < 0], [3, 2, 1], kept["stage"]
+    )
     new = staged_loans(rng, 100).assign(pd=scored, stage=1, loan=np.arange(601, 701))
     second = pd.concat([kept, new]).round({"ead": 0, "maturity": 2})
     return [first.assign(reporting_date="2023-12-31"), second.assign(reporting_date="2024-12-31")]

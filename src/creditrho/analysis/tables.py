@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from creditrho.arrays import Array
 from creditrho.errors import InputError
 from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.printing import Printable, as_html, paragraph
-from creditrho.theory.vasicek import Array
 
 
 class Tables(Printable, Mapping[str, pd.DataFrame]):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.classical import likelihood
 from creditrho.classical.newton import derivatives, maximise
 from creditrho.classical.rows import NO_MAXIMUM, Row, delta_rows, to_table
@@ -24,7 +25,6 @@ from creditrho.reading.histories.read import read
 from creditrho.reading.macro.read import MacroSource, macro_for_terms
 from creditrho.reading.tables.sources import Source
 from creditrho.theory import vasicek
-from creditrho.theory.vasicek import Array
 
 _APPROXIMATE = "approximate: censored or missing periods enter the recursion by their expectation"
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from creditrho.arrays import Array
 from creditrho.classical import moments
 from creditrho.classical.any_model import common_factor_rows, model_rows
 from creditrho.classical.prudent import PRUDENT, prudent_rows
@@ -31,7 +32,6 @@ from creditrho.randomness import stream
 from creditrho.reading.histories.read import read_history
 from creditrho.reading.tables.sources import Source
 from creditrho.theory import vasicek
-from creditrho.theory.vasicek import Array
 
 _MOMENT_METHODS = {
     "moments": moments.moments,

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
+from creditrho.arrays import Array
 from creditrho.model.cells import ABOVE, BELOW, COUNT, EXACT, MISSING
 from creditrho.model.density import log_density
 from creditrho.model.process import Parameters, Process
@@ -10,7 +11,6 @@ from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.theory import binomial
 from creditrho.theory.binomial import LOG_SQRT_2PI
-from creditrho.theory.vasicek import Array
 
 #: The filter's grid resolves the factor's innovations up to this theta.
 MOST_THETA = 0.98

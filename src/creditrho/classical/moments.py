@@ -6,8 +6,8 @@ A rho of 0 is a boundary estimate; NaN means that the equation has no root.
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
+from creditrho.arrays import Array
 from creditrho.theory.correlation import default_covariance
-from creditrho.theory.vasicek import Array
 
 _MOST = 0.9999
 

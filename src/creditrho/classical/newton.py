@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 #: Takes points shaped (problem, parameter) and which problem each belongs to.
 type Objective = Callable[[Array, np.ndarray], Array]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betaincinv, ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.classical.rows import Row
 from creditrho.data.grades import grade_order, is_agency_grade
 from creditrho.data.history import History
@@ -14,7 +15,6 @@ from creditrho.errors import InputError, list_names, warn
 from creditrho.remedies import remedy
 from creditrho.theory.default_count import period_tail
 from creditrho.theory.default_sum import MOST_THETA, DefaultSum
-from creditrho.theory.vasicek import Array
 
 PRUDENT = "most-prudent"
 ONE_SIDED = "one-sided"

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from creditrho.arrays import Array
 from creditrho.classical.newton import STEP, Objective, derivatives
 from creditrho.posterior.results import as_results
-from creditrho.theory.vasicek import Array
 
 BOUNDARY = "on the boundary"
 NO_ROOT = "no root"

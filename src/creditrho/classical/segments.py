@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.classical.estimates import estimate
 from creditrho.classical.moments import matching_correlation
 from creditrho.classical.rows import BOUNDARY, NO_ROOT
@@ -15,7 +16,7 @@ from creditrho.data.periods import period_label
 from creditrho.errors import InputError
 from creditrho.reading.histories.read import read
 from creditrho.reading.tables.sources import Source
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import conditional_probit
 
 _FACTOR_GRID = np.linspace(-6, 6, 241)
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.classical import likelihood
 from creditrho.classical.newton import maximise
 from creditrho.model.cells import EXACT
 from creditrho.model.series import Series
-from creditrho.theory.vasicek import Array
 
 #: A loading below this is reported as a correlation of 0.
 LEAST_LOADING = 2e-3

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 type Frequency = Literal["Y", "Q", "M"]
 type Horizon = Literal["year", "period", "assumed"]

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 _SUM = r"(?:sub-? ?|grand )?(?:totals?|totale|totaal|sum|summe|gesamt|insgesamt|ensemble|overall)"
 _PARTS = r"grades|ratings|rated|sectors|segments|loans|obligors|portfolios?|book|exposures?|classes"

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.data.periods import describe_periods, period_labels
 from creditrho.data.time_basis import FREQUENCY_NAMES, TimeBasis
 from creditrho.errors import InputError, list_names
 from creditrho.notes import Note, doubt
-from creditrho.theory.vasicek import Array
 
 
 def yearly_fields(

@@ -6,6 +6,7 @@ import xarray as xr
 from scipy import stats
 from scipy.special import ndtri
 
+from creditrho.arrays import Array
 from creditrho.data.history import History
 from creditrho.data.periods import period_labels
 from creditrho.data.terms import Term
@@ -22,7 +23,7 @@ from creditrho.model.stationary import with_mean_pd
 from creditrho.posterior.assembly import Assembly
 from creditrho.posterior.pairs import PAIR_PARAMETERS
 from creditrho.randomness import stream
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import conditional_probit
 
 
 def as_model_reports(

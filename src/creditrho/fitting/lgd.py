@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.model import lgd as tie
 from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.lgd_cycle import refuse_losses
@@ -23,7 +24,6 @@ from creditrho.sampler.convergence import convergence
 from creditrho.sampler.toolchain import compiling
 from creditrho.sampler.verdict import FAILED, Verdict
 from creditrho.theory.basel import CONFIDENCE
-from creditrho.theory.vasicek import Array
 
 NAMES = (*tie.PRIORS, "lgd_downturn")
 _CHAINS, _REASON = 4, "the LGD regression: "

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from creditrho.arrays import Array
 from creditrho.model import slots
 from creditrho.model.priors import Prior, as_slot
-from creditrho.theory.vasicek import Array
 
 
 class SlotTable:

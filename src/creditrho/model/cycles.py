@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model.cells import EXACT
 from creditrho.model.parts.bases import Values
 from creditrho.model.parts.factor import AR1, FactorLaw
@@ -16,7 +17,7 @@ from creditrho.model.parts.part import NUMPY
 from creditrho.model.process import thresholds
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import conditional_probit
 
 
 def factor_paths(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model.process import Parameters, Process, thresholds
 from creditrho.model.series import Series
 from creditrho.model.shock import Shock
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array
 
 _NORMAL = Shock()
 

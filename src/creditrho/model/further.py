@@ -7,12 +7,12 @@ slope, which gives it a prior. Its column of the design is its effect if that is
 import numpy as np
 from scipy.linalg import block_diag
 
+from creditrho.arrays import Array
 from creditrho.model.coordinates import Coordinates
 from creditrho.model.parts.calendar import Calendar, DatedEffect
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array
 
 
 class FurtherParameters:

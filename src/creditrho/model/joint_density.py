@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from creditrho.arrays import Array
 from creditrho.model.cells import EXACT
 from creditrho.model.cycles import factor_cycles, noise_theta, systematic_probit
 from creditrho.model.density import log_density
@@ -19,7 +20,6 @@ from creditrho.model.parts.dependence import correlation_root
 from creditrho.model.process import Parameters, Process, thresholds
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array
 
 
 class _Moments(NamedTuple):

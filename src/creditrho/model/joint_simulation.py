@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, ndtri
 
+from creditrho.arrays import Array
 from creditrho.errors import InputError
 from creditrho.model import slots
 from creditrho.model.cycles import factor_paths
@@ -15,7 +16,6 @@ from creditrho.model.problem import Problem
 from creditrho.model.series import Series
 from creditrho.model.simulation import checked_value, given_parameters, prior_draws, tied_shocks
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array
 
 _ONE_FOR_ALL = ("theta", "momentum", "global_theta", "theta_spread", "factor_correlation")
 

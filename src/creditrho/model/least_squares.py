@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
+from creditrho.arrays import Array
 from creditrho.model.memory import standardised_terms
 from creditrho.model.parts.part import NUMPY
 from creditrho.model.series import Series
-from creditrho.theory.vasicek import Array
 
 type Rough = tuple[dict[str, float], Array, Array]
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model.parameters import default_priors
-from creditrho.theory.vasicek import Array
 
 #: The prior named `lgd_mean` is that of a.
 PRIORS = default_priors("lgd_mean", "lgd_slope", "lgd_noise")

@@ -16,8 +16,8 @@ With z the coordinates, sector k's unconstrained loading is
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.model.series import Series
-from creditrho.theory.vasicek import Array
 
 #: The columns of a sector whose coordinate is its unconstrained loading already.
 UNCHANGED = (0.0, 1.0, 0.0, 0.0, 0.0)

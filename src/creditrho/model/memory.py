@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model.series import Series
-from creditrho.theory.vasicek import Array
 
 
 def fading_mean(memory: Any, values: Array) -> Array:

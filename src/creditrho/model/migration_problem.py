@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import stats
 
+from creditrho.arrays import Array
 from creditrho.data.migrations import Migrations
 from creditrho.errors import InputError, list_names
 from creditrho.model import slots
@@ -13,7 +14,6 @@ from creditrho.model.parts.part import NUMPY
 from creditrho.model.problem import Problem
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array
 
 
 class MigrationProblem(Problem):

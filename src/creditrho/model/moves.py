@@ -15,6 +15,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import unknown_name
 from creditrho.model.parameters import default_priors, parameter
@@ -22,7 +23,7 @@ from creditrho.model.parts.threshold import levels
 from creditrho.model.priors import Prior, root_of
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import conditional_probit
 
 type Withdrawn = Literal["adjust", "leave"]
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.data.history import MIN_PERIODS, History
 from creditrho.data.periods import describe_periods, describe_span
 from creditrho.data.terms import Term, term_values
@@ -17,7 +18,6 @@ from creditrho.model.observing.rates import Rates
 from creditrho.model.parts.part import for_sector
 from creditrho.model.series import Series, UnusableSector
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array
 
 
 def observe(history: History, sector: str, specification: Specification, rows: slice) -> Series:

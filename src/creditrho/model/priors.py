@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from creditrho.arrays import Array
 from creditrho.errors import InputError, unknown_name
 from creditrho.model import slots
-from creditrho.theory.vasicek import Array
 
 
 class _Family(NamedTuple):

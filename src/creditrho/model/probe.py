@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.model.cells import COUNT
 from creditrho.model.migration_problem import MigrationProblem
 from creditrho.model.observing.counts import Counts
@@ -10,7 +11,6 @@ from creditrho.model.parts.factor import AR1
 from creditrho.model.problem import Problem
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array
 
 
 class _Joint(Specification):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, log_ndtr, logit, ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.errors import InputError
 from creditrho.model import slots
 from creditrho.model.cells import EXACT, KIND, MISSING
@@ -24,7 +25,6 @@ from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.model.stationary import with_mean_pd
-from creditrho.theory.vasicek import Array
 
 MOST_FREE_SECTORS = 50
 #: A mean probit with less binomial variance than this rests on some hundred defaults.

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from creditrho.arrays import Array
 from creditrho.model.parts.correlation import loading_of
 from creditrho.model.parts.part import NUMPY
 from creditrho.model.parts.threshold import levels
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array
 
 type Parameters = Mapping[str, Array]
 

@@ -9,12 +9,12 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.data.periods import describe_span, period_label
 from creditrho.errors import InputError
 from creditrho.model.cells import CENTRE, EXACT, MISSING, PRECISION
 from creditrho.model.priors import Prior
 from creditrho.model.shock import Shock
-from creditrho.theory.vasicek import Array
 
 
 class UnusableSector(InputError):

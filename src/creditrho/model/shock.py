@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 #: Shocks are tabulated at the sinh of these, which is fine near 0 and reaches far into the tails.
 _NODES = np.linspace(-10, 10, 801)

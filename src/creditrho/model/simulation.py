@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from creditrho.arrays import Array
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.cycles import new_factor, with_noise
 from creditrho.model.parameters import is_known, marked, parameter
@@ -17,7 +18,6 @@ from creditrho.model.parts.dependence import correlation_root
 from creditrho.model.process import Parameters, Process, thresholds
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array
 
 
 def prior_draws(

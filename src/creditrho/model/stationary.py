@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
+from creditrho.arrays import Array
 from creditrho.model.cycles import factor_paths
 from creditrho.model.parts.part import NUMPY
 from creditrho.model.parts.threshold import levels
@@ -11,7 +12,7 @@ from creditrho.model.process import Parameters
 from creditrho.model.series import Series
 from creditrho.model.shock import alike, look_up
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import conditional_probit
 
 #: The normal scores at which the distribution is tabulated.
 _SCORES = np.linspace(-8, 8, 161)

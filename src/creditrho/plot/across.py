@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator
 from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
 from creditrho.analysis.capital.regulatory import Classes
 from creditrho.analysis.comparing.sectors import Scale, compare_sectors
+from creditrho.arrays import Array
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
 from creditrho.plot import style
@@ -21,7 +22,6 @@ from creditrho.posterior.record import Sector, as_shown, mean_over_time, nouns_o
 from creditrho.posterior.summary import is_share, summarise
 from creditrho.sampler.verdict import FAILED
 from creditrho.theory.basel import basel_correlation
-from creditrho.theory.vasicek import Array
 
 _MARKERS = "os^vP*X"
 _MOST_CONTRASTS = 120

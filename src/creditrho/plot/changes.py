@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
+from creditrho.arrays import Array
 from creditrho.data.history import TOTAL
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.parameters import marked
@@ -15,7 +16,6 @@ from creditrho.posterior.display import money_unit, number
 from creditrho.posterior.summary import is_share
 from creditrho.posterior.table_facts import is_kind, nouns_in
 from creditrho.sampler.verdict import FAILED
-from creditrho.theory.vasicek import Array
 
 
 def fit_change(

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from scipy import ndimage, stats
 
 from creditrho.analysis.arguments import FitSource, as_fit
+from creditrho.arrays import Array
 from creditrho.errors import InputError, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.model.joint_simulation import draws_from_prior
@@ -24,7 +25,6 @@ from creditrho.posterior.record import (
 )
 from creditrho.randomness import stream
 from creditrho.theory import basel, basel_correlation, risk_weight, vasicek
-from creditrho.theory.vasicek import Array
 
 _CURVES = ("corporate", "sme", "financial", "hvcre", "mortgage", "qrre", "other_retail")
 

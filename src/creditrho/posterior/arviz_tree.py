@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from creditrho.arrays import Array
 from creditrho.data.history import History
 from creditrho.data.periods import period_labels
 from creditrho.model.density import pointwise_log_likelihood
@@ -16,7 +17,6 @@ from creditrho.posterior.assembly import DRAW_DIMS, Assembly
 from creditrho.posterior.pairs import stored
 from creditrho.posterior.predictive import replicates
 from creditrho.posterior.record import Record, sectors_of
-from creditrho.theory.vasicek import Array
 
 _LABELS = ("sector", "period")
 

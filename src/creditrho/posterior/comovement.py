@@ -10,11 +10,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
+from creditrho.arrays import Array
 from creditrho.posterior.cautions import Caution
 from creditrho.posterior.predictive import replicated_histories
 from creditrho.posterior.record import Record
 from creditrho.remedies import remedy
-from creditrho.theory.vasicek import Array
 
 _REPLICATES = 400
 #: The chance of a caution for any pair of a right model is at most about this.
@@ -32,7 +32,9 @@ def misjudged_pairs(fit: Record) -> Iterator[Caution]:
     for sector, drawn in replicated_histories(fit, "pairs", _REPLICATES):
         series = sector.series
         rates = np.vstack([series.rates, drawn["rate"]])
-        if (series.rates[series.observed] > 0).any() and len(series.periods) >= 2 * year:
+        # With defaults in only a few periods, a correlation turns on one or two coincidences.
+        has_defaults = (series.rates[series.observed] > 0).sum() >= _LEAST_YEARS
+        if has_defaults and len(series.periods) >= 2 * year:
             names.append(sector.name)
             changes.append(_one_year_changes(np.where(series.observed, rates, np.nan), year))
     if len(names) < 2:

@@ -10,12 +10,12 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
+from creditrho.arrays import Array
 from creditrho.data.history import History
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.posterior.long_run_rate import LongRunRate
 from creditrho.posterior.record import Record, Sector
 from creditrho.remedies import remedy
-from creditrho.theory.vasicek import Array
 
 type LgdCycle = Literal["frye-jacobs", "fit"] | None
 #: It takes the positions of some draws, and the probit PDs of the loan and of its sector in those

@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.model.parts.calendar import year_after
 from creditrho.model.parts.part import NUMPY
 from creditrho.model.parts.threshold import levels
 from creditrho.posterior.long_run_rate import LongRunRate, long_run_rate
 from creditrho.posterior.record import Sector
-from creditrho.theory.vasicek import Array
 
 _ALMOST_ONE = 1 - 1e-12
 

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.model.parts.users import UsersFactor
 from creditrho.model.stationary import Stationary
 from creditrho.posterior.record import Sector
 from creditrho.theory import mixture, vasicek
-from creditrho.theory.vasicek import Array
 
 
 class LongRunRate:

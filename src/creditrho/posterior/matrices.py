@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.data.migrations import DEFAULT, WITHDRAWN, Migrations
 from creditrho.data.periods import PeriodLike, period_label, period_labels
 from creditrho.errors import InputError
@@ -12,7 +13,7 @@ from creditrho.posterior.record import Record, Sector, flattened, sectors_of
 from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import conditional_probit
 
 
 def migrations_of(fit: Record) -> Migrations:

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model.series import Series
 from creditrho.posterior.cautions import Caution
-from creditrho.theory.vasicek import Array
 
 # A statistic is far outside if few replicates reach it; or if some do, but it is several times off.
 _FEW, _SOME, _SEVERAL = 0.0025, 0.05, 4

@@ -14,11 +14,11 @@ from scipy.special import ndtr, ndtri
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from creditrho.arrays import Array
 from creditrho.model.series import in_long_run
 from creditrho.model.specification import Specification
 from creditrho.sampler.convergence import STATISTICS, convergence
 from creditrho.theory.correlation import default_correlation
-from creditrho.theory.vasicek import Array
 
 PAIR_PARAMETERS = ("factor_correlation", "asset_correlation", "default_correlation")
 _MARK = "made_on_request"

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model.cycles import factor_onwards, shown_noise, with_noise
 from creditrho.model.process import Parameters, continued
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.posterior.record import Sector
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import conditional_probit
 
 
 def paths_ahead(

@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
+from creditrho.arrays import Array
 from creditrho.model.density import one_step_probits
 from creditrho.model.observing.pool import Pool
 from creditrho.model.simulation import new_paths, tied_shocks
 from creditrho.posterior.assembly import Assembly
 from creditrho.posterior.record import Record, Sector, sectors_of, thinned_indices
 from creditrho.randomness import stream
-from creditrho.theory.vasicek import Array
 
 
 def posterior_predictive(fit: Record, seed: int) -> xr.Dataset:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from scipy.special import ndtr
 
+from creditrho.arrays import Array
 from creditrho.model.parameters import marked, parameter
 from creditrho.model.priors import Prior
 from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import Sector
 from creditrho.remedies import remedy
-from creditrho.theory.vasicek import Array
 
 
 def kept_variance(draws: Array, prior: Prior) -> float:

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
+from creditrho.arrays import Array
 from creditrho.data.history import History
 from creditrho.data.migrations import Migrations
 from creditrho.data.periods import period_label
@@ -27,7 +28,6 @@ from creditrho.posterior.cautions import Cautions
 from creditrho.posterior.nouns import Nouns
 from creditrho.posterior.pairs import stored, with_pair_diagnostics, with_pairs
 from creditrho.sampler.verdict import FAILED
-from creditrho.theory.vasicek import Array
 
 #: The names by which analyses read the draws of a model whose equations they do not know.
 _READ_FROM_ANY_MODEL = (

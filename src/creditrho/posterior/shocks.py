@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.model.cycles import surprises
 from creditrho.posterior.record import Sector
-from creditrho.theory.vasicek import Array
 
 
 def innovations(sector: Sector) -> Array:

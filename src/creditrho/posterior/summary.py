@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.errors import check_level, unknown_name
 from creditrho.model.parameters import marked, parameter
-from creditrho.theory.vasicek import Array
 
 type IntervalKind = Literal["equal-tailed", "hdi"]
 

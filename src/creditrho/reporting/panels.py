@@ -16,11 +16,11 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
+from creditrho.arrays import Array
 from creditrho.data.periods import is_numbered, period_labels
 from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.plot import style
 from creditrho.reporting.blocks import Picture
-from creditrho.theory.vasicek import Array
 
 #: Inches: the text width of an A4 page.
 WIDTH = 6.7

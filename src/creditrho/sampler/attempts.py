@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.errors import SamplingError
 from creditrho.model.problem import Problem
 from creditrho.randomness import stream
@@ -15,7 +16,6 @@ from creditrho.sampler.pymc_target import IN_USE, PymcTarget
 from creditrho.sampler.settings import Effort, Settings
 from creditrho.sampler.target import Run, Target
 from creditrho.sampler.verdict import PASSED, Verdict
-from creditrho.theory.vasicek import Array
 
 type TargetKind = Callable[[Problem], Target]
 

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from creditrho.arrays import Array
 from creditrho.model import slots
 from creditrho.model.problem import Problem
 from creditrho.randomness import stream
 from creditrho.sampler.attempts import Sampled, TargetKind, attempts, on_a_target
 from creditrho.sampler.settings import Settings
-from creditrho.theory.vasicek import Array
 
 #: The slices' edges, as shares of the prior. They are narrow near 0, where the posterior may be.
 _EDGES = np.linspace(0, 1, 41) ** 2

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import ndtri
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 STATISTICS = ("r_hat", "ess_bulk", "ess_tail")
 _FEW_LAGS = 25

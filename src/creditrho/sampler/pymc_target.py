@@ -4,12 +4,12 @@ import threading
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model.problem import Problem
 from creditrho.sampler.limits import Limit
 from creditrho.sampler.settings import Effort, Settings
 from creditrho.sampler.target import STATISTICS, Run, Target
 from creditrho.sampler.toolchain import compiling
-from creditrho.theory.vasicek import Array
 
 #: PyTensor's compiler and its functions serve one thread at a time.
 IN_USE = threading.Lock()

@@ -12,9 +12,9 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import softmax
 
+from creditrho.arrays import Array
 from creditrho.sampler.limits import Limit
 from creditrho.sampler.target import Run, Target
-from creditrho.theory.vasicek import Array
 
 _MOVES_PER_STAGE = 25
 _FINAL_MOVES = 100

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.errors import SamplingError
 from creditrho.model.problem import Problem
 from creditrho.sampler.limits import Limit
 from creditrho.sampler.settings import Effort, Settings
-from creditrho.theory.vasicek import Array
 
 #: The statistics of a transition that a fit keeps, under ArviZ's names.
 STATISTICS = ("diverging", "energy", "lp", "n_steps")

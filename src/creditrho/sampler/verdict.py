@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from creditrho.arrays import Array
 from creditrho.errors import unknown_name
 from creditrho.theory import vasicek
-from creditrho.theory.vasicek import Array
 
 type Rules = Literal["current", "basel2"]
 

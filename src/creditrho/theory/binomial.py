@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, log_ndtr, logsumexp
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from creditrho.arrays import Array
 from creditrho.theory import basel
 from creditrho.theory.basel import DEFAULT_MATURITY, Rules
 from creditrho.theory.correlation import default_correlation as _default_correlation
 from creditrho.theory.ranges import Range, checked_flags
-from creditrho.theory.vasicek import Array
 
 _HINT = "not a percentage: write 2% as 0.02"
 _SHARE = Range(0, 1, f"a fraction from 0 to 1, {_HINT}")

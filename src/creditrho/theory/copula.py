@@ -4,7 +4,7 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 from scipy.special import ndtr, ndtri
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 
 def _bandwidth(values: Array) -> Array:

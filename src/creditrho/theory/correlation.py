@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc, betaln, log_ndtr, logsumexp, ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.theory.binomial import LOG_SQRT_2PI, log_kernel
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import conditional_probit
 
 _SCAN, _NODES = np.linspace(0, 1, 17), np.linspace(0, 1, 40)
 # An integrand is followed until it has fallen by this much, in logs.

@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, logit, ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.theory.binomial import LOG_SQRT_2PI
 from creditrho.theory.correlation import default_covariance
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import conditional_probit
 
 MOST_THETA = 0.999
 _FACTORS = np.linspace(-10.5, 6, 1500)

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from creditrho.arrays import Array
 from creditrho.errors import InputError
 from creditrho.theory.ranges import Range
-from creditrho.theory.vasicek import Array
 
 _AMOUNT = Range(0, np.inf, "a finite amount above 0", without=(0, np.inf))
 # Beyond these limits a figure is a percentage, not a firm's.

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import fft
 from scipy.special import bdtr, log_ndtr, ndtr, ndtri, softmax
 
+from creditrho.arrays import Array
 from creditrho.theory.binomial import LOG_SQRT_2PI
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.theory.vasicek import conditional_probit
 
 #: Unequal exposures go on a lattice, which is fine enough for pools of up to MOST_UNEQUAL names.
 LATTICE, MOST_UNEQUAL = 4096, 1000

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.theory.correlation import default_covariance
-from creditrho.theory.vasicek import Array, conditional_probit, implied_factor
+from creditrho.theory.vasicek import conditional_probit, implied_factor
 
 _SHOCKS = np.linspace(-6, 8, 351)
 #: Normal scores of the factor, from good to bad.

@@ -1,12 +1,10 @@
 """The Vasicek distribution of a large pool's default rate."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-type Array = NDArray[Any]
+from creditrho.arrays import Array
 
 
 def conditional_probit(threshold: ArrayLike, rho: ArrayLike, factor: ArrayLike) -> Array:

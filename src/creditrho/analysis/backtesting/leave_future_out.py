@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import log_softmax, logsumexp
 
+from creditrho.arrays import Array
 from creditrho.errors import InputError
 from creditrho.fitting.fit import Fit
 from creditrho.fitting.running import after_fallback
@@ -27,7 +28,6 @@ from creditrho.remedies import remedy
 from creditrho.sampler.attempts import sample
 from creditrho.sampler.settings import Settings
 from creditrho.sampler.verdict import PASSED
-from creditrho.theory.vasicek import Array
 
 
 def most_pareto_k(draws: int) -> float:

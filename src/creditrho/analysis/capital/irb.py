@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.errors import warn
 from creditrho.reading.books.read import read_book
 from creditrho.reading.tables.sources import Source
 from creditrho.theory import basel
 from creditrho.theory.basel import Rules
 from creditrho.theory.ranges import checked_flags
-from creditrho.theory.vasicek import Array
 
 #: Capital per unit of risk-weighted assets.
 CAPITAL_RATIO = 0.08

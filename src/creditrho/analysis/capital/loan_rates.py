@@ -10,13 +10,13 @@ from scipy.special import ndtr
 from creditrho.analysis.forecasting.paths import Outlook
 from creditrho.analysis.loans.lifetimes import Lifetimes, Nodes
 from creditrho.analysis.loans.options import LoanOptions
+from creditrho.arrays import Array
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.lgd_cycle import LgdFunction, lgd_function
 from creditrho.posterior.loan_level import LoanLevel
 from creditrho.posterior.long_run_rate import LongRunRate, long_run_rate
 from creditrho.posterior.record import Sector
 from creditrho.theory import mixture
-from creditrho.theory.vasicek import Array
 
 
 class LoanRates:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import betaincinv, ndtr, softmax, stdtrit
 
 from creditrho.analysis.capital.pools import LoanPool
-from creditrho.theory.vasicek import Array, conditional_probit
+from creditrho.arrays import Array
+from creditrho.theory.vasicek import conditional_probit
 
 _FACTORS = np.linspace(-6, 6, 121)
 #: Names whose sizes lie within this ratio are simulated as one group.

@@ -11,6 +11,7 @@ from creditrho.analysis.capital.loss_model import PoolLoss, Relaxed
 from creditrho.analysis.capital.pools import LoanPool, capital_cautions, factor_correlations, pools
 from creditrho.analysis.capital.tail import check_capital
 from creditrho.analysis.tables import Tables
+from creditrho.arrays import Array
 from creditrho.errors import InputError, check_level, checked_count
 from creditrho.model.parts.dependence import correlation_root
 from creditrho.posterior.verdicts import flagged
@@ -18,7 +19,6 @@ from creditrho.randomness import stream
 from creditrho.reading.books.read import read_book
 from creditrho.reading.tables.sources import Source
 from creditrho.theory.basel import CONFIDENCE
-from creditrho.theory.vasicek import Array
 
 #: The scenarios come in this many batches, whose spread gives the Monte Carlo error.
 BATCHES = 20

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from creditrho.analysis.forecasting.repeats import Repeats
+from creditrho.arrays import Array
 from creditrho.data.terms import term_values
 from creditrho.fitting.fit import Fit
 from creditrho.model.parts.calendar import year_after
@@ -14,7 +15,6 @@ from creditrho.model.process import thresholds
 from creditrho.posterior.paths import paths_ahead
 from creditrho.posterior.record import Sector, thinned_indices
 from creditrho.posterior.shocks import autocorrelation
-from creditrho.theory.vasicek import Array
 
 _DRAWS, _PATHS_A_DRAW = 2000, 512
 #: The most paths times periods that are held at once.

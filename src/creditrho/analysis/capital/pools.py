@@ -7,12 +7,12 @@ from pandas import DataFrame
 from scipy.special import ndtri
 
 from creditrho.analysis.capital.tail_priors import tail_cautions
+from creditrho.arrays import Array
 from creditrho.errors import InputError, list_names, warn
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Cautions
 from creditrho.posterior.long_run_rate import LongRunRate, long_run_rate
 from creditrho.posterior.record import Sector, sectors_of
-from creditrho.theory.vasicek import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import pandas as pd
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.changes.steps import with_errors
 from creditrho.analysis.loans.lifetimes import GROUPS
+from creditrho.arrays import Array
 from creditrho.data.history import History
 from creditrho.data.migrations import Migrations
 from creditrho.data.terms import Term, term_values
@@ -24,7 +25,6 @@ from creditrho.posterior.record import (
 )
 from creditrho.posterior.verdicts import results_of
 from creditrho.sampler.verdict import FAILED, PASSED
-from creditrho.theory.vasicek import Array
 
 STEPS = ("opening", "revised data", "new periods", "model", "closing")
 

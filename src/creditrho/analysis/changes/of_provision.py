@@ -16,6 +16,7 @@ from creditrho.analysis.provisions.credit_loss import (
     unused_pds,
 )
 from creditrho.analysis.provisions.valuation import Assumptions, Valuation, already_lost
+from creditrho.arrays import Array
 from creditrho.data.history import TOTAL
 from creditrho.errors import InputError, list_names
 from creditrho.posterior.cautions import Caution, Cautions
@@ -26,7 +27,6 @@ from creditrho.reading.tables.advice import reading_with
 from creditrho.reading.tables.columns import how_to_name
 from creditrho.reading.tables.grid import labels
 from creditrho.sampler.verdict import FAILED, PASSED
-from creditrho.theory.vasicek import Array
 
 STEPS = (
     *("opening", "closed loans", "stage", "grade or PD", "balance and terms"),

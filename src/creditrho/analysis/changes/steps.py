@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 #: A change counts as within Monte Carlo error up to this many standard errors.
 _ERRORS = 3

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import interval_rows
+from creditrho.arrays import Array
 from creditrho.data.periods import period_labels
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.predictive import replicated_histories
@@ -16,7 +17,6 @@ from creditrho.posterior.shocks import autocorrelation, innovations
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
-from creditrho.theory.vasicek import Array
 
 
 def _distance_from_uniform(shocks: Array) -> Array:

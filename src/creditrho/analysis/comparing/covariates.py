@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from creditrho.arrays import Array
 from creditrho.data.terms import TRANSFORMS, Term, term_values
 from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import InputError, check_level
@@ -16,7 +17,6 @@ from creditrho.model.preparation import prepare_all
 from creditrho.model.specification import Specification
 from creditrho.reading.histories.read import HistorySource, read
 from creditrho.reading.macro.read import MacroSource, macro_for_terms
-from creditrho.theory.vasicek import Array
 
 _LEAST_PERIODS = 5
 

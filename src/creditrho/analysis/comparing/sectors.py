@@ -9,6 +9,7 @@ import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import Tables, interval_rows
+from creditrho.arrays import Array
 from creditrho.data.periods import period_label, period_labels, window_mask
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.fitting.fit import Fit
@@ -21,7 +22,6 @@ from creditrho.posterior.verdicts import results_of, with_verdicts
 from creditrho.randomness import stream
 from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, PASSED
-from creditrho.theory.vasicek import Array
 
 type Scale = Literal["difference", "ratio"]
 

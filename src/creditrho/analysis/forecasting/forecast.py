@@ -15,6 +15,7 @@ from creditrho.analysis.forecasting.scenario import Scenarios, chosen_baseline
 from creditrho.analysis.forecasting.ties import SharedShocks
 from creditrho.analysis.forecasting.weighting import WEIGHTED, checked_weights, mixture
 from creditrho.analysis.tables import interval_rows
+from creditrho.arrays import Array
 from creditrho.data.history import TOTAL
 from creditrho.data.periods import describe_periods, period_in_words, period_labels
 from creditrho.data.time_basis import TimeBasis
@@ -25,7 +26,6 @@ from creditrho.posterior.cautions import Caution, Cautions, with_cautions
 from creditrho.posterior.lgd_cycle import LgdCycle
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
-from creditrho.theory.vasicek import Array
 
 _BY_PERIOD = ("rate", "pd", "rho", "factor", "cumulative_pd")
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.data.grades import grade_order, have_known_order
 from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import Record, nouns_of
-from creditrho.theory.vasicek import Array
 
 #: A smaller ratio of two mean PDs may be Monte Carlo error, and a smaller gap does not matter.
 _CLEARLY, _LEAST_GAP = 1.1, 0.001

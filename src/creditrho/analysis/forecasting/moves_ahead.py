@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from creditrho.analysis.forecasting.ties import RandomSource
+from creditrho.arrays import Array
 from creditrho.model import moves
 from creditrho.model.cycles import factor_onwards, of_cycle
 from creditrho.posterior.matrices import migrations_of, move_draws
 from creditrho.posterior.record import Record, Sector
-from creditrho.theory.vasicek import Array
 
 
 class MovesAhead:

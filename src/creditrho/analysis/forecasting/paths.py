@@ -14,6 +14,7 @@ from creditrho.analysis.forecasting.moves_ahead import MovesAhead
 from creditrho.analysis.forecasting.replay import replay_cautions
 from creditrho.analysis.forecasting.scenario import Scenario, Scenarios, named_paths
 from creditrho.analysis.forecasting.ties import RandomSource, SharedShocks
+from creditrho.arrays import Array
 from creditrho.data.periods import period_labels
 from creditrho.errors import InputError, check_size, checked_count
 from creditrho.fitting.fit import Fit
@@ -25,7 +26,6 @@ from creditrho.posterior.matrices import end_states, migrations_of
 from creditrho.posterior.paths import paths_ahead
 from creditrho.posterior.record import Sector, check_equations, sectors_of
 from creditrho.reading.macro.indicators import Options
-from creditrho.theory.vasicek import Array
 
 type Obligors = int | Mapping[str, int] | None
 #: Arrays by path and period, under the names of their quantities.

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from creditrho.arrays import Array
 from creditrho.randomness import stream
-from creditrho.theory.vasicek import Array
 
 
 class _Stratified(np.random.Generator):

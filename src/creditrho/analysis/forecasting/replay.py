@@ -9,6 +9,7 @@ import pandas as pd
 
 from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.tables import interval_rows
+from creditrho.arrays import Array
 from creditrho.data.periods import describe_periods, period_at, period_labels
 from creditrho.errors import InputError, checked_count
 from creditrho.fitting.fit import Fit
@@ -20,7 +21,6 @@ from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
 from creditrho.remedies import remedy
-from creditrho.theory.vasicek import Array
 
 #: The nine quarters of supervisors' stress tests.
 _YEARS = 2.25

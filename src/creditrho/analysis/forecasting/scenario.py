@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.data.periods import describe_periods, period_at, period_in_words, period_labels
 from creditrho.data.terms import Term, term_values
 from creditrho.errors import InputError, unknown_name
@@ -17,7 +18,6 @@ from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import check_equations
 from creditrho.reading.macro.indicators import MacroSource, Options
 from creditrho.reading.macro.scenarios import BASELINES, read_scenarios
-from creditrho.theory.vasicek import Array
 
 type Scenarios = MacroSource | Mapping[str, MacroSource | None] | None
 

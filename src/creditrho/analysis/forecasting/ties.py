@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.errors import MOST_SIMULATED, check_size
 from creditrho.fitting.fit import Fit
 from creditrho.model.parts.dependence import correlation_root
@@ -12,7 +13,6 @@ from creditrho.posterior.cautions import Caution
 from creditrho.posterior.record import sectors_of
 from creditrho.posterior.shocks import mean_shocks
 from creditrho.randomness import stream
-from creditrho.theory.vasicek import Array
 
 #: The periods that two sectors must share for their shocks' correlation to be estimated.
 _LEAST_SHARED = 5

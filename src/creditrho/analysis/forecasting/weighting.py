@@ -6,8 +6,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.errors import InputError, list_names, unknown_name
-from creditrho.theory.vasicek import Array
 
 WEIGHTED = "weighted"
 

@@ -10,9 +10,9 @@ from creditrho.analysis.forecasting.moves_ahead import MovesAhead
 from creditrho.analysis.forecasting.paths import Outlook
 from creditrho.analysis.forecasting.repeats import Repeats
 from creditrho.analysis.forecasting.scenario import Scenario
+from creditrho.arrays import Array
 from creditrho.posterior.lgd_cycle import LgdFunction
 from creditrho.posterior.record import Sector
-from creditrho.theory.vasicek import Array
 
 
 class Futures:

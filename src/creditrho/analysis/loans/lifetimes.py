@@ -17,11 +17,11 @@ from creditrho.analysis.forecasting.repeats import Repeats
 from creditrho.analysis.forecasting.scenario import Scenario
 from creditrho.analysis.loans.futures import Futures
 from creditrho.analysis.loans.options import LoanOptions
+from creditrho.arrays import Array
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.lgd_cycle import LgdFunction, lgd_function
 from creditrho.posterior.loan_level import LoanLevel
 from creditrho.posterior.record import sectors_of, thinned_indices
-from creditrho.theory.vasicek import Array
 
 #: The means come in this many groups of draws, whose spread gives the Monte Carlo error.
 GROUPS = 20

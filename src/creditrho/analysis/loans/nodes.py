@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 
 @dataclass(frozen=True)

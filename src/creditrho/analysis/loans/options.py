@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from creditrho.analysis.loans.nodes import OF_LGDS, OF_PDS, Lattice
+from creditrho.arrays import Array
 from creditrho.errors import InputError, unknown_name
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Caution
 from creditrho.posterior.lgd_cycle import LgdCycle, check_lgd_cycle
 from creditrho.posterior.record import Sector
-from creditrho.theory.vasicek import Array
 
 type PDKind = Literal["fit", "long-run", "current"]
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from creditrho.arrays import Array
 from creditrho.data.periods import describe_periods, period_at, period_in_words
 from creditrho.data.terms import term_values
 from creditrho.errors import InputError
@@ -15,7 +16,6 @@ from creditrho.model.process import thresholds
 from creditrho.posterior.paths import probits_around
 from creditrho.posterior.record import Sector
 from creditrho.randomness import stream
-from creditrho.theory.vasicek import Array
 
 type Edge = str | int | pd.Period | None
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from creditrho.analysis.loans.lifetimes import Nodes
 from creditrho.analysis.loans.options import LoanOptions
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 _LOANS_AT_ONCE, _CELLS_AT_ONCE = 4000, 1_000_000
 

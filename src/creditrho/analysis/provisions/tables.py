@@ -9,10 +9,10 @@ import pandas as pd
 from creditrho.analysis.provisions.loan_losses import increments
 from creditrho.analysis.provisions.valuation import Valuation, already_lost
 from creditrho.analysis.tables import interval_rows, with_results
+from creditrho.arrays import Array
 from creditrho.data.history import TOTAL
 from creditrho.errors import InputError
 from creditrho.posterior.summary import IntervalKind, interval_ends
-from creditrho.theory.vasicek import Array
 
 type Grouping = Literal["loan", "stage", "sector", "both"]
 

@@ -21,6 +21,7 @@ from creditrho.analysis.provisions.loan_losses import (
     periods_needed,
     years_covered,
 )
+from creditrho.arrays import Array
 from creditrho.data.periods import period_in_words
 from creditrho.errors import InputError, list_names
 from creditrho.fitting.fit import Fit
@@ -28,7 +29,6 @@ from creditrho.model.moves import Withdrawn
 from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.reading.macro.scenarios import BASELINES
 from creditrho.remedies import remedy
-from creditrho.theory.vasicek import Array
 
 
 class Assumptions(NamedTuple):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from creditrho.analysis.arguments import Fits, FitSource, as_fit, labelled
 from creditrho.analysis.tables import interval_rows
+from creditrho.arrays import Array
 from creditrho.data.periods import period_labels
 from creditrho.errors import InputError, checked_count, list_names, warn
 from creditrho.fitting.fit import Fit
@@ -15,7 +16,6 @@ from creditrho.posterior.results import as_results
 from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.theory.copula import ConditionalLoss
-from creditrho.theory.vasicek import Array
 
 #: The parameter behind each source.
 SOURCES = {"macro": "pd", "correlation": "rho", "frailty": "factor"}

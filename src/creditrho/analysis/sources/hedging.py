@@ -7,6 +7,7 @@ from creditrho.analysis.arguments import FitSource, as_fit
 from creditrho.analysis.comparing.covariates import effective_periods
 from creditrho.analysis.sources.decomposition import source_paths
 from creditrho.analysis.tables import interval_rows
+from creditrho.arrays import Array
 from creditrho.data.periods import window_mask
 from creditrho.data.terms import Term
 from creditrho.errors import InputError
@@ -14,7 +15,6 @@ from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged
 from creditrho.randomness import stream
 from creditrho.reading.macro.read import MacroSource, macro_for_terms
-from creditrho.theory.vasicek import Array
 
 _LEAST_PERIODS = 6
 _PARAMETERS = ["correlation", "hedge_ratio", "variance_removed"]

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import ndtri, softmax
 
+from creditrho.arrays import Array
 from creditrho.data.time_basis import TimeBasis
 from creditrho.errors import InputError, list_names, warn
 from creditrho.fitting.fit import Fit
@@ -16,7 +17,6 @@ from creditrho.posterior.record import Sector, check_equations
 from creditrho.randomness import stream
 from creditrho.theory.basel import basel_correlation
 from creditrho.theory.default_sum import MOST_THETA
-from creditrho.theory.vasicek import Array
 
 type Rho = float | str | Mapping[str, float | str]
 type Theta = float | Mapping[str, float]

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import ndtr
 
 from creditrho.analysis.validating.dependence import DefaultDependence
+from creditrho.arrays import Array
 from creditrho.theory.default_count import critical_count
 from creditrho.theory.default_sum import DefaultSum
-from creditrho.theory.vasicek import Array
 
 #: A function that maps counts of defaults to the probability of at least that many.
 type Tail = Callable[[Array], Array]

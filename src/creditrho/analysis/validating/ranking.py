@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc, expit, logit, ndtri
 
+from creditrho.arrays import Array
 from creditrho.data.grades import grade_order, have_known_order, is_agency_grade, look_like_grades
 from creditrho.errors import list_names
 from creditrho.posterior.cautions import Caution
-from creditrho.theory.vasicek import Array
 
 #: The chance that independent defaults seem to reverse any pair of PDs that are in order.
 _FALSE_ALARM = 0.001

@@ -16,12 +16,12 @@ from creditrho.analysis.validating.dependence import (
 )
 from creditrho.analysis.validating.lights import summed, tail_of_sum, tested
 from creditrho.analysis.validating.ranking import area_under_curve
+from creditrho.arrays import Array
 from creditrho.data.history import History
 from creditrho.data.periods import period_label
 from creditrho.data.time_basis import TimeBasis
 from creditrho.fitting.fit import Fit
 from creditrho.theory.default_count import jeffreys
-from creditrho.theory.vasicek import Array
 
 
 @dataclass(frozen=True)

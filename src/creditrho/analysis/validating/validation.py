@@ -18,6 +18,7 @@ from creditrho.analysis.validating.dependence import (
 from creditrho.analysis.validating.lights import Tail, summed, tail_of_sum, tested
 from creditrho.analysis.validating.ranking import order_cautions
 from creditrho.analysis.validating.system import System
+from creditrho.arrays import Array
 from creditrho.data.history import History
 from creditrho.data.periods import period_labels
 from creditrho.data.time_basis import FREQUENCY_NAMES
@@ -35,7 +36,6 @@ from creditrho.reading.histories.read import HistorySource, read_history
 from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, PASSED
 from creditrho.theory.default_count import independent_tail, jeffreys, period_tail
-from creditrho.theory.vasicek import Array
 
 #: The chance at which a light turns red, as in Tasche's traffic lights.
 RED = 0.001

@@ -13,8 +13,8 @@ import numpy as np
 from numba.extending import register_jitable
 from scipy.special import erfcx
 
+from creditrho.arrays import Array
 from creditrho.model.cells import ABOVE, BELOW, COUNT, EXACT, MISSING, POOLED
-from creditrho.theory.vasicek import Array
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 SQRT_HALF = math.sqrt(0.5)

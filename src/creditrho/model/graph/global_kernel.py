@@ -10,6 +10,7 @@ The path's rows of the tape follow those of the cells. Other names are as in `pa
 
 import math
 
+from creditrho.arrays import Array
 from creditrho.model import slots as s
 from creditrho.model.cells import CENTRE, PRECISION
 from creditrho.model.graph.cell_kernel import kernel
@@ -23,7 +24,6 @@ from creditrho.model.graph.path_kernel import (
     at_rest,
     at_rest_pullback,
 )
-from creditrho.theory.vasicek import Array
 
 # The precision's diagonal, its entries for the two periods before, and its product with the mean.
 DIAGONAL, COUPLING, FAR_COUPLING, NATURAL = range(LATENT + 1, LATENT + 5)

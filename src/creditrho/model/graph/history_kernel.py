@@ -8,6 +8,7 @@ them. With a free correlation matrix, each factor instead mixes the own paths of
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model import slots as s
 from creditrho.model.cells import EXACT, KIND, MISSING
 from creditrho.model.graph import global_kernel, path_kernel, threshold_kernel
@@ -24,7 +25,6 @@ from creditrho.model.graph.path_kernel import (
     THRESHOLD,
     VALUE,
 )
-from creditrho.theory.vasicek import Array
 
 
 @kernel

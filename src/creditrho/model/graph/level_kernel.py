@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model import slots as s
 from creditrho.model.graph.cell_kernel import kernel
 from creditrho.model.graph.tape import (
@@ -22,7 +23,6 @@ from creditrho.model.graph.tape import (
     softplus,
     times,
 )
-from creditrho.theory.vasicek import Array
 
 
 @kernel

@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model import slots as s
 from creditrho.model.graph.cell_kernel import (
     LOG_SQRT_2PI,
@@ -33,7 +34,6 @@ from creditrho.model.graph.tape import (
     root,
     times,
 )
-from creditrho.theory.vasicek import Array
 
 _FIRST_SLOPE = len(s.OF_MOVES)
 

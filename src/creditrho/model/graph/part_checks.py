@@ -8,6 +8,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import ancestors
 
+from creditrho.arrays import Array
 from creditrho.data.periods import describe_span
 from creditrho.errors import InputError, list_names, warn
 from creditrho.model.cycles import factor_paths
@@ -17,7 +18,6 @@ from creditrho.model.parts.part import NUMPY
 from creditrho.model.parts.users import UsersFactor, UsersThreshold
 from creditrho.model.parts.wrapping import UsersPart
 from creditrho.model.priors import Prior
-from creditrho.theory.vasicek import Array
 
 _TRIALS = 7
 

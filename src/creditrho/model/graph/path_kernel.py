@@ -14,10 +14,10 @@ The sector has every `count`-th cell from row `first`, and the settings from `bl
 
 import math
 
+from creditrho.arrays import Array
 from creditrho.model import slots as s
 from creditrho.model.cells import CENTRE, EXACT, KIND, LOG_COEFFICIENT, OBLIGORS, POOLED, PRECISION
 from creditrho.model.graph.cell_kernel import inlined, kernel, size_slope, step, step_pullback
-from creditrho.theory.vasicek import Array
 
 # Columns of the tape, which has a row for each cell. Those before LOADING have cotangents too.
 FACTOR, RHO, PROBIT, LATENT, THRESHOLD, OFFSET, OWN, INFORMATION, PULL, SHIFT = range(10)

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model import slots as s
 from creditrho.model.graph.cell_kernel import LOG_SQRT_2PI, hazard, kernel, log_ndtr, ndtri_exp
 from creditrho.model.graph.level_kernel import standardise_levels
@@ -24,7 +25,6 @@ from creditrho.model.graph.tape import (
     softplus,
     times,
 )
-from creditrho.theory.vasicek import Array
 
 #: No sector needs more nodes than this, besides six for each slot and those that rotate slopes.
 NODES_PER_SECTOR = 70

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model.graph.cell_kernel import kernel
-from creditrho.theory.vasicek import Array
 
 # Columns of a node. PRIOR_SLOPE is the direct derivative of the log prior with respect to it.
 VALUE, PARENT, BY_PARENT, OTHER, BY_OTHER, PRIOR_SLOPE, NODE_WIDTH = range(7)

@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model import slots as s
 from creditrho.model.graph.cell_kernel import kernel
 from creditrho.model.graph.path_kernel import THRESHOLD
-from creditrho.theory.vasicek import Array
 
 
 @kernel

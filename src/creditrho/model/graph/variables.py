@@ -9,12 +9,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from creditrho.arrays import Array
 from creditrho.model.coordinates import softplus_scale
 from creditrho.model.graph.ops import Tensor
 from creditrho.model.parts.part import FUNCTIONS
 from creditrho.model.priors import Prior
 from creditrho.model.slots import SOFTPLUS_SCALE
-from creditrho.theory.vasicek import Array
 
 
 def ndtr(x: Tensor) -> Tensor:

@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.data.history import History
 from creditrho.model.cells import COUNT, MISSING
 from creditrho.model.series import Series
 from creditrho.model.shock import Shock
 from creditrho.theory import binomial
-from creditrho.theory.vasicek import Array
 
 
 class Counts(Series):

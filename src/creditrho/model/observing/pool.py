@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.data.history import History
 from creditrho.model.cells import CENTRE, COUNT, MISSING, POOLED, PRECISION
 from creditrho.model.observing.counts import Counts, log_marginal_under
@@ -18,7 +19,6 @@ from creditrho.model.series import Series, UnusableSector
 from creditrho.model.shock import Shock
 from creditrho.remedies import remedy
 from creditrho.theory import binomial
-from creditrho.theory.vasicek import Array
 
 # An inferred size lies between the least that could give the rates, and this many times that.
 _SIZE_RANGE = 1000

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
+from creditrho.arrays import Array
 from creditrho.data.history import History
 from creditrho.model.cells import ABOVE, BELOW, EXACT, MISSING
 from creditrho.model.observing.pool import give_size
 from creditrho.model.series import Series, UnusableSector
 from creditrho.model.shock import Shock
-from creditrho.theory.vasicek import Array
 
 
 class Rates(Series):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import helmert
 
+from creditrho.arrays import Array
 from creditrho.data.periods import PeriodLike, describe_span, period_at
 from creditrho.data.time_basis import PERIODS_PER_YEAR
 from creditrho.errors import InputError
@@ -16,7 +17,6 @@ from creditrho.model.parts.bases import Threshold, Values
 from creditrho.model.parts.part import NUMPY, Part, PlainPart
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
-from creditrho.theory.vasicek import Array
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _SEASONS = {"Y": (), "Q": ("Q1", "Q2", "Q3", "Q4"), "M": _MONTHS}

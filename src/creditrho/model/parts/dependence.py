@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.model.parameters import default_priors
 from creditrho.model.parts.bases import Values
 from creditrho.model.parts.part import Part
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
-from creditrho.theory.vasicek import Array
 
 
 def correlation_root(correlation: Array) -> Array:

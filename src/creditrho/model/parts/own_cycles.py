@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model.parameters import default_priors
 from creditrho.model.parts.bases import Values
 from creditrho.model.parts.part import Part
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 from creditrho.model.slots import MOST_OWN_ODDS
-from creditrho.theory.vasicek import Array
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.model.parts.bases import Values
 from creditrho.model.priors import Prior
-from creditrho.theory.vasicek import Array
 
 #: The slope k of Lee's logistic function, which the paper leaves unstated: alpha = a / k.
 LOGISTIC_SLOPE = 10.0

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from creditrho.arrays import Array
 from creditrho.data.terms import Term
 from creditrho.errors import InputError, list_names
 from creditrho.model.memory import remembered_effect, standardised_terms
@@ -16,7 +17,6 @@ from creditrho.model.parts.bases import Threshold, Values
 from creditrho.model.parts.part import NUMPY, BySector, Part, checked_fractions, for_sector
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series, UnusableSector
-from creditrho.theory.vasicek import Array
 
 
 class Level(Part, Threshold):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.data.periods import period_in_words
 from creditrho.model.parameters import default_priors
 from creditrho.model.parts.bases import AnyPart, Factor, Values
@@ -19,7 +20,6 @@ from creditrho.model.parts.wrapping import UsersPart
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 from creditrho.model.shock import Shock, TabulatedShock
-from creditrho.theory.vasicek import Array
 
 #: PyTensor's compiler and its functions serve one thread at a time.
 _PYTENSOR_IN_USE = threading.Lock()

@@ -13,12 +13,12 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.errors import InputError
 from creditrho.model.parts.bases import AnyPart, Values
 from creditrho.model.parts.part import FUNCTIONS, NUMPY, PlainPart
 from creditrho.model.priors import Prior, checked_prior
 from creditrho.remedies import remedy
-from creditrho.theory.vasicek import Array
 
 #: The first so many periods are written out in the graph, so a larger order would not compile soon.
 _MOST_ORDER = 24

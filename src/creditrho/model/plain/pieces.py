@@ -13,6 +13,7 @@ from pytensor.graph import ancestors, vectorize_graph
 from pytensor.tensor.random.op import RandomVariable
 from scipy.special import ndtr
 
+from creditrho.arrays import Array
 from creditrho.model.cells import ABOVE, BELOW, EXACT, MISSING, POOLED
 from creditrho.model.graph.fit_draws import not_predictive
 from creditrho.model.graph.ops import Tensor
@@ -29,7 +30,6 @@ from creditrho.model.parts.factor import FactorLaw
 from creditrho.model.priors import Prior
 from creditrho.model.problem import Problem
 from creditrho.model.specification import Specification
-from creditrho.theory.vasicek import Array
 
 
 def variable(name: str, prior: Prior, **options: Any) -> Tensor:

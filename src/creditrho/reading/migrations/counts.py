@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from creditrho.arrays import Array
 from creditrho.data.migrations import DEFAULT, WITHDRAWN
 from creditrho.errors import list_names
 from creditrho.notes import doubt
@@ -16,7 +17,6 @@ from creditrho.reading.tables.columns import Columns, how_to_leave_out
 from creditrho.reading.tables.grid import Grid, label
 from creditrho.reading.tables.numbers import looks_numeric
 from creditrho.reading.tables.roles import sample
-from creditrho.theory.vasicek import Array
 
 #: Numbers that may be a horizon other than a year, in years or in months.
 _HORIZONS = set(map(str, range(2, 121))) - {"12"}

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.data.grades import grade_order, have_known_order, is_agency_grade
 from creditrho.errors import list_names
 from creditrho.notes import doubt
 from creditrho.reading.tables.advice import give
 from creditrho.reading.tables.grid import Grid
-from creditrho.theory.vasicek import Array
 
 
 def best_first(

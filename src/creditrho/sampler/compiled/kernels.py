@@ -93,8 +93,8 @@ def _arrays(ranks: tuple[int, ...]) -> tuple[Any, ...]:
 def being_compiled(has_moves: bool) -> Iterator[Iterator[MachineCode]]:
     """Start to compile the usual kernels, or that of the moves. Reading the result waits."""
     kernels = [_OF_MOVES] if has_moves else _USUAL
-    # One core is left to this process, which compiles the graph that calls the kernels.
-    count = int(np.clip(available_cores() - 1, 1, len(kernels)))
+    # This process compiles the graph meanwhile, but ends first, so no core is kept free for it.
+    count = min(available_cores(), len(kernels))
     with ThreadPoolExecutor(count) as pool:
         shares = [kernels[first::count] for first in range(count)]
         yield chain.from_iterable(pool.map(_in_a_process, shares))

@@ -12,7 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-from creditrho.theory.vasicek import Array
+from creditrho.arrays import Array
 
 #: The header's entries before the layout; see compiler.py.
 HEADER_SIZE = 4

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from creditrho.arrays import Array
 from creditrho.errors import SamplingError
 from creditrho.model.probe import probe, probe_point
 from creditrho.model.problem import Problem
@@ -17,7 +18,6 @@ from creditrho.sampler.limits import Limit
 from creditrho.sampler.settings import Effort, Settings
 from creditrho.sampler.target import Run, Target
 from creditrho.sampler.toolchain import compiling
-from creditrho.theory.vasicek import Array
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
