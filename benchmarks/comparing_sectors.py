@@ -3,7 +3,7 @@
 Each simulated panel has four sectors of 20 years, with PD 1.5% and rho 5%, 10%, 5% and 7%. The
 interval is the 95% one of the second's rho over the first's.
 
-    python benchmarks/comparing_sectors.py [--panels 100] [--models own shared separate]
+    python benchmarks/comparing_sectors.py rates|counts [--panels 100] [--models own shared separate]
 """
 
 import argparse
@@ -54,16 +54,14 @@ def trial(model: str, kind: str, data: str, seed: int) -> dict[str, bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", choices=["rates", "counts"])
     parser.add_argument("--panels", type=int, default=100)
     parser.add_argument("--models", nargs="+", default=list(MODELS), choices=MODELS)
     parser.add_argument("--kinds", nargs="+", default=list(KINDS), choices=KINDS)
-    parser.add_argument(
-        "--data", nargs="+", default=["rates", "counts"], choices=["rates", "counts"]
-    )
     options = parser.parse_args()
     warnings.simplefilter("ignore", cr.CreditRhoWarning)
     with ThreadPoolExecutor(2) as threads:
-        for case in itertools.product(options.models, options.kinds, options.data):
+        for case in itertools.product(options.models, options.kinds, [options.data]):
             trials = [threads.submit(trial, *case, seed) for seed in range(options.panels)]
             shares = pd.DataFrame(each.result() for each in trials).mean()
             print(*case, *(f"{name} {share:.1%}" for name, share in shares.items()), flush=True)

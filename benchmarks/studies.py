@@ -20,6 +20,12 @@ HERE = Path(__file__).parent
 RESULTS = HERE / "results"
 #: What a result depends on.
 SOURCES = ("src", "data", "models", "benchmarks/*.py", "benchmarks/*.stan")
+
+
+def is_quick(study: str) -> bool:
+    return study.startswith(("static", "ar1", "macro"))
+
+
 COMMANDS = [
     "compiling.py first_fit",
     "compiling.py first_afternoon",
@@ -30,8 +36,9 @@ COMMANDS = [
     "hand_written.py",
     "interval_coverage.py",
     "small_pool_coverage.py",
-    "comparing_sectors.py --panels 40",
-    *(f"sbc.py {each} --time-limit 20" for each in SBC),
+    "comparing_sectors.py rates --panels 40",
+    "comparing_sectors.py counts --panels 40 --models own --kinds alike",
+    *(f"sbc.py {each} --time-limit 20 --replications {100 * (1 + is_quick(each))}" for each in SBC),
     *(f"cautions.py {each}" for each in ("false_alarms", "power")),
     *(f"backtests.py {each}" for each in ("known", "fitted", "macro", "overlap")),
     "moving_correlation.py simulated --histories 30",
@@ -79,6 +86,7 @@ def main() -> None:
     options = parser.parse_args()
     if not options.list and git("status", "--porcelain", "--", *SOURCES):
         sys.exit("Commit your changes first, so that each result can name its commit.")
+    failed = []
     for command in COMMANDS:
         path = RESULTS / f"{name_of(command)}.txt"
         if not path.stem.startswith(tuple(options.names or [""])):
@@ -86,7 +94,12 @@ def main() -> None:
         lacks_data = "FOLDER" in command and not options.data
         print(f"{path.stem}: {state(path)}{', needs --data' * lacks_data}", flush=True)
         if not (options.list or lacks_data or state(path) == "current"):
-            run(command, path, options.data)
+            try:
+                run(command, path, options.data)
+            except subprocess.CalledProcessError:
+                failed.append(path.stem)
+    if failed:
+        sys.exit(f"These studies failed, and keep their earlier results: {', '.join(failed)}")
 
 
 if __name__ == "__main__":
