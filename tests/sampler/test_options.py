@@ -30,9 +30,11 @@ def test_they_reach_the_sampler_and_the_saved_fit(model, efforts, tmp_path):
     assert fit.idata["posterior_predictive"].sizes["chain"] == 3
 
 
-def test_a_higher_acceptance_rate_takes_more_steps():
+@pytest.mark.parametrize("obligors", [None, 500], ids=["rates", "counts"])
+def test_a_higher_acceptance_rate_takes_more_steps(obligors):
+    history = STATIC.simulate({"pd": 0.02, "rho": 0.1}, 20, obligors=obligors, seed=0)
     # One chain is never retried.
-    bold, careful = (fitted(STATIC, RATES, chains=1, target_accept=rate) for rate in (0.7, 0.99))
+    bold, careful = (fitted(STATIC, history, chains=1, target_accept=rate) for rate in (0.7, 0.99))
     assert careful.sample_stats["n_steps"].mean() > 1.5 * bold.sample_stats["n_steps"].mean()
 
 

@@ -54,7 +54,6 @@ class Problem:
         self.inferred = [index for index, series in enumerate(sectors) if series.size_prior]
         self.size_priors = [series.size_prior for series in sectors if series.size_prior]
         self.further = FurtherParameters(specification, first)
-        #: Whether the factor or the correlation is a user's, so that the kernel cannot be used.
         own = {*specification.parts.calendar.default_priors(), *specification.users_names}
         priors = {n: p for n, p in specification.priors_for(first.periods).items() if n not in own}
         self.slope_priors = [priors.pop(f"beta[{term}]") for term in specification.terms]
@@ -386,5 +385,10 @@ def _difficulty(specification: Specification, sectors: list[Series]) -> str:
         return f"{specification.recursion.persistence} recursion"
     if specification.correlation:
         return "user's correlation"
-    is_easy = series.is_informative and not specification.users_parts
-    return "informative counts" if is_easy else "constant rho"
+    if specification.users_parts:
+        return "constant rho"
+    parts = specification.parts
+    is_plain = not (specification.terms or parts.calendar.parts or parts.factor.order > 1)
+    if is_plain and series.has_counts and len(series.periods) <= 30:
+        return "short counts"
+    return "informative counts" if series.is_informative else "constant rho"

@@ -29,6 +29,8 @@ _CAUTIOUS = (Effort(800, 0.97), *_RETRIES)
 _JOINT_RETRIES = (Effort(1000, 0.97, thin=3), Effort(1500, 0.995, thin=5))
 #: The attempts, in order, for each `Problem.difficulty`.
 _EFFORTS = {
+    # Seven steps cross these posteriors. Longer trajectories mostly waste time early in tuning.
+    "short counts": (Effort(200, 0.85, max_depth=3), *_RETRIES),
     "informative counts": (Effort(250, 0.85), *_RETRIES),
     "constant rho": (Effort(500, 0.9), *_RETRIES),
     # The recursion has steep edges even when bounded, and needs shorter steps from the start.
@@ -109,7 +111,9 @@ class Settings:
         """Return the attempts to make. A retry is never less careful than the user asked for."""
         first, *retries = _EFFORTS[difficulty]
         tune, accept = self.tune or first.tune, self.target_accept or first.target_accept
-        efforts = [replace(first, tune=tune, target_accept=accept)]
+        # A higher target shortens the steps, so a trajectory needs more of them.
+        depth = max(first.max_depth, 7) if accept > first.target_accept else first.max_depth
+        efforts = [replace(first, tune=tune, target_accept=accept, max_depth=depth)]
         for each in retries:
             efforts.append(
                 replace(

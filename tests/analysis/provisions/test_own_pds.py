@@ -215,8 +215,9 @@ def test_pds_in_percent_of_0_or_of_defaulted_loans_are_read_right(fit):
     with pytest.warns(cr.DataWarning, match="have a PD of 0"):
         found = loss(BOOK.assign(pd=[0, PDS[1], np.nan], stage=[1, 2, 3]))
     assert found == pytest.approx([0, loss(BOOK)[1], 80])
-    with pytest.warns(cr.DataWarning, match="times the fit's for the same loans"):
-        loss(BOOK.assign(pd=0.9))
+    for percentages in (0.9, [0.1, 0.2, 0.5]):
+        with pytest.warns(cr.DataWarning, match="times the fit's for the same loans"):
+            loss(BOOK.assign(pd=percentages))
 
 
 @pytest.mark.parametrize("cycle", ["frye-jacobs", "fit"])

@@ -19,6 +19,8 @@ type PDKind = Literal["fit", "long-run", "current"]
 
 #: PDs that are typically this many times off the fit's are more likely in another unit.
 _FAR_OFF = 15
+#: Hardly any book of performing loans has a higher mean PD.
+_DISTRESSED = 0.2
 _NOTES = {
     "long-run": "The book's own PDs are taken as long-run averages, and moved by the fitted cycle.",
     "current": "The book's own PDs are taken as those of the next twelve months under the "
@@ -73,7 +75,9 @@ class LoanOptions:
         sectors = performing["sector"].unique()
         fitted = {name: Sector(fit, name).one_year()[0].mean() for name in sectors}
         ratio = performing["pd"].mean() / performing["sector"].map(fitted).astype(float).mean()
-        if not 1 / _FAR_OFF < ratio < _FAR_OFF:
+        # Percentages below 1 pass for fractions, and then make every loan look close to default.
+        is_too_high = ratio > _FAR_OFF or (ratio > 2 and performing["pd"].mean() > _DISTRESSED)
+        if is_too_high or ratio < 1 / _FAR_OFF:
             yield Caution(
                 "provision",
                 about=f"The book's mean PD is {ratio:.3g} times the fit's for the same loans.",
