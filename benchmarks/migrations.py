@@ -10,9 +10,12 @@ import argparse
 import time
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from scipy import stats
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr, ndtri
 
@@ -64,25 +67,47 @@ def system(grades: int, years: int, obligors: int, seed: int) -> tuple[pd.DataFr
     return table.rename("obligors").reset_index(), 1 - alive.sum(axis=2)
 
 
-def coverage(options: argparse.Namespace) -> None:
-    def held(rows: pd.DataFrame, truth: np.ndarray | float) -> float:
-        return ((rows["lower"] < truth) & (truth < rows["upper"])).mean()
+def under_priors(fit: cr.Fit, priors: dict, rng: np.random.Generator) -> cr.Fit:
+    """Resample the draws by importance, as if the priors had been multiplied by these."""
+    shape = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
+    weights = np.ones(shape).ravel()
+    for name, prior in priors.items():
+        by_grade = fit.draws(name).values.reshape(len(weights), -1)
+        # Each grade has a loading of its own. The other parameters are shared or pooled.
+        values = by_grade if name == "global_loading" else by_grade.mean(axis=1, keepdims=True)
+        weights *= prior.pdf(values).prod(axis=1)
+    chosen = np.unravel_index(rng.choice(len(weights), shape, p=weights / weights.sum()), shape)
+    chain, draw = (xr.DataArray(each, dims=("c", "d")) for each in chosen)
+    posterior = fit.posterior.drop_vars(["chain", "draw"]).isel(chain=chain, draw=draw)
+    return replace(fit, posterior=posterior.rename(c="chain", d="draw"))
 
-    found = []
+
+def coverage(options: argparse.Namespace) -> None:
+    """The shares of intervals that miss, also under priors that are centred on the truth."""
+
+    def misses(rows: pd.DataFrame, truth: np.ndarray | float) -> dict[str, float]:
+        low, high = (rows["upper"] < truth).mean(), (rows["lower"] > truth).mean()
+        return {"held": 1 - low - high, "too low": low, "too high": high}
+
+    shapes = {"global_loading": (18, 2), "global_theta": (12, 12), "rho": (20, 180)}
+    known = {name: stats.beta(*shape) for name, shape in shapes.items()}
+    loan, found = {"stage": 2, "ead": 1, "lgd": 1, "maturity": 5, "eir": 0}, []
     for seed in range(options.systems):
         table, futures = system(5, 20, 1000, seed)
         fit = MODEL.fit(table, seed=seed, time_limit=600, progress=False)
         ahead = cr.forecast(fit, 5, paths=PATHS).query("parameter == 'cumulative_pd'")
-        loan = {"stage": 2, "ead": 1, "lgd": 1, "maturity": 5, "eir": 0}
-        book = pd.DataFrame({"sector": fit.sectors} | loan)
-        expected = cr.expected_credit_loss(book, fit, by="sector").iloc[:-1]
-        row = {"passed": fit.passed, "rho": held(fit.intervals("rho"), RHO)}
-        row["move_rho"] = held(fit.intervals("move_rho"), MOVE_RHO)
-        row["move_tie"] = held(fit.intervals("move_tie"), TIE)
-        row["expected five-year PD"] = held(expected, futures.mean(axis=0))
-        row["realised five-year PD"] = held(ahead.query("period == '2024'"), futures[0])
-        found.append(row)
-        print(len(found), pd.DataFrame(found).mean().round(3).to_dict(), flush=True)
+        rows = {"passed": {"held": fit.passed}}
+        for name, truth in {"rho": RHO, "move_rho": MOVE_RHO, "move_tie": TIE}.items():
+            rows[name] = misses(fit.intervals(name), truth)
+        rows["realised five-year PD"] = misses(ahead.query("period == '2024'"), futures[0])
+        book, rng = pd.DataFrame({"sector": fit.sectors} | loan), np.random.default_rng(seed)
+        for priors in ({}, *({name: each} for name, each in known.items()), known):
+            own = under_priors(fit, priors, rng) if priors else fit
+            expected = cr.expected_credit_loss(book, own, by="sector").iloc[:-1]
+            name = f"expected five-year PD, priors on {list(priors)}"
+            rows[name] = misses(expected, futures.mean(axis=0))
+        found.append(pd.DataFrame(rows, dtype=float).T)
+    print((sum(found) / len(found)).round(3).to_string())
 
 
 def one_grade(options: argparse.Namespace) -> None:
