@@ -14,7 +14,10 @@ _RANKS = {letters: rank for rank, alike in enumerate(_SCALE) for letters in alik
 
 
 def grade_order(name: str) -> tuple[int, list[tuple[float, str]]]:
-    """The agencies' scales first; other names as people count, with 2 before 10 and + before -."""
+    """Return a key that sorts grades: the agencies' scales first, and then other names.
+
+    Other names sort naturally, with 2 before 10 and + before -.
+    """
     text = name.casefold().replace("−", "-").replace("–", "-")
     agency = re.fullmatch(r"([abc]+) ?[+\d-]?(?:[/-]c+)?", text)
     signed = re.sub(r"(?<![+-])$", ",", text)
@@ -28,7 +31,7 @@ def is_agency_grade(name: str) -> bool:
 
 
 def have_known_order(names: Sequence[str]) -> bool:
-    """Say whether these are the agencies' grades, or else count up in one letter or number."""
+    """Say whether these are the agencies' grades, or are ranked by a letter or a number."""
     stems = [re.fullmatch(r"(\D*)\d+(?:\.\d+)? ?[a-c+-]?", name.casefold()) for name in names]
     is_numbered = all(stems) and len({stem[1] for stem in stems if stem}) == 1
     # A number or a letter in front also ranks a name such as "2 - Good".

@@ -34,14 +34,14 @@ RATE_NAMES = {"defaults": "default rate", "losses": "loss rate", "arrears": "del
 MIN_PERIODS = 3
 #: Stands in the sector column for a quantity that belongs to all of them.
 ALL_SECTORS = "(all)"
-#: Stands there for the mean of the sectors in a forecast, weighted by their exposures.
+#: Stands in the sector column of a forecast for the exposure-weighted mean of the sectors.
 TOTAL = "total"
 #: The source of data that did not come from a file.
 FRAME = "The DataFrame"
 SIMULATED = "The source calls these data simulated."
 #: The columns of a history as a table.
 COLUMNS = ("period", "sector", "rate", "defaults", "obligors")
-#: What a notebook shows of a history.
+#: The most periods and sectors that a notebook shows of a history.
 _MOST_ROWS, _MOST_COLUMNS = 14, 12
 
 
@@ -58,7 +58,7 @@ class History(Printable):
     defaults, obligors : pandas.DataFrame or None
         The counts, laid out as the rates are.
     horizon : {"year", "period", "assumed"}
-        What a rate covers: a year, one shorter period, or a year for want of a word.
+        What a rate covers: a year, one shorter period, or a year that is assumed, as nobody said.
     measure : {"defaults", "losses", "arrears"}
         What the rates are shares of. Losses, such as charge-offs, have an LGD in them already.
     has_grades : bool
@@ -79,12 +79,14 @@ class History(Printable):
     obligors: pd.DataFrame | None = None
     #: The unit the source was read in: "fraction", "percent", "bp" or "counts".
     unit: str = "fraction"
-    #: What a rate covers: a "year", one shorter "period", or a year "assumed" for want of a word.
+    #: What a rate covers: a "year", one shorter "period", or a year that is "assumed" because
+    #: neither the source nor the user said.
     horizon: Horizon = "year"
     source: str = ""
     #: What the reader decided or changed, in plain sentences.
     notes: tuple[str, ...] = ()
-    #: Whether the rates were annualised or divided by an LGD, and so are no shares of a pool.
+    #: Whether the rates were annualised or divided by an LGD, so that they are no longer a number
+    #: of defaults over a number of obligors.
     is_scaled: bool = False
     #: Whether the reader multiplied each period's rate up to a year.
     is_annualised: bool = False
@@ -94,7 +96,7 @@ class History(Printable):
     excluded: tuple[str, ...] = ()
     #: What the rates are shares of. Losses, such as charge-offs, have an LGD in them already.
     measure: Measure = "defaults"
-    #: Whether the sectors are rating grades. Unless a reader knows so, their names decide.
+    #: Whether the sectors are rating grades. If the reader does not say so, their names decide.
     has_grades: bool = False
 
     def __post_init__(self) -> None:
@@ -214,7 +216,7 @@ class History(Printable):
 
     @cached_property
     def totals(self) -> list[str]:
-        """The sectors that are totals of others. Rates can show that only by their names."""
+        """The sectors that are totals of others. Without counts, only a name can reveal a total."""
         if self.defaults is not None and self.obligors is not None:
             return total_sectors(self.defaults, self.obligors)
         named = list(filter(is_named_total, self.sectors))
@@ -382,7 +384,7 @@ def describe_excluded(history: History) -> str:
 
 
 def without_totals(history: History) -> History:
-    """The sectors that may be pooled. A warning names the totals that are left out."""
+    """Return the history without the sectors that are totals of others, and warn of those."""
     if not history.totals:
         return history
     warn(

@@ -22,7 +22,8 @@ class TimeBasis:
     """The length of a period, and the time that one figure covers."""
 
     frequency: Frequency
-    #: A figure covers a "year", one shorter "period", or a year "assumed" for want of a word.
+    #: A figure covers a "year", one shorter "period", or a year that is "assumed" because neither
+    #: the source nor the user said.
     horizon: Horizon = "year"
     #: Whether each rate is one period's, multiplied by the number of periods in a year.
     is_annualised: bool = False
@@ -74,9 +75,10 @@ class TimeBasis:
         return of_period * self.periods_per_year if self.is_annualised else of_period
 
     def figure_of_year(self, figures: Array, measure: str) -> Array:
-        """Turn the figures of one year's periods, along the last axis, into that year's.
+        """Combine the figures of one year's periods, along the last axis, into the year's figure.
 
-        Of overlapping cohorts the last counts. A share in arrears is a stock, so it is averaged.
+        For overlapping cohorts, the year's figure is that of the last cohort. A share in arrears is
+        a stock and not a flow, so it is averaged.
         """
         if self.overlaps:
             return figures[..., -1]
@@ -86,11 +88,12 @@ class TimeBasis:
         return figures.sum(axis=-1) if is_summed else figures.mean(axis=-1)
 
     def cumulative_pd(self, pds: Array, elapsed: float = 0.0) -> Array:
-        """The chance of a default from the end of the data up to each coming period.
+        """Return the probability of default from the end of the data up to each coming period.
 
-        `pds` has the figures of the coming periods along its last axis. If a share of the first has
-        `elapsed` already, time counts from then, in steps as long as a period. Each step straddles
-        two periods, and the result has two entries for it: one for its part of each.
+        `pds` has the figures of the coming periods along its last axis. If a share `elapsed` of the
+        first period has passed already, time counts from that moment, in steps as long as a period.
+        Each step then straddles two periods, and the result has two entries for the step: one at
+        the boundary between the periods, and one at the end of the step.
         """
         logs = self._log_survival(self.by_step(pds, elapsed))
         if elapsed:
@@ -105,9 +108,9 @@ class TimeBasis:
         return np.stack(parts, axis=-1).reshape(*figures.shape[:-1], -1)
 
     def cumulative_rate(self, rates: Array, first: int = 0) -> Array:
-        """The rates of the coming periods, summed from the one at position `first` on.
+        """Return the running sum of the coming periods' rates, from position `first` on.
 
-        A rate that stands for a year counts for its own part of one.
+        A rate that covers a year is first divided by the number of periods in a year.
         """
         share = 1 if self.is_part_of_year else 1 / self.periods_per_year
         return share * rates[..., first:].cumsum(axis=-1)
@@ -116,13 +119,14 @@ class TimeBasis:
         """For each coming period, the figure that covers it."""
         if not self.overlaps:
             return figures
-        # The next few cohorts have begun already. The first that starts when the records end is a
-        # year ahead, and it stands for each period of that year.
+        # The next few overlapping cohorts were formed before the records end. The first cohort that
+        # starts at their end is the figure one year ahead, and its PD applies to each period of
+        # that year.
         count, length = self.periods_per_year, figures.shape[-1]
         return figures[..., np.minimum((np.arange(length) // count + 1) * count, length) - 1]
 
     def _log_survival(self, pds: Array) -> Array:
-        """The log of the chance to get through one period."""
+        """Return the log probability of surviving one period."""
         with np.errstate(divide="ignore"):
             if self.is_annualised:
                 return np.log1p(-pds / self.periods_per_year)
@@ -147,14 +151,14 @@ class TimeBasis:
         return (periods.asi8 - periods.asi8[-1]) % spacing == 0
 
     def persistence_at(self, theta: Array, frequency: str) -> Array:
-        """Carry an autocorrelation from one period to the next over to another frequency."""
+        """Convert a lag-1 autocorrelation at this frequency to one at another frequency."""
         return theta ** (self.periods_per_year / PERIODS_PER_YEAR[frequency])
 
     def one_year_dependence(self, pds: Array, rhos: Array, thetas: Array) -> tuple[Array, Array]:
-        """The rho and the theta of whole years, from those of quarters or months that add up.
+        """Return the yearly rho and theta, from those of quarters or months that do not overlap.
 
-        A year averages over its periods' shocks. The variance of its default rate, and that rate's
-        correlation with the next year's, are matched to first order in rho.
+        A year averages over its periods' shocks. The variance of the yearly default rate, and that
+        rate's correlation with the next year's, are matched to first order in rho.
         """
         count = self.periods_per_year
         lags = np.subtract.outer(np.arange(count), np.arange(count)).ravel()

@@ -37,7 +37,7 @@ def total_sectors(defaults: pd.DataFrame, obligors: pd.DataFrame) -> list[str]:
 
 
 def _sums(counts: Array, names: list[str], kept: list[int]) -> set[int]:
-    """Return those that equal all the others together, or a run of neighbours."""
+    """Return the sectors whose counts sum all the others', or those of a run of neighbours."""
     own = counts[kept]
     edges = np.r_[0, own.sum(axis=1).cumsum()]
     place = {edge: index for index, edge in enumerate(edges.tolist())}
@@ -58,7 +58,10 @@ def _sums(counts: Array, names: list[str], kept: list[int]) -> set[int]:
 
 
 def _is_beyond_chance(name: str, counts: Array, is_footer: bool) -> bool:
-    """A grade of 300 obligors beside grades of 200 and 100 is no total."""
+    """Say whether a sector whose counts equal a sum of others' is a total, and no coincidence.
+
+    For example, a grade of 300 obligors beside grades of 200 and 100 is not a total.
+    """
     obligors = counts[: len(counts) // 2]
     irregular = len(np.unique(obligors[(obligors > 20) & (obligors % 10 > 0)]))
     if _GRADE.fullmatch(name):

@@ -1,4 +1,4 @@
-"""The values of a history's sectors: counts, rates, or rates that their obligors make counts."""
+"""The values of a history's sectors: counts, rates, or counts recovered from rates and obligors."""
 
 import re
 
@@ -37,7 +37,11 @@ def observe(
     is_trusted: bool,
     keep_rates: bool,
 ) -> History:
-    """`is_trusted` says that the user has called these rates; `keep_rates` that they stay so."""
+    """Read the sectors' values into a history of counts or of rates.
+
+    `is_trusted` means that the user named the unit or the columns, so the values are not refused
+    for looking like amounts. `keep_rates` keeps rates from being converted to counts of defaults.
+    """
     rates, defaults, obligors = (
         [each for each in role if each] for role in zip(*sectors.values(), strict=True)
     )
@@ -121,13 +125,14 @@ def _clues(
 def _implied_defaults(
     written: np.ndarray, rates: np.ndarray, obligors: np.ndarray
 ) -> np.ndarray | None:
-    """The whole defaults that give these rates to their last digit, if there are such."""
+    """Return whole numbers of defaults that give these rates to their last digit, or None."""
     known = ~np.isnan(rates) & ~((rates == 0) & (obligors == 0))
     shown, rate, size = written[known], rates[known], obligors[known]
     if not ((size > 0) & (size % 1 == 0) & (rate >= 0) & (rate <= 1)).all():
         return None
     error = np.abs((rate * size).round() / size - rate)
-    # A table rounds to a number of decimals or of digits, so each cell is held to its own.
+    # A table may round to a number of decimals or of significant digits, so each cell's tolerance
+    # follows from the decimals that this cell shows.
     digits = np.argmax([np.abs(shown - shown.round(n)) < 1e-9 for n in range(10)], axis=0)
     digits = digits.clip(min(int(digits.max(initial=0)), 2))
     step = 10.0**-digits * np.divide(rate, shown, out=np.ones(len(rate)), where=shown != 0)

@@ -212,7 +212,7 @@ def _from_table(source: Source, options: ReadOptions, least_periods: int) -> His
 
 
 def _with_measure(history: History, table: DatedTable, used: set[int]) -> History:
-    """Take what the rates measure from their names, or else from the text around them."""
+    """Decide whether the rates are defaults, losses or arrears, from the names or the titles."""
     names = {" ".join(table.headings[c].parts + table.headings[c].aliases) for c in used}
     for text in (" ".join(list(names)[:100]), table.surroundings, " ".join(history.sectors[:100])):
         plain = " ".join(map(words, text.split()))
@@ -238,7 +238,7 @@ def _open(source: Source, options: ReadOptions, may_be_undated: bool) -> tuple[G
 
     def check(name: str, header: Iterable[object]) -> None:
         names = [each for each in map(label, header) if each not in mapped_names(mapping, "other")]
-        # For a back-test, rows without any date but that of their opening are one period's.
+        # For a back-test, records whose only date is the loan's opening date count as one period.
         dated = (candidates(dict(enumerate(names)), role) for role in ("date", "defaulted"))
         is_one_period = may_be_undated and not any(dated)
         if not is_vouched_for and not is_one_period and are_records(names):
@@ -247,7 +247,7 @@ def _open(source: Source, options: ReadOptions, may_be_undated: bool) -> tuple[G
                 f"{name} holds obligors' records, not a history. To count their defaults, {advice}."
             )
 
-    # Millions of records are not loaded only to be refused.
+    # Check the column names first, so that millions of records are not loaded only to be refused.
     if is_typed(source):
         ledger = open_ledger(source, None, None, {})
         check(ledger.grid.name, ledger.names.values())
@@ -260,7 +260,7 @@ def _open(source: Source, options: ReadOptions, may_be_undated: bool) -> tuple[G
 def _one_frequency(
     found: list[tuple[DatedTable, pd.PeriodIndex]], wanted: str | None
 ) -> tuple[DatedTable, pd.PeriodIndex]:
-    """A file may give the same series by year, by quarter and by month."""
+    """Choose one frequency, since a file may give the same series by year, quarter and month."""
     table, periods = next((each for each in found if each[1].freqstr[0] == wanted), found[0])
     if periods.freqstr == "D":
         raise table.date_error(
@@ -283,7 +283,7 @@ def _one_frequency(
 
 
 def _described(history: History, table: DatedTable, least: int) -> History:
-    """With its source, its horizon and the notes."""
+    """Check that the history has enough periods, and add its source, horizon and notes."""
     grid, observed = table.grid, history.rates.notna().to_numpy()
     if (longest := observed.sum(axis=0).max()) < least:
         raise grid.error(

@@ -16,7 +16,7 @@ _SPANS = {"Y": "year", "Q": "quarter"}
 
 
 def without_repeats(history: History, wanted: str | None, grid: Grid) -> History:
-    """One period for each year or quarter, if every sector only changes as a new one starts."""
+    """Make the history yearly or quarterly if its values change only when such a period starts."""
     own, rates = history.frequency, history.rates
     steps = rates.ffill().diff().fillna(0).to_numpy() != 0
     if history.obligors is not None:

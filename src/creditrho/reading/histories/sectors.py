@@ -56,7 +56,7 @@ type _Choice = list[tuple[str, dict[Role, _Candidate]]]
 
 
 def find_sectors(panel: Panel, mapping: ColumnMapping, has_unit: bool) -> dict[str, SectorSeries]:
-    """Either every sector has defaults and obligors, or every one has a rate."""
+    """Return the series of each sector. Either all have defaults and obligors, or all a rate."""
     names = panel.table.columns
     wanted = [name for role in OBSERVED for name in mapped_names(mapping, role)]
     in_columns = set(map(key, wanted)) <= set(map(key, names.values())) or not panel.is_long
@@ -95,7 +95,10 @@ def find_sectors(panel: Panel, mapping: ColumnMapping, has_unit: bool) -> dict[s
 
 
 def _without_shared_parts(chosen: _Choice) -> _Choice:
-    """A label that only set these apart from the series left out is no part of their names."""
+    """Drop from the sectors' names any label that all of them share.
+
+    Such a label only told the chosen series from the series that were left out.
+    """
     split = [name.split(JOINT) for name, _ in chosen]
     shared = set(split[0]).intersection(*split)
     names = [JOINT.join(part for part in parts if part not in shared) for parts in split]
@@ -110,12 +113,12 @@ def _unused(candidates: list[_Candidate], chosen: _Choice) -> list[str]:
 
 
 def _may_be_sectors(panel: Panel, candidates: list[_Candidate], chosen: _Choice) -> list[str]:
-    """The series that are left out for their names, though their values are like the sectors'."""
+    """Return the series that were left out for their names, but have values like the sectors'."""
     taken = [each for _, parts in chosen for each in parts.values()]
     unused = set(_unused(candidates, chosen))
     doubted = [e for e in candidates if e.name in unused and not is_surely_other(e.name)]
     doubted = [each for each in doubted if not _is_zero_or_one(each.cells)]
-    # Beside a series that is named as a default rate, the others are not taken on trust either.
+    # If the chosen series are all named as rates or counts, leaving out the others raises no doubt.
     if not doubted or all(each.role in OBSERVED for each in taken):
         return []
 
@@ -144,7 +147,10 @@ def _group(panel: Panel, series: PanelSeries) -> _Candidate:
 
 
 def _meaning(heading: Heading) -> Meaning:
-    """What the last telling part of a name says. The other parts say whose measure it is."""
+    """Return the meaning of the last part of a heading that names a measure.
+
+    The other parts of the heading say which sector the measure belongs to.
+    """
     said = Meaning(None)
     for index, part in reversed(list(enumerate(heading.parts))):
         if (own := meaning(part)).role in MEASURES and not (said.role and said.is_sure):
@@ -191,7 +197,7 @@ def _mapped(every: list[_Candidate], mapping: ColumnMapping) -> list[_Candidate]
 
 
 def _judged(candidates: list[_Candidate], is_long: bool, has_mapped: bool) -> list[_Candidate]:
-    """With what each name says held against the values and the other names."""
+    """Correct the role that each name suggests, in view of the values and of the other names."""
     kept = [each for each in candidates if not each.said.role or sample(each.cells)]
     # A column of 0 and 1 marks periods, as of a recession.
     marks = [each for each in kept if not each.said.role and _is_zero_or_one(each.cells)]
@@ -245,7 +251,10 @@ def _by_stem(panel: Panel, candidates: list[_Candidate], role: Role) -> dict[str
 
 
 def _stem(each: _Candidate) -> str:
-    """Grades differ by case and sign alone, as Ba and BA, or B+ and B-."""
+    """Return the sector's name within a series' name, such as Shops in "Shops defaults".
+
+    Case and signs are kept, since grades may differ by them alone, as Ba and BA, or B+ and B-.
+    """
     name = each.said.stem if each.said.role else split_unit(each.name)[0]
     return " ".join(name.replace("_", " ").split())
 
@@ -277,7 +286,7 @@ def _paired(
 
 
 def _others(panel: Panel, candidates: list[_Candidate], has_unit: bool) -> list[_Candidate]:
-    """Series that seem to measure something else are rates only on the user's word."""
+    """Accept series that seem to measure something else as rates only if the user gave a unit."""
     if not candidates:
         problem = "no column holds numbers. Add a column of rates, or two of counts."
         raise panel.table.grid.error(problem)
@@ -324,7 +333,10 @@ def _observed(panel: Panel, rates: list[_Candidate], is_long: bool) -> list[_Can
 
 
 def _like(panel: Panel, named: list[_Candidate], rest: list[_Candidate]) -> list[_Candidate] | None:
-    """Beside a default rate, its sectors move with it and lie around it. None if it is open."""
+    """Return those of `rest` that are sectors of the `named` default rate; None if unclear.
+
+    The sectors of an overall default rate move with it, and lie both above and below it.
+    """
     if not rest:
         return []
     block = panel.numbers([each.series[0] for each in (*named, *rest)], None, "rates").values
@@ -352,7 +364,8 @@ def _with_obligors(rates: list[_Candidate], counts: dict[Role, dict[str, _Candid
         for each, stem in zip(rates, stems, strict=True)
     ]
     names = names if len(set(names)) == len(names) else [each.name for each in rates]
-    # Defaults that are stated, if not paired, are not to be contradicted by rounded ones.
+    # If the table states defaults, even without matching obligors, do not derive other defaults
+    # from rounded rates, since the two could disagree.
     has_obligors = is_distinct and obligors.keys() >= set(stems) and not counts[Role.DEFAULTS]
     return [
         (name, {Role.RATE: each} | ({Role.OBLIGORS: obligors[stem]} if has_obligors else {}))

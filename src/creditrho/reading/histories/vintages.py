@@ -18,7 +18,10 @@ _OF_AGES = re.compile(
 
 
 def check_not_vintages(rates: pd.DataFrame, panel: Panel) -> None:
-    """Ask about numbered series that end one after another, or that only ever grow with age."""
+    """Refuse or doubt numbered series that look like the ages in a table of vintages.
+
+    Such series end one after another, or their rates never fall from one age to the next.
+    """
     parts = [re.fullmatch(r"(\D*)(\d+)(\D*)", name) for name in rates.columns[:1000]]
     if len(parts) < 3 or not all(parts) or len({(p[1], p[3]) for p in parts if p}) > 1:
         return

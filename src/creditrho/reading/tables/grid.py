@@ -39,7 +39,7 @@ class Grid:
     name: str
     cells: np.ndarray
     separator: str = ""
-    #: What was decided on the way, for the user. Every step appends to the same list.
+    #: Notes for the user on what the reader decided. Every step appends to the same list.
     notes: list[str] = field(default_factory=list)
     #: If the cells were rearranged: each one's row and column in the source.
     origin: np.ndarray | None = None
@@ -98,7 +98,7 @@ def from_rows(name: str, rows: Sequence[Sequence[object]]) -> Grid:
 
 
 def from_frame(name: str, frame: pd.DataFrame | pd.Series) -> Grid:
-    """The frame as it would be written: the header first, and an index that means something."""
+    """Lay a frame out as in a file: header first, with the index unless it only numbers rows."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("portfolio" if frame.name is None else frame.name)
     check_cells(name, *frame.shape)

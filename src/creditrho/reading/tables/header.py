@@ -31,10 +31,11 @@ def column_headings(
     numbering: tuple[str, ...] = ("", "index", "id", "no"),
     naming: Mapping[str, Sequence[str]] | None = None,
 ) -> dict[int, Heading]:
-    """The headings of the columns that hold anything.
+    """Return the headings of the columns that hold anything.
 
-    A first column that numbers the rows is left out if its name is among `numbering`. Header rows
-    that start with a name in `naming` give the names, whatever else would.
+    A first column that numbers the rows is left out if its name is among `numbering`. If a header
+    row starts with a name in `naming`, that row names the columns, in place of the row that would
+    be chosen otherwise.
     """
     body = grid.cells[rows]
     texts = np.array([[_name(cell) for cell in grid.cells[row]] for row in header], dtype=object)
@@ -125,7 +126,7 @@ def _line(
 def _naming_lines(
     lines: list[Descriptor], has_numbers: np.ndarray, is_turned: bool
 ) -> list[Descriptor]:
-    """The best line that names every column of numbers, with others where its names repeat."""
+    """Return the header row that best names the numeric columns, with more if its names repeat."""
     # A title lies above the header, and a line of details, which fills many columns, below it.
     order = [each for each in lines[::-1] if each.rank <= 0]
     rest = [each for each in lines if each.rank > 0]

@@ -12,7 +12,7 @@ from creditrho.reading.tables.names import split_unit, unit_in_cell, units_named
 from creditrho.reading.tables.roles import Role, describing_role, names_sectors
 
 JOINT = " / "
-# Lower ranks name the series first. Lines of other roles never do.
+# Lines of lower rank are preferred as the names of series. Roles not listed here never name one.
 _RANKS = {Role.LABEL: 2, Role.CODE: 3, Role.UNIT: 5}
 SECTION_RANK, NEVER = 4, 9
 
@@ -20,7 +20,7 @@ SECTION_RANK, NEVER = 4, 9
 class Heading(NamedTuple):
     """All that a table says of one series."""
 
-    #: The labels that tell it from the others.
+    #: The labels that tell this series from the others.
     parts: tuple[str, ...]
     #: Its other labels, such as a code.
     aliases: tuple[str, ...] = ()
@@ -73,7 +73,7 @@ class Descriptor:
         return [self.of(n, texts, self.position) for n, texts in zip(names, columns, strict=True)]
 
     def filled_forward(self) -> Self:
-        """A merged cell names everything up to the next one."""
+        """Fill each blank with the last text before it, as a merged cell would be read."""
         texts = pd.Series(self.texts, dtype=object).mask(self.texts == "").ffill().fillna("")
         return replace(self, texts=texts.to_numpy(dtype=object))
 
@@ -88,7 +88,11 @@ def group_codes(descriptors: Sequence[Descriptor], start: np.ndarray) -> np.ndar
 
 
 def distinguishing(candidates: Sequence[Descriptor], slots: np.ndarray) -> list[Descriptor]:
-    """The fewest and best lines that tell apart the items which share a slot, as far as any do."""
+    """Choose the fewest and best-ranked lines that tell apart the items with equal `slots`.
+
+    In a long table the items are rows, and a row's slot is its period. If the lines cannot tell all
+    items apart, the chosen ones tell apart as many as possible.
+    """
 
     def count(lines: Sequence[Descriptor]) -> int:
         return int(group_codes(lines, slots).max(initial=0))

@@ -9,7 +9,8 @@ _UNIT_WORDS = {
     "fraction": r"(?:fractions?|(?<!\d )decimals?(?! [a-z]|\W{0,3}\d))(?![a-z])",
 }
 _ANY_UNIT = "|".join(_UNIT_WORDS.values())
-# An amount, as in "95%" or "1 percent"; and the name BP. A year is no amount: "2020 percent".
+# Unit words that state no unit: those after a number, as in "95%" or "1 percent", and BP as a name.
+# After a year, as in "2020 percent", the word does state the unit.
 _NO_UNIT = re.compile(rf"(?<!\d)\d{{1,3}} ?(?i:{_ANY_UNIT})|(?<![(\[])(?<![iI][nN] )\bBP\b")
 PER_MILLE = re.compile(
     r"‰|\b(?:per|pro|je) ?(?:mille?|(?:ten )?thousand|10{0,2}[ ,.]?000)\b", re.IGNORECASE
@@ -45,7 +46,7 @@ def key(name: str) -> str:
 
 
 def spelling(text: str) -> str:
-    """A label without what a slip of the hand changes: case, width, spaces and a final stop."""
+    """Normalise a label against typing slips: case, character width, spaces and a final stop."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".,;").split())
 
 

@@ -54,7 +54,7 @@ class Numbers:
     columns: np.ndarray
 
     def error(self, where: np.ndarray, problem: str, role: str = "") -> InputError:
-        """About the first cell among `where`."""
+        """Return an error about the first cell at which `where` is true."""
         first = np.unravel_index(where.argmax(), where.shape)
         row, column = self.rows[first], self.columns[first]
         cell = label(self.grid.cells[row, column]) or "missing"
@@ -99,7 +99,7 @@ def could_be_whole(cell: object) -> bool:
 
 
 def cells_at(grid: Grid, rows: np.ndarray, columns: np.ndarray | int) -> np.ndarray:
-    """Row -1 stands for an observation that the table does not have."""
+    """Return these cells, with "" for row -1, which marks an observation that the table lacks."""
     return np.where(rows < 0, "", grid.cells[rows, columns])
 
 
@@ -110,7 +110,10 @@ def read_numbers(
     decimal: str | None,
     expect: Literal["counts", "rates", "any"],
 ) -> Numbers:
-    """These cells as numbers. `expect` settles 1,234 where no other cell does."""
+    """Read these cells as numbers.
+
+    If no cell shows which mark is the decimal mark, `expect` decides how 1,234 is read.
+    """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {decimal!r}. Give '.' or ','.")
     rows, places = np.broadcast_arrays(rows, columns)
@@ -123,7 +126,8 @@ def read_numbers(
 
     values, marks = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=np.int8)
     written: dict[int, re.Match[str]] = {}
-    # A cell that can only be read with one decimal mark, for each mark; and one that allows both.
+    # Under "." and under ",": a cell that is a number only with that decimal mark. Under ".,": a
+    # cell that is a number with either.
     witness: dict[str, int] = {}
     plain, pointed = _plain_cells(cells, allow_point=decimal != ",")
     values[plain] = cells[plain].astype(float)
@@ -174,9 +178,10 @@ def _say_the_mark() -> str:
 
 
 def _plain_cells(cells: np.ndarray, allow_point: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The common cases, in bulk: which cells `float` reads safely, and which of those have a point.
+    """Mark the cells that `float` reads safely, and those among them with a decimal point.
 
-    They are numbers, and text like 12, 0.25 or 12.5, but not 1.234.
+    This handles the common cases in bulk: numbers, and text like 12, 0.25 or 12.5. It leaves out
+    1.234, whose point may separate thousands.
     """
     codes, kinds = pd.factorize(np.frompyfunc(type, 1, 1)(cells))
     is_text = np.array([kind is str for kind in kinds], dtype=bool)[codes]
@@ -190,12 +195,13 @@ def _plain_cells(cells: np.ndarray, allow_point: bool) -> tuple[np.ndarray, np.n
 def _likely_point(
     written: list[re.Match[str]], plain: np.ndarray, separator: str, expect: str
 ) -> str | None:
-    """The decimal mark, where every marked number is like 1,234 or 1.234; None if it is open."""
+    """Guess the decimal mark when all numbers with a mark are like 1,234; None if unclear."""
     marked = [match["digits"] for match in written if re.search("[.,]", match["digits"])]
     if len({digits[-4] for digits in marked}) > 1:
         return None
     mark = marked[0][-4]
-    # Thousands marks would be on every large number.
+    # Rates do not reach thousands. And if the mark separated thousands, every number from 1000 up
+    # would have it.
     if expect == "rates" or (plain >= 1000).any():
         return mark
     if expect == "counts":

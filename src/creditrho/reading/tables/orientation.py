@@ -21,11 +21,12 @@ _SCAN_ROWS, _SCAN_COLUMNS = 300, 60
 def locate_periods(
     grid: Grid, name: str | None, frequency: str | None
 ) -> tuple[Grid, int, DateParser]:
-    """The grid, turned if need be so that periods run downwards; their column; and their parser."""
+    """Return the grid with its periods running downwards, their column, and their parser."""
     grid = with_years_joined(grid)
     corner = grid.cells[:_SCAN_ROWS, :_SCAN_COLUMNS]
     dates = np.asarray(np.frompyfunc(parse_date, 1, 1)(corner))
-    # An index at 2010.05 reads as a date too, so such cells never add to the others of a line.
+    # A value such as 2010.05 also parses as a date. So dates written as text, as years and as other
+    # numbers are counted separately, and each row or column scores its largest count.
     kinds = np.asarray(np.frompyfunc(_kind, 2, 1)(corner, dates))
     apart = [np.where(kinds == kind, dates, np.array(None)) for kind in ("text", "Y", "number")]
     down = np.array([[_run(line) for line in each.T] for each in apart]).max(axis=0)
@@ -74,7 +75,10 @@ def _is_like(cell: object, period: object) -> bool:
 
 
 def _run(line: np.ndarray) -> float:
-    """How many distinct periods a line holds. A value such as 1950 counts for little alone."""
+    """Count the distinct periods in a row or column.
+
+    A year without an adjacent year counts for less, because a lone 1950 may just be a value.
+    """
     dates = set(line) - {None}
     years = {date.year for date in dates if date.style == "Y"}
     lone = sum(not years & {year - 1, year + 1} for year in years)
@@ -91,7 +95,10 @@ def _heads_numbers(corner: np.ndarray, dates: np.ndarray) -> bool:
 
 
 def _turned(grid: Grid, head: int) -> Grid:
-    """Periods across the page, perhaps continued or repeated in further blocks."""
+    """Transpose a grid whose periods run along row `head`.
+
+    Further blocks of rows below may continue the periods, or repeat them.
+    """
     cells, filled = grid.cells, grid.cells != ""
     start = next(column for column, cell in enumerate(cells[head]) if parse_date(cell))
     blocks, starts = [[head]], [start]
@@ -152,7 +159,10 @@ def _lone_cell(filled: np.ndarray, row: int) -> tuple[int, int] | None:
 
 
 def _continues(row: np.ndarray, header: np.ndarray, start: int) -> int | None:
-    """Where this row's periods start, if they follow on from the header's as in a printed table."""
+    """Return the column in which this row's periods start, if they continue the header's.
+
+    A printed table that is too wide for its page continues in this way. Otherwise return None.
+    """
     if not any(_is_like(cell, header[start]) for cell in row[: start + 1]):
         return None
     last = parse_date(header[header != ""][-1])
@@ -204,7 +214,7 @@ def _with_lower_header(grid: Grid, origin: np.ndarray, start: int) -> np.ndarray
 
 
 def _with_upper_header(grid: Grid, origin: np.ndarray, head: int, start: int) -> np.ndarray:
-    """Where the periods repeat, the row above says what each run of them is."""
+    """Where the header's periods repeat, add the row above, which names each run of periods."""
     dates = [date for cell in grid.cells[head] if (date := parse_date(cell))]
     if not head or len(set(dates)) == len(dates) or grid.cells[head - 1, start] == "":
         return origin

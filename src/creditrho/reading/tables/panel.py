@@ -65,7 +65,7 @@ class Panel:
     roles: dict[int, Role]
     #: What the label columns say of each group of rows. A wide table has one group.
     groups: list[Heading]
-    #: By period and group: the grid's row, or -1.
+    #: The grid's row for each period and group, or -1 where the table has none.
     rows: np.ndarray
     #: The names of the label columns that tell the groups apart.
     label_names: tuple[str, ...]
@@ -79,7 +79,7 @@ class Panel:
         return [column for column, role in self.roles.items() if role in MEASURES]
 
     def heading(self, series: PanelSeries) -> Heading:
-        """The group's labels, then the column's name unless the labels say all."""
+        """Return a series' heading: the labels of its group, followed by its column's name."""
         own, group = self.table.headings[series.column], self.groups[series.group]
         return Heading(
             group.parts + own.parts, group.aliases + own.aliases, own.unit_cell or group.unit_cell
@@ -94,7 +94,7 @@ class Panel:
         decimal: str | None,
         expect: Literal["counts", "rates", "any"],
     ) -> Numbers:
-        """By period and series."""
+        """Read these series' values, with a row for each period and a column for each series."""
         columns, groups = np.array(series).T
         return read_numbers(self.table.grid, self.rows[:, groups], columns, decimal, expect)
 
@@ -121,7 +121,10 @@ def find_panel(
     label_role: str,
     measured: Sequence[str] = (),
 ) -> Panel:
-    """`mapping[label_role]` names the label columns; those in `measured` hold numbers."""
+    """Arrange a table as series by period, grouping its rows by their labels.
+
+    `mapping[label_role]` names the label columns, and `measured` names columns that hold numbers.
+    """
     names = table.columns
     labelling = table.find(
         [n for n in mapped_names(mapping, label_role) if key(n) not in table.header_names]
@@ -185,7 +188,10 @@ def find_panel(
 
 
 def _doubt_unused_labels(table: DatedTable, lines: list[Descriptor], label_role: str) -> None:
-    """A label that changes within a series may mean that it is several, or partly a forecast."""
+    """Note a doubt for each unused label column whose text changes within a series.
+
+    Such a series may really be several series, or partly a forecast.
+    """
     for line in lines:
         count = len(set(line.texts))
         if line.role is Role.LABEL and 1 < count <= len(line.texts) / 2 and all(line.texts):
@@ -212,7 +218,10 @@ def _column_roles(table: DatedTable, is_long: bool) -> dict[int, Role]:
 
 
 def _check_one_calendar(table: DatedTable, roles: dict[int, Role]) -> None:
-    """Tables side by side, each with its own dates, would be read under the first one's."""
+    """Refuse tables that stand side by side with different dates.
+
+    All of them would otherwise be read under the first table's dates.
+    """
     measures = [column for column, role in roles.items() if role in MEASURES]
     for column in (c for c, role in roles.items() if role is Role.PERIOD):
         if measures and table.date_column < measures[0] < column < measures[-1]:
@@ -242,7 +251,8 @@ def _labels_in_use(
         return len(set(line.texts))
 
     def ranked(line: Descriptor) -> Descriptor:
-        # A remark on single rows would tell true duplicates apart.
+        # A column of remarks on single rows must not name series, because it would make true
+        # duplicates look like different series.
         rarest = np.bincount(pd.factorize(line.texts)[0])
         is_remark = (line.texts == "").any() or (count > 2 and np.median(rarest) < 2)
         is_remark = is_remark or (count > 2 and len(rarest) == 2 and rarest.min() == 1)
@@ -253,7 +263,7 @@ def _labels_in_use(
 
 
 def _is_steady(table: DatedTable, line: Descriptor, codes: np.ndarray, firsts: np.ndarray) -> bool:
-    """Whether the line says one thing of each group. A unit has to."""
+    """Say whether a label column is constant within each group. Refuse a unit that changes."""
     differs = line.texts != line.texts[firsts][codes]
     if line.role is Role.UNIT and differs.any():
         units = {text: unit_in_cell(text) for text in set(line.texts)}

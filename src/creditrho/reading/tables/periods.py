@@ -43,7 +43,10 @@ def _kind(date: Date) -> str:
 
 
 def _in_one_spelling(dates: list[Date]) -> list[Date]:
-    """Among named quarters, 2021-12-31 and 2022:1 are quarters too; likewise months and years."""
+    """Convert dates such as 2021-12-31 and 2022:1 to quarters, if other dates are quarters.
+
+    The same is done among months and among years.
+    """
     style = next((s for s in "MQY" if any(date.style == s for date in dates)), None)
     loose = [date for date in dates if date.style not in MONTHS_IN]
     if style is None or not loose:
@@ -60,7 +63,8 @@ def _in_one_spelling(dates: list[Date]) -> list[Date]:
         return Date(style, date.year, last_month) if starts or ends else None
 
     changed = {date: respelt(date) for date in loose}
-    # Months beside their quarters, or quarters beside their years, share periods.
+    # If several dates fall in one period, they are really of a finer frequency, such as months
+    # listed beside their quarters, so they are left as they are.
     if None in changed.values() or len(set(changed.values())) < len({d[1:3] for d in loose}):
         return dates
     return [changed.get(date) or date for date in dates]
@@ -102,7 +106,8 @@ def _spacing(table: DatedTable, dates: list[Date], months: np.ndarray) -> str:
     steps, counts = np.unique(np.diff(distinct), return_counts=True)
     usual = int(steps[counts.argmax()]) if len(steps) else 1
     if len(distinct) < 12 or usual not in MONTHS_IN.values():
-        # Too few steps to tell gaps from slips: take the longest period that fits them all.
+        # There are too few steps to tell missing periods from mistyped dates, so take the longest
+        # period that fits all the steps.
         common = int(np.gcd.reduce(steps, initial=0)) or 1
         usual = usual if usual == 12 and common not in steps else common
     frequency = next(name for name, length in MONTHS_IN.items() if usual % length == 0)

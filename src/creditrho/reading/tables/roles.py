@@ -42,7 +42,7 @@ class Meaning(NamedTuple):
     """What a name says."""
 
     role: Role | None
-    #: Whose measure it is: Shops in "Shops defaults".
+    #: The sector that the measure belongs to: Shops in "Shops defaults".
     stem: str = ""
     #: False where the word has other uses: "D" may be a grade, and "Auto loans" a sector.
     is_sure: bool = True
@@ -115,7 +115,8 @@ _GAP = r"[\s_.:/,()-]"
 _HOW_MANY = rf"(?:(?:number|num|no|nr|n|count|total|#){_GAP}*(?:of{_GAP}*)?)"
 _POOL = "obligors?|issuers|borrowers|counterparties"
 _LOANS = "accounts|loans|firms|companies|customers|clients|contracts"
-# In order, the words that may stand before or after a sector's name; and whether they are sure.
+# The words that may stand before or after a sector's name, in the order in which they are tried.
+# Each has the role that it suggests, and whether that role is certain.
 _AFFIXES = [
     (role, is_sure, re.compile(rf"(.*?){before}(?:{affix})\)?|(?:{affix}){after}(.+?)", re.I))
     for role, is_sure, affix, before, after in (
@@ -234,7 +235,11 @@ def describing_role(name: str, cells: np.ndarray) -> Role:
 
 
 def column_role(name: str, cells: np.ndarray, is_long: bool, has_observations: bool) -> Role:
-    """`is_long`: periods repeat. `has_observations`: some column is like OBS_VALUE."""
+    """Return a column's role, from its name and its cells.
+
+    `is_long` says that periods repeat in the table, and `has_observations` that some column has a
+    generic name such as OBS_VALUE.
+    """
     known, said = sample(cells), meaning(name).role
     if said is Role.PERIOD:
         return Role.PERIOD
@@ -249,7 +254,8 @@ def column_role(name: str, cells: np.ndarray, is_long: bool, has_observations: b
         return Role.LABEL
     if all(map(could_be_whole, known)) and said not in (Role.RATE, *COUNTS, Role.VALUE):
         padded = any(re.fullmatch(r"0\d+", label(cell)) for cell in known)
-        # "Notes in circulation" is a series, and a version number hardly moves.
+        # "Notes in circulation" is named like metadata, but is a series. Numbers that really are
+        # metadata, such as a version, take few distinct values.
         is_series = _described(name) is Role.METADATA and len(known) > 3
         if (_described(name) and not is_series) or padded or has_observations:
             return _described(name) or Role.CODE
@@ -268,7 +274,10 @@ def _may_be_unit(text: str) -> bool:
 
 
 def _are_codes(texts: list[str]) -> bool:
-    """Whether these are like S47 or XX.BAD.ZS. Grades are too, and serve where no name does."""
+    """Say whether these texts look like codes, such as S47 or XX.BAD.ZS.
+
+    Grades such as AAA do too. That does no harm, since codes name the series if no label does.
+    """
     return all(
         re.fullmatch(r"[A-Z\d][A-Z\d_./-]*", text) and "-" not in text[4:5] for text in texts
     )

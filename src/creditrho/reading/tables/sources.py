@@ -48,7 +48,7 @@ def example_path(name: str) -> Path:
 
 
 def open_table(source: Source, sheet: str | int | None, encoding: str | None) -> Grid:
-    """The source's grid. Of several sheets, just one may hold a table."""
+    """Return the source's grid. Refuse a workbook in which several sheets hold a table."""
     tables = open_tables(source, sheet, encoding)
     if len(tables) > 1:
         raise InputError(
@@ -63,7 +63,7 @@ def choose_sheet() -> str:
 
 
 def open_tables(source: Source, sheet: str | int | None, encoding: str | None) -> list[Grid]:
-    """The source's grid; of a workbook, those of the sheets that hold numbers."""
+    """Return the source's grids: one for each sheet with numbers, if it is a workbook."""
     grids = _grids(source, sheet, encoding)
     tables = [g for g in grids if len(grids) == 1 or _holds_numbers(g)] or grids[:1]
     if others := [grid.sheet for grid in grids if grid not in tables]:

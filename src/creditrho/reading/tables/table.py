@@ -31,12 +31,12 @@ class DatedTable:
     #: Titles above the table and notes below it.
     surroundings: str
     date_column: int
-    #: The distinct dates, and for each row which of them it has.
+    #: The distinct dates. `date_codes` has each row's index into this list.
     dates: list[Date]
     date_codes: np.ndarray
     #: For each row, the title of the section that it stands in.
     sections: np.ndarray
-    #: The keys of the words at the start of the header's rows.
+    #: The names in the header's cells above the periods, normalised by `names.key`.
     header_names: set[str]
 
     @cached_property
@@ -60,7 +60,7 @@ class DatedTable:
         return self.grid.cells[self.rows, column]
 
     def only(self, dates: dict[int, Date]) -> Self:
-        """The rows with these date codes, which now have these dates."""
+        """Keep the rows whose date codes are keys of `dates`, and give them the dates mapped to."""
         kept = np.isin(self.date_codes, list(dates))
         codes, used = pd.factorize(self.date_codes[kept])
         return replace(
@@ -85,9 +85,10 @@ class DatedTable:
 def find_table(
     grid: Grid, period_name: str | None, frequency: str | None, naming: Mapping[str, Sequence[str]]
 ) -> DatedTable:
-    """The table of a grid whose periods run down a column or along a row.
+    """Find the table in a grid whose periods run down a column or along a row.
 
-    `naming` has the role that names series, with the header rows that the user gave it.
+    `naming` maps the role that names the series, such as "sector", to the names of the header rows
+    that the user chose for that role.
     """
     grid, column, parse = locate_periods(grid, period_name, frequency)
     cells, filled = grid.cells, grid.cells != ""
@@ -134,7 +135,10 @@ def _has_values(row: np.ndarray, column: int) -> bool:
 def _main_block(
     grid: Grid, column: int, rows: np.ndarray, undated: np.ndarray
 ) -> tuple[np.ndarray, range]:
-    """The rows under the table's own header, and its extent. Another header starts another."""
+    """Return the main table's rows of values, and the range of the grid that the table spans.
+
+    A second header starts a second table, which is skipped if it is small, and refused otherwise.
+    """
     cells, whole = grid.cells, (rows, range(len(grid.cells)))
     if grid.origin is not None:
         return whole
@@ -171,7 +175,7 @@ def _main_block(
 
 
 def _header_rows(grid: Grid, column: int, above: np.ndarray) -> list[int]:
-    """The run of rows, up to an empty line, that says something of each column."""
+    """Return the header: the rows above the values, back to an empty row, that name columns."""
     cells = grid.cells
     lines = [row for row in above.tolist() if (np.delete(cells[row], column) != "").any()]
     if not lines:
@@ -184,7 +188,8 @@ def _header_rows(grid: Grid, column: int, above: np.ndarray) -> list[int]:
         numeric = any(map(looks_numeric, values))
         return numeric and (is_summary(start) or not start or bool(re.search(r"\d", start)))
 
-    # A first row of data whose period is mistyped: `_check_undated` will name it.
+    # A first row of data with a mistyped period is not part of the header. Drop it here, so that
+    # `_check_undated` reports it.
     while len(lines) > 1 and is_observation(lines[-1]):
         if (cells[lines[-2]] != "").sum() < (cells[lines[-1]] != "").sum() - 1:
             break
@@ -199,7 +204,7 @@ def _header_rows(grid: Grid, column: int, above: np.ndarray) -> list[int]:
 
 
 def _check_undated(grid: Grid, rows: np.ndarray, header: list[int], column: int, last: int) -> None:
-    """Rows without a period may be notes or totals, but never observations."""
+    """Skip the rows without a period that are notes or totals, and refuse any that hold data."""
     skipped = []
     for row in rows:
         cells, name = grid.cells[row], label(grid.cells[row, column])
@@ -219,7 +224,7 @@ def _check_undated(grid: Grid, rows: np.ndarray, header: list[int], column: int,
 
 
 def _sections(grid: Grid, rows: np.ndarray, undated: np.ndarray) -> np.ndarray:
-    """For each row, the nearest row above it that holds one text alone."""
+    """Return each row's section title: the nearest row above it with a single filled cell."""
     lone = undated[(grid.cells[undated] != "").sum(axis=1) == 1]
     titles = np.array(["", *(grid.words([row]) for row in lone)], dtype=object)
     return titles[np.searchsorted(lone, rows)]

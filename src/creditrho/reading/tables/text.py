@@ -79,13 +79,19 @@ def _other_encoding() -> str:
 
 
 def _is_mostly_utf8(content: bytes) -> bool:
-    """A code page would then garble the good text, and could split one sector into two."""
+    """Say whether the content is UTF-8 apart from a few bad bytes.
+
+    Reading such a file in a code page would garble the good text, and could split a sector in two.
+    """
     text = content.decode(errors="replace")
     return len(text) - len(text.encode("ascii", "ignore")) > 4 * text.count("\ufffd")
 
 
 def _code_page(content: bytes) -> str:
-    """Western unless whole words lie outside ASCII: a few accents are too little to detect from."""
+    """Guess the code page: cp1252, unless whole words lie outside ASCII.
+
+    A few accented letters are too little evidence from which to detect another code page.
+    """
     words = re.findall(rb"[\x40-\xff]*[\x80-\xff]{3}[\x40-\xff]*", content[: 2**20])
     if words:
         from charset_normalizer import from_bytes
