@@ -28,7 +28,10 @@ class SlotTable:
         guess: ArrayLike,
         scale: float | None = None,
     ) -> None:
-        """Give these rows the next coordinates. A prior of None leaves them to a hierarchy."""
+        """Give these rows the next unused coordinates of the sampler.
+
+        A prior of None is coded as flat, because a hierarchy between the sectors supplies it.
+        """
         taken = sum(map(len, self.variables.values()))
         coded = [
             (slots.FLAT, 0, 0, 0, 0, -math.inf, math.inf) if p is None else as_slot(p)
@@ -51,7 +54,10 @@ class Coordinates(SlotTable):
         super().__init__(slots.FIRST_SECTOR + sectors * self._width + partial_correlations)
 
     def rows(self, slot: str | int) -> np.ndarray:
-        """The rows of a slot, one for each sector unless it is shared. A number means a slope."""
+        """Return a slot's row in each sector's block, or its single row if the slot is shared.
+
+        An integer names the slope with that index.
+        """
         if slot in slots.SHARED:
             return np.array([slots.SHARED.index(slot)])
         if slot == "partial":

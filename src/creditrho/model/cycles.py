@@ -1,7 +1,8 @@
-"""The paths that move one sector, found from its draws, whatever the kind of fit.
+"""The paths that drive one sector's PD, found from its draws, whatever the kind of fit.
 
-A factor is one path of its law, or a mix of the global factor and a path of the sector's own.
-Beside one common factor, a sector's rates have noise: a further AR(1) path, in units of its sd.
+A sector's factor is either a single path, or a weighted sum of the global factor and a path that is
+specific to the sector. If all sectors have one common factor, each sector's rates also have noise,
+which is a further AR(1) path, measured in units of its sd.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ from creditrho.theory.vasicek import conditional_probit
 def factor_paths(
     law: FactorLaw, values: Values, scores: Array, past: Sequence[Array] = ()
 ) -> Array:
-    """Turn standard normal scores along the last axis into paths, which follow any `past`."""
+    """Turn standard normal scores along the last axis into paths that continue any `past`."""
     shocks, paths, known = law.shock_at(values).from_scores(scores), np.empty(scores.shape), [*past]
     for t in range(scores.shape[-1]):
         mean, sd = law.moments(values, known, NUMPY)
@@ -45,18 +46,18 @@ class Cycle(NamedTuple):
         return [self.path[..., s] for s in range(max(t - self.law.order, 0), t)]
 
     def moments(self, t: int) -> Array:
-        """Return the mean and the sd of period t given those before it, without the weight."""
+        """Return the unweighted path's mean and sd in period t, given the earlier periods."""
         found = self.law.moments(self.values, self.past(t), NUMPY)
         return np.array([np.broadcast_to(each, self.path.shape[:-1]) for each in found])
 
     def surprises(self) -> tuple[Array, Array]:
-        """Return each period's shock as a normal score, and its sd with the weight."""
+        """Return each period's shock as a normal score, and the shock's sd times the weight."""
         mean, sd = np.stack([self.moments(t) for t in range(self.path.shape[-1])], axis=-1)
         return self.law.shock_at(self.values).to_scores((self.path - mean) / sd), self.weight * sd
 
 
 def of_cycle(which: str, draws: Values) -> dict[str, Any]:
-    """Return the parameters of the "global" or the "own" path, under the names of their law."""
+    """Return the draws with the "global" or "own" path's values as `theta` and `momentum`."""
     own = {name: draws.get(f"{which}_{name}") for name in ("theta", "momentum")}
     return {**draws, **{name: values for name, values in own.items() if values is not None}}
 
@@ -77,7 +78,11 @@ def factor_cycles(law: FactorLaw, draws: Values) -> list[Cycle]:
 
 
 def new_factor(law: FactorLaw, draws: Values, shocks: Array, rng: np.random.Generator) -> Array:
-    """Return new paths. The shocks are the global factor's if it has a loading, or else its own."""
+    """Draw new paths of a sector's factor.
+
+    If the sector has a `global_loading`, `shocks` drive the global factor, and the shocks of the
+    sector-specific path are drawn here. Otherwise `shocks` drive the sector's whole factor.
+    """
     shared = factor_paths(law, of_cycle("global", draws), shocks)
     if "global_loading" not in draws:
         return shared
@@ -94,10 +99,10 @@ def factor_onwards(
     shocks: Array | None = None,
     is_backwards: bool = False,
 ) -> Array:
-    """Carry the factor on from its last period, or back from its first.
+    """Simulate the factor forwards from its last period, or backwards from its first.
 
-    A built-in factor runs backwards as it does forwards. Any given `shocks` are those of the first
-    of its cycles.
+    A built-in factor has the same distribution in both directions of time. Any given `shocks` drive
+    the first path that `factor_cycles` returns.
     """
     factor = np.zeros((len(draws["factor"]), count))
     for cycle in factor_cycles(law, draws):
@@ -116,7 +121,7 @@ def systematic_probit(specification: Specification, series: Series, draws: Value
 
 
 def shown_noise(specification: Specification, series: Series, draws: Values) -> Array:
-    """Return the noise by draw and period where an exact rate shows it, and NaN elsewhere."""
+    """Return the noise by draw and period where an exact rate determines it, or else NaN."""
     if "noise" not in draws:
         return np.full(draws["factor"].shape, np.nan)
     noise, known = draws["noise"][:, None], series.take(slice(draws["factor"].shape[-1]))
@@ -144,7 +149,10 @@ def with_noise(
 
 
 def surprises(specification: Specification, series: Series, draws: Values) -> Array:
-    """Return each period's surprise, which is standard normal under the model. A low one is bad."""
+    """Return each period's innovation, which is standard normal under the model.
+
+    A low innovation means more defaults than expected.
+    """
     cycles = factor_cycles(law := specification.parts.factor, draws)
     if "noise" in draws:
         noise, rho = draws["noise"][:, None], draws["rho"].reshape(len(draws["noise"]), -1)

@@ -1,7 +1,8 @@
-"""Where a problem keeps the parameters that the kernel has no slots of their own for.
+"""The parameters of dated effects and of users' parts, which have no named slots in the kernel.
 
-These are the parameters of dated effects and of users' parts. Each takes the slot of a further
-slope, which gives it a prior. Its column of the design is its effect if that is linear, or else 0.
+Each takes the slot of one more slope, so that the kernel applies its prior. If the parameter acts
+linearly on the threshold, its column of the design holds its effect per unit. Otherwise the column
+is 0.
 """
 
 import numpy as np
@@ -25,7 +26,7 @@ class FurtherParameters:
             if found is None and isinstance(part, DatedEffect):
                 curved.append(part)
             columns.append(np.zeros((len(series.periods), len(priors))) if found is None else found)
-        #: By period and parameter.
+        #: The parameters' columns of the design, with a row for each period.
         self.columns = np.hstack([np.empty((len(series.periods), 0)), *columns])
         #: The dated effects that are not linear, which a graph has to compute.
         self.curved = Calendar(tuple(curved))
@@ -39,12 +40,17 @@ class FurtherParameters:
             if (prior := self.priors[name]).is_unbounded:
                 coordinates.free(name, rows, [prior], 0)
             else:
-                # A positive parameter may have any size, and moves like its log around that.
+                # A positive parameter may be of any magnitude. With this softplus scale, the
+                # coordinate acts like the parameter's log around the prior median.
                 median = float(prior.to_scipy().median())
                 coordinates.free(name, rows, [prior], median, 2 * abs(median))
 
     def whitening(self, of_slopes: Array) -> Array:
-        """Extend the slopes' centre and root, so that steps of 1 suit the unbounded parameters."""
+        """Extend the slopes' whitening, a Cholesky factor and a centre, to the further parameters.
+
+        Each unbounded parameter is scaled so that a step of 1 in its coordinate is of a suitable
+        size.
+        """
         if not self.priors:
             return of_slopes
         if not len(of_slopes):
@@ -65,7 +71,10 @@ class FurtherParameters:
         return np.r_[np.zeros(self._terms), means]
 
     def beside(self, design: Array, series: Series) -> Array:
-        """Add the columns to a sector's design. They have no memory, and so need no lead-in."""
+        """Append `columns` to a sector's design, with zeros in the rows of any lead-in.
+
+        These effects have no memory, so they need no values from before the series.
+        """
         before = 0 if series.lead_in is None else 1 + len(series.lead_in)
         padding = (before, len(design) - before - len(self.columns))
         return np.hstack([design, np.pad(self.columns, [padding, (0, 0)])])

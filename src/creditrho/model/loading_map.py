@@ -19,7 +19,7 @@ import pandas as pd
 from creditrho.arrays import Array
 from creditrho.model.series import Series
 
-#: The columns of a sector whose coordinate is its unconstrained loading already.
+#: The map's columns for a sector whose coordinate is simply its unconstrained loading.
 UNCHANGED = (0.0, 1.0, 0.0, 0.0, 0.0)
 #: The prior median of `loading_spread`.
 _USUAL_SPREAD = 0.3
@@ -30,8 +30,8 @@ def loading_map(
 ) -> tuple[Array, float]:
     """Return the columns from `slots.LOADING_CENTRE` on, and the log of the map's determinant.
 
-    `explained` is `shared_variance`. `start` has the unconstrained guesses, and `per_log` their
-    slopes in the log of the loading.
+    `explained` is the result of `shared_variance`. `start` has the guessed loadings on the
+    unconstrained scale, and `per_log` the derivative of each with respect to the log loading.
     """
     periods = np.array([max(series.observed.sum(), 1) for series in sectors])
     # These are the standard errors of a log loading: the sector's own, and the one that all share.

@@ -13,7 +13,7 @@ from creditrho.model.series import Series
 
 
 def fading_mean(memory: Any, values: Array) -> Array:
-    """Run the recursion from 0 along the last axis. `memory` broadcasts against the others."""
+    """Run the recursion from 0 along the last axis. `memory` broadcasts over the other axes."""
     result = np.empty((values.shape[-1], *np.broadcast_shapes(np.shape(memory), values.shape[:-1])))
     level = 0.0
     for t in range(len(result)):
@@ -22,9 +22,9 @@ def fading_mean(memory: Any, values: Array) -> Array:
 
 
 def standardised_terms(series: Series, memory: Any, xp: Any) -> tuple[Any, Any, Any]:
-    """Return the remembered terms in standard units, with their means and standard deviations.
+    """Return the terms after memory is applied, standardised, with their means and their sds.
 
-    The first has the axes of `memory`, and then term and period.
+    The standardised terms have the axes of `memory`, followed by term and period.
     """
     (centre, scale), fades = series.scaling, series.fades[:, None]
     assert series.lead_in is not None
@@ -40,7 +40,7 @@ def standardised_terms(series: Series, memory: Any, xp: Any) -> tuple[Any, Any, 
 def remembered_effect(
     series: Series, beta: Array, memory: Array, covariates: Array, before: int
 ) -> Array:
-    """Return Σ_j β_j m_jt by draw, for covariates that start `before` periods ahead of the data."""
+    """Return Σ_j β_j m_jt by draw. `covariates` start `before` periods earlier than the data."""
     assert series.lead_in is not None
     centre, earlier = series.scaling[0], series.lead_in[: len(series.lead_in) - before]
     slow = (beta * series.fades) @ (np.vstack([earlier, covariates]) - centre).T

@@ -33,10 +33,15 @@ def observe(history: History, sector: str, specification: Specification, rows: s
     return Pool.of(history, sector, rows, None if size == "infer" else float(size or 0))
 
 
-def _among_others(
+def _observe_in_joint_model(
     specification: Specification, history: History, sector: str, rows: slice
 ) -> Series:
-    """A grade without usable data borrows its PD, if it can."""
+    """Return the series of one sector of a joint model.
+
+    A sector without usable data gets a series in which every period is missing, provided that the
+    model can infer its PD from the other grades. If each sector has a separate prior on h, the
+    model cannot, and the error is raised.
+    """
     try:
         series = observe(history, sector, specification, rows)
         series.check_spread()
@@ -64,14 +69,18 @@ def prepare(
     sector: str,
     macro: pd.DataFrame | None,
 ) -> Series:
-    """The sector from its first usable period to its last; in a joint model, over all periods."""
+    """Return the sector's series, from its first usable period to its last.
+
+    In a joint model, the series also covers the periods in which this sector was not observed.
+    """
     observed = history.rates[sector].notna().to_numpy() | specification.is_joint
     covariates = np.empty((len(observed), 0))
     if specification.terms:
         covariates = term_values(specification.terms, macro, history.periods).to_numpy()
     unused = specification.parts.threshold.unused_by(sector)
     own = [index for index in range(len(specification.terms)) if index not in unused]
-    # No period is lost for want of a term that only sectors fitted apart from this one use.
+    # A missing macro value costs this sector a period only if the term is used by this sector, or
+    # by a sector that is fitted jointly with it.
     together = history.sectors if specification.is_joint and unused else [sector]
     covariates = without_unused(covariates, specification, together)
     covered = np.isfinite(covariates).all(axis=1)
@@ -90,7 +99,7 @@ def prepare(
             f"Sector {sector!r} needs more periods than its parts' order of {order}. Add some."
         )
     if specification.is_joint:
-        series = _among_others(specification, history, sector, rows)
+        series = _observe_in_joint_model(specification, history, sector, rows)
     else:
         series = observe(history, sector, specification, rows)
     check_covariates(
@@ -113,7 +122,10 @@ def prepare(
 def _lead_in(
     specification: Specification, macro: pd.DataFrame | None, first: pd.Period, sectors: list[str]
 ) -> Array | None:
-    """Return the unbroken stretch of known terms before this period, if the model remembers."""
+    """Return the macro terms of the periods before `first`, back to the latest gap in them.
+
+    Only a model whose macro terms act with memory needs these values. Any other gets None.
+    """
     if macro is None or not specification.remembers:
         return None
     earlier = term_values(specification.terms, macro, macro.index[macro.index < first], False)
@@ -128,7 +140,10 @@ def prepare_all(
     macro: pd.DataFrame | None,
     to_sample: bool = False,
 ) -> tuple[list[Series], dict[str, str]]:
-    """The usable sectors, and why each other one is left out. Warns of what is not used."""
+    """Return the usable sectors' series, and the reason why each other sector is left out.
+
+    Warn of the sectors and periods that are not used.
+    """
     by_sector = (specification.obligors, specification.floor)
     named = [name for each in by_sector if isinstance(each, dict) for name in each]
     # One model may serve several selections of a history, so this is no error.

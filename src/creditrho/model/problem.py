@@ -27,24 +27,25 @@ from creditrho.model.specification import Specification
 from creditrho.model.stationary import with_mean_pd
 
 MOST_FREE_SECTORS = 50
-#: A mean probit with less binomial variance than this rests on some hundred defaults.
+#: If a sector's mean probit has less binomial variance than this, the sector has had some hundred
+#: defaults.
 _WELL_OBSERVED = 0.04**2
 
 
 class Problem:
     """The sectors that are sampled together: one, or all those of a joint model."""
 
-    #: Whether it also has moves between grades, which take another compiled model.
+    #: Whether the problem includes moves between grades, which need a second compiled model.
     has_moves = False
-    #: Whether `reported` gives the long-run PD also where that takes a simulation.
+    #: Whether `reported` includes the long-run PD even if a simulation is needed to compute it.
     needs_mean_pd = True
 
     def __init__(self, specification: Specification, sectors: list[Series]) -> None:
         self.specification, self.sectors = specification, sectors
         is_joint, first = specification.is_joint, sectors[0]
-        #: The name of its random stream.
+        #: The name of this problem's random stream.
         self.name = "joint" if is_joint else first.sector
-        #: The key of its sampler settings in `sampler/settings.py`.
+        #: The key under which `sampler/settings.py` lists the sampler's effort for this problem.
         self.difficulty = _difficulty(specification, sectors)
         #: Whether some sector's rates are its PDs, with no binomial noise around them.
         self.has_exact = any(each.pool == "large" and each.observed.any() for each in sectors)
@@ -57,24 +58,30 @@ class Problem:
         own = {*specification.parts.calendar.default_priors(), *specification.users_names}
         priors = {n: p for n, p in specification.priors_for(first.periods).items() if n not in own}
         self.slope_priors = [priors.pop(f"beta[{term}]") for term in specification.terms]
-        # In the named PyMC models "pd" and "rho" are the reported values, which may be paths.
+        # The named PyMC models use "pd" and "rho" for the reported values, which may be paths, so a
+        # parameter that has a prior under one of those names gets the prefix "base_".
         self.priors = {f"base_{n}" if n in ALTERNATIVES else n: p for n, p in priors.items()}
         if "noise" in self.priors and not self.has_exact:
-            # Without noise, one common factor leaves nothing to be a sector's own.
+            # Only exact rates get noise. Without noise, sectors on one common factor have no path
+            # of their own, so there are no sector thetas for `theta_spread` to describe.
             self.priors = {
                 n: p for n, p in self.priors.items() if n not in ("noise", "theta_spread")
             }
-        #: For each sector and term, 1 if the sector has a slope on it. Other slopes are idle.
+        #: For each sector and term, 1 if the sector has a slope on the term. The other slopes are
+        #: sampled too, but have no effect.
         self.uses = np.array([series.uses for series in sectors])
         explained = shared_variance(sectors)
         self.theta_information = np.array(list(map(OwnCycles.information, sectors, explained)))
-        # A free matrix conditions each sector on those before it, so the best observed go first.
+        # A free correlation matrix conditions each sector on the sectors before it, so the best
+        # observed sectors go first.
         precision = np.array([series.data_precision() for series in sectors])
         self.order = np.argsort(-precision, kind="stable")
         self.whitening = np.empty((0, 0))
         summaries = np.array([series.level_summary() for series in sectors])
         if specification.smooth_pd:
-            # The line of the grades holds a thinly observed h better than its own mean rate does.
+            # For a grade with few defaults, the line through all grades' PDs fixes h better than
+            # the grade's mean rate does. Setting PERIODS to 0 keeps `graph/level_kernel.py` from
+            # standardising that h around the mean rate.
             summaries[summaries[:, slots.BINOMIAL_VARIANCE] > _WELL_OBSERVED, slots.PERIODS] = 0
         self.coordinates = self._coordinates(summaries[:, slots.PERIODS] > 0)
         loadings = self._map_loadings(explained)
@@ -101,7 +108,7 @@ class Problem:
             "cells": cells,
         }
         if self.needs_own_code:
-            # Whole numbers that a graph indexes with are data too, so that it serves every sector.
+            # The indices that the graph uses are data too, so that one graph serves every sector.
             is_latent = cells[:, KIND] != EXACT
             places = [np.repeat(first.places, len(sectors)), np.cumsum(is_latent) * is_latent]
             self.data["places"] = np.column_stack([*places, values]).astype(float)
@@ -112,7 +119,8 @@ class Problem:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Another process cannot import a part's class from a notebook, so the class goes along.
+        # Another process cannot import a part's class that was defined in a notebook, so
+        # cloudpickle sends the class itself.
         return _unpickled, (type(self), cloudpickle.dumps(vars(self)))
 
     @property
@@ -122,7 +130,7 @@ class Problem:
 
     @property
     def code_key(self) -> Hashable:
-        """What is equal between problems that can share their machine code."""
+        """A key that is equal for problems that can share their machine code."""
         if not self.needs_own_code:
             return self.has_moves
         specification, calendar = self.specification, self.sectors[0].calendar
@@ -140,12 +148,18 @@ class Problem:
 
     @property
     def is_whitened(self) -> bool:
-        """Whether the slopes are sampled as one rotated vector, in one unbounded family."""
+        """Whether the slopes are sampled as one vector, rotated to be roughly uncorrelated.
+
+        That requires a single sector, and priors that are unbounded and all of one family.
+        """
         kinds = {(prior.family, prior.is_unbounded) for prior in self.slope_priors}
         return len(self.sectors) == len(kinds) == 1 and self.slope_priors[0].is_unbounded
 
     def variable_name(self, sampled: str) -> str:
-        """Return a parameter's name in the named PyMC models, where its own may be derived."""
+        """Return the name of a sampled parameter's free variable in the named PyMC models.
+
+        The name differs where those models use the parameter's usual name for a derived quantity.
+        """
         if self.is_pooled(sampled):
             return f"pooled[{sampled}]"
         return "global_theta" if sampled == "theta" and "theta_spread" in self.priors else sampled
@@ -159,7 +173,10 @@ class Problem:
         return np.concatenate(np.stack([by_sector[k] for k in self.order], axis=1))
 
     def _coordinates(self, is_standardised: np.ndarray) -> Coordinates:
-        """`is_standardised` marks the sectors whose h `graph/level_kernel.py` may standardise."""
+        """Build the table of slots: fix the constants, and give each free parameter a coordinate.
+
+        `is_standardised` marks the sectors whose h `graph/level_kernel.py` may standardise.
+        """
         specification, sectors, parts = self.specification, self.sectors, self.specification.parts
         shapes = parts.dependence.partial_shapes(len(sectors))
         found = Coordinates(
@@ -191,7 +208,8 @@ class Problem:
             start = np.where(is_standardised, 0, ndtri(expit(odds)))
             found.free("logit_pd", found.rows("h"), [None], start)
         if "h" in self.priors and self.priors["h"].is_unbounded:
-            # It is then sampled as a standardised error.
+            # The coordinate of h is then the standardised error of the mean probit, so it starts at
+            # 0.
             guesses["h"] = np.zeros(len(sectors))
         for name, prior in self.priors.items():
             stated = name.removeprefix("base_")
@@ -255,11 +273,14 @@ class Problem:
         return np.array([*scales, specification.is_free, width], dtype=float)
 
     def inputs(self) -> list[Array]:
-        """Return all the numbers that its draws depend on."""
+        """Return all the arrays that this problem's draws depend on."""
         return [*self.data.values(), self.sectors[0].covariates, self.sectors[0].in_long_run]
 
     def split_paths(self, paths: Any) -> dict[str, Any]:
-        """Name the kernel's paths, of NumPy or PyTensor, and arrange them by sector and period."""
+        """Split the kernel's flat vector of paths by name, and shape each by sector and period.
+
+        `paths` may be a NumPy array or a PyTensor tensor.
+        """
         count, periods = len(self.sectors), len(self.sectors[0].periods)
         found = {"global_factor": paths[..., :periods]} if self.has_global_factor else {}
         leading = [paths.shape[axis] for axis in range(paths.ndim - 1)]
@@ -311,7 +332,10 @@ class Problem:
         return result
 
     def recover(self, reported: Mapping[str, Array]) -> dict[str, Array]:
-        """Return the free variables of its named PyMC models, but for those of single periods."""
+        """Turn reported draws back into the free variables of the named PyMC models.
+
+        The variables that belong to single periods are left out.
+        """
         specification = self.specification
         free = dict(reported) | specification.recover(reported, self.sectors[0])
         free["base_pd"] = ndtr(free["h"])

@@ -24,7 +24,7 @@ class UnusableSector(InputError):
 def in_long_run(periods: Iterable[pd.Period | str], excluded: Sequence[str]) -> np.ndarray:
     """Mark the periods that count in an average over time: gaps do, and excluded ones do not.
 
-    Whoever asks for excluded periods alone gets those.
+    If all the given periods are excluded, all of them count, so that the average is not empty.
     """
     labels = [period_label(each) if isinstance(each, pd.Period) else each for each in periods]
     is_excluded = np.isin(labels, excluded)
@@ -45,19 +45,20 @@ class Series(ABC):
     obligors: Array
     covariates: Array
     fixed_pd: float | None = None
-    #: The covariates of the whole series, if this is only its beginning.
+    #: The covariates of the whole series, if `until` has cut this one short.
     whole_covariates: Array | None = None
-    #: That of the log of the pool's size, if it is inferred.
+    #: The prior of the log of the pool's size, if the size is inferred.
     size_prior: Prior | None = None
     #: For each covariate, whether its prior is per unit rather than per standard deviation.
     per_unit: tuple[bool, ...] = ()
-    #: The covariates, by position, that only other sectors use. Its slopes on them are 0.
+    #: The positions of the covariates that only other sectors use. This sector's slopes on them are
+    #: 0.
     unused: tuple[int, ...] = ()
-    #: The covariates of the periods before its first, if they act with memory.
+    #: The covariates of the periods before this series starts, if the covariates act with memory.
     lead_in: Array | None = None
     #: The labels of the periods that the modeller has excluded.
     excluded: tuple[str, ...] = ()
-    #: The periods of the whole history, if they are more than its own.
+    #: The periods of the whole history, which may start earlier or end later than this series.
     history_periods: pd.PeriodIndex | None = None
 
     @property
@@ -67,7 +68,7 @@ class Series(ABC):
 
     @property
     def places(self) -> np.ndarray:
-        """The position of each of its periods in the `calendar`."""
+        """The position of each period of this series in the `calendar`."""
         return self.periods.asi8 - self.calendar.asi8[0]
 
     @cached_property
@@ -84,12 +85,12 @@ class Series(ABC):
 
     @property
     def scaled_over(self) -> Array:
-        """The covariates over which their means and standard deviations are taken."""
+        """The covariate values from which the means and standard deviations in `scaling` come."""
         return self.covariates if self.whole_covariates is None else self.whole_covariates
 
     @property
     def fades(self) -> Array:
-        """For each covariate, 1 if memory would apply to it. A reference rate has none."""
+        """For each covariate, 1 if it fades in a model with memory. A reference rate never does."""
         return np.where(self.per_unit or False, 0.0, self.scaled_over.any(axis=0))
 
     @property
@@ -102,7 +103,7 @@ class Series(ABC):
 
     @property
     def uses(self) -> Array:
-        """For each covariate, 1 if it has a slope on it, and else 0."""
+        """For each covariate, 1 if this sector has a slope on the covariate, and else 0."""
         return np.isin(np.arange(self.covariates.shape[1]), self.unused, invert=True).astype(float)
 
     @property
@@ -117,18 +118,21 @@ class Series(ABC):
 
     @property
     def is_informative(self) -> bool:
-        """Whether it is known to give a posterior without long tails, which longer steps suit."""
+        """Whether these data are known to give a posterior without long tails.
+
+        NUTS can take longer steps on such a posterior.
+        """
         return False
 
     @property
     def size(self) -> float:
-        """The given or likely size, by which the kernels multiply the cells' precision."""
+        """The pool's given or likely size, by which the kernels multiply the cells' precision."""
         return 1.0
 
     @property
     @abstractmethod
     def rates(self) -> Array:
-        """As observed, from 0 to 1."""
+        """The observed rate of each period, from 0 to 1."""
 
     @property
     @abstractmethod
@@ -137,30 +141,33 @@ class Series(ABC):
 
     @abstractmethod
     def log_density(self, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]) -> Array:
-        """Of an observed period t, if its probit PD is N(mean, sd²)."""
+        """Return the log density of period t's observation, if its probit PD is N(mean, sd²)."""
 
     @abstractmethod
     def log_density_under(
         self, shock: Shock, t: int, mean: Array, sd: Array, draws: Mapping[str, Array]
     ) -> Array:
-        """The same, if the probit PD is the mean less sd times a shock that is not normal."""
+        """As `log_density`, for a probit PD of mean − sd·shock, where the shock is not normal."""
 
     @abstractmethod
     def draw(
         self, probit: Array, draws: Mapping[str, Array], rng: np.random.Generator
     ) -> dict[str, Array]:
-        """`rate`, and `defaults` if they are counted, given the probit PDs."""
+        """Draw `rate` given the probit PDs, and `defaults` too if the series has counts."""
 
     @abstractmethod
     def as_observed(self, drawn: Mapping[str, Array]) -> Array:
-        """What the data would have shown of such draws, in the observed periods."""
+        """Return the results of `draw` as the data would record them, in the observed periods."""
 
     @abstractmethod
     def _guides(self) -> tuple[Array, Array, Array]:
-        """The cell table's PRECISION, CENTRE and LOG_COEFFICIENT."""
+        """Return the columns PRECISION, CENTRE and LOG_COEFFICIENT of the cell table."""
 
     def until(self, length: int) -> Self:
-        """The first periods, under the same priors as the whole."""
+        """Return the first `length` periods, with the covariates scaled as in the whole series.
+
+        The slopes' priors are stated on that scale, so they stay the same too.
+        """
         return replace(self.take(slice(length)), whole_covariates=self.covariates)
 
     def take(self, rows: slice | np.ndarray) -> Self:
@@ -182,9 +189,10 @@ class Series(ABC):
         return signal / (1 + signal)
 
     def level_summary(self) -> Array:
-        """The mean probit, the number of periods behind it, its binomial variance, and a flag.
+        """Return the mean probit, its number of periods, its binomial variance, and a flag.
 
-        The flag is 1 if every rate is censored below; the mean is then their limit.
+        The flag is 1 if every rate is censored below. The mean is then that of the censoring
+        limits.
         """
         weight, precision = self._reliability(), self.cells[:, PRECISION].sum()
         if not weight.any():
@@ -194,7 +202,7 @@ class Series(ABC):
         return np.array([mean, self.observed.sum(), 1 / precision, 0])
 
     def informative_periods(self) -> float:
-        """Return how many exact rates would say as much of the factor as these data do."""
+        """Return how many exact rates would tell as much about the factor as these data do."""
         return float(self._reliability().sum())
 
     def data_precision(self) -> float:

@@ -54,14 +54,14 @@ def prior_draws(
 
 
 def sizes(series: Series, sampled: Parameters) -> dict[str, Array]:
-    """`obligors` for each draw, if the pool has a size of its own."""
+    """Return `obligors` for each draw, if the pool's size is given or inferred."""
     if series.size_prior:
         return {"obligors": np.exp(sampled["log_obligors"])}
     return {"obligors": np.full_like(sampled["h"], series.size)} if series.pool == "given" else {}
 
 
 def _as_sampled(drawn: dict[str, Array]) -> dict[str, Array]:
-    """With h and the loading, where the priors are on pd and rho."""
+    """Add h and the loading to the draws, if their priors were stated on pd and rho."""
     sampled = drawn | ({"h": ndtri(drawn["pd"])} if "pd" in drawn else {})
     return sampled | ({"loading": loading_of(drawn["rho"])} if "rho" in drawn else {})
 

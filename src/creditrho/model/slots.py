@@ -24,10 +24,11 @@ SECTORS, THETA, PD_INTERCEPT, PD_SLOPE, PD_SPREAD, TYPICAL_LOADING, LOADING_SPRE
 THETA_SPREAD, DESIGN_START, MOMENTUM = 7, 8, 9
 FIRST_SECTOR = len(SHARED)
 
-#: The rows within a sector's block. Its slopes follow them, and then the *further* parameters:
-#: those of dated effects and of users' parts, which the kernel takes for slopes too. Its factor is
-#: `global_loading` times the global factor plus `own_weight` times a path of its own, whose
-#: persistence is `own_theta`. `order` says which sector the kernel takes in this one's place.
+#: The rows within a sector's block. The sector's slopes follow these rows, and then the *further*
+#: parameters: those of dated effects and of users' parts, which the kernel treats as slopes too.
+#: The sector's factor is `global_loading` times the global factor plus `own_weight` times an
+#: independent path, whose persistence is `own_theta`. In block k, `order` holds the index of the
+#: sector that the kernel processes k-th.
 OWN = (
     "h",
     "loading",
@@ -48,9 +49,11 @@ H, LOADING, A1, A2, PHI, WINDOW, SIZE, GLOBAL_LOADING, OWN_WEIGHT, OWN_THETA, NO
 )
 MEMORY, FIRST_SLOPE = 12, len(OWN)
 
-# Columns of a slot. COORDINATE is its place in the sampler's point, or -1 if it is fixed at FIRST.
-# A COORDINATE of COPY_OF - r makes it a copy of the slot in row r, which all sectors then share.
-# SCALE is that of its softplus. The next five give its log prior, and the last two its support.
+# Columns of a slot. COORDINATE is the slot's index in the sampler's point, or -1 if the slot is
+# fixed at the value in column FIRST.
+# A COORDINATE of COPY_OF - r makes the slot a copy of row r, so that sectors can share one value.
+# SCALE is the scale of the slot's softplus transform. FAMILY to NORMALISER define its log prior,
+# and LOWER and UPPER its support.
 COORDINATE, SCALE, FAMILY, FIRST, SECOND, THIRD, NORMALISER, LOWER, UPPER, SLOT_WIDTH = range(10)
 COPY_OF = -2
 
@@ -68,8 +71,8 @@ FIRST_COLUMN_MEAN = 13
 # Entries of the vector of options. WIDTH is the number of slots in a sector's block.
 H_SCALE, LOADING_SCALE, MUST_REST, WIDTH = range(4)
 
-# What the prior of h or of the loading is stated on: itself; pd or rho; or, in a hierarchy, the
-# logit of pd or the log of the loading.
+# The scale on which the prior of h or of the loading is stated: the parameter itself (ITSELF), pd
+# or rho (SHARE), or the logit of pd or the log of the loading (HIERARCHY).
 ITSELF, SHARE, HIERARCHY = range(3)
 
 #: Positive parameters are sampled as SOFTPLUS_SCALE·softplus(u): like a logarithm near zero,

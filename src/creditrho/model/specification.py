@@ -71,14 +71,15 @@ class Specification(Curated):
         *("further_priors", "has_moves", "has_own_long_run", "has_users_dynamics", "own_cycles"),
         *("recursion", "refuse_without_equations", "remembers", "users_names", "users_parts"),
     )
-    #: Whether it also describes the moves between grades.
+    #: Whether the model also describes the moves between grades.
     has_moves: ClassVar[bool] = False
 
     threshold: Threshold | Sequence[Threshold] | None = None
     correlation: Correlation | None = None
     factor: Factor | None = None
     priors: Any = field(default_factory=dict)
-    #: Rates of zero or less are censored below this; by default a sector's least positive rate.
+    #: A rate of zero or less counts as censored below this floor. By default the floor is the
+    #: sector's smallest positive rate.
     floor: BySector | None = None
     #: The size of the pool behind rates. By default inferred where zeros show it to be small.
     obligors: Size | Mapping[str, Size] | None = None
@@ -105,7 +106,7 @@ class Specification(Curated):
 
     @cached_property
     def _chosen(self) -> list[Any]:
-        """The parts that it was given, with a user's own in its wrapper."""
+        """The parts that the model was given, with each part that a user wrote in its wrapper."""
         given: list[tuple[str, Any]] = [("threshold", part) for part in threshold_parts(self)]
         given += [("correlation", self.correlation), ("factor", self.factor)]
         return [accepted(role, part) for role, part in given if part is not None]
@@ -156,7 +157,7 @@ class Specification(Curated):
 
     @property
     def has_own_long_run(self) -> bool:
-        """Whether the long-run PD, `pd_mean`, is more than the mean of `pd` over time."""
+        """Whether the long-run PD, `pd_mean`, can differ from the mean of `pd` over time."""
         return bool(self._chosen_of(DatedEffect) or self._chosen_of(UsersFactor))
 
     @property
@@ -183,7 +184,7 @@ class Specification(Curated):
 
     @property
     def parts(self) -> Parts:
-        """All its parts, with the plainest form of each that was left out."""
+        """All the model's parts, with the simplest form standing in for any that was not given."""
         return Parts(
             next(iter(self._chosen_of(Level)), Level()),
             Calendar(tuple(self._chosen_of(DatedEffect))),
@@ -263,13 +264,14 @@ class Specification(Curated):
         priors = {}
         for sampled, default in self._default_priors().items():
             name = renamed.get(sampled, sampled)
-            # A prior for all slopes is per standard deviation, which a reference's is not.
+            # A prior given for all slopes is per standard deviation of the term. The slope on a
+            # reference rate is per unit, so it keeps its default prior.
             shared = default if ":probit:" in name else given.get(name.partition("[")[0], default)
             priors[name] = given.get(name, shared)
         return priors
 
     def priors_for(self, periods: pd.PeriodIndex) -> dict[str, Prior]:
-        """Return those priors, with one on the yearly theta carried to these periods' frequency."""
+        """Return `effective_priors`, with any prior on `yearly_theta` converted to one period."""
         degree = PERIODS_PER_YEAR.get(periods.freqstr[0], 1)
         return dict(
             ("theta", root_of(prior, degree)) if name == "yearly_theta" else (name, prior)
@@ -277,7 +279,7 @@ class Specification(Curated):
         )
 
     def further_priors(self, periods: pd.PeriodIndex) -> list[tuple[Part, dict[str, Prior]]]:
-        """Return the parts that the kernel has no slots for, with what each samples."""
+        """Return each part that has no slots in the kernel, with the priors of its parameters."""
         priors = self.effective_priors
         parts = [part for part in self._chosen if isinstance(part, DatedEffect | UsersPart)]
         return [(part, part.at_frequency(priors, periods)) for part in parts]
@@ -285,7 +287,7 @@ class Specification(Curated):
     def report(self, sampled: Values, series: Series, xp: Any = NUMPY) -> dict[str, Any]:
         """Turn sampled parameters into those that users see."""
         parts = self.parts
-        # Noise is no part of the correlation.
+        # A sector's noise does not count towards rho, so it is taken out of the loading.
         loading = sampled["loading"] / (1 + sampled.get("noise", 0) ** 2) ** 0.5
         result = {"pd": None, "rho": sampled.get("rho_path", loading**2 / (1 + loading**2))}
         for part in (
@@ -299,7 +301,7 @@ class Specification(Curated):
         ):
             result |= part.report({**sampled, "loading": loading, "rho": result["rho"]}, series, xp)
         if isinstance(parts.factor, UsersFactor):
-            # It takes a simulation, which `stationary.py` makes.
+            # Under a user's factor the long-run PD needs a simulation, which `stationary.py` runs.
             result.pop("pd_mean", None)
         elif parts.calendar.parts:
             levels = parts.threshold.path(sampled, series, xp)
@@ -315,7 +317,7 @@ class Specification(Curated):
         }
 
     def entries(self) -> dict[str, Any]:
-        """Return the entries of its model file, but for users' parts."""
+        """Return the entries of the model's TOML file, leaving out users' parts."""
         parts = self.parts
         breaks = [part.period for part in self._chosen_of(Break)]
         dated = {"seasons": bool(self._chosen_of(Seasons)), "breaks": breaks}
@@ -338,7 +340,7 @@ class Specification(Curated):
         return text if printable(text) == text else str(self)
 
     def __str__(self) -> str:
-        """With the mathematics in ASCII, since `print` may be writing to a file of any encoding."""
+        """Describe the model in ASCII, since `print` may be writing to a file of any encoding."""
         text = re.sub(r"√(\w+)", r"√(\1)", self.describe())
         return printable(re.sub("|".join(_IN_ASCII), lambda sign: _IN_ASCII[sign[0]], text))
 

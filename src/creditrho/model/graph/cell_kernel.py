@@ -19,8 +19,9 @@ from creditrho.model.cells import ABOVE, BELOW, COUNT, EXACT, MISSING, POOLED
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 SQRT_HALF = math.sqrt(0.5)
 
-#: (shock, e, de/dz, de/dlimit, slope of the likelihood term): what the reverse pass reuses. A
-#: pooled cell has no limit, and keeps the likelihood's slope in its size there.
+#: What the reverse pass reuses: (shock, e, de/dz, de/dlimit, slope of the likelihood term), where e
+#: is the latent z after any truncation. A pooled cell has no censoring limit, so its fourth entry
+#: holds the derivative of the log likelihood with respect to the pool's size.
 type Memo = tuple[float, float, float, float, float]
 
 # A kernel is compiled only as part of the Op that calls it (ops.py). Called from Python, it runs
@@ -65,7 +66,10 @@ def ndtri_exp(log_p: float) -> float:
 
 
 def _mills_table() -> Array:
-    """Polynomials for each piece of t = 5 / (5 + x), in which the Mills ratio over t is smooth."""
+    """Tabulate piecewise polynomials for the Mills ratio divided by t, in t = 5 / (5 + x).
+
+    That quotient is a smooth function of t.
+    """
     nodes = np.polynomial.chebyshev.chebpts1(8) / 2
     t = (np.arange(_PIECES) + 0.5 + nodes[:, None]) / _PIECES
     values = math.sqrt(math.pi / 2) * erfcx((5 / t - 5) * SQRT_HALF) / t
@@ -89,7 +93,7 @@ def mills_ratio(x: float) -> float:
 
 @inlined
 def _binomial(x: float, defaults: float, obligors: float) -> tuple[float, float]:
-    """Log-likelihood without the coefficient, and its slope."""
+    """Return the binomial log-likelihood without its coefficient, and its slope in x."""
     mills, log_density = mills_ratio(abs(x)), -0.5 * x * x - LOG_SQRT_2PI
     rare, tail = defaults if x < 0 else obligors - defaults, mills * math.exp(log_density)
     log_tail = log_density + math.log(mills) if rare else 0.0
@@ -99,7 +103,10 @@ def _binomial(x: float, defaults: float, obligors: float) -> tuple[float, float]
 
 @kernel
 def log_gamma(x: float) -> tuple[float, float]:
-    """With its derivative, by Stirling's series. C's lgamma writes a global on each call."""
+    """Return log Γ(x) and its derivative, by Stirling's series.
+
+    C's lgamma is avoided because it writes to a global variable on each call.
+    """
     product, slope = 1.0, 0.0
     while x < 10:
         product, slope, x = product * x, slope * x + product, x + 1

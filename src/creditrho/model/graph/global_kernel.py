@@ -1,9 +1,10 @@
 """The global factor's path from standard normal latents, and the reverse pass.
 
 The latents are mapped through a Gaussian approximation of the path's posterior, and the log weight
-corrects for that exactly. Each sector's own part, with its binomial noise, is taken as a Markov
-chain with the right variances and lag-1 covariances. The precision is then a narrow band, and for
-exact rates at a constant correlation it is exact, unless those own parts have momentum.
+corrects for the approximation exactly. The approximation treats the sector-specific part of each
+probit, with its binomial noise, as a Markov chain with the right variances and lag-1 covariances.
+The path's precision matrix is then a narrow band. For exact rates at a constant correlation the
+approximation is exact, unless the sector-specific parts have momentum.
 
 The path's rows of the tape follow those of the cells. Other names are as in `path_kernel.py`.
 """
@@ -25,9 +26,10 @@ from creditrho.model.graph.path_kernel import (
     at_rest_pullback,
 )
 
-# The precision's diagonal, its entries for the two periods before, and its product with the mean.
+# Columns of the path's rows: the precision matrix's diagonal, its entries that link a period to the
+# one and to the two before, and the product of the precision matrix and the mean.
 DIAGONAL, COUPLING, FAR_COUPLING, NATURAL = range(LATENT + 1, LATENT + 5)
-# The cotangents of a period's law take columns that the path has no other use for.
+# The cotangents of the three results of `_law` reuse columns that the path's rows leave free.
 _CARRY, _PUSH, _LOG_PRIOR = RHO, PROBIT, NATURAL + 1
 
 
@@ -35,14 +37,15 @@ _CARRY, _PUSH, _LOG_PRIOR = RHO, PROBIT, NATURAL + 1
 def add_sector(
     settings: Array, block: int, cells: Array, first: int, count: int, tape: Array
 ) -> None:
-    """Add what one sector's observations say of the path."""
+    """Add one sector's observations to the Gaussian approximation of the global path."""
     loading, stretch, sd = at_rest(settings, block)
     shared, theta = loading * settings[block + s.GLOBAL_LOADING], settings[block + s.OWN_THETA]
     last_guide = last_score = 0.0
     row = len(cells)
     for i in range(first, len(cells), count):
         precision = settings[block + s.SIZE] * cells[i, PRECISION]
-        # The guide is the reciprocal sd of all in this cell that is not the global factor.
+        # The guide is 1 over the sd of the part of this cell that the global factor leaves
+        # unexplained.
         guide = tape[i, GUIDE] = math.sqrt(precision / (1 + sd * sd * precision))
         score, link = (
             guide * (tape[i, THRESHOLD] * stretch - cells[i, CENTRE]),
@@ -129,7 +132,10 @@ def add_sector_pullback(
 
 @kernel
 def _law(settings: Array, t: int) -> tuple[float, float, float]:
-    """Return the prior's weights on the last two factors, the second negated, and its precision."""
+    """Return `carry`, `push` and the precision of the factor's prior in period t.
+
+    The prior mean is carry · f[t − 1] − push · f[t − 2].
+    """
     theta = settings[s.THETA] if t > 0 else 0.0
     push = settings[s.MOMENTUM] if t > 1 else 0.0
     return theta * (1 + push), push, 1 / ((1 - theta * theta) * (1 - push * push))
@@ -150,7 +156,8 @@ def _law_pullback(
 def forward(settings: Array, start: int, tape: Array) -> float:
     """Add the path's prior, fill in the path from row `start`, and return its log weight."""
     later = _law(settings, 2)
-    # Each period is eliminated in turn, from the last, which leaves it conditioned on earlier ones.
+    # Integrate the periods out one by one, starting from the last. Each row then describes its
+    # period given the earlier ones.
     for row in range(len(tape) - 1, start - 1, -1):
         carry, push, prior = later if row > start + 1 else _law(settings, row - start)
         tape[row, DIAGONAL] += prior
@@ -204,7 +211,7 @@ def backward(
         precision = tape[row, DIAGONAL]
         near, far = tape[row, COUPLING] / precision, tape[row, FAR_COUPLING] / precision
         mean = tape[row, NATURAL] / precision
-        # These are the cotangents of the entries of one period before, and of two.
+        # These are the cotangents of the entries one period earlier and two periods earlier.
         d_diagonal, d_coupling, d_natural = (
             d[row - 1, DIAGONAL],
             d[row - 1, COUPLING],
@@ -225,7 +232,8 @@ def backward(
         )
         d_carry += d[row, _CARRY] + prior * (by_carry + carry * d_diagonal)
         d_push += d[row, _PUSH] + prior * (by_push + push * d_far_diagonal - carry * d_coupling)
-        # The second period has a law of its own, and all later ones share theirs.
+        # The second period has no momentum yet, so its prior differs from the one that all later
+        # periods share.
         if row in (start + 1, len(tape) - 1):
             _law_pullback(settings, row - start, d_carry, d_push, d_log_prior, d_settings)
             d_carry = d_push = d_log_prior = 0.0

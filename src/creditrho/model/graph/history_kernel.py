@@ -29,7 +29,7 @@ from creditrho.model.graph.path_kernel import (
 
 @kernel
 def block_of(settings: Array, k: int, width: int) -> int:
-    """Return the first slot of the sector that is taken in place k."""
+    """Return the first slot of the sector that the kernel processes k-th."""
     return s.FIRST_SECTOR + int(settings[s.FIRST_SECTOR + k * width + s.ORDER]) * width
 
 
@@ -45,7 +45,7 @@ def forward(
     """
     count, size, terms = int(settings[s.SECTORS]), len(cells), design.shape[1]
     periods, width = size // count, s.FIRST_SLOPE + terms
-    # One sector has no global factor, and is spared its rows.
+    # A single sector has no global factor, so the tape gets no rows for one.
     shared = periods if count > 1 else 0
     tape, total = np.empty((size + shared, TAPE_WIDTH)), np.zeros(1)
     next_latent = next_value = 0

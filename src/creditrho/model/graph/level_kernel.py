@@ -27,7 +27,7 @@ from creditrho.model.graph.tape import (
 
 @kernel
 def _error_of_mean(tape: Array, sd: int, theta: int, periods: float) -> int:
-    """Return about the standard error of the mean of an AR(1) path."""
+    """Return the approximate standard error of the mean of an AR(1) path."""
     memory = tape[theta, VALUE]
     effective = 1 + (periods - 1) * (1 - memory) / (1 + memory)
     value = 1 / math.sqrt(effective)
@@ -44,7 +44,10 @@ def _squares(tape: Array, a: int, b: int) -> int:
 
 @kernel
 def _one_sided(tape: Array, own: int, variance: int, stretch: int, limit: float) -> int:
-    """Return h where every rate is censored. The data put a wall there, and leave the rest open."""
+    """Return h for a sector in which every rate is censored.
+
+    Such data bound h from above, and say almost nothing about it below that bound.
+    """
     sd = root(tape, 0.0, 1.0, variance)
     centre = over(tape, node(tape, limit - tape[sd, VALUE], sd, -1.0, 0, 0.0), stretch)
     width = plus(tape, 0, 0.2, over(tape, sd, stretch))
@@ -59,12 +62,13 @@ def _one_sided(tape: Array, own: int, variance: int, stretch: int, limit: float)
 
 @kernel
 def standardise_levels(tape: Array, stated: Array, used: Array, sectors: Array, width: int) -> None:
-    """Put each sector's h in the place of its coordinate, and add the log Jacobian.
+    """Replace each sector's coordinate by its h, and add the log Jacobian.
 
-    With w the ratios of shared to own errors, the coordinates are multiplied by the symmetric root
-    of I + w wᵀ.
+    With w the ratios of the shared to the sector-specific standard errors, the coordinates are
+    multiplied by the symmetric square root of I + w wᵀ.
     """
-    # For each sector: its own error, its shared one, and what their sum is divided by.
+    # For each sector: the sector-specific standard error, the shared standard error, and the
+    # `stretch` that divides the mean probit to give h.
     parts = np.zeros((len(sectors), 3), np.int64)
     projection = length = shared_variance = 0
     for k in range(len(sectors)):
@@ -106,7 +110,7 @@ def standardise_levels(tape: Array, stated: Array, used: Array, sectors: Array, 
             projection = plus(tape, projection, 1.0, times(tape, ratio, coordinate))
             length = plus(tape, length, 1.0, times(tape, ratio, ratio))
             shared_variance = plus(tape, shared_variance, 1.0, times(tape, shared, shared))
-        # A prior's sd of about 1 limits the error too.
+        # The prior of h, whose sd is about 1, also limits how large the error can be.
         limit = root(tape, 1.0, 1.0, _squares(tape, own, shared))
         parts[k, 0], parts[k, 1], parts[k, 2] = (
             over(tape, own, limit),
@@ -115,7 +119,7 @@ def standardise_levels(tape: Array, stated: Array, used: Array, sectors: Array, 
         )
     shift = 0
     if length:
-        # So do all the priors together for the shared error.
+        # In the same way, the priors of all sectors together limit the shared error.
         limit = node(tape, 1 + tape[shared_variance, VALUE], shared_variance, 1.0, 0, 0.0)
         gain = root(tape, 1.0, 1.0, over(tape, length, limit))
         add_log(tape, gain)

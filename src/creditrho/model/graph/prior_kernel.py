@@ -1,7 +1,7 @@
 """From the sampler's coordinates to the parameters and their log prior, for any table of slots.
 
-The tests hold this against the PyMC transforms of `variables.py`.
-Variables here are nodes of a tape (see `tape.py`), unless they are read through VALUE.
+The tests compare this kernel with the PyMC transforms of `variables.py`. Variables here are nodes
+of a tape (see `tape.py`), unless they are read through VALUE.
 """
 
 import math
@@ -72,7 +72,7 @@ def prior_log_density(slots: Array, row: int, x: float) -> tuple[float, float]:
 
 @kernel
 def _add_normal(tape: Array, deviation: int, sd: int) -> None:
-    """Add the log density of a deviation within a hierarchy."""
+    """Add the normal log density of a sector's deviation from the mean of its hierarchy."""
     scale = tape[sd, VALUE]
     z = tape[deviation, VALUE] / scale
     add_log_prior(tape, -0.5 * z * z - LOG_SQRT_2PI, deviation, -z / scale)
@@ -83,7 +83,7 @@ def _add_normal(tape: Array, deviation: int, sd: int) -> None:
 def _own_theta(
     tape: Array, own: int, theta: int, spread: int, least: float, information: float
 ) -> int:
-    """Return a sector's own theta. `OwnCycles.shift_sd` explains the coordinate."""
+    """Return a sector's `own_theta` from its coordinate, which `OwnCycles.shift_sd` explains."""
     sd = root(tape, 1.0, information, times(tape, spread, spread))
     _add_normal(tape, own, sd)
     above, below = tape[theta, VALUE] - least, 1 - tape[theta, VALUE]
@@ -99,7 +99,7 @@ def _own_theta(
 
 @kernel
 def _add_line_of_grades(tape: Array, used: Array, h: int, grade: float) -> None:
-    """Add the log density of a grade's h, whose log-odds of default lie near the line."""
+    """Add the log prior of a grade's h: its logit PD is normal around a line in the grades."""
     value = tape[h, VALUE]
     log_pd, log_rest = log_ndtr(value), log_ndtr(-value)
     rising, falling = hazard(value, log_pd), hazard(-value, log_rest)
@@ -204,7 +204,9 @@ def forward(
         elif options[s.LOADING_SCALE] == s.SHARE:
             used[loading] = over(tape, root(tape, 0.0, 1.0, own), root(tape, 1.0, -1.0, own))
         elif slots[loading, s.UPPER] == math.inf and theta:
-            # Long series fix loading·√(1 − θ²) closely, so that is what the coordinate follows.
+            # A long series fixes the innovations' sd, loading·√(1 − θ²), more closely than the
+            # loading. The more data there are, the more nearly the coordinate stands for that
+            # product.
             memory, power = tape[theta, VALUE], sectors[k, s.DATA_PRECISION]
             value = math.exp(-0.5 * power * math.log1p(-memory * memory))
             guide = node(tape, value, theta, value * power * memory / (1 - memory * memory), 0, 0.0)
@@ -223,7 +225,8 @@ def forward(
             slope = math.exp(0.5 * value * value + LOG_SQRT_2PI)
             used[h] = node(tape, value, stated[h], slope, 0, 0.0)
 
-        # The slopes are a centre, in the last column, plus a triangular root times the coordinates.
+        # The slopes are a centre, which is the last column of `whitening`, plus the Cholesky factor
+        # in its other columns times the coordinates.
         for i in range(terms - 1, -1, -1):
             slope = node(tape, whitening[i, -1], 0, 0.0, 0, 0.0)
             for j in range(i + 1):

@@ -1,7 +1,10 @@
-"""The PyMC model that `fit` samples. Its priors and built-in parts are data, so that it is compiled
-only once. A user's part adds its own graph, unless it is a threshold that is linear.
+"""The PyMC model that `fit` samples.
 
-It has the posterior of `named.py`, whose variables have names.
+Priors and built-in parts enter the model as data, so that it is compiled only once. A user's part
+adds nodes to the graph, unless the part is a threshold that is linear in its parameters.
+
+This model packs the parameters into flat vectors. The model in `named.py` has the same posterior,
+with a named variable for each parameter.
 """
 
 import numpy as np
@@ -19,10 +22,15 @@ _OF_MOVES = ("move_slots", "move_counts", "move_maps", "move_design", "move_guid
 
 
 def sampled_model(problem: Problem, is_for_any_data: bool = False) -> pm.Model:
-    """For any data, `latent` is a variable even if this problem has no latents."""
+    """Build the PyMC model of a problem.
+
+    With `is_for_any_data`, `latent` is a variable even if this problem has no latents, so that the
+    compiled graph also serves problems that have some.
+    """
     with pm.Model(model=None) as model:
         data = {name: pm.Data(name, value) for name, value in problem.data.items()}
-        # Through named lengths, so that the compiled graph is not tied to these sizes.
+        # The variables take their lengths from named dimensions, so that the compiled graph is not
+        # tied to this problem's sizes.
         for name, value in problem.start.items():
             model.add_coord(f"{name}_place", length=len(value))
         coordinates = pm.Flat("coordinates", dims="coordinates_place")
@@ -45,20 +53,24 @@ def sampled_model(problem: Problem, is_for_any_data: bool = False) -> pm.Model:
 
 
 def _further(problem: Problem, settings: Tensor) -> dict[str, Tensor]:
-    """Return the further parameters: scalars for one sector, or vectors in the kernel's order."""
+    """Return the parameters of dated effects and of users' parts, by name.
+
+    Each is a scalar for one sector, or else a vector in the kernel's order of the sectors.
+    """
     sectors = problem.order if len(problem.sectors) > 1 else 0
     rows = problem.further.rows(problem.coordinates)
     return {name: settings[own[sectors]] for name, own in rows.items()}
 
 
 def _prior(problem: Problem, coordinates: Tensor, data: dict[str, Tensor]) -> list[Tensor]:
-    """Return the log prior and the settings."""
+    """Return the log prior, and the values of all slots, which the likelihood takes."""
     slots, *others = (data[name] for name in ("slots", "sectors", "whitening", "options"))
     law = problem.specification.parts.factor
     if not (isinstance(law, UsersFactor) and law.has_memory):
         return PriorSettings()(coordinates, slots, *others)[:2]
-    # The kernel shapes the coordinates of h and the loading by theta. A user's factor lends it its
-    # persistence, as one more coordinate. That follows from the others, so the posterior stays.
+    # The kernel uses theta to scale the coordinates of h and the loading. A user's factor does not
+    # fill theta's slot, so its persistence is passed there, as one more coordinate. The persistence
+    # is a function of the other coordinates, so the posterior does not change.
     persistence = law.persistence(
         _further(problem, PriorSettings()(coordinates, slots, *others)[1]), PYTENSOR
     )
@@ -72,7 +84,7 @@ def _prior(problem: Problem, coordinates: Tensor, data: dict[str, Tensor]) -> li
 def _history(
     problem: Problem, settings: Tensor, latent: Tensor, data: dict[str, Tensor]
 ) -> list[Tensor]:
-    """Return the log weight and the paths."""
+    """Return the likelihood's term of the log density, and all paths in one flat vector."""
     design, cells, effects = data["design"], data["cells"], np.zeros(0)
     if curved := problem.further.curved.parts:
         every = problem.further.curved.by_period(

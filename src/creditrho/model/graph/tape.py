@@ -12,7 +12,8 @@ import numpy as np
 from creditrho.arrays import Array
 from creditrho.model.graph.cell_kernel import kernel
 
-# Columns of a node. PRIOR_SLOPE is the direct derivative of the log prior with respect to it.
+# Columns of a node. PRIOR_SLOPE is the direct derivative of the log prior with respect to the node,
+# leaving out what passes through later nodes.
 VALUE, PARENT, BY_PARENT, OTHER, BY_OTHER, PRIOR_SLOPE, NODE_WIDTH = range(7)
 _COUNT, _LOG_PRIOR = PARENT, OTHER
 

@@ -92,7 +92,7 @@ def backward(
 
 @kernel
 def of_lone_sector(settings: Array, design: Array, cells: Array) -> tuple[Array]:
-    """Return the thresholds alone, for a model whose other parts are not the kernel's."""
+    """Return one sector's thresholds, for a model whose factor or correlation is a user's."""
     tape, found = np.empty((len(cells), THRESHOLD + 1)), np.empty(len(cells))
     forward(settings, s.FIRST_SECTOR, design, 0, 1, len(cells), tape)
     for i in range(len(cells)):

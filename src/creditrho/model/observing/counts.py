@@ -91,13 +91,17 @@ def log_marginal_under(shock: Shock, mean: Array, sd: Array, defaults: Any, obli
 
 
 def _gaussian_stand_in(defaults: Array, obligors: Array) -> tuple[Array, Array]:
-    """Expand each binomial around its mode under a rough prior."""
+    """Return the precision and centre of a Gaussian approximation to each period's likelihood.
+
+    The binomial log likelihood is expanded in the probit PD, around the mode under a rough prior.
+    """
     rough = ndtri((defaults + 0.5) / (obligors + 1))
     pooled = ndtri((defaults.sum() + 0.5) / (obligors.sum() + 1))
     spread = max(0.3, float(rough.std()))
     probit = pooled + spread * binomial.conditional_mode(pooled, spread, defaults, obligors)[0]
     slope, curvature = binomial.slope_and_curvature(probit, defaults, obligors)
-    # No default at all only bounds the probit. Pulling it to any centre would make a funnel.
+    # A period in which no obligor defaults, or all do, bounds the probit on one side only. It gets
+    # almost no precision, because pulling the probit to any centre would make a funnel.
     one_sided = (defaults == 0) | (defaults == obligors)
     curvature = np.where(one_sided, 1e-9, np.maximum(curvature, 1e-9))
     return curvature, np.where(one_sided, probit, probit + slope / curvature)

@@ -1,4 +1,4 @@
-"""The rates of a very large pool, which are its PDs. Those at the edge are censored."""
+"""The rates of a very large pool, which equal its PDs. Rates of 0 and 100% are censored."""
 
 from collections.abc import Mapping
 from typing import Self
@@ -71,11 +71,11 @@ class Rates(Series):
         return {"rate": ndtr(probit)}
 
     def limits(self) -> tuple[Array, Array]:
-        """By period, the rates below and above which it is censored."""
+        """Return the lower and the upper censoring limit of each period, as rates."""
         found = []
         for kind, side, edge in ((BELOW, 1, 0.0), (ABOVE, -1, 1.0)):
             limit = next(iter(self.value[self.kind == kind]), -side * np.inf)
-            # A rate that was seen beyond the limit shows that its period had no such limit.
+            # If a period's observed rate lies beyond the limit, that period was not censored there.
             found.append(np.where(side * self.value >= side * limit, ndtr(limit), edge))
         return found[0], found[1]
 

@@ -22,9 +22,9 @@ def loading_of(rho: Any) -> Any:
 
 
 class CorrelationLaw(Part, Correlation):
-    """A correlation as the package takes it: constant, unless a subclass says otherwise."""
+    """The internal base class of correlations. Rho is constant unless a subclass differs."""
 
-    #: The reported parameter that holds its resting level.
+    #: The name of the reported parameter that holds the correlation's resting level.
     rest: ClassVar[str] = "rho"
 
     def default_priors(self) -> dict[str, Prior]:

@@ -27,7 +27,8 @@ class Dependence(Part):
     #: The concentration of the LKJ prior, where there is one.
     eta: float = 1.0
     has_global_factor: ClassVar[bool] = False
-    #: Each factor's weights on the global factor and on its own path, unless they are sampled.
+    #: The weights of each sector's factor on the global factor and on the sector's independent
+    #: path, unless the weights are sampled.
     weights: ClassVar[tuple[float, float]] = (0.0, 1.0)
 
     def partial_shapes(self, sectors: int) -> Array:

@@ -10,7 +10,7 @@ from creditrho.model.shock import Shock
 
 
 class FactorLaw(PlainPart, Factor):
-    """A factor as the package takes it: independent, unless a subclass says otherwise."""
+    """The internal base class of factors. Periods are independent unless a subclass differs."""
 
     _internal = ("moments", "persistence")
 
@@ -18,11 +18,11 @@ class FactorLaw(PlainPart, Factor):
         return ["f_t ~ Normal(0, 1), independent"]
 
     def moments(self, values: Values, past: list[Any], xp: Any) -> tuple[Any, Any]:
-        """Return its mean and sd after these factors, however many or few they are."""
+        """Return the next factor's mean and sd, given any number of past factors, even none."""
         return self.ahead(values, past[-self.order :], xp) if past else (0.0, 1.0)
 
     def persistence(self, values: Values, xp: Any = NUMPY) -> Any:
-        """Return how far one factor moves the next, which for an AR(1) or AR(2) is theta."""
+        """Return the slope of the next factor's mean in the last factor: theta for AR1 and AR2."""
         high, low = (self.ahead(values, [xp.sign(each)], xp)[0] for each in (1.0, -1.0))
         return (high - low) / 2
 

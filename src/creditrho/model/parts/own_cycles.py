@@ -16,13 +16,14 @@ from creditrho.model.slots import MOST_OWN_ODDS
 
 @dataclass(frozen=True)
 class OwnCycles(Part):
-    """The logit of each sector's own theta is normal around that of the global factor's.
+    """The logit of each sector's `own_theta` is normal around the logit of the global theta.
 
-    The sampled `theta` is the global factor's. The reported one is the lag-1 autocorrelation of a
-    sector's whole factor.
+    The sampled `theta` is the persistence of the global factor. The reported `theta` is the lag-1
+    autocorrelation of a sector's whole factor.
     """
 
-    #: The lower end of the range that the logit stretches: -1 if theta may be negative, or else 0.
+    #: The lower end of theta's range, which the logit maps to −∞: -1 if theta may be negative, or
+    #: else 0.
     least: float = 0.0
 
     def default_priors(self) -> dict[str, Prior]:
@@ -38,10 +39,11 @@ class OwnCycles(Part):
         ]
 
     def own_theta(self, sampled: Values, distance: Any, xp: Any) -> Any:
-        """Return the theta whose logit lies about this far from that of the global factor's.
+        """Return the `own_theta` whose logit lies about `distance` from the global theta's logit.
 
-        A distance upwards is bounded. Otherwise an own cycle could stand still, and sectors that
-        move in lockstep would be given large own cycles which no history can show.
+        A positive distance is bounded. Otherwise a sector's own cycle could be so persistent that
+        it hardly moves, and sectors that move in lockstep would be given large own cycles which no
+        history could reveal.
         """
         bounded = -xp.log((1 + (MOST_OWN_ODDS - 1) * xp.exp(-distance)) / MOST_OWN_ODDS)
         centre = xp.log((sampled["theta"] - self.least) / (1 - sampled["theta"]))
@@ -54,18 +56,19 @@ class OwnCycles(Part):
 
     @staticmethod
     def information(series: Series, explained: float) -> float:
-        """Return roughly the Fisher information that the data have on the logit of own theta.
+        """Return roughly the Fisher information that the data have on the logit of `own_theta`.
 
-        A sector that is nearly all `explained` by the others has no own cycle to learn from.
+        `explained` is the share of the sector's variance that the other sectors explain. Near 1,
+        the sector has no cycle of its own from which to learn `own_theta`.
         """
         return 0.05 * series.informative_periods() * min(3 * (1 - explained), 1)
 
     @staticmethod
     def shift_sd(spread: Any, information: Any) -> Any:
-        """Return the prior sd of `own_theta_shift`, which is the distance times this over `spread`.
+        """Return the prior sd of `own_theta_shift`, which is defined as distance · sd / `spread`.
 
-        The shift's posterior sd is then near 1 whether the spread or the data hold the distance,
-        so that neither makes a funnel.
+        The shift's posterior sd is then near 1, whether it is the prior's spread or the data that
+        constrain the distance, so that neither case makes a funnel.
         """
         return (1 + information * spread**2) ** 0.5
 

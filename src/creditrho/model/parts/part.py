@@ -39,9 +39,10 @@ class Part(Printable, Curated):
         *("at_frequency", "check_periods", "equations", "label", "terms", "unused_by"),
         *("first_after", "macro_effect", "shock_at"),
     )
-    #: Whether a period depends on the shocks of those before it. Macro terms never make it so.
+    #: Whether a period depends on the shocks of earlier periods. The memory of macro terms does not
+    #: count.
     has_memory: bool = False
-    #: What it adds to its model's name.
+    #: The word that this part adds to the model's name.
     label = ""
 
     def default_priors(self) -> dict[str, Prior]:
@@ -52,7 +53,7 @@ class Part(Printable, Curated):
         return []
 
     def entry(self) -> dict[str, Any] | None:
-        """Return its table in a model file."""
+        """Return this part's table in a model file."""
         return None
 
     def report(self, sampled: Values, series: Series, xp: Any) -> dict[str, Any]:
@@ -66,7 +67,7 @@ class Part(Printable, Curated):
     def at_frequency(
         self, priors: Mapping[str, Prior], periods: pd.PeriodIndex
     ) -> dict[str, Prior]:
-        """Return, from a model's priors, those of the numbers that it samples in such periods."""
+        """Pick from the model's priors those of the parameters sampled at this frequency."""
         return {name: priors[name] for name in self.default_priors()}
 
     def check_periods(self, periods: pd.PeriodIndex) -> None:
@@ -77,7 +78,7 @@ class Part(Printable, Curated):
         return []
 
     def from_given(self, given: Values, series: Series) -> dict[str, Any]:
-        """Return its sampled parameters at those values."""
+        """Return the sampled parameters, from the user's values for `given_names`."""
         return self.recover(given, series)
 
 
@@ -98,7 +99,7 @@ class PlainPart(Part, AnyPart):
 
 
 def checked_fractions(name: str, value: BySector) -> BySector:
-    """One fraction inside (0, 1), or one for each sector, as plain Python values."""
+    """Check a fraction inside (0, 1), or one for each sector, and return plain Python values."""
     if isinstance(value, Mapping):
         return {
             str(sector): checked_fractions(f"{name} of {sector!r}", each)  # type: ignore[misc]

@@ -18,7 +18,7 @@ LOGISTIC_SLOPE = 10.0
 class Persistence:
     """Lee's equation 11, with a1 at most 4, where the recursion is a contraction."""
 
-    #: Its sampled parameter, and the one that users give and see.
+    #: The name of the sampled parameter, and the name of the parameter that users give and see.
     name, given = "a1", "alpha1"
     #: The parameter's prior, if that is not its default one, and its largest value.
     prior: Prior | None = None
@@ -47,7 +47,10 @@ class Persistence:
         return value * loading**2 < (1 + loading**2) ** 2
 
     def from_free(self, coordinate: Array) -> Array:
-        """For maximum likelihood: each boundary is an ordinary maximum in this coordinate."""
+        """Map an unconstrained coordinate of maximum likelihood to the parameter.
+
+        The map is flat at each bound, so an estimate on a bound is an ordinary maximum.
+        """
         return self.most * np.sin(2 * coordinate) ** 2
 
 

@@ -12,7 +12,8 @@ from creditrho.model.series import Series
 
 @dataclass(frozen=True)
 class Pooling(Part):
-    #: Whether the PDs lie near a line in the grades, and the loadings near each other.
+    #: Whether the logits of the PDs lie near a straight line over the grades (`of_pd`), and whether
+    #: the sectors' loadings lie near each other (`of_rho`).
     of_pd: bool
     of_rho: bool
 

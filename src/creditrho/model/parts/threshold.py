@@ -20,7 +20,10 @@ from creditrho.model.series import Series, UnusableSector
 
 
 class Level(Part, Threshold):
-    """Constant, unless a subclass says otherwise. `calendar.py` has what the date adds to it."""
+    """The level of the threshold, which is constant unless a subclass says otherwise.
+
+    `calendar.py` has the effects of the date, such as seasons, which are added to this level.
+    """
 
     _internal = ("path",)
 
@@ -35,7 +38,7 @@ class Level(Part, Threshold):
         return ()
 
     def path(self, sampled: Values, series: Series, xp: Any) -> Any:
-        """Return it by period, in the periods of the series."""
+        """Return the threshold's level in each period of the series."""
         return sampled["h"][..., None] * np.ones(len(series.periods))
 
     def known_pd(self, sector: str, rates: pd.Series) -> float | None:
@@ -198,14 +201,14 @@ class Macro(Level):
         return standardised_terms(series, values["memory"], NUMPY)[1:]
 
     def report(self, sampled: Values, series: Series, xp: Any) -> dict[str, Any]:
-        """`sampled` has the reported rho too."""
+        """Return the reported parameters. `sampled` must also hold the reported rho."""
         h, rho, (effect, centre, scale) = (
             sampled["h"],
             sampled["rho"],
             self.macro_effect(sampled, series, xp),
         )
         threshold = h[..., None] + effect
-        # A slice spares a copy of all paths.
+        # Indexing with a slice avoids copying all the paths.
         kept = slice(None) if series.in_long_run.all() else np.flatnonzero(series.in_long_run)
         spread = threshold[..., kept].var(axis=-1, keepdims="rho_path" in sampled)
         pds, beta = xp.ndtr(threshold), sampled["beta_per_sd"] / scale
@@ -231,7 +234,7 @@ class Macro(Level):
 
 
 def total_rho(rho: Any, spread: Any) -> Any:
-    """Return the correlation that includes swings of the threshold with this variance."""
+    """Return rho including the threshold's swings over time, whose variance is `spread`."""
     return (spread + rho) / (1 + spread)
 
 
@@ -248,9 +251,10 @@ def _checked_terms(given: Sequence[str]) -> tuple[str, ...]:
 def levels(
     reported: Values, series: Series, covariates: Array | None = None, before: int = 0
 ) -> Array:
-    """Return h with any macro effect, by draw and period; by default in those of the series.
+    """Return h with any macro effect, by draw and period; by default in the series' periods.
 
-    Other `covariates` have a row for every period from `before` periods ahead of the series' first.
+    If `covariates` are given, they have a row for every period, starting `before` periods earlier
+    than the series.
     """
     covariates = series.covariates if covariates is None else covariates
     if "beta0" not in reported:
