@@ -52,7 +52,10 @@ class Assembly:
         self._filled.add(series.sector)
 
     def add_sectors(self, sectors: Sequence[Series], arrays: Mapping[str, np.ndarray]) -> None:
-        """Add arrays whose next axis is that of these sectors, and the shared parameters'."""
+        """Add the arrays of sectors that were sampled together.
+
+        Each array has an axis of sectors after the leading axes, unless its parameter is shared.
+        """
         shared = {name: each for name, each in arrays.items() if parameter(name).is_shared}
         for index, series in enumerate(sectors):
             place: Any = (*[slice(None)] * len(self._leading), index)
@@ -60,7 +63,7 @@ class Assembly:
         self.add_shared(sectors[0], shared)
 
     def add_shared(self, series: Series, arrays: Mapping[str, np.ndarray]) -> None:
-        """Add arrays that belong to no one sector, over the periods of this one."""
+        """Add arrays that all sectors share. Any axis of periods covers the periods of `series`."""
         first = self._periods.get_loc(series.periods[0])
         for name, values in arrays.items():
             dim = parameter(name).dim

@@ -23,9 +23,10 @@ class Caution(NamedTuple):
     #: Empty if it concerns every sector.
     sector: str = ""
     figures: Mapping[str, float] = {}
-    #: The parameter or statistic that it concerns; or its whole text, if its kind has none.
+    #: The parameter or statistic that the caution concerns. For a kind without a fixed wording,
+    #: this is the caution's whole text.
     about: str = ""
-    #: Its own remedy, if its kind has none.
+    #: A remedy for this caution in particular, which follows any remedy that its kind has.
     advice: str = ""
 
     @property
@@ -48,7 +49,7 @@ class Cautions(tuple[Caution, ...]):
     """A result's cautions, the gravest first."""
 
     def __new__(cls, cautions: Iterable[Iterable[Any]] = ()) -> Self:
-        """Each may also be a plain row of its fields, as JSON leaves it."""
+        """Accept `Caution` records, or plain lists of their fields, as loaded from JSON."""
         rank = {kind: place for place, kind in enumerate(KINDS)}
         records = [Caution(*each) for each in cautions]
         unique = {(each.kind, each.sector, each.about): each for each in records}
@@ -65,12 +66,12 @@ class Cautions(tuple[Caution, ...]):
         return type(self)(each for each in self if each.kind not in kinds)
 
     def of_sectors(self, sectors: Iterable[str]) -> Self:
-        """Those that concern one of these sectors, or all of them."""
+        """Return the cautions about one of these sectors, and those that apply to every sector."""
         wanted = {"", *sectors}
         return type(self)(each for each in self if each.sector in wanted)
 
     def of_pairs(self, sectors: Iterable[str]) -> Self:
-        """Those that doubt the tie between two of these sectors."""
+        """Return the cautions about the correlation between two of these sectors."""
         wanted = set(sectors)
         return type(self)(e for e in self.of_kind("pair") if {e.sector, e.about} <= wanted)
 
@@ -132,7 +133,7 @@ def _filled(text: str, group: list[Caution], sectors: str, nouns: Nouns) -> str:
 
 
 def _assumed(group: list[Caution], nouns: Nouns) -> str:
-    """As in "the PD in Aaa; the persistence in Aaa and Aa"."""
+    """List what is mostly prior, as in "the PD in Aaa; the persistence in Aaa and Aa"."""
     sectors, parameters = defaultdict(list), defaultdict(list)
     for each in group:
         sectors[nouns.label(each.about)].append(each.sector)
@@ -153,9 +154,10 @@ def with_cautions(
     cautions: Iterable[Caution],
     members: Mapping[str, Iterable[str]] | None = None,
 ) -> pd.DataFrame:
-    """Name each row's kinds of caution in a column, and keep the records among the attributes.
+    """Add a column with each row's kinds of caution, and keep the cautions in `table.attrs`.
 
-    `members` maps each name that stands for several sectors to those, whose cautions it takes on.
+    `members` maps the name of each group, such as a portfolio's total, to the sectors in it. A
+    group's row gets the cautions of those sectors.
     """
     sectors, members = table["sector"].unique(), members or {}
     within = (member for sector in sectors for member in members.get(sector, ()))
@@ -171,7 +173,7 @@ def with_cautions(
 
 
 def cautions_of(table: pd.DataFrame) -> Cautions:
-    """The records that a table carries, for the sectors that it still has."""
+    """Return the cautions in `table.attrs`, for the sectors that still have rows in the table."""
     carried = Cautions(table.attrs.get("cautions", ()))
     if "sector" not in table or is_kind(table, "compare_sectors"):
         return carried

@@ -1,7 +1,8 @@
 """Whether each two sectors of a joint fit move together, from year to year, as the fit says.
 
-The model learns its ties from one period's shocks. Noise can hide a tie in those that is plain over
-a year, and a year is what capital and totals are about.
+The model learns the correlations between sectors from the shocks of single periods. Noise in those
+shocks can hide a correlation that is plain over a year, and capital and portfolio totals depend on
+the correlation over a year.
 """
 
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ from creditrho.posterior.record import Record
 from creditrho.remedies import remedy
 
 _REPLICATES = 400
-#: The chance of a caution for any pair of a right model is at most about this.
+#: If the model is right, the chance that any pair at all gets a caution is at most about this.
 _FALSE_ALARMS = 0.02
 #: Correlations that are closer than this give much the same totals.
 _LEAST_GAP = 0.25

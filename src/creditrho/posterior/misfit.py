@@ -8,7 +8,8 @@ from creditrho.arrays import Array
 from creditrho.model.series import Series
 from creditrho.posterior.cautions import Caution
 
-# A statistic is far outside if few replicates reach it; or if some do, but it is several times off.
+# A statistic is a misfit if the share of replicates that are as extreme is below _FEW. For the mean
+# rate a share below _SOME is enough, if the rate is also _SEVERAL times off their median.
 _FEW, _SOME, _SEVERAL = 0.0025, 0.05, 4
 
 
@@ -19,7 +20,8 @@ def misfits(series: Series, drawn: Mapping[str, Array], has_floor: bool) -> Iter
     seen = series.rates[series.observed]
     shown = series.as_observed(drawn).reshape(-1, len(seen))
     shown = shown / series.obligors[series.observed] if series.has_counts else shown
-    # Unless the user has said that zeros hide rates up to a floor, they count as zeros.
+    # Observed zeros count as true zeros, so the mean rate is compared with uncensored replicates.
+    # If the user gave a floor, zeros hide rates up to it, and the replicates are censored too.
     whole = shown if has_floor else drawn["rate"][..., series.observed].reshape(shown.shape)
     for name, data, replicates in (
         ("mean rate", seen.mean(), whole.mean(axis=1)),

@@ -1,7 +1,8 @@
 """The correlations between each two sectors of a joint fit, made only when they are asked for.
 
-There are as many as the square of the sectors, and all follow from a few parameters of each. They
-stand in the posterior as xarray's lazy arrays, which compute just the part that is indexed.
+Their number grows with the square of the number of sectors, but all follow from a few parameters of
+each sector. The posterior holds them as xarray's lazy arrays, which compute just the part that is
+indexed.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,7 +26,7 @@ _MARK = "made_on_request"
 
 
 class _OnRequest(BackendArray):
-    """An array whose last two axes are sectors. `make` gives it for some rows and columns."""
+    """A lazy array whose last two axes are sectors. `make` computes given rows and columns."""
 
     def __init__(
         self, make: Callable[[np.ndarray, np.ndarray], Array], shape: tuple[int, ...]
@@ -64,7 +65,7 @@ def with_pair_diagnostics(diagnostics: xr.Dataset, draws: xr.Dataset) -> xr.Data
 
 
 def stored(dataset: xr.Dataset) -> xr.Dataset:
-    """Leave out what is made on request."""
+    """Return the dataset without the lazy pair parameters."""
     return dataset.drop_vars([name for name, values in dataset.items() if _MARK in values.attrs])
 
 
@@ -90,7 +91,11 @@ def _diagnostics(draws: xr.DataArray, rows: np.ndarray, columns: np.ndarray) -> 
 def _pairs(
     draws: xr.Dataset, excluded: Sequence[str], name: str, rows: np.ndarray, columns: np.ndarray
 ) -> Array:
-    """A moving PD is taken at the covariates' means, and a moving correlation at rest."""
+    """Compute one pair parameter for the sectors in `rows` against those in `columns`.
+
+    A PD that varies over time is taken at the covariates' means, and a correlation that varies at
+    its resting level.
+    """
 
     def both(
         values: xr.DataArray, prepare: Callable[[xr.DataArray], Any] = np.asarray

@@ -23,7 +23,8 @@ def paths_ahead(
 ) -> dict[str, Array]:
     """Return `probit`, `rho` and `factor` of the chosen draws, after their first `known` periods.
 
-    `threshold` is by chosen draw and coming period, and so are `shocks` that other sectors share.
+    `threshold` has a row for each chosen draw and a column for each coming period. So has `shocks`,
+    if given, which holds the shocks that this sector shares with others.
     """
     law, count = model.parts.factor, threshold.shape[-1]
     last = {name: values[chosen] for name, values in draws.items() if values.ndim == 1}
@@ -42,9 +43,9 @@ def paths_ahead(
 def probits_around(
     sector: Sector, threshold: Array, before: int, rng: np.random.Generator
 ) -> Array:
-    """Return the probits by draw and period, starting `before` periods ahead of the data.
+    """Return the probits by draw and period, starting `before` periods earlier than the data.
 
-    They go on after the data for as long as `threshold` does.
+    The probits continue after the data, up to the last period of `threshold`.
     """
     model, series, draws, count = sector.model, sector.series, sector.draws, len(threshold)
     law, known = model.parts.factor, len(series.periods)

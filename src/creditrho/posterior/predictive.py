@@ -28,7 +28,7 @@ def posterior_predictive(fit: Record, seed: int) -> xr.Dataset:
 def replicated_histories(
     fit: Record, purpose: str, most: int | None = None
 ) -> Iterator[tuple[Sector, dict[str, Array]]]:
-    """Yield each sector with new histories of it, from at most so many draws.
+    """Yield each sector with histories simulated from up to `most` of its posterior draws.
 
     `purpose` names the random stream.
     """
@@ -43,10 +43,11 @@ def replicated_histories(
 
 
 def replicates(fit: Record) -> list[Array]:
-    """For each sector, a replicate of each observation by draw.
+    """Return for each sector a replicate of each observation, by draw.
 
-    It comes from the density that the pointwise log-likelihood evaluates, given the draw's earlier
-    factors, since LOO-PIT weighs the one by the other. A joint fit has none, and gets new paths.
+    A replicate is drawn given that draw's earlier factors. The pointwise log-likelihood evaluates
+    the same density, as it must, because LOO-PIT weights the replicates by the log-likelihood. A
+    joint fit has no pointwise log-likelihood, so its replicates come from whole new paths.
     """
     joint, arrays = _tied_shocks(fit), []
     for index, sector in enumerate(sectors_of(fit)):
@@ -61,9 +62,9 @@ def replicates(fit: Record) -> list[Array]:
 
 
 def predictive_bands(fit: Record, sectors: list[str], level: float) -> dict[str, pd.DataFrame]:
-    """By period: where its rate should lie given the earlier ones, and whether it lies `outside`.
+    """Return each sector's predictive interval by period, and whether the rate lies `outside`.
 
-    Under a joint fit the earlier periods are not given.
+    The interval is conditional on the earlier periods, except in a joint fit.
     """
     joint, bands = _tied_shocks(fit), {}
     for sector in sectors_of(fit, sectors):

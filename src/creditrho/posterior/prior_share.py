@@ -18,9 +18,10 @@ def kept_variance(draws: Array, prior: Prior) -> float:
 
 
 def mostly_prior(sector: Sector) -> Iterator[Caution]:
-    """Yield the parameters that keep two thirds of their prior's variance.
+    """Yield a caution for each parameter that keeps over two thirds of its prior's variance.
 
-    Without any default, the data only bound a PD from above. Below that bound it is all prior.
+    A sector without any default always gets one for its PD: such data only bound the PD from above,
+    and below that bound the posterior follows the prior.
     """
     model, series, draws = sector.model, sector.series, sector.draws
     sampled = dict(draws) | model.recover(draws, series)
@@ -33,13 +34,14 @@ def mostly_prior(sector: Sector) -> Iterator[Caution]:
         yield Caution("no defaults", sector.name)
     for name, prior in priors.items():
         known_as = parameter(marked(name, model.users_names)).reported_as or name
-        # The spreads of a hierarchy and a sector's noise are no results of their own.
+        # The spreads of a hierarchy and a sector's noise are nuisance parameters, not results.
         if name not in sampled or name in ("noise", "pd_spread", "loading_spread", "theta_spread"):
             continue
         if name == "memory" and model.remembers and not series.fades @ series.uses:
             continue
         share = kept_variance(sampled[name], prior)
-        # That is only to be expected of a grade that hardly ever defaults, so it gets no warning.
+        # The data cannot show how a grade that hardly ever defaults is tied to the global factor.
+        # That is to be expected, so its caution is of a kind that raises no warning.
         if (
             name == "global_loading"
             and (series.rates[series.observed] > 0).sum() <= series.observed.sum() / 5
@@ -57,6 +59,6 @@ def mostly_prior(sector: Sector) -> Iterator[Caution]:
 
 
 def _try_stable() -> str:
-    """Beside an AR(1) factor, a stable recursion can take over the factor's job."""
+    """Advise a stable recursion without an AR(1) factor, whose role the recursion could take."""
     stable = remedy('persistence="stable"', "--persistence stable", "stable persistence")
     return f"For a persistence that data can inform, use {stable}, with no AR(1) factor."

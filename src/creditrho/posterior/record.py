@@ -29,7 +29,7 @@ from creditrho.posterior.nouns import Nouns
 from creditrho.posterior.pairs import stored, with_pair_diagnostics, with_pairs
 from creditrho.sampler.verdict import FAILED
 
-#: The names by which analyses read the draws of a model whose equations they do not know.
+#: The variables that analyses can read from a fit even if its model's equations are unknown.
 _READ_FROM_ANY_MODEL = (
     "pd",
     "rho",
@@ -57,7 +57,7 @@ class Record:
     diagnostics: xr.Dataset
     #: The options of `fit` that were not left at their defaults: tune, target_accept and sampler.
     options: dict[str, Any] = field(default_factory=dict)
-    #: The moves between grades, if the model describes them. `history` has their defaults.
+    #: The moves between grades, if the model describes them. The moves to default are in `history`.
     migrations: Migrations | None = None
     #: The LGDs that `with_lgd` learnt from, as fractions by period and sector.
     observed_lgd: pd.DataFrame | None = None
@@ -105,7 +105,7 @@ class Sector:
 
     @property
     def series(self) -> Series:
-        """Its data as the model saw them."""
+        """The sector's data as the model saw them."""
         fit = self._fit
         return self.cached("series", lambda: prepare(fit.model, fit.history, self.name, fit.macro))
 
@@ -141,7 +141,7 @@ class Sector:
         return flattened(own)
 
     def path(self, name: str) -> Array:
-        """By draw and period, whether the parameter moves or not."""
+        """Return a parameter by draw and period, repeating it in every period if it is constant."""
         if name not in self.draws:
             raise InputError(f"This needs {name} by period. Add that variable to the PyMC model.")
         values = self.draws[name].reshape(len(self.draws[name]), -1)
@@ -158,7 +158,10 @@ class Sector:
         return self.path(name)[:, self.in_long_run]
 
     def long_run(self) -> tuple[Array, Array]:
-        """The through-the-cycle PD and rho: means over time, with the macro swings in rho."""
+        """Return the through-the-cycle PD and rho by draw, which are means over time.
+
+        Rho includes the swings that macro terms cause in the threshold.
+        """
         both = self.draws["pd"], self.draws.get("rho_total", self.draws["rho"])
         pds, rhos = (
             each if each.ndim == 1 else each[:, self.in_long_run].mean(axis=1) for each in both
@@ -178,7 +181,7 @@ class Sector:
 
 
 def sectors_of(fit: Record, names: str | Sequence[str] | None = None) -> Iterator[Sector]:
-    """One at a time, so that only one's draws are copied."""
+    """Yield the sectors lazily, so that only one sector's draws are copied at a time."""
     names = fit.sectors if names is None else [names] if isinstance(names, str) else names
     return (Sector(fit, name) for name in dict.fromkeys(names))
 
@@ -191,7 +194,7 @@ def cached[R](fit: Record, key: Hashable, make: Callable[[], R]) -> R:
 
 
 def flattened(draws: xr.Dataset) -> dict[str, Array]:
-    """With chains and draws along one axis, in double precision."""
+    """Return each variable with its chains and draws merged into one axis, as float64."""
     return {str(n): np.asarray(v.values, float).reshape(-1, *v.shape[2:]) for n, v in draws.items()}
 
 
@@ -210,7 +213,7 @@ def varies_over_time(fit: Record, parameter: str) -> bool:
 
 
 def mean_over_time(fit: Record, draws: xr.DataArray) -> xr.DataArray:
-    """Average draws that move over the periods of the long run."""
+    """Average draws that vary by period over all the periods that are not excluded."""
     if "period" not in draws.dims:
         return draws
     kept = in_long_run(draws["period"].values, fit.history.excluded)
@@ -218,7 +221,10 @@ def mean_over_time(fit: Record, draws: xr.DataArray) -> xr.DataArray:
 
 
 def nouns_of(fit: Record) -> Nouns:
-    """A model that orders its sectors takes them as grades, whatever their names."""
+    """Return the words for the fit's rates and sectors.
+
+    If the model orders its sectors, they are called grades, whatever their names.
+    """
     has_grades = fit.history.has_grades or fit.model.smooth_pd or fit.migrations is not None
     return Nouns(fit.history.measure, has_grades)
 
@@ -266,12 +272,12 @@ def as_shown(fit: Record, parameter: str) -> str:
 
 
 def constants(fit: Record, names: Sequence[str]) -> list[str]:
-    """Those of these parameters that the fit has, with one value for all periods."""
+    """Return those of the named parameters that the fit has, and that do not vary over time."""
     return [name for name in names if name in fit.posterior and not varies_over_time(fit, name)]
 
 
 def check_equations(fit: Record) -> None:
-    """For results that rest on the Vasicek form, which a user's own model may have left."""
+    """Refuse a fit whose equations are unknown, since a user's model need not be Vasicek's."""
     fit.model.refuse_without_equations()
 
 

@@ -11,15 +11,16 @@ from creditrho.posterior.table_facts import nouns_in, set_kind
 from creditrho.printing import as_html, bullets, paragraph
 from creditrho.sampler.verdict import PASSED
 
-#: So many cautions stand under a table. More are folded away.
+#: A table shows up to this many cautions below it. A longer list is collapsed.
 _UNFOLDED = 3
 
 
 class Results(pd.DataFrame):
-    """A DataFrame that shows like `7.9% [6.2, 10.4]`, for as long as its intervals stand."""
+    """A DataFrame that shows intervals like `7.9% [6.2, 10.4]`, unless they were altered."""
 
     _metadata: ClassVar[list[str]] = ["_ends"]
-    #: The ends of its intervals when it was made. pandas hands them on to any selection of rows.
+    #: The ends of the intervals when the table was made, from which to tell if they were altered.
+    #: pandas passes them on to any selection of rows.
     _ends: np.ndarray = np.empty(0)
 
     @property

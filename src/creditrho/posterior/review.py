@@ -33,7 +33,7 @@ from creditrho.randomness import stream
 from creditrho.remedies import remedy
 from creditrho.sampler.verdict import FAILED, LEFT_OUT
 
-#: Enough replicated histories to tell a chance of 1 in 400.
+#: Enough replicated histories to resolve a tail probability of 1 in 400.
 _REPLICATES = 2000
 _SEVERAL = 3
 
@@ -120,7 +120,8 @@ def _short_swings(fit: Record) -> Iterator[Caution]:
 def _lockstep(fit: Record) -> Iterator[Caution]:
     """Yield a caution if most sectors move almost exactly with the global factor.
 
-    The model explains the absence of their own cycles partly by small loadings, so rho is too low.
+    Such sectors show no cycles of their own. The model explains that partly by small loadings, so
+    it underestimates rho.
     """
     if "global_loading" in fit.posterior:
         medians = np.median(fit.posterior["global_loading"], axis=(0, 1))
@@ -128,9 +129,10 @@ def _lockstep(fit: Record) -> Iterator[Caution]:
 
 
 def _level(fit: Record, sector: Sector) -> Iterator[Caution]:
-    """Yield a caution if the PD is far from the mean rate.
+    """Yield a caution if the PD is far from the mean observed rate.
 
-    Far is a factor of 1.5 with the mean rate outside the interval, or else a severalfold one.
+    The two are far apart if they differ by a factor of 1.5 and the mean rate lies outside the PD's
+    95% interval. If many periods have defaults, a factor of `_SEVERAL` is enough by itself.
     """
     history, rates = fit.history, sector.rates.clip(lower=0)
     seen = rates.notna().to_numpy()
@@ -151,7 +153,7 @@ def _level(fit: Record, sector: Sector) -> Iterator[Caution]:
     # A cycle that is slow enough can make the interval so wide that it holds any mean rate.
     if (rates > 0).sum() >= max(10, seen.sum() / 2):
         is_apart |= median > _SEVERAL * max(means) or min(means) > _SEVERAL * median
-    # A PD that was fixed is the user's own, and the check for misfits covers it.
+    # A PD that the user fixed has an interval of no width. The check for misfits covers that case.
     if is_apart and upper > lower:
         yield Caution("level", sector.name, {"pd": float(median), "mean_rate": float(means[0])})
 
@@ -159,7 +161,7 @@ def _level(fit: Record, sector: Sector) -> Iterator[Caution]:
 def _long_cycle(fit: Record, sector: Sector) -> Iterator[Caution]:
     """Yield a caution if a shock probably keeps over 1/e of its size through the whole history."""
     theta, count = fit.model.parts.factor.persistence(sector.draws), len(sector.periods)
-    # Momentum brings a cycle round sooner than its first step suggests.
+    # With momentum, a shock dies away sooner than the lag-1 autocorrelation theta suggests.
     momentum = sector.draws["momentum"] if isinstance(fit.model.factor, AR2) else 0.0
     if np.mean(theta > np.exp(-(1 - momentum) / (1 + momentum) / count)) > 0.7:
         figures = {"theta": float(np.median(theta)), "periods": count}
@@ -167,7 +169,10 @@ def _long_cycle(fit: Record, sector: Sector) -> Iterator[Caution]:
 
 
 def _shocks(fit: Record, sector: Sector) -> Iterator[Caution]:
-    """The shocks should be independent, with an autocorrelation of −1/n ± 1/√n."""
+    """Yield a caution if the factor's shocks are autocorrelated.
+
+    The sample autocorrelation of n independent shocks is about −1/n, with an sd of 1/√n.
+    """
     observed = sector.series.observed
     if (count := int(observed.sum())) < 3:
         return

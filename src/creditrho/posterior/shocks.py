@@ -1,4 +1,4 @@
-"""The surprises that a fitted model leaves. Under the model they are independent normals."""
+"""A fitted model's innovations, which are independent standard normals if the model is right."""
 
 from collections.abc import Iterable
 
@@ -11,13 +11,13 @@ from creditrho.posterior.record import Sector
 
 
 def innovations(sector: Sector) -> Array:
-    """Return the surprises by draw and period; a high one is bad."""
+    """Return the innovations by draw and period. A high one means more defaults than expected."""
     draws = sector.draws | {"factor": sector.path("factor")}
     return -surprises(sector.model, sector.series, draws)
 
 
 def mean_shocks(sectors: Iterable[Sector]) -> pd.DataFrame:
-    """Return the surprises' posterior means by period and sector, where it was observed."""
+    """Return the innovations' posterior means by period and sector, in the observed periods."""
     return pd.DataFrame(
         {
             each.name: pd.Series(innovations(each).mean(axis=0), each.periods)[each.series.observed]

@@ -69,7 +69,7 @@ def save(fit: Record, findings: Cautions, path: PathLike) -> None:
     identity = {"format_version": FORMAT_VERSION, "checksum": _checksum(attributes, groups)}
     with atomic_file(path) as stream, h5netcdf.File(stream, "w") as file:
         file.attrs.update(attributes | identity)
-        # Without the lock of `to_netcdf`, for which it would import Dask.
+        # This avoids `to_netcdf`, which would import Dask just to get a lock.
         for name, dataset in groups.items():
             dataset.dump_to_store(H5NetCDFStore(file.create_group(name), mode="w", lock=False))
 
@@ -95,7 +95,8 @@ def read_fields(path: PathLike) -> dict[str, Any]:
     if (macro := groups.get("macro")) is not None:
         macro = _to_frame(macro["values"], like)
         macro.attrs = json.loads(attributes.get("macro_sources", "{}"))
-    # Their one variable is named after their frequency, which may be lower than the history's.
+    # The group of LGDs has one variable, whose name is the LGDs' frequency. That frequency may be
+    # lower than the history's.
     lgds = (_to_frame(each, like.asfreq(name)) for name, each in groups.get("lgd", {}).items())
     history, moves = History(**frames, **reading), groups.get("migrations")
     return {
@@ -142,7 +143,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
 
 
 def _migrate_from_1(attributes: dict[str, Any], reading: dict[str, Any]) -> None:
-    """Every pool was then taken as large, and only a note said that rates were scaled."""
+    """Upgrade format 1, in which every pool was large, and only a note marked scaled rates."""
     if "custom" not in tomllib.loads(attributes["specification"]):
         attributes["specification"] = f'obligors = "large"\n{attributes["specification"]}'
     scaled = ("Annualised: ", "Rates were divided by an LGD")
@@ -150,7 +151,10 @@ def _migrate_from_1(attributes: dict[str, Any], reading: dict[str, Any]) -> None
 
 
 def _migrate_from_2(reading: dict[str, Any]) -> None:
-    """Notes were then plain text, which held some facts and ended in advice for programmers."""
+    """Upgrade format 2, whose notes were plain text.
+
+    Some facts were kept only in those notes, and a note could end in advice for programmers.
+    """
     notes = reading["notes"]
     reading["is_annualised"] = any(note.startswith("Annualised: ") for note in notes)
     reading["is_simulated"] = any("calls these data simulated" in note for note in notes)
@@ -167,7 +171,10 @@ def _migrate_from_3(
     groups: dict[str, xr.Dataset],
     frequency: str,
 ) -> None:
-    """Losses were then known by the file's name, and numbered periods were dates from 1801 on."""
+    """Upgrade format 3, which had no `measure` and no numbered periods.
+
+    Losses were recognised by the file's name, and numbered periods were stored as dates from 1801.
+    """
     history, name = groups["history"], PureWindowsPath(reading["source"]).name.lower()
     is_named = re.search(r"(?<![a-z])(?:charge.?off|write.?off|loss)", name)
     is_as_read = "defaults" not in history and (
@@ -195,7 +202,7 @@ def _migrate_from_3(
 
 
 def _with_theta_stated(specification: str) -> str:
-    """Where a saved joint model does not name the option, its sectors shared one theta."""
+    """State theta = "shared" in a saved joint model from before that option existed."""
     entries = tomllib.loads(specification)
     if "joint" in entries and "factor" in entries and entries["joint"]["dependence"] != "free":
         entries["joint"].setdefault("theta", "shared")

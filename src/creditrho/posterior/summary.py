@@ -11,7 +11,7 @@ from creditrho.model.parameters import marked, parameter
 
 type IntervalKind = Literal["equal-tailed", "hdi"]
 
-#: Quantities that are sorted at once, since sorting copies their draws.
+#: How many quantities are sorted at a time. Sorting copies their draws, so this bounds the memory.
 _BLOCK = 200
 
 
@@ -30,7 +30,7 @@ def summarise(draws: Array, level: float, kind: IntervalKind = "equal-tailed") -
 
 
 def interval_ends(ordered: Array, level: float, kind: IntervalKind) -> tuple[Array, Array]:
-    """Return them for each row of draws, which must be sorted."""
+    """Return the interval's lower and upper end for each row of draws, which must be sorted."""
     check_level(level)
     if kind == "equal-tailed":
         return _quantile(ordered, (1 - level) / 2), _quantile(ordered, (1 + level) / 2)
@@ -69,7 +69,7 @@ def compact(median: float, lower: float, upper: float, percent: bool) -> str:
 
 
 def shown_names(table: pd.DataFrame) -> list[str]:
-    """Return each row's parameter, with a user's own marked as such."""
+    """Return each row's parameter name, marked if the user defined the parameter."""
     return [
         marked(str(name), table.attrs.get("user_variable_names", ())) for name in table["parameter"]
     ]

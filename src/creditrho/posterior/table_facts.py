@@ -1,8 +1,8 @@
-"""What a table of results knows about itself. The facts are in its `attrs`, as plain data.
+"""The metadata of a table of results, which are kept in its `attrs` as plain data.
 
 `kind` is the name of the function that made the table, and `fit` is the fingerprint of its fit.
-`nouns` and `is_numbered` say how to label it. A file or `pd.concat` can lose them all, so each
-reader here also has an answer for a table without them.
+`nouns` and `is_numbered` say how to label the table. Writing to a file or `pd.concat` can lose them
+all, so each function that reads them also copes with a table that has none.
 """
 
 import re
@@ -39,7 +39,7 @@ def set_data(table: pd.DataFrame, history: History, nouns: Nouns) -> None:
 
 
 def is_kind(table: object, kind: str) -> bool:
-    """Say whether this can serve as a table of that kind. One of unknown kind may be any."""
+    """Say whether this table has that kind's columns, and is not marked as of another kind."""
     if not isinstance(table, pd.DataFrame):
         return False
     return table.attrs.get("kind", "") in (kind, "") and _NEEDED[kind] <= set(table)
@@ -50,10 +50,10 @@ def nouns_in(table: pd.DataFrame, default: Nouns | None = None) -> Nouns:
 
 
 def periods_of(labels: pd.Series, like: pd.PeriodIndex | None = None) -> pd.PeriodIndex:
-    """Turn a table's labels back into periods, which sort and lie on an axis as labels do not.
+    """Turn a table's labels back into periods, which can be sorted and plotted in time order.
 
-    A label such as "7" does not tell its frequency. That is taken from `like`; without it, months
-    stand in, which keeps the numbers and their order.
+    A label such as "7" does not tell its frequency, so the frequency is taken from `like`. Without
+    `like`, the periods are taken as months, which keeps their numbers and their order.
     """
     texts = [str(each) for each in labels]
     if like is not None:

@@ -13,7 +13,7 @@ from creditrho.sampler.verdict import FAILED, PASSED
 
 
 def results_of(table: pd.DataFrame, fit: Record, kind: str) -> pd.DataFrame:
-    """Return the table as results that know their kind and their fit."""
+    """Return the table as `Results`, marked with its kind and with the fit that it came from."""
     table = as_results(table, kind)
     set_data(table, fit.history, nouns_of(fit))
     table.attrs |= {"fit": fingerprint(fit), "user_variable_names": user_variable_names(fit)}
@@ -39,9 +39,9 @@ def with_verdicts(
     columns: Sequence[str] = ("sector",),
     members: Mapping[str, Sequence[str]] | None = None,
 ) -> pd.DataFrame:
-    """The table with a verdict column: a row fails if a sector that it rests on failed.
+    """Add a verdict column to the table: a row fails if a sector that it rests on failed.
 
-    `members` maps each name that stands for several sectors to those.
+    `members` maps the name of each group, such as a portfolio's total, to the sectors in it.
     """
     failed = verdicts.loc[verdicts["verdict"] == FAILED, "sector"].tolist()
     failed += [name for name, own in (members or {}).items() if set(own) & set(failed)]

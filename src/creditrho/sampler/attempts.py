@@ -28,7 +28,7 @@ class Sampled:
     diagnostics: dict[str, Array]
     statistics: dict[str, np.ndarray]
     verdict: Verdict
-    #: Why the compiled sampler gave way to PyMC's own, if it did.
+    #: Why PyMC's sampler was used in place of the compiled one. Empty if it was not.
     fallback: str = ""
 
 
@@ -52,7 +52,10 @@ def sample(problem: Problem, settings: Settings) -> Sampled:
 
 
 def on_a_target[R](work: Callable[[TargetKind], R], settings: Settings) -> tuple[R, str]:
-    """Do the work on compiled code, or else on PyMC's. Return also why the first gave way."""
+    """Call `work` with the compiled target, or with PyMC's if that fails or was not chosen.
+
+    Return the result, and the reason why the compiled target failed, or an empty string.
+    """
     fallback = ""
     if settings.sampler == "auto":
         try:
@@ -66,7 +69,11 @@ def on_a_target[R](work: Callable[[TargetKind], R], settings: Settings) -> tuple
 
 
 def _reason_to_fall_back(error: BaseException) -> str:
-    """A private interface can fail with any error, and a panic in nutpie is not an Exception."""
+    """Describe the error in one line, or raise it again if PyMC's sampler is no cure for it.
+
+    Callers catch BaseException, because nutpie's private interface can fail with any error, and a
+    Rust panic in nutpie is not an Exception.
+    """
     if isinstance(
         error, SamplingError | CancelledError | KeyboardInterrupt | SystemExit | MemoryError
     ):
@@ -75,7 +82,10 @@ def _reason_to_fall_back(error: BaseException) -> str:
 
 
 def attempts(target: Target, problem: Problem, settings: Settings) -> tuple[Sampled, Array]:
-    """Return what `sample` does, and the points that it was made from."""
+    """Sample with more effort until the verdict passes, or the efforts run out.
+
+    Return the last attempt that gave draws, and its points in unconstrained coordinates.
+    """
     rng, efforts, last = (
         stream(settings.seed, problem.name),
         settings.efforts(problem.difficulty),

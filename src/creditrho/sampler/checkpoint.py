@@ -21,7 +21,7 @@ _SEED_FILE = "creditrho-seed.txt"
 
 
 def remembered_seed(folder: PathLike, fresh: int) -> int:
-    """The seed of the last run that started here; `fresh` if there was none."""
+    """Return the seed of the last run that used this folder, or `fresh` if there was none."""
     try:
         return int((Path(folder) / _SEED_FILE).read_text())
     except (OSError, ValueError):
@@ -37,7 +37,11 @@ def discard(folder: Path) -> None:
 
 
 class Checkpoint:
-    """A file is named by a hash of all that its draws depend on, so nothing else can match it."""
+    """A folder with one file of draws for each finished problem.
+
+    A file's name is a hash of everything that its draws depend on, so a run with other data or
+    settings never picks the file up.
+    """
 
     def __init__(self, folder: PathLike, model: str, settings: Settings) -> None:
         self._folder = Path(folder)

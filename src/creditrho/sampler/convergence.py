@@ -18,7 +18,10 @@ _FEW_LAGS = 25
 
 
 def convergence(draws: Array) -> Array:
-    """STATISTICS, along a new first axis, of draws shaped (chain, draw, ...); NaN if constant."""
+    """Return the STATISTICS of draws shaped (chain, draw, ...), along a new first axis.
+
+    A quantity whose draws are all equal gets NaN.
+    """
     chains, length, *shape = draws.shape
     half = length // 2
     by_quantity = draws.reshape(chains, length, -1).transpose(2, 0, 1)
@@ -46,14 +49,15 @@ def _statistics(split: Array) -> list[Array]:
 
 @cache
 def _score_table(size: int) -> np.ndarray:
-    """The normal score of each rank, in halves because ties share their mean rank."""
+    """Return the normal scores of ranks 1, 1.5, 2, ..., since ties share their mean rank."""
     return ndtri((np.arange(2 * size - 1) / 2 + 1 - 0.375) / (size + 0.25)).astype(np.float32)
 
 
 def _sorted(rows: Array) -> tuple[np.ndarray, Array]:
     """The flat indices that sort each row, and the sorted rows."""
     count, size = rows.shape
-    # Sorting is several times faster than argsort, so a value's last bits give way to its index.
+    # Sorting is several times faster than argsort, so each value's last bits are overwritten with
+    # its index, and the order is read from those bits. The loop below repairs near ties.
     bits, index = rows.view(np.int64), (1 << size.bit_length()) - 1
     order = (bits ^ (bits >> 63 & (2**63 - 1))) & ~index | np.arange(size)
     order.sort(axis=1)
@@ -89,7 +93,10 @@ def _r_hat(split: np.ndarray) -> Array:
 
 
 def _ess(split: np.ndarray, lags: int = _FEW_LAGS) -> Array:
-    """Geyer's initial monotone sequence estimator. All lags are taken only where few won't do."""
+    """Return the ESS by Geyer's initial monotone sequence estimator.
+
+    A few lags are tried first. All lags are computed only for quantities that need more.
+    """
     _, chains, length = split.shape
     values, lags = split.astype(np.float32), min(lags, length)
     means = values.mean(axis=-1, keepdims=True)
@@ -110,7 +117,7 @@ def _ess(split: np.ndarray, lags: int = _FEW_LAGS) -> Array:
 
 
 def _lagged_products(centred: np.ndarray, lags: int) -> np.ndarray:
-    """By quantity and lag, summed over draws and chains."""
+    """Return the products of draws a lag apart, summed over all chains, by quantity and lag."""
     length = centred.shape[-1]
     if lags > _FEW_LAGS:
         padded = fft.next_fast_len(2 * length, real=True)

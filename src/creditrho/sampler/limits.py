@@ -1,4 +1,4 @@
-"""What bounds a sampler's run: the cores, its time limit, and the end of the fit that it serves."""
+"""What limits a sampler's run: the number of cores, the time limit, and a request to stop."""
 
 import os
 import time
@@ -7,7 +7,7 @@ from threading import Event
 
 from creditrho.errors import SamplingError
 
-#: Seconds that a wait may last. On Windows, Ctrl-C is not seen before it ends.
+#: The longest single wait, in seconds. On Windows, Ctrl-C is not seen until a wait ends.
 POLL = 0.1
 
 
@@ -17,7 +17,10 @@ def available_cores() -> int:
 
 
 class Limit:
-    """Its clock starts when it is made. Only the main thread sees Ctrl-C, so others need `stop`."""
+    """A time limit that counts from the creation of this object, and an event to stop early.
+
+    Only the main thread sees Ctrl-C, so other threads learn of it through `stop`.
+    """
 
     def __init__(self, seconds: float, stop: Event | None) -> None:
         self._seconds, self._stop = seconds, stop

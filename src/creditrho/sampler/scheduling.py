@@ -1,4 +1,4 @@
-"""Sampling many problems: here or on an executor, resuming what was finished before."""
+"""Sampling many problems, on local threads or an executor, and resuming from a checkpoint."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import (
@@ -57,7 +57,10 @@ def sample_all(
 def side_by_side[J, R](
     work: Callable[[J, Event], Iterable[R]], jobs: Sequence[J], bar: tqdm
 ) -> list[list[R]]:
-    """Gather what `work` yields for each job, counted on the bar. It must heed the event."""
+    """Run the jobs on threads, and return the results that `work` yields for each job.
+
+    Each result advances the progress bar. `work` must stop when the event that it gets is set.
+    """
     stop = Event()
 
     def gathered(job: J) -> list[R]:
@@ -71,7 +74,8 @@ def side_by_side[J, R](
 
     with _threads() as threads:
         try:
-            # Each in a copy of this context, which says whether errors are to name flags.
+            # Each job runs in a copy of this thread's context variables, which say whether error
+            # messages name command-line flags or Python arguments.
             futures = [threads.submit(copy_context().run, gathered, job) for job in jobs]
             for future in futures:
                 while wait([future], POLL).not_done:
@@ -84,7 +88,10 @@ def side_by_side[J, R](
 
 
 def _threads() -> ThreadPoolExecutor:
-    """Run more jobs than there are cores for their chains, since Python's part uses only one."""
+    """Return a pool of threads whose jobs together have more chains than there are cores.
+
+    A job uses only one core while it runs Python code, which would leave the other cores idle.
+    """
     cores = available_cores()
     return ThreadPoolExecutor(min(cores, 2 + cores // Settings.chains))
 

@@ -18,7 +18,7 @@ STATISTICS = ("diverging", "energy", "lp", "n_steps")
 
 @dataclass(frozen=True)
 class Run:
-    """Points and statistics by chain and kept draw."""
+    """One run of a sampler: its points and statistics, by chain and kept draw."""
 
     points: Array
     statistics: dict[str, np.ndarray]
@@ -37,7 +37,7 @@ class Run:
 
 
 class Target(ABC):
-    """A point holds the free variables of `problem.start`, in that order."""
+    """One problem's posterior. A point holds the variables of `problem.start`, in that order."""
 
     def __init__(self, problem: Problem) -> None:
         self.start: Array = np.concatenate(list(problem.start.values()))
@@ -49,7 +49,7 @@ class Target(ABC):
         return self.start + np.random.default_rng(seed).uniform(-0.5, 0.5, len(self.start))
 
     def possible_start(self, rng: np.random.Generator) -> Array:
-        """Return an initial point that has a density."""
+        """Return an initial point at which the log density is finite."""
         for _ in range(100):
             if np.isfinite(self.evaluate(point := self.initial_point(rng))[0]):
                 return point

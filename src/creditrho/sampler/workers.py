@@ -22,7 +22,7 @@ def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
 
 
 def _terminate(pool: Any) -> None:
-    """Python has a public way only from 3.14."""
+    """Kill the pool's workers through private attributes: the public way needs Python 3.14."""
     for process in list(pool._processes.values()):
         process.terminate()
     # Else the pool would wait for ever for the rest of a result that was half sent.

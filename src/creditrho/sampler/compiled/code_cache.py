@@ -41,8 +41,8 @@ def compiled_model(on_compile: Callable[[], object], has_moves: bool = False) ->
     if code := _read(path):
         return code
     with contextlib.ExitStack() as stack:
-        # The lock only spares processes from compiling side by side; writes are atomic anyway.
-        # Some file systems have no locks.
+        # The lock only keeps two processes from compiling the same model at once; writes are atomic
+        # anyway. So it does no harm that some file systems have no locks.
         with contextlib.suppress(OSError, NotImplementedError):
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
             stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=300))

@@ -133,9 +133,10 @@ def _view(index: int, source: str, rank: int) -> str:
 # PyTensor's own cache would wrap each Op in more functions, and Numba optimises each of them again.
 @pytensor.config.change_flags(numba__cache=False)
 def _pytensor_functions(problem: Problem) -> list[Any]:
-    """Return the log density with its gradient, and with its outputs; the data are arguments.
+    """Compile two functions: the log density with its gradient, and with the model's outputs.
 
-    A user's graph is slow to compile, so it gets one function that returns all three.
+    Both take the data as arguments. A graph with users' parts is slow to compile, so it gets a
+    single function that returns all three results.
     """
     model = sampled_model(problem, is_for_any_data=True)
     logp, outputs = density_and_outputs(model)

@@ -91,7 +91,10 @@ def _arrays(ranks: tuple[int, ...]) -> tuple[Any, ...]:
 
 @contextmanager
 def being_compiled(has_moves: bool) -> Iterator[Iterator[MachineCode]]:
-    """Start to compile the usual kernels, or that of the moves. Reading the result waits."""
+    """Start to compile the usual kernels, or the kernel of moves, in other processes.
+
+    Yield an iterator over their machine code, which blocks until the code is ready.
+    """
     kernels = [_OF_MOVES] if has_moves else _USUAL
     # This process compiles the graph meanwhile, but ends first, so no core is kept free for it.
     count = min(available_cores(), len(kernels))
@@ -107,7 +110,8 @@ def _in_a_process(kernels: Sequence[Kernel]) -> list[MachineCode]:
         done = subprocess.run(command, env=os.environ | variables, capture_output=True, check=True)
         return list(pickle.loads(done.stdout))
     except (OSError, TypeError, EOFError, pickle.UnpicklingError, subprocess.CalledProcessError):
-        # Some hosts cannot start another Python. A fault of the kernel's own is raised again here.
+        # Some hosts cannot start another Python process, so compile in this one. If the kernel
+        # itself was at fault, its error is raised again here.
         return [kernel.compile() for kernel in kernels]
 
 
@@ -138,5 +142,5 @@ if __name__ == "__main__":
     wanted = [kernel for kernel in KERNELS.values() if kernel.symbol in sys.argv]
     pickle.dump([kernel.compile() for kernel in wanted], sys.stdout.buffer)
     sys.stdout.flush()
-    # Taking Numba's objects apart would cost another half second.
+    # Exit without Python's clean-up, which would take half a second to free Numba's objects.
     os._exit(0)

@@ -85,7 +85,8 @@ class LoadedFunction:
             # The code calls Numba's allocator and helpers, which this registers with LLVM.
             rtsys.initialize(cpu_target.target_context)
             machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine()
-            # An engine of its own: Numba's symbol names are unique only within one process.
+            # Each function gets a separate engine, because Numba's symbol names are unique only
+            # within the process that compiled them.
             self._engine: Any = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_code))
             self._engine.finalize_object()
@@ -115,6 +116,6 @@ def link(kernels: Iterable[MachineCode]) -> None:
 
 
 def processor() -> str:
-    """Describe what machine code made here needs of the machine that runs it."""
+    """Describe the processor and its features, which code compiled on this machine requires."""
     with global_compiler_lock:
         return repr(cpu_target.target_context.codegen().magic_tuple())

@@ -21,7 +21,7 @@ from creditrho.sampler.toolchain import compiling
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
-#: By the `code_key` of the problems that they serve.
+#: The loaded functions, by the `code_key` of the problems that they serve.
 _loaded: dict[Hashable, list[LoadedFunction]] = {}
 _lock = threading.Lock()
 
@@ -56,7 +56,8 @@ class CompiledTarget(Target):
             raise RuntimeError("The compiled log density raised an error.")
 
     def run_nuts(self, effort: Effort, settings: Settings, seed: int, limit: Limit) -> Run:
-        # nutpie would find this out too, but its other chains would run on after its error.
+        # Raise an error now if no starting point has a finite density. nutpie would raise one too,
+        # but its other chains would keep running afterwards.
         self.possible_start(np.random.default_rng(seed))
         addresses = self._density.address, self._recorder.address, self._header.ctypes.data
         try:
@@ -76,7 +77,10 @@ class CompiledTarget(Target):
 def functions_for(
     problem: Problem, on_compile: Callable[[], object] = lambda: None
 ) -> list[LoadedFunction]:
-    """Code with users' parts in it is kept for as long as the process, and never on disk."""
+    """Return the problem's compiled functions, compiling them first if necessary.
+
+    Code that contains users' parts is kept in memory until the process ends, and never on disk.
+    """
     on_compile = cache(on_compile)
     built_in = loaded(on_compile, problem.has_moves)
     if not problem.needs_own_code:
@@ -94,7 +98,7 @@ def functions_for(
 def loaded(
     on_compile: Callable[[], object] = lambda: None, has_moves: bool = False
 ) -> list[LoadedFunction]:
-    """Return the compiled functions, once they have given PyTensor's own results on the probe."""
+    """Return the built-in compiled functions, checked against PyTensor's results on the probe."""
     if has_moves:
         # The migration model calls the usual kernels too.
         loaded(on_compile)
