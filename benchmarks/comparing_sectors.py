@@ -3,7 +3,7 @@
 Each simulated panel has four sectors of 20 years, with PD 1.5% and rho 5%, 10%, 5% and 7%. The
 interval is the 95% one of the second's rho over the first's.
 
-    python benchmarks/comparing_sectors.py rates|counts [--panels 100] [--models own shared separate]
+    python benchmarks/comparing_sectors.py rates|counts [--panels 100] [--models NAME ...]
 """
 
 import argparse

@@ -25,6 +25,7 @@ from creditrho.reading.histories.read import read
 from creditrho.reading.macro.read import MacroSource, macro_for_terms
 from creditrho.reading.tables.sources import Source
 from creditrho.theory import vasicek
+from creditrho.theory.vasicek import rho_of
 
 _APPROXIMATE = "approximate: censored or missing periods enter the recursion by their expectation"
 
@@ -228,7 +229,7 @@ def common_factor_rows(history: History, level: float) -> list[Row]:
 
     def report(points: Array) -> dict[str, Array]:
         pds = {f"pd[{name}]": ndtr(points[:, i + 1]) for i, name in enumerate(sectors)}
-        return {"rho": points[:, 0] ** 2 / (1 + points[:, 0] ** 2)} | pds
+        return {"rho": rho_of(points[:, 0])} | pds
 
     start = np.array([[0.3, *ndtri(defaults.sum(axis=0) / (obligors.sum(axis=0) + 1))]])
     (best,), (value,) = maximise(objective, start)

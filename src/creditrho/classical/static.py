@@ -8,6 +8,7 @@ from creditrho.classical import likelihood
 from creditrho.classical.newton import maximise
 from creditrho.model.cells import EXACT
 from creditrho.model.series import Series
+from creditrho.theory.vasicek import rho_of
 
 #: A loading below this is reported as a correlation of 0.
 LEAST_LOADING = 2e-3
@@ -58,6 +59,6 @@ def static_mle(series: Series, weights: Array, fixed_pd: Array | None) -> tuple[
         maximise(objective, starts[:, : 2 if fixed_h is None else 1])[0], slice(None)
     )
     pd[usable] = np.where(loading < _MOST_LOADING, ndtr(h), np.nan)
-    inner = np.where(loading < LEAST_LOADING, 0.0, loading**2 / (1 + loading**2))
+    inner = np.where(loading < LEAST_LOADING, 0.0, rho_of(loading))
     rho[usable] = np.where(loading < _MOST_LOADING, inner, np.nan)
     return pd, rho

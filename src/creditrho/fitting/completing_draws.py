@@ -12,7 +12,6 @@ from creditrho.data.periods import period_labels
 from creditrho.data.terms import Term
 from creditrho.errors import InputError, list_names
 from creditrho.model.cells import ABOVE, BELOW, EXACT
-from creditrho.model.parts.correlation import loading_of
 from creditrho.model.preparation import prepare
 from creditrho.model.problem import problems_of
 from creditrho.model.process import Process, thresholds
@@ -23,7 +22,7 @@ from creditrho.model.stationary import with_mean_pd
 from creditrho.posterior.assembly import Assembly
 from creditrho.posterior.pairs import PAIR_PARAMETERS
 from creditrho.randomness import stream
-from creditrho.theory.vasicek import conditional_probit
+from creditrho.theory.vasicek import conditional_probit, loading_of
 
 
 def as_model_reports(

@@ -75,6 +75,6 @@ class FurtherParameters:
 
         These effects have no memory, so they need no values from before the series.
         """
-        before = 0 if series.lead_in is None else 1 + len(series.lead_in)
+        before = series.design_start
         padding = (before, len(design) - before - len(self.columns))
         return np.hstack([design, np.pad(self.columns, [padding, (0, 0)])])

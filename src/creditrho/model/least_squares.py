@@ -9,6 +9,7 @@ from creditrho.arrays import Array
 from creditrho.model.memory import standardised_terms
 from creditrho.model.parts.part import NUMPY
 from creditrho.model.series import Series
+from creditrho.theory.vasicek import rho_of
 
 type Rough = tuple[dict[str, float], Array, Array]
 
@@ -35,5 +36,5 @@ def _regression(series: Series, terms: Array) -> Rough:
     loading = max(float((centred - design @ slopes).std()), 0.03)
     h = float(probit.mean()) / math.hypot(1, loading)
     guesses = {"h": h, "pd": float(ndtr(h)), "loading": loading}
-    guesses["rho"] = loading**2 / (1 + loading**2)
+    guesses["rho"] = rho_of(loading)
     return guesses, slopes, np.linalg.inv(gram / loading**2 + 4 * ridge)

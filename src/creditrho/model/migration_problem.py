@@ -14,6 +14,7 @@ from creditrho.model.parts.part import NUMPY
 from creditrho.model.problem import Problem
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
+from creditrho.theory.vasicek import rho_of
 
 
 class MigrationProblem(Problem):
@@ -62,7 +63,7 @@ class MigrationProblem(Problem):
         values, concentration, cuts, shifts = np.split(outputs[..., :edge], edges, axis=-1)
         sampled = dict(zip(self._slots, np.moveaxis(values, -1, 0), strict=True))
         loading = sampled["move_loading"]
-        found = {"move_rho": loading**2 / (1 + loading**2)}
+        found = {"move_rho": rho_of(loading)}
         found |= {n: sampled[n] for n in ("move_tie", "move_theta") if n in self.move_priors}
         if self.specification.terms:
             given = {"h": 0 * loading, "rho": loading, "memory": sampled["move_memory"]}

@@ -18,13 +18,13 @@ from creditrho.model.least_squares import least_squares
 from creditrho.model.loading_map import UNCHANGED, loading_map, shared_variance
 from creditrho.model.observing.pool import Pool
 from creditrho.model.parameters import ALTERNATIVES, parameter
-from creditrho.model.parts.correlation import loading_of
 from creditrho.model.parts.dependence import correlation_from_root
 from creditrho.model.parts.own_cycles import OwnCycles
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
 from creditrho.model.stationary import with_mean_pd
+from creditrho.theory.vasicek import loading_of
 
 MOST_FREE_SECTORS = 50
 #: If a sector's mean probit has less binomial variance than this, the sector has had some hundred
@@ -187,7 +187,7 @@ class Problem:
             order=self.order,
             obligors=self.sizes,
             window=parts.correlation.order,
-            design_start=0 if sectors[0].lead_in is None else 1 + len(sectors[0].lead_in),
+            design_start=sectors[0].design_start,
         )
         found.fix(
             global_loading=parts.dependence.weights[0], own_weight=parts.dependence.weights[1]

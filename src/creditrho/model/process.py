@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from creditrho.arrays import Array
-from creditrho.model.parts.correlation import loading_of
 from creditrho.model.parts.part import NUMPY
 from creditrho.model.parts.threshold import levels
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
+from creditrho.theory.vasicek import loading_of
 
 type Parameters = Mapping[str, Array]
 

@@ -117,6 +117,11 @@ class Series(ABC):
         """What is known of the pool's size: "large", "counted", "given" or "inferred"."""
 
     @property
+    def design_start(self) -> int:
+        """The row of the kernel's design at which the periods start, after any lead-in."""
+        return 0 if self.lead_in is None else 1 + len(self.lead_in)
+
+    @property
     def is_informative(self) -> bool:
         """Whether these data are known to give a posterior without long tails.
 

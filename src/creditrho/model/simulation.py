@@ -13,11 +13,12 @@ from creditrho.arrays import Array
 from creditrho.errors import InputError, unknown_name
 from creditrho.model.cycles import new_factor, with_noise
 from creditrho.model.parameters import is_known, marked, parameter
-from creditrho.model.parts.correlation import Recursive, loading_of
+from creditrho.model.parts.correlation import Recursive
 from creditrho.model.parts.dependence import correlation_root
 from creditrho.model.process import Parameters, Process, thresholds
 from creditrho.model.series import Series
 from creditrho.model.specification import Specification
+from creditrho.theory.vasicek import loading_of
 
 
 def prior_draws(

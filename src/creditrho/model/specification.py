@@ -35,6 +35,7 @@ from creditrho.model.stated_priors import BASE, EMPIRICAL_PRIORS, checked_priors
 from creditrho.model.typesetting import typeset
 from creditrho.printing import printable
 from creditrho.surface import Curated
+from creditrho.theory.vasicek import rho_of
 
 type Size = float | Literal["infer", "large"]
 
@@ -289,7 +290,7 @@ class Specification(Curated):
         parts = self.parts
         # A sector's noise does not count towards rho, so it is taken out of the loading.
         loading = sampled["loading"] / (1 + sampled.get("noise", 0) ** 2) ** 0.5
-        result = {"pd": None, "rho": sampled.get("rho_path", loading**2 / (1 + loading**2))}
+        result = {"pd": None, "rho": sampled.get("rho_path", rho_of(loading))}
         for part in (
             parts.factor,
             parts.cycles,

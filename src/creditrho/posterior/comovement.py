@@ -23,6 +23,7 @@ _FALSE_ALARMS = 0.02
 #: Correlations that are closer than this give much the same totals.
 _LEAST_GAP = 0.25
 _LEAST_YEARS = 5
+_LEAST_WITH_DEFAULTS = 5
 
 
 def misjudged_pairs(fit: Record) -> Iterator[Caution]:
@@ -34,7 +35,7 @@ def misjudged_pairs(fit: Record) -> Iterator[Caution]:
         series = sector.series
         rates = np.vstack([series.rates, drawn["rate"]])
         # With defaults in only a few periods, a correlation turns on one or two coincidences.
-        has_defaults = (series.rates[series.observed] > 0).sum() >= _LEAST_YEARS
+        has_defaults = (series.rates[series.observed] > 0).sum() >= _LEAST_WITH_DEFAULTS
         if has_defaults and len(series.periods) >= 2 * year:
             names.append(sector.name)
             changes.append(_one_year_changes(np.where(series.observed, rates, np.nan), year))

@@ -1,10 +1,22 @@
 """The Vasicek distribution of a large pool's default rate."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from creditrho.arrays import Array
+
+
+def loading_of(rho: Any) -> Any:
+    """The standard deviation of the probit PD. `rho` may be a PyTensor variable."""
+    return (rho / (1 - rho)) ** 0.5
+
+
+def rho_of(loading: Any) -> Any:
+    """The inverse of `loading_of`."""
+    return loading**2 / (1 + loading**2)
 
 
 def conditional_probit(threshold: ArrayLike, rho: ArrayLike, factor: ArrayLike) -> Array:

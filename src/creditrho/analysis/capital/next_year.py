@@ -15,6 +15,7 @@ from creditrho.model.process import thresholds
 from creditrho.posterior.paths import paths_ahead
 from creditrho.posterior.record import Sector, thinned_indices
 from creditrho.posterior.shocks import autocorrelation
+from creditrho.theory.vasicek import rho_of
 
 _DRAWS, _PATHS_A_DRAW = 2000, 512
 #: The most paths times periods that are held at once.
@@ -44,7 +45,7 @@ class NextYearRate:
         self._mean, self._sd = probits.mean(axis=1), probits.std(axis=1).clip(1e-12)
         self._scores = (probits - self._mean[:, None]) / self._sd[:, None]
         #: The year's mean rate, and the correlation that would give a static pool its spread.
-        self.pd, self.rho = self._rates.mean(axis=1), self._sd**2 / (1 + self._sd**2)
+        self.pd, self.rho = self._rates.mean(axis=1), rho_of(self._sd)
 
     def quantile(self, confidence: float) -> Array:
         return ndtr(self._mean + self._sd * np.quantile(self._scores, confidence))

@@ -11,11 +11,11 @@ from scipy.special import softmax
 from creditrho.arrays import Array
 from creditrho.errors import CreditRhoWarning
 from creditrho.fitting.fit import Fit
-from creditrho.model.parts.correlation import loading_of
 from creditrho.model.stated_priors import BASE
 from creditrho.posterior.cautions import Caution, Cautions
 from creditrho.posterior.long_run_rate import long_run_rate
 from creditrho.posterior.record import Sector, cached, sampling_options, sectors_of
+from creditrho.theory.vasicek import loading_of
 
 #: A level rests on the priors if one of its two values is more than this multiple of the other.
 _FAR_APART = 1.5

@@ -9,9 +9,9 @@ from scipy.special import logsumexp
 from creditrho.analysis.arguments import Fits, labelled
 from creditrho.arrays import Array
 from creditrho.errors import InputError, list_names, warn
-from creditrho.model.parts.correlation import loading_of
 from creditrho.model.priors import Prior
 from creditrho.posterior.record import Sector, check_equations, sectors_of, thinned_indices
+from creditrho.theory.vasicek import loading_of
 
 # Bounds on the parameters of the loading's LogNormal and of theta's Beta. They keep a minimum
 # spread, since a new sector may differ from a few similar ones. They also keep theta from piling

@@ -15,6 +15,7 @@ from creditrho.model.graph.recursions import by_period, next_shift, path_log_den
 from creditrho.model.graph.variables import PYTENSOR
 from creditrho.model.parts.bases import Values
 from creditrho.model.specification import Parts
+from creditrho.theory.vasicek import rho_of
 
 
 def exact_history(parts: Parts, p: Values, threshold: Tensor, probits: Tensor) -> list[Tensor]:
@@ -34,7 +35,7 @@ def exact_history(parts: Parts, p: Values, threshold: Tensor, probits: Tensor) -
         factor, shift = step(p, None, [], threshold, probits)[0], pt.zeros_like(probits)
     loading = p["loading"] * pt.exp(shift / 2)
     weight = path_log_density(parts.factor, p, factor) - pt.log(loading).sum()
-    return [weight, factor, loading**2 / (1 + loading**2)]
+    return [weight, factor, rho_of(loading)]
 
 
 def latent_history(
@@ -81,7 +82,7 @@ def latent_history(
     terms += (
         _binomial(probit, values, p["obligors"], cells) + (1 - is_exact) * np.log(2 * np.pi) / 2
     )
-    return [terms.sum(), factor, loading**2 / (1 + loading**2)]
+    return [terms.sum(), factor, rho_of(loading)]
 
 
 def _binomial(probit: Tensor, values: Tensor, size: Tensor, cells: Tensor) -> Tensor:

@@ -25,10 +25,10 @@ from creditrho.model.graph.variables import (
     summary_at,
 )
 from creditrho.model.parameters import parameter
-from creditrho.model.parts.correlation import loading_of
 from creditrho.model.priors import Prior
 from creditrho.model.problem import Problem
 from creditrho.model.slots import FIRST, OWN, SHARED
+from creditrho.theory.vasicek import loading_of
 
 
 def build(problem: Problem, nested: bool = False) -> pm.Model:

@@ -12,13 +12,10 @@ from creditrho.model.parts.part import Part
 from creditrho.model.parts.persistence import LOGISTIC_SLOPE, PERSISTENCES, Persistence
 from creditrho.model.priors import Prior
 from creditrho.model.series import Series
+from creditrho.theory.vasicek import loading_of
 
 #: A path whose correlation passes this has run away: with a large a1 it does not come back.
 RUNAWAY_RHO = 0.9
-
-
-def loading_of(rho: Any) -> Any:
-    return (rho / (1 - rho)) ** 0.5
 
 
 class CorrelationLaw(Part, Correlation):

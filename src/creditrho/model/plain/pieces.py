@@ -30,6 +30,7 @@ from creditrho.model.parts.factor import FactorLaw
 from creditrho.model.priors import Prior
 from creditrho.model.problem import Problem
 from creditrho.model.specification import Specification
+from creditrho.theory.vasicek import rho_of
 
 
 def variable(name: str, prior: Prior, **options: Any) -> Tensor:
@@ -160,7 +161,7 @@ def loadings(
 
 
 def named_paths(specification: Specification, loading: Tensor, factor: Tensor) -> dict[str, Tensor]:
-    moving = {"rho_path": loading**2 / (1 + loading**2)} if specification.correlation else {}
+    moving = {"rho_path": rho_of(loading)} if specification.correlation else {}
     return {"factor": factor} | moving
 
 

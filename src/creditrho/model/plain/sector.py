@@ -14,7 +14,6 @@ from creditrho.model.graph.ops import Tensor
 from creditrho.model.graph.recursions import probit_of
 from creditrho.model.observing.rates import Rates
 from creditrho.model.parameters import parameter
-from creditrho.model.parts.correlation import loading_of
 from creditrho.model.plain.pieces import (
     FactorPaths,
     dimension,
@@ -28,6 +27,7 @@ from creditrho.model.plain.pieces import (
 )
 from creditrho.model.problem import Problem
 from creditrho.model.specification import Specification
+from creditrho.theory.vasicek import loading_of
 
 type Values = dict[str, Tensor]
 

@@ -213,7 +213,9 @@ def _from_table(source: Source, options: ReadOptions, least_periods: int) -> His
 
 def _with_measure(history: History, table: DatedTable, used: set[int]) -> History:
     """Decide whether the rates are defaults, losses or arrears, from the names or the titles."""
-    names = {" ".join(table.headings[c].parts + table.headings[c].aliases) for c in used}
+    names = dict.fromkeys(
+        " ".join(table.headings[c].parts + table.headings[c].aliases) for c in sorted(used)
+    )
     for text in (" ".join(list(names)[:100]), table.surroundings, " ".join(history.sectors[:100])):
         plain = " ".join(map(words, text.split()))
         said = [name for name, pattern in _MEASURE_WORDS.items() if re.search(pattern, plain)]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from creditrho.data.history import FRAME
 from creditrho.errors import InputError, list_names
 from creditrho.notes import Note, doubt
 from creditrho.reading.records.columns import VOCABULARY
@@ -82,7 +83,7 @@ def open_ledger(
     """The names in `mapping` help to find the header."""
     if isinstance(source, pd.DataFrame) and source.columns.nlevels == 1:
         frame = source.reset_index(allow_duplicates=True) if any(source.index.names) else source
-        return _typed("The DataFrame", list(frame), len(frame), lambda c: frame.iloc[:, c])
+        return _typed(FRAME, list(frame), len(frame), lambda c: frame.iloc[:, c])
     if sheet is None and isinstance(source, str | os.PathLike) and is_parquet(Path(source)):
         table = Parquet(str(source), Path(source))
         return _typed(str(source), table.names, table.length, table.column)

@@ -135,7 +135,7 @@ def _naming_lines(
     def blanks(line: Descriptor) -> int:
         return int((line.texts[has_numbers] == "").sum())
 
-    best = min(order, key=lambda e: (e.rank >= 0 and e.rank > 4, blanks(e), e.rank))
+    best = min(order, key=lambda e: (e.rank > 4, blanks(e), e.rank))
     names = best.texts[has_numbers]
     if len(lines) == 1 or (len(set(names)) == len(names) and not blanks(best)):
         return [best]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from creditrho.data.history import FRAME
 from creditrho.errors import InputError, list_names, unknown_name
 from creditrho.files import PathLike
 from creditrho.notes import Note
@@ -84,7 +85,7 @@ def _holds_numbers(grid: Grid) -> bool:
 
 def _grids(source: Source, sheet: str | int | None, encoding: str | None) -> list[Grid]:
     if isinstance(source, pd.DataFrame | pd.Series):
-        return [from_frame("The DataFrame", source)]
+        return [from_frame(FRAME, source)]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Cannot read a {type(source).__name__}. Give a path or a DataFrame.")
     name = os.fspath(source)
