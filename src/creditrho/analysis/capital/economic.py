@@ -19,17 +19,20 @@ from creditrho.analysis.capital.pools import LoanPool, capital_cautions, pools
 from creditrho.analysis.capital.tail import check_capital
 from creditrho.analysis.loans.options import LoanOptions, PDKind
 from creditrho.analysis.tables import interval_rows, point_rows
+from creditrho.arrays import Array
 from creditrho.data.history import ALL_SECTORS
 from creditrho.errors import check_level
 from creditrho.fitting.fit import Fit
 from creditrho.posterior.cautions import Cautions, with_cautions
 from creditrho.posterior.lgd_cycle import LgdCycle
 from creditrho.posterior.long_run_rate import LongRunRate
-from creditrho.posterior.summary import IntervalKind, summarise
+from creditrho.posterior.summary import IntervalKind
 from creditrho.posterior.verdicts import flagged, with_verdicts
 from creditrho.reading.tables.sources import Source
 from creditrho.theory.basel import CONFIDENCE, Rules
 from creditrho.theory.mixture import SCORES, tail_of
+
+_FIGURES = ["capital", "lower", "upper", "plug_in", "predictive", "shortfall", "add_on"]
 
 
 def economic_capital(
@@ -124,27 +127,27 @@ def economic_columns(
 ) -> tuple[pd.DataFrame, Cautions]:
     """Return the columns that `capital` adds. They are missing where the fit says nothing."""
 
-    def per_unit(_: LongRunRate, loss: LongRunRate) -> dict[str, float]:
-        summary = summarise(loss.quantile(CONFIDENCE) - loss.pd, level, kind).iloc[0]
-        predictive, shortfall = np.array(loss.tail(CONFIDENCE)) - loss.pd.mean()
-        figures = {"capital": summary["median"], **summary[["lower", "upper"]]}
-        figures |= {"plug_in": (plug_in := _plug_in(loss, CONFIDENCE)), "predictive": predictive}
-        figures |= {"shortfall": shortfall, "add_on": predictive - plug_in}
-        return {f"economic_{name}": value for name, value in figures.items()}
+    def unexpected(_: LongRunRate, loss: LongRunRate) -> Array:
+        return loss.quantile(CONFIDENCE) - loss.pd
 
-    def downturn(defaults: LongRunRate, loss: LongRunRate) -> dict[str, float]:
-        lgds = loss.quantile(CONFIDENCE) / defaults.quantile(CONFIDENCE)
-        ends = summarise(lgds, level, kind).iloc[0][["median", "lower", "upper"]]
-        names = ["downturn_lgd", "downturn_lgd_lower", "downturn_lgd_upper"]
-        return dict(zip(names, ends, strict=True))
+    def points(_: LongRunRate, loss: LongRunRate) -> list[float]:
+        plug_in = _plug_in(loss, CONFIDENCE)
+        predictive, shortfall = np.array(loss.tail(CONFIDENCE)) - loss.pd.mean()
+        return [plug_in, predictive, shortfall, predictive - plug_in]
+
+    def downturn_lgd(defaults: LongRunRate, loss: LongRunRate) -> Array:
+        return loss.quantile(CONFIDENCE) / defaults.quantile(CONFIDENCE)
 
     check_capital(fit)
     chosen, parts = pools(loans, fit), []
     cautions, rates = _loan_rates(chosen, fit, options, CONFIDENCE)
     for pool, own in zip(chosen, rates, strict=True):
-        columns = own.by_loan(per_unit).mul(pool.loans["ead"], axis=0)
+        per_unit = np.hstack([own.intervals(unexpected, level, kind), own.by_loan(points)])
+        columns = pd.DataFrame(per_unit, pool.loans.index, _FIGURES).add_prefix("economic_")
+        columns = columns.mul(pool.loans["ead"], axis=0)
         if options.lgd_cycle:
-            columns = columns.join(own.by_loan(downturn, is_proportional=False).clip(0, 1))
+            ends = own.intervals(downturn_lgd, level, kind, is_proportional=False)
+            columns[["downturn_lgd", "downturn_lgd_lower", "downturn_lgd_upper"]] = ends.clip(0, 1)
         parts.append(columns)
     table, names = pd.concat(parts).reindex(loans.index), [pool.sector for pool in chosen]
     of_sectors = pd.DataFrame({"sector": names, "level": level, "kind": kind})

@@ -1,14 +1,16 @@
 """The long-run loss rates of one sector's loans, at their own PDs and with a cycle of the LGD."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from creditrho.analysis.forecasting.paths import Outlook
 from creditrho.analysis.loans.lifetimes import Lifetimes, Nodes
+from creditrho.analysis.loans.nodes import Lattice
 from creditrho.analysis.loans.options import LoanOptions
 from creditrho.arrays import Array
 from creditrho.fitting.fit import Fit
@@ -16,6 +18,7 @@ from creditrho.posterior.lgd_cycle import LgdFunction, lgd_function
 from creditrho.posterior.loan_level import LoanLevel
 from creditrho.posterior.long_run_rate import LongRunRate, long_run_rate
 from creditrho.posterior.record import Sector
+from creditrho.posterior.summary import IntervalKind, summarise
 from creditrho.theory import mixture
 
 
@@ -24,8 +27,10 @@ class LoanRates:
 
     def __init__(self, fit: Fit, name: str, loans: pd.DataFrame, options: LoanOptions) -> None:
         self._loans, self._options, sector = loans, options, Sector(fit, name)
-        pairs = zip(options.lattices, options.shares(loans), strict=True)
-        self._nodes = Nodes(*(lattice.nodes(shares) for lattice, shares in pairs))
+        self._fine = [lattice.finer() for lattice in options.lattices]
+        self._fine_nodes = Nodes(*map(Lattice.nodes, self._fine, options.shares(loans)))
+        self._fine_shares = list(map(Lattice.share, self._fine, self._fine_nodes))
+        self._nodes = Nodes(*map(Lattice.nodes, options.lattices, self._fine_shares))
         own = long_run_rate(sector)
         #: The default rate at each PD node.
         self.defaults = (
@@ -56,33 +61,46 @@ class LoanRates:
         own = LoanLevel(sector).rate
         return _WithLgd(defaults, own, lgd, lgd_function("fit", sector, own, defaults, lgd))
 
-    def _weights(self, is_proportional: bool) -> Iterator[tuple[np.ndarray, np.ndarray, Array]]:
+    def _weights(
+        self, lattices: Sequence[Lattice], nodes: Nodes, is_proportional: bool = True
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Array]]:
         """Yield, for each of a loan's nodes in turn, its two positions and its weight by loan."""
-        (by_pd, by_lgd), (pds, lgds) = self._options.lattices, self._options.shares(self._loans)
-        row = np.searchsorted(self._nodes.pds, by_pd.first(pds))
-        column = np.searchsorted(self._nodes.lgds, by_lgd.first(lgds))
-        of_pds, of_lgds = (
-            (by_pd.weights if is_proportional else by_pd.polynomial)(pds),
-            by_lgd.weights(lgds),
-        )
+        (by_pd, by_lgd), (pds, lgds) = lattices, self._options.shares(self._loans)
+        row = np.searchsorted(nodes.pds, by_pd.first(pds))
+        column = np.searchsorted(nodes.lgds, by_lgd.first(lgds))
+        of_pds = by_pd.weights(pds) if is_proportional else by_pd.polynomial(pds)
+        of_lgds = by_lgd.weights(lgds)
         for i, j in np.ndindex(by_pd.order, by_lgd.order):
             yield row + i, column + j, of_pds[:, i] * of_lgds[:, j]
 
-    def by_loan(
-        self,
-        figures: Callable[[LongRunRate, LongRunRate], Mapping[str, float]],
-        is_proportional: bool = True,
-    ) -> pd.DataFrame:
-        """Interpolate figures that are made from a node's default rate and its loss rate.
+    def _at_nodes(self, figures: Callable[[LongRunRate, LongRunRate], ArrayLike]) -> Array:
+        rows = [figures(self.defaults[node[0]], each) for node, each in self.losses.items()]
+        return np.array(rows).reshape(len(self.defaults), len(self._nodes.lgds), -1)
 
-        A loss is roughly proportional to the PD, and an LGD is not.
+    def by_loan(self, figures: Callable[[LongRunRate, LongRunRate], ArrayLike]) -> Array:
+        """Interpolate figures that are made from a node's default rate and its loss rate."""
+        table, weights = self._at_nodes(figures), self._weights(self._options.lattices, self._nodes)
+        return reduce(np.add, (weight[:, None] * table[i, j] for i, j, weight in weights))
+
+    def intervals(
+        self,
+        by_draw: Callable[[LongRunRate, LongRunRate], Array],
+        level: float,
+        kind: IntervalKind,
+        is_proportional: bool = True,
+    ) -> Array:
+        """Return each loan's median and interval of a figure that is given by draw.
+
+        A loss is roughly proportional to the PD, and an LGD is not. Each draw's figure is smooth in
+        the PD and the LGD, but their order changes, so quantiles are taken on the finer grids.
         """
-        rows = pd.DataFrame(
-            [figures(self.defaults[node[0]], each) for node, each in self.losses.items()]
-        )
-        table = rows.to_numpy().reshape(len(self.defaults), len(self._nodes.lgds), -1)
-        terms = (weight[:, None] * table[i, j] for i, j, weight in self._weights(is_proportional))
-        return pd.DataFrame(reduce(np.add, terms), self._loans.index, rows.columns)
+        (by_pd, by_lgd), (pds, lgds) = self._options.lattices, self._fine_shares
+        of_pds = by_pd.matrix(pds, self._nodes.pds, is_proportional)
+        of_lgds, draws = by_lgd.matrix(lgds, self._nodes.lgds, True), self._at_nodes(by_draw)
+        rows = (summarise((of_lgds @ np.tensordot(w, draws, 1)).T, level, kind) for w in of_pds)
+        table = np.array([each[["median", "lower", "upper"]] for each in rows])
+        weights = self._weights(self._fine, self._fine_nodes, is_proportional)
+        return reduce(np.add, (weight[:, None] * table[i, j] for i, j, weight in weights))
 
     def together(self) -> LongRunRate:
         """Return the loss rate of all the loans, per unit of their EAD times LGD."""
@@ -92,7 +110,7 @@ class LoanRates:
             self._loans["ead"].to_numpy(),
             np.zeros((len(self.defaults), len(self._nodes.lgds))),
         )
-        for i, j, weight in self._weights(True):
+        for i, j, weight in self._weights(self._options.lattices, self._nodes):
             np.add.at(sums, (i, j), weight * ead / (ead @ self._loans["lgd"]))
         return _Sum([(sums[node], rate) for node, rate in self.losses.items() if sums[node]])
 

@@ -23,6 +23,10 @@ class Lattice:
     step: float = 0.0
     order: int = 1
 
+    def finer(self) -> "Lattice":
+        """Return a grid for figures that are not smooth, such as a quantile over the draws."""
+        return Lattice(self.step / 12, min(self.order, 4))
+
     def _position(self, shares: Array) -> Array:
         return ndtri(shares.clip(1e-9, 1 - 1e-6)) / self.step
 
@@ -52,6 +56,14 @@ class Lattice:
         """Return, by value and node, the weight of the node's result in the value's result."""
         nodes = self.first(shares)[:, None] + np.arange(self.order)
         return self.polynomial(shares) * shares[:, None] / self.share(nodes)
+
+    def matrix(self, shares: Array, nodes: np.ndarray, is_proportional: bool) -> Array:
+        """Return the weights by value and by all of `nodes`, which must have those it needs."""
+        columns = np.searchsorted(nodes, self.first(shares))[:, None] + np.arange(self.order)
+        found = np.zeros((len(shares), len(nodes)))
+        weights = self.weights(shares) if is_proportional else self.polynomial(shares)
+        np.put_along_axis(found, columns, weights, axis=1)
+        return found
 
 
 #: These steps keep the error of a loan's result below 0.1%.

@@ -165,7 +165,7 @@ def named_paths(specification: Specification, loading: Tensor, factor: Tensor) -
     return {"factor": factor} | moving
 
 
-def dynamics(specification: Specification, sampled: Values) -> Values:
+def dynamics(specification: Specification, sampled: Values) -> dict[str, Tensor]:
     """Return the sampled parameters of the factor and of the correlation."""
     parts = specification.parts
     names = parts.factor.default_priors() | parts.correlation.default_priors()

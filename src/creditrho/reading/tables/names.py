@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _UNIT_WORDS = {
     "percent": r"%|per ?cent(?:ages?)?(?![a-z])|pct(?![a-z])|prozent",
@@ -50,6 +51,7 @@ def spelling(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".,;").split())
 
 
+@lru_cache(4096)
 def words(name: str) -> str:
     """A name as lower-case words, one space apart: "isDefault_12m" is "is default 12m"."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:200])
@@ -67,6 +69,7 @@ def units_named(text: str) -> set[str]:
     }
 
 
+@lru_cache(4096)
 def split_unit(name: str) -> tuple[str, str | None]:
     """Splits "Ba (%)" into Ba and percent. A name such as "C&I_5%" or "BP" stays whole."""
     match = _UNIT_SUFFIX.search(name[-200:])
