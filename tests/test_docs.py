@@ -13,9 +13,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: The examples of these pages make large fits, or many.
 SLOW = {"README.md", "capital.md", "choosing.md", "command-line.md"}
 SLOW |= {"long-run.md", "migration.md", "models.md", "parts.md", "results.md", "stress.md"}
-# These two pages compile models of their own, and notebooks 6 and 7 cover the same ground in CI.
-MARKS = dict.fromkeys(SLOW, pytest.mark.slow)
-MARKS |= dict.fromkeys(["parts.md", "provisions.md"], pytest.mark.study)
+#: The notebooks cover the same ground as these pages in CI.
+LIKE_NOTEBOOKS = ["parts.md", "provisions.md", "migration.md", "stress.md", "capital.md"]
+MARKS = dict.fromkeys([*SLOW, "index.md"], pytest.mark.slow)
+MARKS |= dict.fromkeys(LIKE_NOTEBOOKS, pytest.mark.study)
 
 
 def blocks(page, language):

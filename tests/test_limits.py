@@ -33,6 +33,7 @@ for most in (10, 1500):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on file size")
 def test_every_writer_survives_a_full_disk(tmp_path):
     command = [sys.executable, "-B", "-c", WRITE_ALL, SAVED, tmp_path]

@@ -53,6 +53,7 @@ def test_names_are_escaped_only_where_the_stream_lacks_them(file):
         assert "Łódź" in printed(thing, "utf-8")
 
 
+@pytest.mark.slow
 def test_csv_on_standard_output_keeps_its_names(file):
     path = file(HISTORY)
     plain, marked = run("read", path, encoding="utf-8"), run("read", path)

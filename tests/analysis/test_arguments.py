@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 import xarray as xr
-from support import STATIC, quietly, slow_except, thinned
+from support import ROOT, STATIC, quietly, slow_except, thinned
 
 import creditrho as cr
 
@@ -52,7 +52,7 @@ def call(tmp_path):
         if name == "expected_credit_loss":
             known["book"] = known["book"].assign(stage=1, maturity=1, eir=0.05)
         quick = {"sector": "business", "replicates": 0, "scenarios": 100_000, "alternatives": {}}
-        quick |= {"min_periods": 115}
+        quick |= {"min_periods": 115} | ({"sector": "B"} if name == "plot.lgd" else {})
         parameters = inspect.signature(PUBLIC[name]).parameters
         needed = {n: known.get(n) for n, p in parameters.items() if p.default is p.empty}
         chosen = {n: value for n, value in (quick | given).items() if n in parameters}
@@ -80,18 +80,20 @@ def content(result):
 
 @pytest.fixture(scope="module")
 def saved(static_fit, joint_fit, tmp_path_factory):
-    """A separate fit and a joint one, each with the path of its file."""
+    """The functions that need a special fit, and None for the others, with a fit and its file."""
+    fits = {None: thinned(static_fit), "plot.heatmap": thinned(joint_fit)}
+    files = {"plot.lgd": "format_4/lgd", "analysis.correlation_evidence": "format_2/time_varying"}
+    fits |= {name: cr.load(ROOT / f"tests/fixtures/{file}.nc") for name, file in files.items()}
     found = {}
-    for kind, whole in {"separate": static_fit, "joint": joint_fit}.items():
-        fit, path = thinned(whole), tmp_path_factory.mktemp(kind) / "fit.nc"
-        fit.save(path)
-        found[kind] = fit, path
+    for name, fit in fits.items():
+        fit.save(path := tmp_path_factory.mktemp("saved") / "fit.nc")
+        found[name] = fit, path
     return found
 
 
-@taking("fit", "fits", by_default=["forecast", "compare_models", "report", "plot.forest"])
+@taking("fit", "fits", by_default=["forecast", "report", "plot.forest"])
 def test_a_saved_fit_gives_what_the_fit_gives(name, call, saved):
-    fit, path = saved["joint" if name == "plot.heatmap" else "separate"]
+    fit, path = saved.get(name, saved[None])
     expected = content(result := call(name, fit=fit, fits=[fit, fit]))
     if isinstance(result, pd.DataFrame) and "upper" in result:
         assert " intervals.</p>" in result._repr_html_()

@@ -113,6 +113,7 @@ def test_a_new_fit_with_a_new_sector_and_a_cured_loan_adds_up(old, new):
     check_ends(table, *sides)
 
 
+@pytest.mark.slow
 def test_a_refit_is_noise_and_new_weights_are_not(new, stress_fit):
     table = provision_change(
         {"book": BOOK, "fit": new}, {"book": BOOK, "fit": fitted(AR1, HISTORY, seed=2)}

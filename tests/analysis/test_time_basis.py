@@ -163,9 +163,12 @@ def test_every_analysis_is_in_the_table():
 
 
 def telling_case(model, name):
-    """The most prudent bound of such large pools takes far longer than all the other figures."""
+    """The most prudent bound of such large pools, and simulated futures, take the longest."""
     if name == "beside_classical":
         return pytest.param(model, name, marks=pytest.mark.study)
+    if name in ("forecast", "next year's tail"):
+        mark = pytest.mark.slow if model == "separate" else pytest.mark.study
+        return pytest.param(model, name, marks=mark)
     return pytest.param(model, name, marks=() if model == "separate" else pytest.mark.slow)
 
 

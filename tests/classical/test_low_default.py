@@ -89,6 +89,7 @@ def test_frei_and_wunsch_by_numerical_derivatives():
     assert expected > plain
 
 
+@pytest.mark.study
 def test_the_jackknife_and_the_bootstrap_match_plain_ones():
     rates = cr.read("example:moodys").rates["Ba"].to_numpy()
 

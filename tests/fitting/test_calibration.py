@@ -20,7 +20,10 @@ def smallest_p(name, kind):
     return p.min() * len(p)
 
 
-@pytest.mark.parametrize(("name", "kind"), [("ar1", "counts"), ("static", "censored")])
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("ar1", "counts"), pytest.param("static", "censored", marks=pytest.mark.study)],
+)
 @pytest.mark.slow
 def test_ranks_are_uniform(name, kind):
     assert smallest_p(name, kind) > 0.01

@@ -106,8 +106,8 @@ def test_a_named_model_gives_the_analyses_of_its_own_fit():
     )
 
 
+@pytest.mark.study
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.slow
 def test_sampling_the_plain_form_gives_the_posterior_of_a_fit():
     history, model = HISTORY.select("a"), cr.Model(factor=cr.AR1(), obligors="large")
     options = {"chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}

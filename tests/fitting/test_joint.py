@@ -28,7 +28,7 @@ def share_covered(draws, truth):
     return ((lower - 1e-9 <= truth) & (truth <= upper + 1e-9)).mean()
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_global_ar1_factor_is_recovered_from_counts():
     loadings = np.array([0.9, 0.8, 0.6, 0.3])
     correlation = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
@@ -50,6 +50,7 @@ def test_a_free_matrix_of_15_sectors_is_recovered():
     assert one(fit.intervals("factor_correlation[s7]"), "mean", sector="s0") < 0
 
 
+@pytest.mark.study
 def test_one_common_factor_with_pooled_rho_finds_the_path():
     history, factor = simulated(np.ones((3, 3)), 30, obligors=3000)
     fit = fitted(cr.JointModel(dependence="common", pool_rho=True), history)
@@ -58,7 +59,7 @@ def test_one_common_factor_with_pooled_rho_finds_the_path():
     assert share_covered(fit.draws("rho_pooled"), 0.1) == 1
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_smoothing_gives_aaa_an_estimate():
     with pytest.warns(cr.CreditRhoWarning) as caught:
         fit = cr.JointModel(smooth_pd=True, pool_rho=True).fit(

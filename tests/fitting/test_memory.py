@@ -58,7 +58,7 @@ def test_without_memory_it_is_the_papers_threshold(macro):
     pd.testing.assert_frame_equal(*rates)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_reference_rate_has_no_memory(stress_fit, macro):
     rates = stress_fit.history.rates
     beside = macro.join(rates["business"].rename("peers (fraction)"))
@@ -91,6 +91,7 @@ def test_a_joint_fit_has_memory_too(stress_fit, macro, tmp_path):
     assert analysis.replay(fit)["reproduced"].all()
 
 
+@pytest.mark.slow
 def test_the_other_analyses_follow_it(stress_fit, macro):
     history = stress_fit.history.select("business")
     best = cr.classical.maximum_likelihood(STRESS, history, macro=macro)

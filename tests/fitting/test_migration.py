@@ -180,7 +180,7 @@ def test_without_migration_a_lifetime_pd_of_grades_carries_a_caution(moodys_fit,
         cr.forecast(static_fit, withdrawn="leave")
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_scenario_moves_the_matrix_and_the_provision(tmp_path):
     rng, years = np.random.default_rng(0), np.arange(2000, 2016)
     gdp, cuts = rng.normal(2, 2, len(years)), ndtri([[0.1, 0.01], [0.9, 0.1], [0.99, 0.85]])

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from comparing_sectors import panel as simulated_panel
 from scipy.special import expit, logit, ndtri
-from support import ROOT, TERMS, fed_history, fitted, one, quietly, slow_except
+from support import ROOT, TERMS, fed_history, fitted, one, quietly
 
 import creditrho as cr
 from creditrho.posterior import pairs
@@ -46,7 +46,7 @@ def test_the_reference_posterior():
             assert (abs(found - expected) < allowed).all(), (sector, name)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_noisy_sector_keeps_its_own_correlation(noisy_fit):
     assert noisy_fit.passed
     (row,) = cr.compare_sectors(noisy_fit, sectors=["b", "a"], scale="ratio").pairs.itertuples()
@@ -78,7 +78,8 @@ def test_forecasts_carry_both_cycles_on(noisy_fit):
         assert row.sd**2 == pytest.approx((variance.mean() + mean.var()).item(), rel=0.02)
 
 
-@pytest.mark.parametrize("dependence", slow_except(["global", "common", "free"], "global"))
+@pytest.mark.study
+@pytest.mark.parametrize("dependence", ["global", "common", "free"])
 def test_simulated_sectors_have_the_moments_asked_for(dependence):
     own = {
         "global": ({"global_loading": 0.9}, {"global_loading": 0.6, "own_theta": -0.2}, {}),
@@ -184,7 +185,8 @@ def test_counts_with_gaps_and_a_recursion_pass():
     assert one(cr.forecast(fit, 1), sector="B", parameter="rho") == pytest.approx(0.1, rel=0.6)
 
 
-@pytest.mark.parametrize("kind", slow_except([cr.Model, cr.JointModel], cr.Model))
+@pytest.mark.study
+@pytest.mark.parametrize("kind", [cr.Model, cr.JointModel])
 def test_terms_may_differ_between_sectors(kind, panel, macro, tmp_path):
     terms = {"mortgages": TERMS[1:], "business": TERMS[:1], "credit_cards": []}
     fitted(kind(threshold=cr.Macro(terms)), panel, macro=macro).save(tmp_path / "fit.nc")

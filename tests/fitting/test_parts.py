@@ -233,7 +233,7 @@ def test_the_pymc_model_of_users_parts_is_the_one_written_by_hand(dated_fit):
     assert np.ptp([ours(point) - theirs(point) for point in points]) < 1e-4
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_users_factor_has_the_posterior_of_importance_sampling():
     model, truth = cr.Model(factor=Heavy()), {"pd": 0.02, "rho": 0.1, "theta": 0.5, "extra_df": 1}
     history = model.simulate({"a": truth, "b": truth}, 20, seed=2)

@@ -88,6 +88,7 @@ def test_scaled_rates_are_those_of_a_large_pool():
     assert prepare(STATIC, cr.read(RATES, lgd=0.5), "a", None).pool == "large"
 
 
+@pytest.mark.study
 def test_a_grade_that_never_defaulted_gets_a_posterior_from_its_size(tmp_path):
     options = [
         "--model",

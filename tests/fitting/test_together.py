@@ -87,7 +87,10 @@ def test_what_an_earlier_release_saved_keeps_its_own_slopes(file):
     assert not cr.load_model(file("[joint]\nmigration = true", "model.toml")).pool_slopes
 
 
-@pytest.mark.parametrize("obligors", slow_except([8, 20_000, 10**6], 20_000))
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "obligors", slow_except([8, 20_000, 10**6], 20_000, mark=pytest.mark.study)
+)
 def test_the_textbook_book_samples(obligors):
     fit = fitted(GRADES, textbook(obligors, 0))
     assert fit.passed
@@ -96,7 +99,7 @@ def test_the_textbook_book_samples(obligors):
     assert is_tied == bool(fit.cautions.of_kind("lockstep")) == (obligors > 8)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_the_joint_recursion_samples_on_real_counts():
     fit = fitted(cr.load_model("joint", window=1), sp_counts())
     assert fit.passed

@@ -187,6 +187,7 @@ def test_predictive_densities_under_a_skewed_shock(data):
         assert np.exp(found.item()) == pytest.approx(expected, rel=5e-3)
 
 
+@pytest.mark.study
 def test_the_long_run_of_a_factor_comes_from_its_paths():
     model, count = cr.Model(factor=Heavy()), 64
     (series,) = prepare_all(model, DATA["exact"][0], None)[0]

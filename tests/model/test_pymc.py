@@ -23,8 +23,8 @@ def test_plain_pm_sample_gives_the_same_posterior():
         assert (own.draws(name) < median).mean() == pytest.approx(0.5, abs=0.06)
 
 
+@pytest.mark.study
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.slow
 def test_a_file_runs_as_a_script(capsys):
     runpy.run_path(ROOT / "models" / "static.py", run_name="__main__")
     assert "passed" in capsys.readouterr().out

@@ -127,7 +127,7 @@ def test_cautions_are_saved_and_travel_with_tables(empty_grade, tmp_path):
     assert "mostly prior for AAA (pd" in run_command("forecast", tmp_path).stderr
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_the_first_page_has_every_scenario_its_span_and_its_warnings(moving_fit, macro, tmp_path):
     quarters = pd.period_range(macro.index[-1] + 1, periods=4)
     growth = {

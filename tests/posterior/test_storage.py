@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import AR1, AWKWARD, ROOT, fitted, one, slow_except
+from support import AR1, AWKWARD, ROOT, fitted, one, quietly, slow_except
 
 import creditrho as cr
 from creditrho.posterior import assembly, storage
@@ -35,7 +35,8 @@ def test_a_large_fit_in_single_precision_gives_the_same_figures(moodys_fit, monk
     back = cr.load(tmp_path / "fit.nc")
     assert (back.draws("factor").dtype, back.draws("rho").dtype) == ("float32", "float64")
     for table in (cr.Fit.intervals, cr.forecast, cr.analysis.long_run_average):
-        pd.testing.assert_frame_equal(table(back), table(moodys_fit), rtol=1e-4, atol=1e-6)
+        with quietly():
+            pd.testing.assert_frame_equal(table(back), table(moodys_fit), rtol=1e-4, atol=1e-6)
 
 
 def test_format_1_opens():

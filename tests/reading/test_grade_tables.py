@@ -101,6 +101,7 @@ def test_totals_are_found_by_name_or_by_their_sums(obligors, totals):
     assert cr.History.from_counts(sizes * 0, sizes).totals == totals
 
 
+@pytest.mark.slow
 def test_a_joint_fit_leaves_a_total_out():
     parts = cr.Model().simulate(
         {s: {"pd": 0.03, "rho": 0.1} for s in "ab"}, 8, obligors=501, seed=1

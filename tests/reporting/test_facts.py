@@ -132,6 +132,7 @@ def test_rates_are_called_what_they_are(macro_fit, report_text, measure, rate, s
     assert cr.plot.forest(fit, "pd", ax=axes()).get_xlabel().startswith(f"Expected {rate}")
 
 
+@pytest.mark.slow
 def test_users_words_stay_in_a_report_of_grades(grades, report_text):
     fit = with_facts(grades, source="DataFrame by sector.csv", notes=("Sector 7 was renamed.",))
     text = report_text(fit, title="Our sectors")
@@ -144,6 +145,7 @@ def test_users_words_stay_in_a_report_of_grades(grades, report_text):
     assert "come from DataFrame by sector.csv." in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "frequency"), [(1, "Y"), (0, "M"), (-12, "Q")])
 def test_a_report_gives_numbered_periods_their_numbers(macro_fit, report_text, first, frequency):
     fit = with_facts(numbered(macro_fit, first, frequency), source="The DataFrame")
@@ -189,6 +191,7 @@ def test_figures_put_numbered_periods_at_their_numbers(macro_fit, grades):
     assert cr.plot.migration(moves, 0, ax=axes()).get_title("left").startswith("Period 0:")
 
 
+@pytest.mark.slow
 def test_numbered_periods_in_a_back_test_and_a_migration_report(grades, report_text):
     fit = numbered(grades, -1, "Y")
     last = len(fit.history.periods) - 2
@@ -239,6 +242,7 @@ def test_the_pd_over_a_scenario_compounds_from_its_start(macro_fit):
     assert one(rows, parameter="excess_pd") == pytest.approx(excess)
 
 
+@pytest.mark.slow
 def test_a_grades_stressed_pd_stays_below_one(grades, report_text):
     fit, worst = (
         replace(grades, verdicts=grades.verdicts.assign(verdict="passed")),
@@ -272,6 +276,7 @@ def book_of(fit):
     return pd.DataFrame({"stage": [1, 2, 3]} | loan)
 
 
+@pytest.mark.slow
 def test_another_fits_table_is_refused_unless_it_is_a_back_test(grades, report_text):
     other = replace(grades, posterior=grades.posterior.roll(draw=1))
     tables = {
@@ -317,6 +322,7 @@ def test_groups_of_the_wrong_type(grades, groups):
             function(grades, groups=groups)
 
 
+@pytest.mark.slow
 def test_zeros_that_are_not_used_are_no_gaps_and_thinning_is_explained(report_text):
     model = cr.JointModel(smooth_pd=True, pool_rho=True, obligors="large")
     history = cr.datasets.moodys().select(["Aaa", "Ba", "B"], start=1990)

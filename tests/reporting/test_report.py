@@ -197,7 +197,7 @@ def test_tables_are_exported_to_word(static_fit, tmp_path):
         cr.export(pd.DataFrame(np.ones((1, 64))), tmp_path / "wide.docx")
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_many_sectors_are_summarised_and_the_exceptions_listed(tmp_path):
     truth = {f"s{i}": {"pd": 0.01 + 0.001 * i, "rho": 0.1} for i in range(34)}
     rates = STATIC.simulate(truth, 40, seed=0).rates
@@ -209,6 +209,7 @@ def test_many_sectors_are_summarised_and_the_exceptions_listed(tmp_path):
     assert "Shown are 12 of 34 sectors: those in doubt first" in parts["The model against the data"]
 
 
+@pytest.mark.slow
 def test_the_command_adds_the_sections(counts_fit, tmp_path):
     counts_fit.save(tmp_path / "fit.nc")
     asked = ["--long-run", "--pd", 0.012, "--horizon", 2, "--out", tmp_path / "report.docx"]

@@ -138,6 +138,7 @@ def test_a_folder_without_locks_is_no_obstacle(tmp_path, monkeypatch):
     assert code_cache.compiled_model(lambda: None) is code
 
 
+@pytest.mark.slow
 def test_other_priors_and_parts_need_no_compiler(moodys_fit):
     models = [
         "cr.Model(factor=cr.AR1(), priors={'rho': 'Beta(2, 20)', 'h': 'StudentT(4, -2, 1)'})",

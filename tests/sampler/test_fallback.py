@@ -30,7 +30,10 @@ def check_same_posterior(ours, theirs):
 
 @pytest.mark.parametrize(
     ("model", "history"),
-    [(AR1, counted([3, 9, 14, 6, 2, 0, 4, 11, 19, 7], 500)), (cr.JointModel(), RATES)],
+    [
+        pytest.param(AR1, counted([3, 9, 14, 6, 2, 0, 4, 11, 19, 7], 500), marks=pytest.mark.study),
+        (cr.JointModel(), RATES),
+    ],
     ids=["counts", "joint"],
 )
 @pytest.mark.slow
@@ -114,7 +117,7 @@ def test_a_broken_step_gives_one_warning_and_pymcs_draws(step, by_pymc, monkeypa
     assert fit.posterior.equals(by_pymc.posterior)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_the_time_limit_stops_pymc_too():
     history = counted([3, 9, 14, 6], 500, "limited")
     with pytest.raises(cr.SamplingError, match="time limit"):

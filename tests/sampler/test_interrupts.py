@@ -97,6 +97,7 @@ def test_a_task_cancelled_in_its_queue_fails_its_sector():
         check_only_b_is_lost(fitted(STATIC, HISTORY, executor=executor))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_cancelled_dask_task_fails_its_sector(monkeypatch):
     distributed = pytest.importorskip("distributed")

@@ -43,6 +43,7 @@ def test_executors_change_nothing(history, usual, make):
         assert fitted(STATIC, history, executor=executor).posterior.equals(usual.posterior)
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_but_never_from_something_else(
     history, usual, tmp_path, monkeypatch
 ):
@@ -75,6 +76,7 @@ def test_an_interrupted_run_resumes_but_never_from_something_else(
         assert len(sampled) == before + 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_dask_client_serves_as_the_executor(history, usual):
     distributed = pytest.importorskip("distributed")

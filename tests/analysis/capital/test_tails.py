@@ -25,6 +25,7 @@ def test_next_years_level_has_its_closed_form():
     assert ends == pytest.approx(expected, rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_year_of_quarters_is_that_of_the_forecast(moving_fit):
     table = cr.analysis.tail_risk(moving_fit, period="next", confidence=0.99)
     years = cr.analysis.forecast_paths(moving_fit, 4, paths=100_000)["rate"].mean("period")
@@ -32,6 +33,7 @@ def test_a_year_of_quarters_is_that_of_the_forecast(moving_fit):
     assert found.tolist() == pytest.approx(years.quantile(0.99, "path").values[0], rel=0.03)
 
 
+@pytest.mark.slow
 def test_macro_terms_that_are_not_known_yet_widen_the_tail(stress_fit):
     table = cr.analysis.tail_risk(stress_fit, period="next", confidence=0.99)
     last = stress_fit.macro.iloc[[-1] * 4].set_axis(stress_fit.macro.index[-4:] + 4)

@@ -45,6 +45,7 @@ def test_the_bayes_factor_is_the_ratio_of_two_marginal_likelihoods():
     assert evidence(history, model)["bayes_factor"] == pytest.approx(expected, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_slow_cycle_is_no_movement_and_the_report_says_so(tmp_path):
     fit = fitted(RECURSION, constant(0, theta=0.95, momentum=0.5), draws=500)
     fit.verdicts["verdict"] = "passed"
@@ -61,7 +62,7 @@ def test_a_correlation_that_moves_is_found(obligors):
     assert evidence(moving(0, obligors))["evidence"] == "moves"
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_what_heavy_tails_explain_is_taken_off():
     # Against a constant correlation with normal shocks alone, this history has a factor of 30.
     assert evidence(constant(1, df=4))["bayes_factor"] < 3

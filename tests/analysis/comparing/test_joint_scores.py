@@ -73,6 +73,7 @@ def fits():
     return {"joint": fitted(JOINT, history, draws=400), "separate": fitted(AR1, history, draws=400)}
 
 
+@pytest.mark.study
 def test_joining_sectors_that_share_a_cycle_helps(fits):
     table = cr.compare_models(fits, min_periods=15)
     assert one(table, "rank", sector="(all)", model="joint") == 1
@@ -81,6 +82,7 @@ def test_joining_sectors_that_share_a_cycle_helps(fits):
     assert table.query("sector != '(all)'")["difference"].min() > -2
 
 
+@pytest.mark.slow
 def test_a_joint_fit_is_back_tested(fits):
     joint, separate = (
         cr.analysis.backtest(fit, 2, min_periods=15).forecasts for fit in fits.values()

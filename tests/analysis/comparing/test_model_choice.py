@@ -37,6 +37,7 @@ def test_both_scores_match_quadrature_even_past_an_outlier():
     assert cr.compare_models(fits, method="loo")["elpd"].mean() == pytest.approx(expected, abs=0.4)
 
 
+@pytest.mark.study
 def test_importance_sampling_matches_refitting_for_latent_ar1_counts():
     history = AR1.simulate({"pd": 0.02, "rho": 0.1, "theta": 0.8}, 12, obligors=300, seed=0)
     expected, rng = 0, np.random.default_rng(0)

@@ -54,6 +54,7 @@ def test_sums_begin_with_the_scenario(stress_fit, macro):
     pd.testing.assert_series_equal(sums, rates["2019Q4":].cumsum() / 4)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "model",
     [
@@ -135,6 +136,7 @@ def test_figures_of_the_total_and_the_replay(stress_fit, stressed):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_the_report_sets_the_scenarios_side_by_side(stress_fit, stressed, tmp_path):
     document = docx.Document(cr.report(stress_fit, tmp_path / "r.docx", forecast=stressed))
     rows = [[cell.text for cell in row.cells] for table in document.tables for row in table.rows]
@@ -184,6 +186,7 @@ def test_scenarios_that_start_apart_are_cautioned(stress_fit, macro):
     assert "late in 2019Q4, early in 2019Q1" in " ".join(said)
 
 
+@pytest.mark.slow
 def test_the_report_is_not_misled_by_the_order_or_choice_of_rows(stress_fit, stressed, tmp_path):
     page = cr.report(stress_fit, tmp_path / "r.html", forecast=stressed.sort_values("median"))
     last = stressed.query("scenario == 'severe' & period == '2021Q4' & sector == 'total'")

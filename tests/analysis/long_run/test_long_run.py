@@ -173,7 +173,7 @@ def test_priors_learnt_from_long_histories_centre_on_their_truth():
     assert cr.Model(factor=cr.AR1(), priors=priors).effective_priors.keys() >= priors.keys()
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_joint_model_with_a_macro_threshold(panel, macro, tmp_path):
     threshold, history = cr.Macro(["gdp:growth:4"]), panel.select(start=2005)
     joint = fitted(cr.JointModel(threshold=threshold), history, macro=macro.loc["2005":])

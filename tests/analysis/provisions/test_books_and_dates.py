@@ -39,7 +39,10 @@ def test_loans_worked_out_by_hand():
     assert by_hand(pds[1:], 0.5, maturity=0.5) == pytest.approx(500 * (1 - 0.8**0.5) / 1.1**0.5)
 
 
-@pytest.mark.parametrize("name", slow_except(["moodys_fit", "migration_fit"], "moodys_fit"))
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", slow_except(["moodys_fit", "migration_fit"], "moodys_fit", mark=pytest.mark.study)
+)
 def test_a_provision_moves_smoothly_through_the_year(name, request):
     fit = request.getfixturevalue(name)
     # After a crisis, the PDs of the next two years differ much.
@@ -68,6 +71,7 @@ def grades_fit(moodys_fit):
     return thinned(fitted(cr.Model(), cr.History.from_rates(rates)))
 
 
+@pytest.mark.slow
 def test_the_order_of_day_and_month_bears_on_the_reporting_date(grades_fit):
     def day(book, **options):
         return cr.expected_credit_loss(book, grades_fit, **options).attrs["reporting_date"]

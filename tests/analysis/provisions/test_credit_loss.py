@@ -93,6 +93,7 @@ def test_the_lifetime_pd_is_the_forecasts(migration_fit):
         np.testing.assert_allclose(found["ecl"], lifetime["mean"], rtol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The fit's rates look like losses")
 def test_scenarios_are_weighted_and_then_revert(stress_fit):
     loans, options = book(sector="business", maturity=[2, 6]), {"scenario": "example:scenarios"}
@@ -146,6 +147,7 @@ def test_a_failed_fit_marks_the_provision(failed_fit, tmp_path):
     assert "failed" in result.stdout.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_time_counts_from_the_reporting_date(stress_fit):
     loan = book(sector="business", stage=1, eir=0, lgd=1, ead=1)
     options = {"scenario": "example:scenarios", "weights": {"baseline": 0, "severe": 1}}

@@ -145,6 +145,7 @@ def test_a_loans_figures_do_not_depend_on_the_rest_of_its_book(fit):
     assert one(totals, "ecl", stage="total") == pytest.approx(among["ecl"].sum(), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_current_pds_are_those_of_the_baseline_also_within_a_quarter(stress_fit):
     book = BOOK.assign(sector="business", stage=1, eir=0, lgd=1, reporting_date="2019-11-15")
     options = {"scenario": "example:scenarios", "weights": {"baseline": 0.7, "severe": 0.3}}
@@ -155,6 +156,7 @@ def test_current_pds_are_those_of_the_baseline_also_within_a_quarter(stress_fit)
     np.testing.assert_allclose(table["ecl"], 100 * table["pd_12m"])
 
 
+@pytest.mark.slow
 def test_a_loan_at_its_grades_pd_migrates_as_the_grade_does(migration_fit):
     book = BOOK.assign(sector=["BB", "B", "CCC"], maturity=4)
     of_grades = cr.expected_credit_loss(book, migration_fit, pds="fit")

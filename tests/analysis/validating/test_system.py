@@ -86,6 +86,7 @@ def test_pds_out_of_order_are_said_to_be():
         system([3, 60, 4], {"strong": 0.002, "good": 0.008, "weak": 0.025}, rho=0.1)
 
 
+@pytest.mark.slow
 def test_a_fit_supplies_the_systems_rho(migration_fit):
     table = cr.validate(migration_fit.history, "example:pds", fit=migration_fit)
     whole = table.query("period == '' and test in ('system', 'vasicek')").set_index("sector")
