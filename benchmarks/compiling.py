@@ -2,18 +2,15 @@
 
 python benchmarks/compiling.py [first_fit] [first_afternoon]
 
-With CREDITRHO_BASELINE set to the `src` folder of another checkout, that is measured too, in turn
-with this one. Use an otherwise idle machine.
+With CREDITRHO_BASELINE set to a commit, that is measured too, in turn with this checkout.
+Use an otherwise idle machine.
 """
 
-import os
 import statistics
 import tempfile
-from collections.abc import Iterator
-from pathlib import Path
 
 import pandas as pd
-from processes import job, measure, serve, timed
+from processes import checkouts, job, measure, serve, timed
 
 import creditrho as cr
 
@@ -52,22 +49,6 @@ def fit(name: str, seed: int, repeats: int = 0) -> dict:
         "fit": statistics.median(seconds for seconds, _ in runs),
         "ESS": statistics.median(each.verdicts["ess_bulk"].mean() for _, each in runs),
     }
-
-
-def checkouts(folder: str) -> Iterator[str]:
-    """Point the child processes at each checkout in turn, with caches of its own."""
-    sources = {
-        "this": Path(cr.__file__).parents[1],
-        "baseline": os.environ.get("CREDITRHO_BASELINE"),
-    }
-    for label, source in sources.items():
-        if source:
-            os.environ["PYTHONPATH"], os.environ["CREDITRHO_CACHE"] = (
-                str(source),
-                f"{folder}/{label}",
-            )
-            os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder}/{label}/pytensor"
-            yield label
 
 
 def first_fit() -> None:

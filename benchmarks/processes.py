@@ -1,13 +1,15 @@
 """Running one job of a benchmark in a process of its own, for its whole time and peak memory."""
 
+import compileall
 import json
 import os
+import shutil
 import subprocess
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 TIME_LIMIT = 1200
@@ -40,6 +42,27 @@ def git(*arguments: str) -> str:
         ["git", *arguments], cwd=Path(__file__).parents[1], capture_output=True, text=True
     )
     return done.stdout.strip()
+
+
+def checkouts(folder: str) -> Iterator[str]:
+    """Point the child processes at this checkout, and then at the commit CREDITRHO_BASELINE.
+
+    Each has its own caches within `folder`.
+    """
+    roots, before = {"this": Path(__file__).resolve().parents[1]}, dict(os.environ)
+    if commit := os.environ.get("CREDITRHO_BASELINE"):
+        roots[commit] = Path(folder) / commit / "source"
+        git("archive", "--output", archive := f"{folder}/baseline.zip", commit)
+        if not roots[commit].exists():
+            shutil.unpack_archive(archive, roots[commit])
+            compileall.compile_dir(roots[commit] / "src", quiet=1)
+    for label, root in roots.items():
+        os.environ["PYTHONPATH"] = str(root / "src")
+        os.environ["CREDITRHO_CACHE"] = f"{folder}/{label}"
+        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder}/{label}/pytensor"
+        yield label
+    os.environ.clear()
+    os.environ.update(before)
 
 
 def timed(function: Callable, *arguments: object, **options: object) -> tuple[float, object]:

@@ -1,6 +1,8 @@
 """Time and memory on large inputs, all simulated. Use an otherwise idle machine.
 
 python benchmarks/scale.py [STUDY ...], where the studies are those of the last line
+
+With CREDITRHO_BASELINE set to a commit, `segments` and `provision` measure that too.
 """
 
 import tempfile
@@ -8,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from processes import job, measure, serve, timed
+from processes import checkouts, job, measure, serve, timed
 
 import creditrho as cr
 
@@ -51,9 +53,14 @@ def show(label: str, found: dict) -> None:
 
 
 def segments() -> None:
-    fit_segments(5, 20, True)
-    for count in (5, 200, 1000):
-        show(f"{count} segments of 20 yearly counts", fit_segments(count, 20, True))
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in checkouts(folder):
+            fit_segments(5, 20, True)
+        for count in (5, 200, 200, 200, 1000):
+            for label in checkouts(folder):
+                if count < 1000 or label == "this":
+                    found = fit_segments(count, 20, True)
+                    show(f"{count} segments of 20 yearly counts, {label}", found)
 
 
 def moving() -> None:
@@ -198,12 +205,14 @@ def write_staged_book(folder: str) -> dict:
 
 def provision() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        job(write_staged_book, folder)
         command = "-m", "creditrho", "ecl", "--fit", folder, "--out", f"{folder}/out.csv"
-        show("The provision of a million loans", measure(*command, f"{folder}/book.csv"))
-        for kind in ("long-run", "current"):
-            found = measure(*command, f"{folder}/with_pds.csv", "--pds", kind)
-            show(f"The same with their own {kind} PDs", found)
+        for label in checkouts(folder):
+            job(write_staged_book, folder)
+            found = measure(*command, f"{folder}/book.csv")
+            show(f"The provision of a million loans, {label}", found)
+            for kind in ("long-run", "current") if label == "this" else ():
+                found = measure(*command, f"{folder}/with_pds.csv", "--pds", kind)
+                show(f"The same with their own {kind} PDs", found)
 
 
 if __name__ == "__main__":

@@ -111,7 +111,7 @@ def _waterfall(ax: Axes, rows: pd.DataFrame, amounts: Array, text: Callable[[flo
         sign = "+" * bool(amount > 0 and not is_end[place])
         words = sign + text(float(amount))
         ax.annotate(words, (place, top), (0, 3), textcoords="offset points", ha="center", size=8.5)
-    ax.set_xticks(at, [style.text(step, 10) for step in rows["step"]])
+    ax.set_xticks(at, [style.text(step, 9).replace("new ", "new\n") for step in rows["step"]])
     ax.margins(y=0.1)
     ax.set_ylim(bottom=1.1 * min(after.min(), 0))
     return ax

@@ -50,5 +50,6 @@ def lgd(
     style.label(ax.xaxis, "rate", nouns_of(fit))
     style.label(ax.yaxis, "lgd_mean", "LGD")
     style.title(ax, f"{style.sector_label(own.name, fit, width=40)}: the LGD against defaults")
-    style.legend(ax, [(dots, "observed"), (middle, "expected"), (band, f"{100 * level:g}% band")])
+    interval = f"its {100 * level:g}% interval"
+    style.legend(ax, [(dots, "observed"), (middle, "expected"), (band, interval)])
     return ax
