@@ -154,6 +154,7 @@ def main() -> None:
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--time-limit", type=float, default=120, help="seconds for one attempt")
+    parser.add_argument("--seed", type=int, help="by default each study has its own")
     options = parser.parse_args()
     count, limit = options.replications, options.time_limit
     warnings.simplefilter("ignore", cr.CreditRhoWarning)
@@ -161,7 +162,7 @@ def main() -> None:
     print("|---|---|---|---|---|---|---|")
     with ThreadPoolExecutor(options.workers) as executor:
         for study in options.studies:
-            (name, kind), seed = study.split("/"), STUDIES.index(study)
+            (name, kind), seed = study.split("/"), options.seed or STUDIES.index(study)
             if name == "joint":
                 rows = [joint_ranks(kind, i, seed, limit) for i in range(count)]
                 ranks = pd.DataFrame(rows)
